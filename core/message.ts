@@ -1,0 +1,64 @@
+import type { EntityRef } from "./entity.js";
+import { parseJson } from "./json/parse.js";
+import { stringifyJson } from "./json/stringify.js";
+import type { JsonValue } from "./json/value.js";
+
+export const POST_TELEMETRY = "POST_TELEMETRY_REQUEST";
+export const POST_ATTRIBUTES = "POST_ATTRIBUTES_REQUEST";
+
+export type DataType = "JSON" | "TEXT" | "BINARY";
+
+export type Metadata = Readonly<Record<string, string>>;
+
+export interface MessageFields {
+  readonly id: string;
+  /** When it reached the server, in ms. A reading's own time is `metadata.ts`. */
+  readonly ts: number;
+  readonly type: string;
+  readonly originator: EntityRef;
+  readonly metadata: Metadata;
+  readonly dataType: DataType;
+  /** Base64 when `dataType` is BINARY. Kept as text, so what no node changes stays exact. */
+  readonly data: string;
+}
+
+/** What travels through a rule chain. It never changes, so branches can share it. */
+export class Message implements MessageFields {
+  readonly id: string;
+  readonly ts: number;
+  readonly type: string;
+  readonly originator: EntityRef;
+  readonly metadata: Metadata;
+  readonly dataType: DataType;
+  readonly data: string;
+  #parsed: JsonValue | undefined;
+
+  constructor(fields: MessageFields) {
+    this.id = fields.id;
+    this.ts = fields.ts;
+    this.type = fields.type;
+    this.originator = fields.originator;
+    this.metadata = fields.metadata;
+    this.dataType = fields.dataType;
+    this.data = fields.data;
+  }
+
+  /** The data, parsed once and shared: copy it before changing it. Throws if it is not JSON. */
+  get json(): JsonValue {
+    return (this.#parsed ??= parseJson(this.data));
+  }
+
+  with(changes: Partial<MessageFields>): Message {
+    const changed = new Message({ ...(this as MessageFields), ...changes });
+    if (changes.data === undefined) changed.#parsed = this.#parsed;
+    return changed;
+  }
+
+  withJson(value: unknown): Message {
+    return this.with({ dataType: "JSON", data: stringifyJson(value) });
+  }
+
+  withMetadata(added: Metadata): Message {
+    return this.with({ metadata: { ...this.metadata, ...added } });
+  }
+}
