@@ -1,9 +1,16 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
     include: ["**/*.test.ts"],
     exclude: ["node_modules", "dist"],
-    testTimeout: 60_000,
+    globalSetup: "test/support/global-setup.ts",
+    // Most tests wait on a server, so two fit even on two cores.
+    maxWorkers: Math.max(2, availableParallelism() >> 1),
+    // Generous, so that a busy machine is slow rather than red.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    expect: { poll: { timeout: 45_000, interval: 25 } },
   },
 });

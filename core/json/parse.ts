@@ -25,6 +25,7 @@ const NON_FINITE = /^[+-]?(nan|inf|infinity)$/;
 // A bare word may hold spaces, or colons (a time, a URL). With both, a comma is probably missing.
 const BARE_VALUE = /(?:[^,;{}[\]\r\n/#]|(?<=:\/?)\/|\/(?![/*])|(?<![ \t])#){1,65536}/y;
 const BARE_KEY = /[^:=,;{}[\]"\r\n]+/y;
+const CLOCK_TIME = /\d\d?(:\d\d)+/g;
 const ESCAPES: Record<string, string> = { b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" };
 const CLOSING_QUOTES: Record<string, string> = { '"': '"', "'": "'", "“": "”", "‘": "’" };
 
@@ -225,7 +226,8 @@ class Parser {
     if (lower === "false") return false;
     if (lower === "null") return null;
     if (NON_FINITE.test(lower)) return lower.endsWith("nan") ? NaN : lower[0] === "-" ? -Infinity : Infinity;
-    const holdsNextMember = /\s/.test(word) && /[:=]/.test(word.replace(/(?<=\d):(?=\d)/g, ""));
+    const holdsNextMember =
+      /\s'/.test(word) || (/\s/.test(word) && /[:=]/.test(word.replace(CLOCK_TIME, "")));
     if (holdsNextMember || word.includes('"') || /^[:=]/.test(word)) {
       this.at = start;
       throw this.unexpected("one value (is a comma or a quote missing?)");

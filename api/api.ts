@@ -1,0 +1,64 @@
+import cors from "@fastify/cors";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { stringifyJson } from "../core/json/stringify.js";
+import type { Services } from "../services/services.js";
+import type { User } from "../services/users/users.js";
+import { authenticate, authorize } from "./access.js";
+import { readInput } from "./input.js";
+import type { Route } from "./route.js";
+import { ROUTES } from "./routes/index.js";
+
+/** A stranger gets little memory. */
+const PUBLIC_BODY_BYTES = 64 * 1024;
+
+/** Serves the REST API. This is the one place where a route's access rule is enforced. */
+export async function addApi(app: FastifyInstance, services: Services): Promise<void> {
+  // Safe for any origin: requests carry their own token, never a cookie.
+  await app.register(cors, { origin: "*", methods: ["GET", "POST", "PUT", "DELETE"] });
+  const callers = new WeakMap<FastifyRequest, User>();
+  for (const route of ROUTES) {
+    const { method, access } = route;
+    for (const url of [route.url].flat()) {
+      app.route({
+        method,
+        url,
+        config: { access },
+        ...(access === "public"
+          ? { bodyLimit: PUBLIC_BODY_BYTES }
+          : {
+              onRequest: async (request) =>
+                void callers.set(request, await authenticate(services, request.headers, access)),
+            }),
+        handler: (request, reply) => answer(route, { services, request, reply }, callers.get(request)),
+      });
+    }
+  }
+}
+
+async function answer(
+  route: Route,
+  exchange: { services: Services; request: FastifyRequest; reply: FastifyReply },
+  caller: User | undefined,
+): Promise<FastifyReply> {
+  const { services, request, reply } = exchange;
+  const user = (): User => caller ?? missing("a user");
+  const input = readInput(route, request);
+  const entity = route.target && (await authorize(services, user(), route.target(input)));
+  const result: unknown = await route.handle({
+    ...exchange,
+    ...input,
+    get user() {
+      return user();
+    },
+    get entity() {
+      return entity ?? missing("a target");
+    },
+    authorize: (other) => authorize(services, user(), other),
+  });
+  if (result === reply || reply.sent) return reply;
+  return result === undefined ? reply.send() : reply.type("application/json").send(stringifyJson(result));
+}
+
+function missing(what: string): never {
+  throw new Error(`The route uses ${what}, but declares none.`);
+}

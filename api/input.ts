@@ -1,0 +1,35 @@
+import type { FastifyRequest } from "fastify";
+import type { z } from "zod";
+import { invalid } from "../core/errors.js";
+import { parseJson } from "../core/json/parse.js";
+import type { JsonValue } from "../core/json/value.js";
+import { decodeText } from "../core/payload/bytes.js";
+import { describeIssues } from "../core/validation.js";
+import { bodyOf } from "../platform/http/server.js";
+import type { Input, Route } from "./route.js";
+
+/** The body with its numbers exact. An empty one is `{}`. */
+export function exactBody(request: FastifyRequest): JsonValue {
+  const text = decodeText(bodyOf(request), () => undefined);
+  return text.trim() === "" ? {} : parseJson(text);
+}
+
+export function readInput(route: Route, request: FastifyRequest): Input<unknown, unknown, unknown> {
+  // Clients send "?type=" for a parameter that they do not use.
+  const query = Object.fromEntries(
+    Object.entries(request.query as object).filter(([, value]) => value !== ""),
+  );
+  return {
+    params: checked("path", route.params, request.params),
+    query: checked("query", route.query, query),
+    body: route.body && checked("body", route.body, JSON.parse(JSON.stringify(exactBody(request)))),
+  };
+}
+
+function checked(part: string, schema: z.ZodType | undefined, value: unknown): unknown {
+  const result = schema?.safeParse(value, {
+    error: ({ input }) => (input === undefined ? "is required" : undefined),
+  });
+  if (result?.error) throw invalid(`The ${part} is not valid: ${describeIssues(result.error)}`);
+  return result?.data;
+}

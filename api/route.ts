@@ -1,0 +1,54 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
+import type { z } from "zod";
+import type { EntityType } from "../core/entity.js";
+import type { Entity } from "../services/entities/entities.js";
+import type { Services } from "../services/services.js";
+import type { Authority, User } from "../services/users/users.js";
+
+export const TENANT: readonly Authority[] = ["TENANT_ADMIN"];
+export const TENANT_OR_CUSTOMER: readonly Authority[] = ["TENANT_ADMIN", "CUSTOMER_USER"];
+export const ANY_USER: readonly Authority[] = ["SYS_ADMIN", "TENANT_ADMIN", "CUSTOMER_USER"];
+
+export interface EntityId {
+  entityType: EntityType;
+  id: string;
+}
+
+export interface Input<Params, Query, Body> {
+  params: Params;
+  query: Query;
+  body: Body;
+}
+
+export interface Call<Params, Query, Body> extends Input<Params, Query, Body> {
+  services: Services;
+  /** Throws on a public route. */
+  readonly user: User;
+  /** What `target` named, which the user may use. Throws on a route without one. */
+  readonly entity: Entity;
+  /** The same check, for further entities that the request names. */
+  authorize: (entity: EntityId) => Promise<Entity>;
+  request: FastifyRequest;
+  reply: FastifyReply;
+}
+
+export interface Route<Params = unknown, Query = unknown, Body = unknown> {
+  method: "GET" | "POST" | "PUT" | "DELETE";
+  /** With aliases, if it has any. */
+  url: string | string[];
+  summary: string;
+  /** Who may call it. */
+  access: "public" | readonly Authority[];
+  params?: z.ZodType<Params>;
+  query?: z.ZodType<Query>;
+  /** Numbers in it are plain; use `exactBody` for a device's values. */
+  body?: z.ZodType<Body>;
+  /** The entity that the route is about. The caller must be allowed to use it. */
+  target?(input: NoInfer<Input<Params, Query, Body>>): EntityId;
+  /** The result is sent as JSON, and nothing as an empty 200. */
+  handle(call: Call<Params, Query, Body>): unknown;
+}
+
+export function defineRoute<Params, Query, Body>(route: Route<Params, Query, Body>): Route {
+  return route as Route;
+}

@@ -1,0 +1,179 @@
+import { z } from "zod";
+import { NULL_UUID } from "../../core/entity.js";
+import { notFound, quoted } from "../../core/errors.js";
+import { mapPage } from "../../core/page.js";
+import { randomToken } from "../../core/random.js";
+import type { CredentialsInput } from "../../services/devices/credentials.js";
+import type { Device, DeviceFields } from "../../services/devices/devices.js";
+import { mayUse } from "../access.js";
+import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../route.js";
+import {
+  byId,
+  commaList,
+  entityId,
+  entityJson,
+  idField,
+  idParams,
+  jsonObject,
+  name,
+  pageQuery,
+  upperCase,
+  uuid,
+} from "../schemas.js";
+import { credentialsBody } from "./credentials.js";
+
+const deviceBody = z.object({
+  id: idField.nullish(),
+  version: z.int().nullish(),
+  name,
+  type: z.string().trim().max(255).nullish(),
+  label: z.string().max(255).nullish(),
+  customerId: idField.nullish(),
+  deviceProfileId: idField.nullish(),
+  additionalInfo: jsonObject.nullish(),
+  deviceData: jsonObject.nullish(),
+});
+
+const conflictQuery = z.object({ nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL") });
+
+export function deviceJson(device: Device): object {
+  return {
+    ...entityJson(device),
+    customerId: entityId("CUSTOMER", device.customerId),
+    name: device.name,
+    type: device.type,
+    label: device.label,
+    deviceProfileId: entityId("DEVICE_PROFILE", device.profileId),
+    deviceData: device.details.deviceData ?? {
+      configuration: { type: "DEFAULT" },
+      transportConfiguration: { type: "DEFAULT" },
+    },
+    additionalInfo: device.details.additionalInfo ?? null,
+    firmwareId: null,
+    softwareId: null,
+    externalId: null,
+  };
+}
+
+async function saveDevice(
+  { services, user, authorize, query }: Call<unknown, z.output<typeof conflictQuery>, unknown>,
+  body: z.output<typeof deviceBody>,
+  credentials: CredentialsInput | undefined,
+): Promise<Device> {
+  const profile =
+    body.deviceProfileId && (await authorize({ entityType: "DEVICE_PROFILE", id: body.deviceProfileId.id }));
+  const fields: DeviceFields = {
+    name: body.name,
+    label: body.label,
+    profileId: profile?.id,
+    type: body.type || undefined,
+    details: { additionalInfo: body.additionalInfo, deviceData: body.deviceData },
+  };
+  if (body.id)
+    return services.devices.update(
+      await authorize({ entityType: "DEVICE", id: body.id.id }),
+      fields,
+      body.version,
+    );
+
+  const named = body.customerId && body.customerId.id !== NULL_UUID ? body.customerId.id : user.customerId;
+  const customer = named ? await authorize({ entityType: "CUSTOMER", id: named }) : undefined;
+  if (
+    query.nameConflictPolicy === "UNIQUIFY" &&
+    (await services.devices.findByName(user.tenantId, fields.name))
+  ) {
+    fields.name = `${fields.name}_${randomToken(6)}`;
+  }
+  return services.devices.create({
+    ...fields,
+    tenantId: user.tenantId,
+    customerId: customer?.id,
+    credentials,
+  });
+}
+
+export const deviceRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/device",
+    summary: "Create a device; with `id`, replace one.",
+    access: TENANT_OR_CUSTOMER,
+    query: conflictQuery.extend({ accessToken: z.string().optional() }),
+    body: deviceBody,
+    handle: async (call) =>
+      deviceJson(
+        await saveDevice(call, call.body, {
+          credentialsType: "ACCESS_TOKEN",
+          credentialsId: call.query.accessToken,
+        }),
+      ),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/device-with-credentials",
+    summary: "Create a device with the given credentials.",
+    access: TENANT_OR_CUSTOMER,
+    query: conflictQuery,
+    body: z.object({ device: deviceBody, credentials: credentialsBody }),
+    async handle(call) {
+      const { device, credentials } = call.body;
+      const saved = await saveDevice(call, device, credentials);
+      if (device.id) await call.services.credentials.replace(saved, credentials);
+      return deviceJson(saved);
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/device/:id",
+    summary: "A device.",
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    target: byId("DEVICE"),
+    handle: async ({ services, entity }) => deviceJson(await services.devices.get(entity.id)),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/device/:id",
+    summary: "Delete a device with its data, and end its connections.",
+    access: TENANT,
+    params: idParams,
+    target: byId("DEVICE"),
+    handle: ({ services, entity }) => services.devices.delete(entity),
+  }),
+  defineRoute({
+    method: "GET",
+    url: ["/api/tenant/devices", "/api/tenant/device"],
+    summary: "The tenant's devices; with `deviceName`, that one device.",
+    access: TENANT,
+    query: pageQuery.extend({ deviceName: z.string().optional(), type: z.string().optional() }),
+    async handle({ services, user: { tenantId }, query }) {
+      if (query.deviceName === undefined) {
+        return mapPage(await services.devices.list({ tenantId, type: query.type }, query), deviceJson);
+      }
+      const device = await services.devices.findByName(tenantId, query.deviceName);
+      if (!device) throw notFound(`A device named ${quoted(query.deviceName)}`);
+      return deviceJson(device);
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/devices",
+    summary: "Those of the given devices that the caller may see.",
+    access: TENANT_OR_CUSTOMER,
+    query: z.object({ deviceIds: commaList.pipe(z.array(uuid)) }),
+    handle: async ({ services, user, query }) =>
+      (await services.devices.findAll(query.deviceIds))
+        .filter((device) => mayUse(user, device))
+        .map(deviceJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/device/:id/diagnostics",
+    summary: "What was skipped, changed or refused of the device's messages, newest first.",
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    query: pageQuery,
+    target: byId("DEVICE"),
+    handle: ({ services, entity, query }) => services.diagnostics.list(entity.id, query),
+  }),
+];

@@ -1,0 +1,93 @@
+import { z } from "zod";
+import { invalid } from "../../core/errors.js";
+import { displayText } from "../../core/json/stringify.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import { AGGREGATES, readAggregates, readHistory } from "../../services/telemetry/history.js";
+import { type Point, readLatest, telemetryKeys } from "../../services/telemetry/latest.js";
+import { defineRoute } from "../route.js";
+import { flag, upperCase, wholeNumber } from "../schemas.js";
+import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "./entity-data.js";
+
+const MOST_BUCKETS = 700;
+const MOST_POINTS = 500_000;
+
+const valuesQuery = keysQuery.extend({
+  startTs: wholeNumber.optional(),
+  endTs: wholeNumber.optional(),
+  limit: wholeNumber.pipe(z.int().min(1)).default(100),
+  orderBy: upperCase(["ASC", "DESC"]).default("DESC"),
+  agg: upperCase(["NONE", ...AGGREGATES]).default("NONE"),
+  interval: wholeNumber.pipe(z.int().min(0)).default(0),
+  intervalType: upperCase(["MILLISECONDS"]).optional(),
+  useStrictDataTypes: flag.default(false),
+});
+
+type ValuesQuery = z.output<typeof valuesQuery>;
+
+async function latestOf(
+  sql: Sql,
+  entityId: string,
+  keys: string[] | undefined,
+): Promise<[string, Point[]][]> {
+  const latest = await readLatest(sql, entityId, keys);
+  return (keys ?? [...latest.keys()]).map((key) => [
+    key,
+    [latest.get(key) ?? { ts: Date.now(), value: null }],
+  ]);
+}
+
+async function rangeOf(sql: Sql, entityId: string, query: ValuesQuery): Promise<[string, Point[]][]> {
+  const { startTs, endTs, agg, interval } = query;
+  if (startTs === undefined || endTs === undefined) throw invalid("A range needs both startTs and endTs.");
+  const isRaw = agg === "NONE" || interval === 0;
+  if (!isRaw && (endTs - startTs) / Math.max(interval, 1000) > MOST_BUCKETS) {
+    throw invalid(`The range holds more than ${MOST_BUCKETS} intervals.`, "Use a longer interval.");
+  }
+  const found: [string, Point[]][] = [];
+  let room = MOST_POINTS;
+  for (const key of keysOf(query) ?? []) {
+    const series = { entityId, key, startTs, endTs };
+    const points = await (isRaw
+      ? readHistory(sql, series, Math.min(query.limit, room + 1), query.orderBy)
+      : readAggregates(sql, series, agg, interval));
+    if ((room -= points.length) < 0) {
+      throw invalid(
+        `The answer would hold more than ${MOST_POINTS} points.`,
+        "Use a lower limit or a shorter range.",
+      );
+    }
+    if (points.length > 0) found.push([key, points]);
+  }
+  return found;
+}
+
+export const timeseriesRoutes = [
+  defineRoute({
+    method: "GET",
+    url: `${ENTITY_DATA}/keys/timeseries`,
+    summary: "The telemetry keys of an entity.",
+    ...ofEntity,
+    handle: ({ services, entity }) => telemetryKeys(services.database, entity.id),
+  }),
+  defineRoute({
+    method: "GET",
+    url: [`${ENTITY_DATA}/values/timeseries`, `${ENTITY_DATA}/values/timeseries/history`],
+    summary:
+      "Latest values; with `startTs` and `endTs`, a range. Values are strings unless `useStrictDataTypes`.",
+    ...ofEntity,
+    query: valuesQuery,
+    async handle({ services: { database }, entity, query }) {
+      const isRange = query.startTs !== undefined || query.endTs !== undefined;
+      const found = await (isRange
+        ? rangeOf(database, entity.id, query)
+        : latestOf(database, entity.id, keysOf(query)));
+      const shown = ({ ts, value }: Point): Point => ({
+        ts,
+        value: value === null ? null : displayText(value),
+      });
+      return Object.fromEntries(
+        found.map(([key, points]) => [key, query.useStrictDataTypes ? points : points.map(shown)]),
+      );
+    },
+  }),
+];

@@ -1,0 +1,69 @@
+import { z } from "zod";
+import { ENTITY_TYPES, type EntityType, NULL_UUID } from "../core/entity.js";
+import type { Entity } from "../services/entities/entities.js";
+import type { EntityId } from "./route.js";
+
+export const uuid = z.guid().toLowerCase();
+
+export const name = z.string().trim().min(1, "must not be empty").max(255);
+
+/** An id in a body: `{"entityType": …, "id": …}`. */
+export const idField = z.object({ id: uuid });
+
+export const jsonObject = z.record(z.string(), z.unknown());
+
+/** ThingsBoard's Python client spells booleans "True" and "False". */
+export const flag = z.stringbool();
+
+export const wholeNumber = z
+  .string()
+  .regex(/^-?\d+$/, "must be a whole number")
+  .transform(Number)
+  .pipe(z.int());
+
+export const upperCase = <const T extends readonly string[]>(choices: T): z.ZodType<T[number]> =>
+  z.string().toUpperCase().pipe(z.enum(choices));
+
+/** `a,b`, or the parameter given more than once. */
+export const commaList = z.union([z.string(), z.array(z.string())]).transform((value) =>
+  [value]
+    .flat()
+    .flatMap((item) => item.split(","))
+    .filter(Boolean),
+);
+
+export const idParams = z.object({ id: uuid });
+
+export const entityParams = z.object({ entityType: upperCase(ENTITY_TYPES), id: uuid });
+
+/** A `target` for a route whose `:id` is an entity of one type. */
+export const byId =
+  (entityType: EntityType) =>
+  ({ params }: { params: { id: string } }): EntityId => ({ entityType, id: params.id });
+
+// ThingsBoard insists on both numbers; defaults cost its clients nothing.
+export const pageQuery = z.object({
+  pageSize: wholeNumber
+    .pipe(z.int().min(1))
+    .transform((size) => Math.min(size, 100_000))
+    .default(100),
+  page: wholeNumber.pipe(z.int().min(0).max(1e9)).default(0),
+  textSearch: z.string().optional(),
+  sortProperty: z.string().optional(),
+  sortOrder: upperCase(["ASC", "DESC"]).optional(),
+});
+
+export const entityId = (entityType: string, id: string | null): { entityType: string; id: string } => ({
+  entityType,
+  id: id ?? NULL_UUID,
+});
+
+/** The fields that every entity's JSON starts with. */
+export function entityJson(entity: Entity): object {
+  return {
+    id: entityId(entity.entityType, entity.id),
+    createdTime: entity.createdTime,
+    tenantId: entityId("TENANT", entity.tenantId),
+    version: entity.version,
+  };
+}

@@ -1,0 +1,35 @@
+import { isUtf8 } from "node:buffer";
+import { GatewayError } from "../errors.js";
+import { fromWindows1252 } from "../text.js";
+import type { Notify } from "./notice.js";
+
+/** Turns a payload into text, whatever encoding it came in. A byte-order mark is dropped. */
+export function decodeText(bytes: Buffer, notify: Notify): string {
+  const [first, second] = [bytes[0], bytes[1]];
+  if (first === 0xef && second === 0xbb && bytes[2] === 0xbf) return utf8(bytes.subarray(3), notify);
+  if (first === 0xff && second === 0xfe) return bytes.toString("utf16le", 2);
+  if (first === 0xfe && second === 0xff) return utf16be(bytes.subarray(2));
+  // JSON starts with an ASCII character, so an unmarked UTF-16 text shows a zero byte at once.
+  if (bytes.length >= 4 && first !== 0 && second === 0) return bytes.toString("utf16le");
+  if (bytes.length >= 4 && first === 0 && second !== 0) return utf16be(bytes);
+  if (first === 0x1f && second === 0x8b) {
+    throw new GatewayError("bad_payload", {
+      problem: "The payload is compressed with gzip.",
+      fix: "Send it as plain JSON.",
+    });
+  }
+  return utf8(bytes, notify);
+}
+
+function utf8(bytes: Buffer, notify: Notify): string {
+  const text = bytes.toString();
+  if (!text.includes("\ufffd") || isUtf8(bytes)) return text;
+  notify("not_utf8", "The payload is not UTF-8, so it was read as Windows-1252.");
+  return fromWindows1252(bytes);
+}
+
+function utf16be(bytes: Buffer): string {
+  return Buffer.from(bytes.subarray(0, bytes.length & ~1))
+    .swap16()
+    .toString("utf16le");
+}

@@ -1,0 +1,110 @@
+import { randomUUID } from "node:crypto";
+import type { Redis } from "ioredis";
+import { Repeater } from "../core/async.js";
+import type { Logger } from "./log.js";
+
+export interface Topic<Payload> {
+  readonly name: string;
+  readonly payload?: Payload;
+}
+
+export const defineTopic = <Payload = null>(name: string): Topic<Payload> => ({ name });
+
+/** Raised in this process when it may have missed events: reload whatever they keep fresh. */
+export const BUS_GAP = defineTopic("gap");
+
+/** Wakes things up, in this process at once. Events can be lost, so what must arrive is also stored. */
+export class Bus {
+  private readonly handlers = new Map<string, Set<(payload: never) => unknown>>();
+
+  constructor(private readonly log: Logger) {}
+
+  publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.deliver(topic.name, payload);
+  }
+
+  /** Returns the function that ends the subscription. */
+  subscribe<Payload>(topic: Topic<Payload>, handler: (payload: Payload) => unknown): () => void {
+    const handlers = this.handlers.get(topic.name) ?? new Set();
+    this.handlers.set(topic.name, handlers.add(handler));
+    return () => void handlers.delete(handler);
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  protected deliver(name: string, payload: unknown): void {
+    const report = (err: unknown): void => this.log.warn({ err, topic: name }, "an event was not handled");
+    for (const handler of this.handlers.get(name) ?? []) {
+      try {
+        const result = handler(payload as never);
+        if (result instanceof Promise) result.catch(report);
+      } catch (error) {
+        report(error);
+      }
+    }
+  }
+}
+
+const CHECK_EVERY_MS = 2000;
+
+/** Also reaches the other processes, through Redis pub/sub. Payloads must be plain JSON. */
+export class RedisBus extends Bus {
+  private readonly origin = randomUUID();
+  private keeper: Repeater | undefined;
+  private hasDroppedEvents = false;
+
+  private constructor(
+    private readonly redis: Redis,
+    private readonly subscriber: Redis,
+    private readonly channel: string,
+    log: Logger,
+  ) {
+    super(log);
+  }
+
+  static async start(redis: Redis, subscriber: Redis, keyPrefix: string, log: Logger): Promise<RedisBus> {
+    const bus = new RedisBus(redis, subscriber, `${keyPrefix}:bus`, log);
+    let isSubscribed = true;
+    subscriber.on("message", (_channel, text: string) => bus.receive(text));
+    subscriber.on("close", () => (isSubscribed = false)).on("ready", () => bus.keeper?.wake());
+    await subscriber.subscribe(bus.channel);
+    const keep = async (): Promise<void> => {
+      // A silent subscriber would never notice that its connection was cut.
+      await subscriber.subscribe(bus.channel);
+      if (!isSubscribed) bus.deliver(BUS_GAP.name, null);
+      isSubscribed = true;
+      if (!bus.hasDroppedEvents) return;
+      bus.hasDroppedEvents = false;
+      bus.send(BUS_GAP.name, null);
+    };
+    bus.keeper = new Repeater(CHECK_EVERY_MS, keep, () => undefined);
+    return bus;
+  }
+
+  override publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.send(topic.name, payload);
+    super.publish(topic, payload);
+  }
+
+  override async close(): Promise<void> {
+    this.subscriber.disconnect();
+    await this.keeper?.stop();
+  }
+
+  private send(name: string, payload: unknown): void {
+    this.redis
+      .publish(this.channel, JSON.stringify([this.origin, name, payload]))
+      .catch(() => (this.hasDroppedEvents = true));
+  }
+
+  private receive(text: string): void {
+    try {
+      const [origin, name, payload] = JSON.parse(text) as [string, string, unknown];
+      if (origin !== this.origin) this.deliver(name, payload);
+    } catch {
+      // Not ours: anyone with access to Redis can publish on the channel.
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
+import { codeOf, GatewayError } from "../../core/errors.js";
+import type { Settings } from "../../core/settings.js";
+import type { Logger } from "../log.js";
+import { describeError, errorBody } from "./errors.js";
+
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** Who may call the route: anyone, a device by its token, or users with these authorities. */
+    access?: "public" | "device" | readonly string[];
+  }
+}
+
+const EMPTY = Buffer.alloc(0);
+const BODY_BYTES = 16 * 1024 * 1024;
+const REQUEST_TIMEOUT_MS = 300_000;
+
+/** Bodies arrive as bytes whatever their Content-Type: devices and scripts often send a wrong one. */
+export const bodyOf = (request: FastifyRequest): Buffer => (request.body as Buffer | undefined) ?? EMPTY;
+
+export const isBodyTooLarge = (error: unknown): boolean => codeOf(error) === "FST_ERR_CTP_BODY_TOO_LARGE";
+
+/** The one HTTP server of a process. It logs no URL, since a device's holds its token. */
+export function createHttpServer(settings: Settings, log: Logger): FastifyInstance {
+  const sendError = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
+    const problem = `The body is over the limit of ${request.routeOptions.bodyLimit} bytes.`;
+    const body = describeError(isBodyTooLarge(error) ? new GatewayError("over_limit", { problem }) : error);
+    if (body.status === 500) log.error({ err: error, route: request.routeOptions.url }, "a request failed");
+    if (body.status === 503) reply.header("retry-after", 1);
+    reply.code(body.status).send(body);
+  };
+  const app = fastify({
+    bodyLimit: BODY_BYTES,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 1024 },
+    frameworkErrors: (error, _request, reply) =>
+      void (reply as FastifyReply).code(400).send(errorBody(400, 31, error.message)),
+    http: {
+      headersTimeout: Math.min(settings.connectTimeoutMs, REQUEST_TIMEOUT_MS),
+      connectionsCheckingInterval: 1000,
+    },
+    // Routes are validated with zod; this keeps Ajv from being loaded.
+    schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
+  });
+  app.server.maxConnections = settings.maxConnections;
+
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
+  app.addHook("onRequest", (request, _reply, done) => {
+    // Fastify refuses a Content-Type that it cannot parse, even with a parser for all types.
+    const type = request.headers["content-type"];
+    if (type !== undefined && !type.startsWith("multipart/form-data;"))
+      request.headers["content-type"] = "application/octet-stream";
+    done();
+  });
+  app.addHook("onRoute", ({ config, method, url }) => {
+    if (method !== "OPTIONS" && !config?.access)
+      throw new Error(`${String(method)} ${url} does not say who may call it.`);
+  });
+  app.setErrorHandler(sendError);
+  app.setNotFoundHandler((request, reply) => {
+    reply
+      .code(404)
+      .send(errorBody(404, 32, `There is no route ${request.method} ${request.url.split("?")[0]}.`));
+  });
+  return app;
+}
+
+function noSchemas(): never {
+  throw new Error("Routes declare zod schemas, not JSON Schema.");
+}

@@ -1,0 +1,53 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Server } from "node:net";
+import { cannotStart, codeOf, messageOf } from "../core/errors.js";
+
+export interface ListenAddress {
+  host: string | undefined;
+  port: number;
+  /** The variable that sets the port, for the error. */
+  setting: string;
+}
+
+// Room for a fleet that reconnects at once; the kernel caps it at somaxconn.
+const BACKLOG = 8192;
+
+/** Returns the port that was bound. */
+export async function listen(server: Server, address: ListenAddress): Promise<number> {
+  try {
+    await once(server.listen({ host: address.host, port: address.port, backlog: BACKLOG }), "listening");
+  } catch (error) {
+    throw listenError(error, address);
+  }
+  return (server.address() as AddressInfo).port;
+}
+
+export function listenError(error: unknown, { host, port, setting }: ListenAddress): Error {
+  switch (codeOf(error)) {
+    case "EADDRINUSE":
+      return cannotStart(
+        `Port ${port} is in use.`,
+        `Stop what listens there, or set ${setting} to another port.`,
+      );
+    case "EACCES":
+      return cannotStart(`This user may not listen on port ${port}.`, `Set ${setting} to a port above 1023.`);
+    default:
+      return cannotStart(
+        `Cannot listen on ${host ?? "all interfaces"} (${messageOf(error)}).`,
+        "Set TIDEGATE_HOST to an address of this machine.",
+      );
+  }
+}
+
+/** A free loopback port: `preferred` when that is free. */
+export async function freePort(preferred = 0): Promise<number> {
+  const probe = createServer();
+  try {
+    return await listen(probe, { host: "127.0.0.1", port: preferred, setting: "" });
+  } catch (error) {
+    if (preferred === 0) throw error;
+    return await freePort();
+  } finally {
+    await new Promise((resolve) => probe.close(resolve));
+  }
+}

@@ -1,0 +1,45 @@
+import { destination, type Logger, pino } from "pino";
+import { codeOf, GatewayError, messageOf } from "../core/errors.js";
+
+export type { Logger };
+
+/** Logs go to standard error, so that what a command prints for its user never mixes with them. */
+export async function createLogger(level: string): Promise<Logger> {
+  const stream = process.stderr.isTTY
+    ? (await import("pino-pretty")).build({
+        destination: 2,
+        sync: true,
+        ignore: "pid,hostname",
+        singleLine: true,
+      })
+    : destination({ dest: 2, sync: true });
+  return pino({ level, serializers: { err: describeError } }, stream);
+}
+
+// Drivers attach queries, parameters and commands to their errors, and those can hold secrets.
+function describeError(error: unknown): object {
+  const isExpected = error instanceof GatewayError || !(error instanceof Error);
+  return { message: messageOf(error), code: codeOf(error), stack: isExpected ? undefined : error.stack };
+}
+
+/** Logs an outage when it starts or changes its cause, and when it ends; not at each retry. */
+export class OutageLog {
+  /** Why it is failing now. */
+  cause: string | undefined;
+
+  constructor(
+    private readonly log: Logger,
+    private readonly subject: string,
+  ) {}
+
+  failed(error: unknown): void {
+    if (this.cause !== messageOf(error))
+      this.log.warn({ err: error }, `${this.subject} is failing; retrying`);
+    this.cause = messageOf(error);
+  }
+
+  recovered(): void {
+    if (this.cause !== undefined) this.log.info(`${this.subject} works again`);
+    this.cause = undefined;
+  }
+}

@@ -1,0 +1,39 @@
+import pg from "pg";
+import { GatewayError, messageOf } from "../../core/errors.js";
+
+// Connection, login, resources, shutdown, I/O, deadlock, read-only, lock wait, lost rights or tables.
+const NOT_THE_DATAS_FAULT = /^(08|28|3D|53|57|58|40|25006|25P03|55P03|42501|42P01)/;
+
+class DatabaseUnavailable extends GatewayError {}
+
+export const databaseUnavailable = (cause: unknown): GatewayError =>
+  new DatabaseUnavailable("unavailable", {
+    problem: `PostgreSQL is unavailable (${messageOf(cause)}).`,
+    fix: "Try again shortly.",
+    cause,
+  });
+
+export const isDatabaseAway = (error: unknown): boolean => error instanceof DatabaseUnavailable;
+
+/** After such an error, the transaction that it came from is over. */
+export const isDatabaseFailure = (error: unknown): boolean => isDatabaseAway(error) || isRejection(error);
+
+/** Failures that the same statement may get past later become "unavailable"; the rest stay as they are. */
+export function classified(error: unknown): unknown {
+  if (error instanceof GatewayError || error instanceof TypeError || error instanceof RangeError)
+    return error;
+  if (isRejection(error) && !NOT_THE_DATAS_FAULT.test(error.code ?? "")) return error;
+  return databaseUnavailable(error);
+}
+
+/** PostgreSQL refused the statement, and with it the transaction. */
+export function isRejection(error: unknown): error is pg.DatabaseError {
+  return error instanceof pg.DatabaseError;
+}
+
+/** Turns the violation of a named constraint into the refusal that explains it. */
+export function explainConstraints(explanations: Record<string, () => Error>): (error: unknown) => never {
+  return (error) => {
+    throw (isRejection(error) && explanations[error.constraint ?? ""]?.()) || error;
+  };
+}

@@ -1,0 +1,10 @@
+/** First keys of Tidegate's two-key advisory locks. Processes of different releases must agree on them. */
+export const LOCKS = {
+  migration: 7_464_001,
+  server: 7_464_002,
+  worker: 7_464_003,
+  queuePartition: 7_464_004,
+  tablePartition: 7_464_005,
+  queueChoice: 7_464_006,
+  firstStart: 7_464_007,
+} as const;

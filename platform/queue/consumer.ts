@@ -1,0 +1,129 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Wakeup } from "../../core/async.js";
+import type { Bus } from "../bus.js";
+import { type Logger, OutageLog } from "../log.js";
+import type { Connection, Database } from "../postgres/database.js";
+import { decodeBatch } from "./batch.js";
+import { type Delivery, readInbox, removeFromInbox } from "./inbox.js";
+import { Lease } from "./lease.js";
+import { type Queue, QUEUE_APPENDED } from "./queue.js";
+
+export interface Work {
+  deliveries: Delivery[];
+  /** Queue entries that are not batches. */
+  unreadable: string[];
+}
+
+/**
+ * Does the work inside `transaction`, and returns what to do once that has committed. It must use
+ * the transaction every few seconds, or other workers take this one for frozen.
+ */
+export type WorkHandler = (work: Work, transaction: Connection) => Promise<() => void>;
+
+const BYTES_PER_PARTITION = 128 * 1024;
+const REBALANCE_MS = 1000;
+const POLL_MS = 250;
+const RETRY_MS = 500;
+
+/** Feeds the partitions that it holds to a handler, exactly once and in order. */
+export class QueueConsumer {
+  private readonly wakeup = new Wakeup();
+  private readonly outage: OutageLog;
+  private readonly unsubscribe: () => void;
+  private readonly finished: Promise<void>;
+  private stopAt = Infinity;
+
+  constructor(
+    private readonly parts: { queue: Queue; database: Database; bus: Bus; log: Logger },
+    private readonly handle: WorkHandler,
+  ) {
+    this.outage = new OutageLog(parts.log, "Processing the queue");
+    this.unsubscribe = parts.bus.subscribe(QUEUE_APPENDED, () => this.wakeup.wake());
+    this.finished = this.run();
+  }
+
+  /** Throws while batches cannot be processed. */
+  check(): void {
+    if (this.outage.cause) throw new Error(this.outage.cause);
+  }
+
+  /** Goes on until the queue is empty or `drainMs` have passed. What is left waits for the next start. */
+  async stop(drainMs: number): Promise<void> {
+    this.stopAt = Date.now() + drainMs;
+    this.unsubscribe();
+    this.wakeup.wake();
+    await this.finished;
+  }
+
+  private get isStopping(): boolean {
+    return this.stopAt !== Infinity;
+  }
+
+  private async run(): Promise<void> {
+    do {
+      let lease: Lease | undefined;
+      try {
+        lease = await Lease.open(this.parts.database);
+        await this.consume(lease);
+      } catch (error) {
+        // Positions in memory may be ahead of what was committed; a new lease loads the true ones.
+        this.outage.failed(error);
+      }
+      await lease?.connection.close();
+      if (!this.isStopping) await sleep(RETRY_MS);
+    } while (!this.isStopping);
+  }
+
+  private async consume(lease: Lease): Promise<void> {
+    let rebalancedAt = -Infinity;
+    while (Date.now() < this.stopAt) {
+      const [startedAt, wasStopping] = [performance.now(), this.isStopping];
+      if (startedAt - rebalancedAt >= REBALANCE_MS) {
+        await lease.rebalance();
+        rebalancedAt = startedAt;
+      }
+      const count = await this.processNext(lease);
+      this.outage.recovered();
+      if (count === undefined && wasStopping) return;
+      if (count === undefined) await this.wakeup.sleep(POLL_MS);
+      else await linger(count, performance.now() - startedAt);
+    }
+  }
+
+  /** The number of messages, or nothing when there was no work. */
+  private async processNext(lease: Lease): Promise<number | undefined> {
+    const { partitions, connection } = lease;
+    const [entries, raised] = await Promise.all([
+      this.parts.queue.read(partitions, BYTES_PER_PARTITION),
+      readInbox(connection, partitions),
+    ]);
+    if (entries.length + raised.length === 0) return undefined;
+
+    const work: Work = { deliveries: raised.map(({ delivery }) => delivery), unreadable: [] };
+    const now = Date.now();
+    for (const { partition, body } of entries) {
+      const batch = decodeBatch(body, partition);
+      if (!batch) work.unreadable.push(body);
+      else
+        for (const message of lease.positions.get(partition)!.advance(batch, now))
+          work.deliveries.push({ message });
+    }
+    const afterCommit = await connection.transaction(async (transaction) => {
+      await lease.savePositions([...new Set(entries.map(({ partition }) => partition))]);
+      await removeFromInbox(
+        transaction,
+        raised.map(({ id }) => id),
+      );
+      return this.handle(work, transaction);
+    });
+    afterCommit();
+    if (entries.length > 0) await this.parts.queue.remove(entries);
+    return work.deliveries.length;
+  }
+}
+
+/** A transaction costs about the same whatever it holds, so under load it pays to let the next one fill. */
+async function linger(count: number, tookMs: number): Promise<void> {
+  const pauseMs = Math.min(40, count / 4) - tookMs;
+  if (pauseMs >= 1) await sleep(pauseMs);
+}

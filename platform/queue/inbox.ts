@@ -1,0 +1,65 @@
+import { Message, type MessageFields } from "../../core/message.js";
+import type { Sql } from "../postgres/database.js";
+import { partitionOf } from "./queue.js";
+
+/** A message on its way into the rule engine. */
+export interface Delivery {
+  message: Message;
+  /** Where in which chain it goes on, in the rule engine's terms. Without it, it starts at the root. */
+  resume?: unknown;
+}
+
+/** A delivery after a round trip through JSON. */
+export interface StoredDelivery {
+  message: MessageFields;
+  resume?: unknown;
+}
+
+const MOST_PER_BATCH = 2000;
+const BYTES_PER_BATCH = 4 * 1024 * 1024;
+
+/**
+ * Raises messages as part of the caller's transaction, so they are processed exactly when it
+ * commits. Publish QUEUE_APPENDED afterwards to spare them the wait for the worker's next look.
+ */
+export async function addToInbox(
+  sql: Sql,
+  deliveries: (StoredDelivery & { dueAt?: number })[],
+): Promise<void> {
+  if (deliveries.length === 0) return;
+  await sql.query(
+    `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery)
+     SELECT tenant_id, partition, coalesce(due_at, now_ms()), delivery
+     FROM unnest($1::uuid[], $2::smallint[], $3::bigint[], $4::json[]) added (tenant_id, partition, due_at, delivery)`,
+    [
+      deliveries.map(({ message }) => message.originator.tenantId),
+      deliveries.map(({ message }) => partitionOf(message.originator.id)),
+      deliveries.map(({ dueAt }) => dueAt ?? null),
+      deliveries.map(({ message, resume }) => JSON.stringify({ message, resume })),
+    ],
+  );
+}
+
+/** Only the worker that holds `partitions` may call this; it removes them in its transaction. */
+export async function readInbox(
+  sql: Sql,
+  partitions: number[],
+): Promise<{ id: number; delivery: Delivery }[]> {
+  const rows = await sql.query<{ id: number; delivery: StoredDelivery }>(
+    `SELECT id, delivery FROM (
+       SELECT *, sum(size) OVER (ORDER BY due_at, id) - size AS before FROM (
+         SELECT id, due_at, delivery, pg_column_size(delivery) AS size FROM queue_inbox
+         WHERE partition = ANY($1) AND due_at <= now_ms() ORDER BY due_at, id LIMIT $2
+       ) due
+     ) sized WHERE before < $3 ORDER BY due_at, id`,
+    [partitions, MOST_PER_BATCH, BYTES_PER_BATCH],
+  );
+  return rows.map(({ id, delivery }) => ({
+    id,
+    delivery: { ...delivery, message: new Message(delivery.message) },
+  }));
+}
+
+export async function removeFromInbox(sql: Sql, ids: number[]): Promise<void> {
+  if (ids.length > 0) await sql.query("DELETE FROM queue_inbox WHERE id = ANY($1)", [ids]);
+}

@@ -1,0 +1,86 @@
+import type { Connection, Database } from "../postgres/database.js";
+import {
+  type Entry,
+  MOST_ENTRIES_PER_READ,
+  PARTITION_COUNT,
+  type Queue,
+  queueFull,
+  type StoredEntry,
+} from "./queue.js";
+
+const APPEND_TIMEOUT_MS = 10_000;
+
+/** The queue as a table, for one process. */
+export class JournalQueue implements Queue {
+  // Its own connection: acknowledgements never wait behind a slow query in the pool.
+  private connection: Connection | undefined;
+  /** Upper bounds, recounted only when one says "full". */
+  private bytesAtMost: number[] = Array<number>(PARTITION_COUNT).fill(Infinity);
+
+  constructor(
+    private readonly database: Database,
+    private readonly maxBytes: number,
+  ) {}
+
+  async append(entries: Entry[]): Promise<(Error | undefined)[]> {
+    const hasRoom = ({ partition }: Entry): boolean =>
+      (this.bytesAtMost[partition] ?? 0) < this.maxBytes / PARTITION_COUNT;
+    try {
+      const connection = (this.connection ??= await this.database.connect(APPEND_TIMEOUT_MS));
+      if (!entries.every(hasRoom)) this.bytesAtMost = await this.sizes();
+      const taken = entries.filter(hasRoom);
+      for (const { partition, body } of taken) {
+        this.bytesAtMost[partition] = (this.bytesAtMost[partition] ?? 0) + Buffer.byteLength(body);
+      }
+      if (taken.length > 0) {
+        const rows = taken.map(({ partition }, index) => `(${partition}, $${index + 1})`);
+        await connection.query(
+          `INSERT INTO queue_journal (partition, body) VALUES ${rows.join()}`,
+          taken.map(({ body }) => body),
+        );
+      }
+      return entries.map((entry) => (taken.includes(entry) ? undefined : queueFull()));
+    } catch (error) {
+      await this.close();
+      return entries.map(() => error as Error);
+    }
+  }
+
+  read(partitions: number[], bytesEach: number): Promise<StoredEntry[]> {
+    return this.database.query<StoredEntry>(
+      `SELECT partition, id::text AS ref, body
+       FROM unnest($1::smallint[]) wanted, LATERAL (
+         SELECT *, sum(octet_length(body)) OVER (ORDER BY id ROWS UNBOUNDED PRECEDING) - octet_length(body) AS before
+         FROM queue_journal WHERE partition = wanted ORDER BY id LIMIT $2
+       ) entry
+       WHERE before < $3`,
+      [partitions, MOST_ENTRIES_PER_READ, bytesEach],
+    );
+  }
+
+  async remove(entries: StoredEntry[]): Promise<void> {
+    await this.database.query(
+      "DELETE FROM queue_journal WHERE (partition, id) IN (SELECT * FROM unnest($1::smallint[], $2::bigint[]))",
+      [entries.map(({ partition }) => partition), entries.map(({ ref }) => ref)],
+    );
+  }
+
+  async size(): Promise<number> {
+    return (await this.sizes()).reduce((sum, bytes) => sum + bytes);
+  }
+
+  async close(): Promise<void> {
+    const { connection } = this;
+    this.connection = undefined;
+    await connection?.close();
+  }
+
+  private async sizes(): Promise<number[]> {
+    const rows = await this.database.query<{ partition: number; bytes: number }>(
+      "SELECT partition, sum(octet_length(body)) AS bytes FROM queue_journal GROUP BY partition",
+    );
+    const sizes = Array<number>(PARTITION_COUNT).fill(0);
+    for (const { partition, bytes } of rows) sizes[partition] = bytes;
+    return sizes;
+  }
+}

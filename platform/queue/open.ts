@@ -1,0 +1,99 @@
+import type { Redis } from "ioredis";
+import { cannotStart } from "../../core/errors.js";
+import type { Settings } from "../../core/settings.js";
+import { Bus, RedisBus } from "../bus.js";
+import { readFact, writeFact } from "../installation.js";
+import type { Logger } from "../log.js";
+import type { Database, Sql } from "../postgres/database.js";
+import { LOCKS } from "../postgres/locks.js";
+import type { ServerLock } from "../postgres/server-lock.js";
+import { addressOf, connectRedis, warnIfNotDurable } from "../redis.js";
+import { JournalQueue } from "./journal.js";
+import { ALL_PARTITIONS, type Queue } from "./queue.js";
+import { StreamQueue } from "./streams.js";
+
+export interface Messaging {
+  queue: Queue;
+  bus: Bus;
+  /** Absent on the journal. */
+  redis?: { client: Redis; url: string; keyPrefix: string };
+  close(): Promise<void>;
+}
+
+interface Parts {
+  settings: Settings;
+  database: Database;
+  lock: ServerLock;
+  log: Logger;
+}
+
+/** The address of a Redis that may hold messages, or null. */
+const UNDRAINED_REDIS = "undrainedRedis";
+
+/** Opens the queue that the settings choose, without stranding messages in the one used before. */
+export async function openMessaging(parts: Parts): Promise<Messaging> {
+  const { settings, database, log } = parts;
+  const journal = new JournalQueue(database, settings.queueMaxBytes);
+  if (settings.redisUrl) return openRedis(settings.redisUrl, journal, parts);
+  await leaveRedis(database, parts);
+  return { queue: journal, bus: new Bus(log), close: () => journal.close() };
+}
+
+async function openRedis(url: string, journal: JournalQueue, parts: Parts): Promise<Messaging> {
+  const { settings, database, lock, log } = parts;
+  const keyPrefix = `tidegate:${await readFact<string>(database, "id")}`;
+  const client = await connectRedis(url);
+  try {
+    await warnIfNotDurable(client, log);
+    const queue = new StreamQueue(client, keyPrefix, settings.queueMaxBytes);
+    await database.transaction(async (transaction) => {
+      await transaction.query("SELECT pg_advisory_xact_lock($1, 0)", [LOCKS.queueChoice]);
+      // The mark shows the same Redis at a new address, as after a failover.
+      const isKnown =
+        (await readFact(transaction, UNDRAINED_REDIS)) === addressOf(url) ||
+        (await client.exists(`${keyPrefix}:mark`));
+      if (!isKnown) await leaveRedis(transaction, parts);
+      await client.set(`${keyPrefix}:mark`, 1);
+      await writeFact(transaction, UNDRAINED_REDIS, addressOf(url));
+    });
+    await moveEntries(journal, new StreamQueue(client, keyPrefix, Number.MAX_SAFE_INTEGER));
+    const bus = await RedisBus.start(client, await connectRedis(url), keyPrefix, log);
+    const close = async (): Promise<void> => {
+      await bus.close();
+      try {
+        if ((await lock.becomeOnly()) && (await queue.size()) === 0)
+          await writeFact(database, UNDRAINED_REDIS, null);
+      } finally {
+        client.disconnect();
+      }
+    };
+    return { queue, bus, redis: { client, url, keyPrefix }, close };
+  } catch (error) {
+    client.disconnect();
+    throw error;
+  }
+}
+
+async function leaveRedis(sql: Sql, { settings, log }: Parts): Promise<void> {
+  const address = await readFact<string | null>(sql, UNDRAINED_REDIS);
+  if (!address) return;
+  if (!settings.abandonQueue) {
+    throw cannotStart(
+      `The Redis at ${address} may still hold messages that were acknowledged but not stored.`,
+      "Start once more with that REDIS_URL and stop with Ctrl-C, which drains it; if it is gone for good, set TIDEGATE_ABANDON_QUEUE=true.",
+    );
+  }
+  log.warn(`Whatever the Redis at ${address} still holds is abandoned.`);
+  await writeFact(sql, UNDRAINED_REDIS, null);
+}
+
+/** Safe to interrupt, or to run twice at once: the worker skips a batch that it has seen. */
+async function moveEntries(from: Queue, to: Queue): Promise<void> {
+  for (;;) {
+    const entries = await from.read(ALL_PARTITIONS, 1);
+    if (entries.length === 0) return;
+    const failure = (await to.append(entries)).find(Boolean);
+    if (failure) throw failure;
+    await from.remove(entries);
+  }
+}

@@ -1,0 +1,42 @@
+import type { Connection } from "../platform/postgres/database.js";
+import type { Services } from "../services/services.js";
+
+/** Writes that nodes gather, so that a batch costs a few statements however many messages it has. */
+export interface WriteBuffer {
+  /** Writes what has gathered and forgets it. */
+  flush(transaction: Connection): Promise<unknown>;
+}
+
+export type BufferFactory<Buffer extends WriteBuffer> = (batch: Batch) => Buffer;
+
+/** The messages that are processed in one transaction. Nothing that they do shows before it commits. */
+export class Batch {
+  private readonly buffers = new Map<BufferFactory<WriteBuffer>, WriteBuffer>();
+  private readonly effects: (() => void)[] = [];
+
+  constructor(
+    readonly transaction: Connection,
+    readonly services: Services,
+  ) {}
+
+  /** This batch's one buffer of a kind. */
+  use<Buffer extends WriteBuffer>(create: BufferFactory<Buffer>): Buffer {
+    let buffer = this.buffers.get(create);
+    if (!buffer) this.buffers.set(create, (buffer = create(this)));
+    return buffer as Buffer;
+  }
+
+  /** Also for a node that must read what the messages before it wrote. */
+  async flush(): Promise<void> {
+    for (const buffer of this.buffers.values()) await buffer.flush(this.transaction);
+  }
+
+  /** For wake-ups and counters. A crash right after the commit skips them. */
+  afterCommit(effect: () => void): void {
+    this.effects.push(effect);
+  }
+
+  committed(): void {
+    for (const effect of this.effects) effect();
+  }
+}

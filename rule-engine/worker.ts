@@ -1,0 +1,101 @@
+import { randomUUID } from "node:crypto";
+import { messageOf } from "../core/errors.js";
+import type { Tally } from "../platform/metrics.js";
+import type { Connection } from "../platform/postgres/database.js";
+import { isDatabaseAway } from "../platform/postgres/errors.js";
+import type { Work, WorkHandler } from "../platform/queue/consumer.js";
+import type { Delivery } from "../platform/queue/inbox.js";
+import type { Services } from "../services/services.js";
+import { defaultTenant } from "../services/tenants/tenants.js";
+import { Batch } from "./batch.js";
+import { deadLetters } from "./buffers.js";
+import { type Chain, compileChain } from "./chain.js";
+import { DEFAULT_ROOT_CHAIN } from "./default-chain.js";
+import { NODE_TYPES } from "./nodes/index.js";
+import { type Resume, runMessage } from "./runtime.js";
+
+/** After this long, a batch lets the transports run and shows PostgreSQL that it is alive. */
+const TURN_MS = 50;
+
+/** Runs the queue's messages through the rule chain. */
+export class RuleWorker {
+  private readonly root: Chain;
+  private readonly processed: Tally;
+
+  constructor(private readonly services: Services) {
+    this.root = compileChain(DEFAULT_ROOT_CHAIN, NODE_TYPES, services);
+    this.processed = services.metrics.counter(
+      "messages_processed",
+      "Messages that went through the rule engine.",
+    );
+  }
+
+  readonly handle: WorkHandler = async (work, transaction) => {
+    const batches = [
+      ...(await this.isolate(work.deliveries, transaction)),
+      await this.buryUnreadable(work, transaction),
+    ];
+    return () => {
+      for (const batch of batches) batch.committed();
+      this.processed.value += work.deliveries.length;
+    };
+  };
+
+  /** Halves a batch that PostgreSQL refuses until the message at fault stands alone. */
+  private async isolate(deliveries: Delivery[], transaction: Connection): Promise<Batch[]> {
+    await transaction.query("SAVEPOINT batch");
+    try {
+      const batch = await this.run(deliveries, new Batch(transaction, this.services));
+      await transaction.query("RELEASE batch");
+      return [batch];
+    } catch (error) {
+      if (isDatabaseAway(error)) throw error;
+      await transaction.query("ROLLBACK TO batch; RELEASE batch");
+      if (deliveries.length > 1) {
+        const middle = deliveries.length >> 1;
+        const first = await this.isolate(deliveries.slice(0, middle), transaction);
+        return [...first, ...(await this.isolate(deliveries.slice(middle), transaction))];
+      }
+      const batch = new Batch(transaction, this.services);
+      for (const delivery of deliveries) batch.use(deadLetters).add({ ...delivery, error: messageOf(error) });
+      await batch.flush();
+      return [batch];
+    }
+  }
+
+  private async run(deliveries: Delivery[], batch: Batch): Promise<Batch> {
+    let turnEndsAt = performance.now() + TURN_MS;
+    for (const { message, resume } of deliveries) {
+      const node = resume ? this.root.nodes.get((resume as Resume).nodeId) : undefined;
+      const waiting = runMessage(node ?? this.root.first, message, batch);
+      if (waiting) await waiting;
+      if (performance.now() < turnEndsAt) continue;
+      await batch.transaction.query("SELECT");
+      turnEndsAt = performance.now() + TURN_MS;
+    }
+    await batch.flush();
+    return batch;
+  }
+
+  /** They name no tenant, so they go to the operator's. */
+  private async buryUnreadable({ unreadable }: Work, transaction: Connection): Promise<Batch> {
+    const batch = new Batch(transaction, this.services);
+    for (const data of unreadable) {
+      const originator = await defaultTenant(transaction);
+      batch.use(deadLetters).add({
+        message: {
+          id: randomUUID(),
+          ts: Date.now(),
+          type: "UNREADABLE",
+          originator,
+          metadata: {},
+          dataType: "TEXT",
+          data,
+        },
+        error: "The queue held an entry that is not a batch of messages.",
+      });
+    }
+    await batch.flush();
+    return batch;
+  }
+}

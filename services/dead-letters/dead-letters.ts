@@ -1,0 +1,99 @@
+import { notFound } from "../../core/errors.js";
+import type { Page, PageRequest } from "../../core/page.js";
+import { storableText } from "../../core/text.js";
+import type { Bus } from "../../platform/bus.js";
+import type { Database, Sql } from "../../platform/postgres/database.js";
+import { selectPage } from "../../platform/postgres/paging.js";
+import { addToInbox, type StoredDelivery } from "../../platform/queue/inbox.js";
+import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
+
+export interface NewDeadLetter extends StoredDelivery {
+  error: string;
+}
+
+export interface DeadLetter {
+  id: string;
+  createdTime: number;
+  error: string;
+  delivery: StoredDelivery;
+}
+
+const COLUMNS = `id, created_time AS "createdTime", error, delivery`;
+const ERROR_LENGTH = 2000;
+
+export async function addDeadLetters(transaction: Sql, letters: NewDeadLetter[]): Promise<void> {
+  if (letters.length === 0) return;
+  await transaction.query(
+    `INSERT INTO dead_letter (tenant_id, originator_id, error, delivery)
+     SELECT id, originator_id, error, delivery
+     FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::json[]) WITH ORDINALITY added (id, originator_id, error, delivery, place)
+     JOIN tenant USING (id) ORDER BY place`,
+    [
+      letters.map(({ message }) => message.originator.tenantId),
+      letters.map(({ message }) => message.originator.id),
+      letters.map(({ error }) => storableText(error.slice(0, ERROR_LENGTH))),
+      letters.map(({ message, resume }) => JSON.stringify({ message, resume })),
+    ],
+  );
+}
+
+/** Messages that could not be processed. They were acknowledged, so only a person discards them. */
+export class DeadLetters {
+  constructor(
+    private readonly database: Database,
+    private readonly bus: Bus,
+  ) {}
+
+  list(tenantId: string, request: PageRequest): Promise<Page<DeadLetter>> {
+    return selectPage(
+      this.database,
+      {
+        columns: COLUMNS,
+        from: "dead_letter",
+        where: "tenant_id = $1",
+        values: [tenantId],
+        searchIn: "error",
+        sortable: { createdTime: "position" },
+        defaultOrder: "DESC",
+      },
+      request,
+    );
+  }
+
+  async get(tenantId: string, id: string): Promise<DeadLetter> {
+    return only(
+      id,
+      await this.database.query(`SELECT ${COLUMNS} FROM dead_letter WHERE tenant_id = $1 AND id = $2`, [
+        tenantId,
+        id,
+      ]),
+    );
+  }
+
+  /** Sends it back to where it failed. If it fails again, it becomes a new dead letter. */
+  async replay(tenantId: string, id: string): Promise<void> {
+    await this.database.transaction(async (transaction) => {
+      await addToInbox(transaction, [(await take(transaction, tenantId, id)).delivery]);
+    });
+    this.bus.publish(QUEUE_APPENDED, null);
+  }
+
+  async discard(tenantId: string, id: string): Promise<void> {
+    await take(this.database, tenantId, id);
+  }
+}
+
+async function take(sql: Sql, tenantId: string, id: string): Promise<DeadLetter> {
+  return only(
+    id,
+    await sql.query(`DELETE FROM dead_letter WHERE tenant_id = $1 AND id = $2 RETURNING ${COLUMNS}`, [
+      tenantId,
+      id,
+    ]),
+  );
+}
+
+function only(id: string, [letter]: DeadLetter[]): DeadLetter {
+  if (!letter) throw notFound(`The dead letter ${id}`);
+  return letter;
+}

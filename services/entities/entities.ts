@@ -1,0 +1,77 @@
+import { randomUUID } from "node:crypto";
+import type { EntityRef, EntityType } from "../../core/entity.js";
+import { GatewayError, notFound } from "../../core/errors.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import { deleteHistory } from "../telemetry/history.js";
+
+/** What every stored thing has, whatever its type. */
+export interface Entity extends EntityRef {
+  readonly customerId: string | null;
+  readonly createdTime: number;
+  readonly version: number;
+}
+
+/** Selects an `Entity` from a query that joins the `entity` table. */
+export const ENTITY_COLUMNS = `entity.id, entity.type AS "entityType", entity.tenant_id AS "tenantId",
+  entity.customer_id AS "customerId", entity.created_time AS "createdTime", entity.version`;
+
+/** Sort keys that every list of entities offers. */
+export const ENTITY_SORTS = { id: "entity.id", createdTime: "entity.created_time" };
+
+/** Names an entity in an error: "The device 1b2c…". */
+export const describeEntity = (entityType: EntityType, id: string): string =>
+  `The ${entityType.toLowerCase().replaceAll("_", " ")} ${id}`;
+
+export async function findEntity(sql: Sql, entityType: EntityType, id: string): Promise<Entity | undefined> {
+  const [entity] = await sql.query<Entity>(
+    `SELECT ${ENTITY_COLUMNS} FROM entity WHERE id = $1 AND type = $2`,
+    [id, entityType],
+  );
+  return entity;
+}
+
+/** Returns the new id. */
+export async function insertEntity(
+  transaction: Sql,
+  entityType: EntityType,
+  owner: { tenantId: string; customerId?: string | null | undefined },
+): Promise<string> {
+  const id = randomUUID();
+  await transaction.query("INSERT INTO entity (id, type, tenant_id, customer_id) VALUES ($1, $2, $3, $4)", [
+    id,
+    entityType,
+    owner.tenantId,
+    owner.customerId ?? null,
+  ]);
+  return id;
+}
+
+/** Starts an update: locks the entity and raises its version, unless the caller's copy is stale. */
+export async function reviseEntity(
+  transaction: Sql,
+  entity: EntityRef,
+  expectedVersion?: number | null,
+): Promise<void> {
+  const [revised] = await transaction.query<{ version: number }>(
+    "UPDATE entity SET version = version + 1 WHERE id = $1 AND tenant_id = $2 RETURNING version",
+    [entity.id, entity.tenantId],
+  );
+  const name = describeEntity(entity.entityType, entity.id);
+  if (!revised) throw notFound(name);
+  if (expectedVersion != null && revised.version !== expectedVersion + 1) {
+    throw new GatewayError("conflict", {
+      problem: `${name} was changed by someone else.`,
+      fix: "Read it again.",
+    });
+  }
+}
+
+/** Deletes the entity with all that belongs to it. */
+export async function deleteEntity(transaction: Sql, entity: EntityRef): Promise<void> {
+  await transaction.query("DELETE FROM entity WHERE id = $1 AND tenant_id = $2", [
+    entity.id,
+    entity.tenantId,
+  ]);
+  // Second, because the first statement waits for any batch that is still writing to the entity.
+  await deleteHistory(transaction, entity);
+}

@@ -1,0 +1,62 @@
+import { randomBytes } from "node:crypto";
+import { inject } from "vitest";
+import { freePort } from "../../platform/listen.js";
+import { Database } from "../../platform/postgres/database.js";
+import { cleanUp, scratchFolder } from "./cleanup.js";
+import { launch, run, until } from "./process.js";
+
+export async function queryOnce(url, text, values?) {
+  const database = new Database(url);
+  try {
+    return await database.query(text, values);
+  } finally {
+    await database.close();
+  }
+}
+
+/** The URL of a new, empty database. */
+export async function createDatabase() {
+  const cluster = inject("postgresUrl");
+  const name = `test_${randomBytes(6).toString("hex")}`;
+  await queryOnce(cluster, `CREATE DATABASE ${name}`);
+  cleanUp(() => queryOnce(cluster, `DROP DATABASE ${name} WITH (FORCE)`));
+  return cluster.replace(/postgres$/, name);
+}
+
+/** A durable Redis of its own, which keeps its port and data across `kill` and `start`. */
+export async function startRedis(extraArgs = []) {
+  const [dir, port] = [await scratchFolder(), await freePort()];
+  const args = [
+    "--bind",
+    "127.0.0.1",
+    "--port",
+    port,
+    "--dir",
+    dir,
+    "--save",
+    "",
+    "--appendonly",
+    "yes",
+    "--appendfsync",
+    "always",
+  ];
+  let server;
+  const redis = {
+    url: `redis://127.0.0.1:${port}`,
+    port,
+    async start() {
+      server = launch("redis-server", [...args, ...extraArgs].map(String));
+      await until(() => {
+        if (server.status !== undefined) throw new Error(`Redis did not start: ${server.stdout}`);
+        return server.stdout.includes("Ready to accept connections");
+      });
+    },
+    async kill() {
+      server.child.kill("SIGKILL");
+      await server.ended;
+    },
+    cli: async (...command) => (await run("redis-cli", ["-p", String(port), ...command])).stdout.trim(),
+  };
+  await redis.start();
+  return redis;
+}
