@@ -1,0 +1,149 @@
+import { readFile } from "node:fs/promises";
+import { createRequire } from "node:module";
+import { meterLoops } from "./metering.js";
+
+// Node's types leave WebAssembly out.
+declare const WebAssembly: {
+  compile(bytes: Uint8Array): Promise<Engine>;
+  Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
+  Instance: new (engine: Engine, imports: object) => { exports: Record<string, Native> };
+};
+type Native = (...args: number[]) => number;
+
+/** QuickJS, compiled and ready to be instantiated. */
+export type Engine = object;
+
+// The package's own loader is asynchronous, and a stopped machine must be replaced within a call. So
+// the module is linked here, by its minified names; that is why package.json pins its exact version.
+const EXPORTS = {
+  initialise: "u",
+  malloc: "v",
+  free: "M",
+  newRuntime: "K",
+  setStackSize: "D",
+  newContext: "N",
+  undefinedValue: "E",
+  newString: "_",
+  getString: "$",
+  freeValue: "P",
+  freeString: "S",
+  evaluate: "pa",
+  call: "ma",
+  resolveException: "na",
+  hasJobs: "fa",
+  runJobs: "ga",
+};
+const IMPORTS = { memory: "a", clock: "p", growHeap: "k", localTime: "m", timeZone: "n", environment: "f" };
+const FORBIDDEN_IMPORTS = "b c d e g h i j l o q r s t".split(" ");
+
+const PAGE_BYTES = 65_536;
+const STATIC_BYTES = 6 << 20;
+const MIN_PAGES = 256;
+const STACK_BYTES = 192 << 10;
+const SCRATCH_BYTES = 4096;
+const ERRNO_NOT_SUPPORTED = 52;
+const UTC_OFFSET_FIELD = 36;
+export const MAX_ARGUMENTS = 32;
+
+export async function loadEngine(): Promise<Engine> {
+  const file = createRequire(import.meta.url).resolve("@jitl/quickjs-wasmfile-release-sync/wasm");
+  return WebAssembly.compile(meterLoops(await readFile(file), IMPORTS.clock));
+}
+
+/** Unwinds the machine from outside, so no script can catch it. The machine is unusable afterwards. */
+export class Halt extends Error {
+  constructor(readonly reason: "time" | "memory" | "size" | "abort") {
+    super(reason);
+  }
+}
+
+/** One QuickJS in a WebAssembly instance of its own. Its memory is fixed; untouched pages cost nothing. */
+export class Machine {
+  private readonly heap: Buffer;
+  private readonly native: Record<keyof typeof EXPORTS, Native>;
+  private readonly runtime: number;
+  private readonly context: number;
+  private readonly scratch: number;
+  private readonly argumentList: number;
+  private deadline = Infinity;
+
+  constructor(
+    engine: Engine,
+    private readonly limits: { memoryBytes: number; resultBytes: number },
+  ) {
+    const pages = Math.max(MIN_PAGES, Math.ceil((limits.memoryBytes + STATIC_BYTES) / PAGE_BYTES));
+    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    this.heap = Buffer.from(memory.buffer);
+    const halt = (reason: Halt["reason"]): never => {
+      throw new Halt(reason);
+    };
+    const imports = {
+      ...Object.fromEntries(FORBIDDEN_IMPORTS.map((name) => [name, () => halt("abort")])),
+      [IMPORTS.memory]: memory,
+      [IMPORTS.clock]: () => (performance.now() > this.deadline ? halt("time") : Date.now()),
+      [IMPORTS.growHeap]: () => halt("memory"),
+      // Scripts live in UTC, so they give the same result on every server.
+      [IMPORTS.localTime]: (_: bigint, time: number) => this.heap.writeInt32LE(0, time + UTC_OFFSET_FIELD),
+      [IMPORTS.timeZone]: () => 0,
+      [IMPORTS.environment]: () => ERRNO_NOT_SUPPORTED,
+    };
+    const { exports } = new WebAssembly.Instance(engine, { a: imports });
+    const named = Object.entries(EXPORTS).map(([name, minified]) => [name, exports[minified]]);
+    this.native = Object.fromEntries(named) as typeof this.native;
+    this.native.initialise();
+    this.runtime = this.native.newRuntime();
+    this.native.setStackSize(this.runtime, STACK_BYTES);
+    this.context = this.native.newContext(this.runtime, 0);
+    this.scratch = this.native.malloc(SCRATCH_BYTES);
+    this.argumentList = this.native.malloc(MAX_ARGUMENTS * 4);
+  }
+
+  /** Runs the server's own code, and returns a handle of the function that it evaluates to. */
+  load(code: string): number {
+    const { evaluate } = this.native;
+    const name = this.scratch;
+    this.heap.write("runtime\0", name);
+    const size = Buffer.byteLength(code);
+    const text = this.native.malloc(size + 1);
+    this.heap.write(`${code}\0`, text);
+    const value = evaluate(this.context, text, size, name, 0, 0);
+    this.native.free(text);
+    return this.checked(value);
+  }
+
+  /** Calls a loaded function that takes strings and returns one. None of them may hold a NUL. */
+  call(target: number, args: readonly string[], timeoutMs: number): string {
+    const { native, context, heap, argumentList } = this;
+    this.deadline = performance.now() + timeoutMs;
+    for (let i = 0; i < args.length; i++) heap.writeInt32LE(this.newString(args[i]!), argumentList + i * 4);
+    const value = this.checked(
+      native.call(context, target, native.undefinedValue(), args.length, argumentList),
+    );
+    const start = native.getString(context, value);
+    if (start === 0) throw new Halt("abort");
+    const end = heap.indexOf(0, start);
+    if (end - start > this.limits.resultBytes) throw new Halt("size");
+    const result = heap.toString("utf8", start, end);
+    native.freeString(context, start);
+    native.freeValue(context, value);
+    for (let i = 0; i < args.length; i++) native.freeValue(context, heap.readInt32LE(argumentList + i * 4));
+    if (native.hasJobs(this.runtime))
+      native.freeValue(context, native.runJobs(this.runtime, -1, this.scratch));
+    return result;
+  }
+
+  private checked(value: number): number {
+    if (this.native.resolveException(this.context, value) !== 0) throw new Halt("abort");
+    return value;
+  }
+
+  private newString(text: string): number {
+    const fits = text.length * 3 < SCRATCH_BYTES;
+    const start = fits ? this.scratch : this.native.malloc(Buffer.byteLength(text) + 1);
+    if (start === 0) throw new Halt("memory");
+    this.heap[start + this.heap.write(text, start)] = 0;
+    const value = this.native.newString(this.context, start);
+    if (!fits) this.native.free(start);
+    return value;
+  }
+}

@@ -1,0 +1,70 @@
+import { invalid, quoted } from "../../core/errors.js";
+import { encodeArgument, MESSAGE_PARAMETERS, type ScriptLanguage } from "./arguments.js";
+import { installJson, markExactNumbers } from "./guest-json.js";
+import { createEntry, installDecoders, repairBigInt } from "./guest.js";
+import { MAX_ARGUMENTS } from "./machine.js";
+import { installBinaryHelpers } from "./tbel/guest-binary.js";
+import { installDates } from "./tbel/guest-dates.js";
+import { installHelpers } from "./tbel/guest-helpers.js";
+import { createMethods } from "./tbel/guest-methods.js";
+import { createOperators } from "./tbel/guest-operators.js";
+import { translateTbel } from "./tbel/translate.js";
+
+export interface ScriptOptions {
+  /** The body of a function. */
+  source: string;
+  language: ScriptLanguage;
+  /** Default: msg, metadata, msgType, dataType. */
+  parameters?: readonly string[];
+  /** JSON values, copied in once. */
+  globals?: Readonly<Record<string, unknown>>;
+  /** JavaScript only: true for RuleGo, false (the default) for ThingsBoard. */
+  strict?: boolean;
+  timeoutMs?: number;
+  /** Says which script it is when it is paused. */
+  name?: string;
+}
+
+/** All that is needed to start a script on a new machine. */
+export interface Program {
+  language: ScriptLanguage;
+  runtime: string;
+  compileCall: string[];
+  /** A parameter that the source never names is not worth copying in. */
+  usesParameter: boolean[];
+  lineCount: number;
+}
+
+const MAX_SOURCE_LENGTH = 256 << 10;
+
+const TBEL_SETUP = `
+  const operators = (${String(createOperators)})(json);
+  globalThis.$$ = { ...operators, ...(${String(createMethods)})(operators) };
+  (${String(installHelpers)})(operators); (${String(installBinaryHelpers)})(operators); (${String(installDates)})();`;
+
+const runtimeFor = (language: ScriptLanguage): string => `(() => {
+  const json = (${String(installJson)})(${String(markExactNumbers)});
+  (${String(repairBigInt)})(); (${String(installDecoders)})(); ${language === "tbel" ? TBEL_SETUP : ""}
+  return (${String(createEntry)})(json);
+})()`;
+
+export function buildProgram(options: ScriptOptions): Program {
+  const { source, language, parameters = MESSAGE_PARAMETERS, globals = {} } = options;
+  if (source.length > MAX_SOURCE_LENGTH) throw invalid(`The script is over ${MAX_SOURCE_LENGTH} characters.`);
+  if (parameters.length >= MAX_ARGUMENTS) throw invalid(`A script takes under ${MAX_ARGUMENTS} parameters.`);
+  const misnamed = parameters.find((name) => !/^[A-Za-z_]\w*$/.test(name));
+  if (misnamed !== undefined) throw invalid(`${quoted(misnamed)} cannot be the name of a parameter.`);
+
+  const body = language === "tbel" ? translateTbel(source, parameters) : source;
+  const directive = options.strict && language === "js" ? '"use strict";' : "";
+  const code = encodeArgument(`(function (${parameters.join()}) {${directive}\n${body}\n})`, "js");
+  const shared = encodeArgument(globals, "js");
+  const mayUseAny = /arguments|eval|\\u/.test(source);
+  return {
+    language,
+    runtime: runtimeFor(language),
+    compileCall: [`C${code[0]}${shared[0]}`, code[1], shared[1]],
+    usesParameter: parameters.map((name) => mayUseAny || source.includes(name)),
+    lineCount: source.split("\n").length,
+  };
+}

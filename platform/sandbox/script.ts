@@ -1,0 +1,156 @@
+import { GatewayError, invalid } from "../../core/errors.js";
+import { parseJson } from "../../core/json/parse.js";
+import type { JsonValue } from "../../core/json/value.js";
+import { encodeArgument } from "./arguments.js";
+import { type Engine, Halt, Machine } from "./machine.js";
+import type { Program } from "./program.js";
+import { readMessages, type ReturnedMessage, storableJson } from "./results.js";
+
+export interface ScriptLimits {
+  timeoutMs: number;
+  /** At least 10 MiB are always there. */
+  memoryBytes: number;
+  resultBytes: number;
+  /** This many timeouts within about `pauseMs` pause a script for `pauseMs`. */
+  timeoutsBeforePause: number;
+  pauseMs: number;
+}
+
+const COMPILE_TIMEOUT_MS = 2000;
+
+const overLimit = (problem: string): GatewayError => new GatewayError("over_limit", { problem });
+const tooDeep = (): GatewayError => overLimit("The script overflowed its stack: it recurses too deeply.");
+
+/** A compiled script. Calls are synchronous, and every failure is a GatewayError. */
+export class Script {
+  private running: { machine: Machine; entry: number; hasRun: boolean } | undefined;
+  private recentTimeouts: number[] = [];
+  private pausedUntil = 0;
+  private disposed = false;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly program: Program,
+    private readonly limits: ScriptLimits,
+    private readonly onPaused: () => void,
+  ) {
+    try {
+      this.start();
+    } catch (error) {
+      throw new GatewayError("invalid", { problem: this.explain(error).message, cause: error });
+    }
+  }
+
+  /** Arguments are JSON values, `JsonText` or bytes. */
+  call(args: readonly unknown[]): JsonValue | undefined {
+    const reply = this.run("V", args);
+    return reply === "" ? undefined : parseJson(reply);
+  }
+
+  /** The result as JSON text. */
+  callForJson(args: readonly unknown[]): string | undefined {
+    return storableJson(this.run("V", args)) || undefined;
+  }
+
+  /** For a script that returns `{msg, metadata, msgType, dataType}` or an array of them. */
+  callForMessages(args: readonly unknown[]): ReturnedMessage[] {
+    return readMessages(this.run("M", args));
+  }
+
+  dispose(): void {
+    this.disposed = true;
+    this.running = undefined;
+  }
+
+  private start(): NonNullable<Script["running"]> {
+    const machine = new Machine(this.engine, this.limits);
+    const entry = machine.load(this.program.runtime);
+    const reply = machine.call(entry, this.program.compileCall, COMPILE_TIMEOUT_MS);
+    if (reply) throw this.thrown("The script does not compile", reply, true);
+    return (this.running = { machine, entry, hasRun: false });
+  }
+
+  private run(action: "V" | "M", args: readonly unknown[]): string {
+    this.checkAvailable();
+    const { usesParameter, language } = this.program;
+    const call: string[] = [action];
+    for (let i = 0; i <= usesParameter.lastIndexOf(true); i++) {
+      const [kind, text] = encodeArgument(usesParameter[i] ? args[i] : undefined, language);
+      call[0] += kind;
+      call.push(text);
+    }
+    const reply = this.execute(call);
+    if (reply.startsWith("!")) throw this.thrown("The script failed", reply, false);
+    return reply;
+  }
+
+  private execute(call: string[]): string {
+    const hadRun = this.running?.hasRun;
+    try {
+      const running = this.running ?? this.start();
+      running.hasRun = true;
+      return running.machine.call(running.entry, call, this.limits.timeoutMs);
+    } catch (error) {
+      this.running = undefined;
+      const reason = error instanceof Halt ? error.reason : undefined;
+      // The garbage of earlier calls must not fail this one.
+      if (reason === "memory" && hadRun) return this.execute(call);
+      if (reason === "time") this.countTimeout();
+      throw this.explain(error);
+    }
+  }
+
+  private checkAvailable(): void {
+    if (this.disposed) throw new GatewayError("unavailable", { problem: "The script was unloaded." });
+    const leftMs = this.pausedUntil && this.pausedUntil - performance.now();
+    if (leftMs <= 0) return;
+    throw new GatewayError("unavailable", {
+      problem: `The script is paused for ${Math.ceil(leftMs / 1000)} s more, because it keeps timing out.`,
+      fix: "Look for an endless loop in it.",
+    });
+  }
+
+  private countTimeout(): void {
+    const now = performance.now();
+    const { pauseMs, timeoutsBeforePause, timeoutMs } = this.limits;
+    const windowMs = pauseMs + timeoutMs * timeoutsBeforePause;
+    this.recentTimeouts = [...this.recentTimeouts.filter((at) => now - at < windowMs), now];
+    if (this.recentTimeouts.length < timeoutsBeforePause) return;
+    this.recentTimeouts = [];
+    this.pausedUntil = now + pauseMs;
+    this.onPaused();
+  }
+
+  private explain(error: unknown): GatewayError {
+    if (error instanceof GatewayError) return error;
+    if (error instanceof RangeError && error.message.includes("call stack")) return tooDeep();
+    const { timeoutMs, memoryBytes, resultBytes } = this.limits;
+    switch (error instanceof Halt && error.reason) {
+      case "time":
+        return new GatewayError("timeout", {
+          problem: `The script ran past its time limit of ${timeoutMs} ms.`,
+        });
+      case "memory":
+        return overLimit(`The script ran out of memory: its limit is ${memoryBytes >> 20} MiB.`);
+      case "size":
+        return overLimit(`The script's result is over the limit of ${resultBytes} bytes.`);
+      default:
+        return new GatewayError("invalid", {
+          problem: "The script stopped its interpreter, or threw a value that cannot be shown.",
+          cause: error,
+        });
+    }
+  }
+
+  private thrown(what: string, reply: string, withColumn: boolean): GatewayError {
+    const [text, stack] = JSON.parse(reply.slice(1)) as [string | null, string];
+    if (text?.endsWith("Error: stack overflow")) return tooDeep();
+    if (/^InternalError: (out of memory|string too long)/.test(text ?? ""))
+      return this.explain(new Halt("memory"));
+    const [, line, column] = /<input>:(\d+):(\d+)/.exec(stack) ?? [];
+    if (!line) return invalid(`${what}: ${text}`);
+    // The first line is the function's head.
+    const sourceLine = Math.min(Math.max(Number(line) - 1, 1), this.program.lineCount);
+    return invalid(`${what} at line ${sourceLine}${withColumn ? `, column ${column}` : ""}: ${text}`);
+  }
+}
