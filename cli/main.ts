@@ -1,7 +1,11 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { codeOf, GatewayError } from "../core/errors.js";
-import { deviceCommand } from "./commands/device.js";
+import { accountCommands } from "./commands/accounts/index.js";
+import { dataCommands } from "./commands/data/index.js";
+import { desktopCommands } from "./commands/desktop/index.js";
+import { deviceCommands } from "./commands/devices/index.js";
+import { ruleCommands } from "./commands/rules/index.js";
 import { serveCommand } from "./commands/serve.js";
 import { VERSION } from "./package.js";
 
@@ -9,7 +13,6 @@ const program = new Command("tidegate")
   .description("An IoT gateway server for devices and scripts written for ThingsBoard.")
   .version(VERSION)
   .addCommand(serveCommand())
-  .addCommand(deviceCommand())
   .addHelpText(
     "after",
     `
@@ -20,6 +23,10 @@ Examples:
 Commands other than serve find the server on this machine through its data
 folder. For another server, set TIDEGATE_URL and TIDEGATE_API_KEY.`,
   );
+
+for (const commands of [deviceCommands, dataCommands, ruleCommands, desktopCommands, accountCommands]) {
+  for (const command of commands()) program.addCommand(command);
+}
 
 // A reader that has seen enough, such as head, is no failure.
 process.stdout.on("error", (error) => {

@@ -7,6 +7,9 @@ export const ENTITY_TYPES = [
   "ASSET",
   "RULE_CHAIN",
   "OTA_PACKAGE",
+  "ASSET_PROFILE",
+  "DASHBOARD",
+  "ALARM",
 ] as const;
 
 export type EntityType = (typeof ENTITY_TYPES)[number];

@@ -1,15 +1,5 @@
-import { AttributeWrites } from "../services/attributes/writes.js";
 import { addDeadLetters, type NewDeadLetter } from "../services/dead-letters/dead-letters.js";
-import { TelemetryWrites } from "../services/telemetry/writes.js";
 import type { Batch, WriteBuffer } from "./batch.js";
-
-export const telemetryWrites = (batch: Batch): TelemetryWrites =>
-  new TelemetryWrites(batch.services.historyPartitions, (rows) => {
-    const stored = batch.services.metrics.counter("readings_stored", "Telemetry messages stored in history.");
-    batch.afterCommit(() => (stored.value += rows));
-  });
-
-export const attributeWrites = (): AttributeWrites => new AttributeWrites();
 
 export function deadLetters(batch: Batch): WriteBuffer & { add(letter: NewDeadLetter): void } {
   const { log, metrics } = batch.services;

@@ -13,6 +13,11 @@ const PROGRAMS = {
   curl: "curl",
   "netcat-openbsd": "nc",
   openssl: "openssl",
+  dunst: "dunst",
+  xvfb: "Xvfb",
+  "libnotify-bin": "notify-send",
+  "dbus-daemon": "dbus-daemon",
+  git: "git",
 };
 
 /** @param {string} program @returns {boolean} */

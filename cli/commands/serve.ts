@@ -1,5 +1,6 @@
 import { Command } from "commander";
-import { flagOf, readSettings, type Setting, SETTINGS } from "../../core/settings.js";
+import { flagOf, readSettings, SETTINGS } from "../../core/settings.js";
+import type { Setting } from "../../core/settings/kinds.js";
 
 export function serveCommand(): Command {
   const command = new Command("serve").description("run the server");

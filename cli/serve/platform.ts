@@ -11,7 +11,7 @@ import { ServerLock } from "../../platform/postgres/server-lock.js";
 import { type Messaging, openMessaging } from "../../platform/queue/open.js";
 import { QueueWriter } from "../../platform/queue/writer.js";
 import { pingRedis } from "../../platform/redis.js";
-import type { Platform } from "../../services/services.js";
+import type { Platform } from "../../services/wiring/platform.js";
 import { packageFile } from "../package.js";
 import type { Teardown } from "./teardown.js";
 
@@ -50,7 +50,7 @@ export async function startPlatform(
   health.add("database", () => database.query("SELECT"));
   health.add("queue", () => writer.check());
   if (redis) health.add("redis", () => pingRedis(redis.client));
-  return { settings, secretKey, log, metrics, database, bus, writer, messaging };
+  return { settings, secretKey, log, metrics, database, redis, bus, writer, teardown, messaging };
 }
 
 async function openDatabase({ settings, log, folder, teardown }: Server): Promise<Database> {

@@ -2,16 +2,16 @@ import { createServer, type Server as NetServer } from "node:net";
 import type { FastifyInstance } from "fastify";
 import { addApi } from "../../api/api.js";
 import { withDeadline } from "../../core/async.js";
-import { type Settings, SETTINGS } from "../../core/settings.js";
+import { plays, type Settings, SETTINGS } from "../../core/settings.js";
 import { addMonitoringRoutes } from "../../platform/http/monitoring.js";
 import { createHttpServer } from "../../platform/http/server.js";
 import { listen, type ListenAddress } from "../../platform/listen.js";
-import { QueueConsumer } from "../../platform/queue/consumer.js";
-import { RuleWorker } from "../../rule-engine/worker.js";
 import { createServices, type Services } from "../../services/services.js";
 import { addDeviceRoutes } from "../../transports/http/routes.js";
 import { MqttTransport } from "../../transports/mqtt/transport.js";
 import { DeviceSessions } from "../../transports/session/sessions.js";
+import { startDesktopFeatures } from "./desktop.js";
+import { startEngine } from "./engine.js";
 import type { Server, StartedPlatform } from "./platform.js";
 
 /** The port of each listener that is on. */
@@ -21,10 +21,7 @@ const LISTENERS = ["http", "mqtt"] as const;
 
 type Listener = (typeof LISTENERS)[number];
 
-const DRAIN_MS = 10_000;
 const LAST_WRITES_MS = 5000;
-
-const plays = ({ role }: Settings, wanted: Settings["role"]): boolean => role === "all" || role === wanted;
 
 function addressOf(settings: Settings, listener: Listener): ListenAddress | undefined {
   const port = settings[`${listener}Port`];
@@ -53,16 +50,7 @@ export async function startRoles(
 ): Promise<{ services: Services; ports: Ports }> {
   const { settings, log, health, teardown } = server;
   const services = createServices(platform);
-  teardown.add(() => services.close());
-
-  if (plays(settings, "engine")) {
-    const consumer = new QueueConsumer(
-      { ...platform, queue: platform.messaging.queue },
-      new RuleWorker(services).handle,
-    );
-    teardown.add(() => consumer.stop(DRAIN_MS));
-    health.add("engine", () => consumer.check());
-  }
+  if (plays(settings, "engine")) await startEngine(server, services, platform.messaging.queue);
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
   const app = createHttpServer(settings, log);
@@ -78,6 +66,7 @@ export async function startRoles(
     teardown.add(() => mqtt.close());
     servers.mqtt = mqtt.createTcpServer();
   }
+  await startDesktopFeatures(services, app);
   await app.ready();
 
   const ports: Ports = {};

@@ -91,7 +91,7 @@ export class Database implements Sql {
   private readonly config: pg.ClientConfig;
   private readonly pool: pg.Pool;
 
-  constructor(url: string) {
+  constructor(readonly url: string) {
     this.config = {
       connectionString: url,
       application_name: "tidegate",

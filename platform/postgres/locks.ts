@@ -7,4 +7,8 @@ export const LOCKS = {
   tablePartition: 7_464_005,
   queueChoice: 7_464_006,
   firstStart: 7_464_007,
+  storage: 7_464_008,
+  rules: 7_464_009,
+  accounts: 7_464_010,
+  channels: 7_464_011,
 } as const;

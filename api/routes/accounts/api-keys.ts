@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { mapPage } from "../../core/page.js";
-import type { ApiKey } from "../../services/users/api-keys.js";
-import { forbidden } from "../access.js";
-import { ANY_USER, type Call, defineRoute } from "../route.js";
-import { entityId, idField, idParams, pageQuery } from "../schemas.js";
-import type { Entity } from "../../services/entities/entities.js";
+import { mapPage } from "../../../core/page.js";
+import type { ApiKey } from "../../../services/users/api-keys.js";
+import { forbidden } from "../../access.js";
+import { ANY_USER, type Call, defineRoute } from "../../route.js";
+import { entityId, idField, idParams, pageQuery } from "../../schemas.js";
+import type { Entity } from "../../../services/entities/entities.js";
 
 function apiKeyJson(key: ApiKey): object {
   return {

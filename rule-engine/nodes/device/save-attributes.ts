@@ -1,8 +1,10 @@
 import { z } from "zod";
-import { ATTRIBUTE_SCOPES } from "../../core/entity.js";
-import { attributeWrites } from "../buffers.js";
-import { valuesToSave } from "../message-values.js";
-import { defineNode, SUCCESS } from "../node.js";
+import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
+import { AttributeWrites } from "../../../services/attributes/writes.js";
+import { valuesToSave } from "../../message-values.js";
+import { defineNode, SUCCESS } from "../../node.js";
+
+export const attributeWrites = (): AttributeWrites => new AttributeWrites();
 
 export const saveAttributes = defineNode({
   type: "saveAttributes",

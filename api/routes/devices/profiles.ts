@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { mapPage } from "../../core/page.js";
-import { profileDetails } from "../../services/devices/profile-details.js";
-import type { DeviceProfile } from "../../services/devices/profiles.js";
-import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../route.js";
-import { byId, entityJson, idField, idParams, name, pageQuery } from "../schemas.js";
+import { mapPage } from "../../../core/page.js";
+import { profileDetails } from "../../../services/devices/profile-details.js";
+import type { DeviceProfile } from "../../../services/devices/profiles.js";
+import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, entityJson, idField, idParams, name, pageQuery } from "../../schemas.js";
 
 function profileJson(profile: DeviceProfile): object {
   return { ...entityJson(profile), name: profile.name, default: profile.isDefault, ...profile.details };

@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { invalid } from "../../core/errors.js";
-import { displayText } from "../../core/json/stringify.js";
-import type { Sql } from "../../platform/postgres/database.js";
-import { AGGREGATES, readAggregates, readHistory } from "../../services/telemetry/history.js";
-import { type Point, readLatest, telemetryKeys } from "../../services/telemetry/latest.js";
-import { defineRoute } from "../route.js";
-import { flag, upperCase, wholeNumber } from "../schemas.js";
-import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "./entity-data.js";
+import { invalid } from "../../../core/errors.js";
+import { displayText } from "../../../core/json/stringify.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import { AGGREGATES, readAggregates, readHistory } from "../../../services/telemetry/history.js";
+import { type Point, readLatest, telemetryKeys } from "../../../services/telemetry/latest.js";
+import { defineRoute } from "../../route.js";
+import { flag, upperCase, wholeNumber } from "../../schemas.js";
+import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 
 const MOST_BUCKETS = 700;
 const MOST_POINTS = 500_000;

@@ -1,7 +1,7 @@
-import { mapPage } from "../../core/page.js";
-import type { DeadLetter } from "../../services/dead-letters/dead-letters.js";
-import { defineRoute, TENANT } from "../route.js";
-import { idParams, pageQuery } from "../schemas.js";
+import { mapPage } from "../../../core/page.js";
+import type { DeadLetter } from "../../../services/dead-letters/dead-letters.js";
+import { defineRoute, TENANT } from "../../route.js";
+import { idParams, pageQuery } from "../../schemas.js";
 
 const letterJson = ({ delivery, ...letter }: DeadLetter): object => ({ ...letter, ...delivery });
 

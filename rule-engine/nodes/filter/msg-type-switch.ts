@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { POST_ATTRIBUTES, POST_TELEMETRY } from "../../core/message.js";
-import { defineNode } from "../node.js";
+import { POST_ATTRIBUTES, POST_TELEMETRY } from "../../../core/message.js";
+import { defineNode } from "../../node.js";
 
 const LABELS = new Map([
   [POST_TELEMETRY, "Post telemetry"],

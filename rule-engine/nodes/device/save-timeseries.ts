@@ -1,8 +1,15 @@
 import { z } from "zod";
-import { quoted } from "../../core/errors.js";
-import { telemetryWrites } from "../buffers.js";
-import { valuesToSave } from "../message-values.js";
-import { defineNode, SUCCESS } from "../node.js";
+import { quoted } from "../../../core/errors.js";
+import { TelemetryWrites } from "../../../services/telemetry/writes.js";
+import type { Batch } from "../../batch.js";
+import { valuesToSave } from "../../message-values.js";
+import { defineNode, SUCCESS } from "../../node.js";
+
+export const telemetryWrites = (batch: Batch): TelemetryWrites =>
+  new TelemetryWrites(batch.services.historyPartitions, (rows) => {
+    const stored = batch.services.metrics.counter("readings_stored", "Telemetry messages stored in history.");
+    batch.afterCommit(() => (stored.value += rows));
+  });
 
 export const saveTimeseries = defineNode({
   type: "saveTimeseries",

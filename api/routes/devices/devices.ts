@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { NULL_UUID } from "../../core/entity.js";
-import { notFound, quoted } from "../../core/errors.js";
-import { mapPage } from "../../core/page.js";
-import { randomToken } from "../../core/random.js";
-import type { CredentialsInput } from "../../services/devices/credentials.js";
-import type { Device, DeviceFields } from "../../services/devices/devices.js";
-import { mayUse } from "../access.js";
-import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../route.js";
+import { NULL_UUID } from "../../../core/entity.js";
+import { notFound, quoted } from "../../../core/errors.js";
+import { mapPage } from "../../../core/page.js";
+import { randomToken } from "../../../core/random.js";
+import type { CredentialsInput } from "../../../services/devices/credentials.js";
+import type { Device, DeviceFields } from "../../../services/devices/devices.js";
+import { mayUse } from "../../access.js";
+import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
   byId,
   commaList,
@@ -19,7 +19,7 @@ import {
   pageQuery,
   upperCase,
   uuid,
-} from "../schemas.js";
+} from "../../schemas.js";
 import { credentialsBody } from "./credentials.js";
 
 const deviceBody = z.object({

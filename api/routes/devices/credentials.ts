@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { StoredCredentials } from "../../services/devices/credentials-store.js";
-import { CREDENTIALS_TYPES } from "../../services/devices/credentials.js";
-import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../route.js";
-import { byId, entityId, idField, idParams } from "../schemas.js";
+import type { StoredCredentials } from "../../../services/devices/credentials-store.js";
+import { CREDENTIALS_TYPES } from "../../../services/devices/credentials.js";
+import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, entityId, idField, idParams } from "../../schemas.js";
 
 export const credentialsBody = z.object({
   credentialsType: z.enum(CREDENTIALS_TYPES),

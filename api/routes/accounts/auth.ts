@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { User } from "../../services/users/users.js";
-import { ANY_USER, defineRoute } from "../route.js";
-import { entityId, entityJson } from "../schemas.js";
+import type { User } from "../../../services/users/users.js";
+import { ANY_USER, defineRoute } from "../../route.js";
+import { entityId, entityJson } from "../../schemas.js";
 
 export function userJson(user: User): object {
   return {

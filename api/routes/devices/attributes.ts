@@ -1,8 +1,8 @@
-import { ATTRIBUTE_SCOPES } from "../../core/entity.js";
-import { attributeKeys, readAttributes } from "../../services/attributes/attributes.js";
-import { defineRoute } from "../route.js";
-import { entityParams, upperCase } from "../schemas.js";
-import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "./entity-data.js";
+import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
+import { attributeKeys, readAttributes } from "../../../services/attributes/attributes.js";
+import { defineRoute } from "../../route.js";
+import { entityParams, upperCase } from "../../schemas.js";
+import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 
 const anyScope = entityParams.extend({ scope: upperCase(ATTRIBUTE_SCOPES).optional() });
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { ANY_USER, type EntityId } from "../route.js";
-import { commaList, entityParams } from "../schemas.js";
+import { ANY_USER, type EntityId } from "./route.js";
+import { commaList, entityParams } from "./schemas.js";
 
 /** Where an entity's telemetry and attributes are. */
 export const ENTITY_DATA = "/api/plugins/telemetry/:entityType/:id";

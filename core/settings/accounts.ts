@@ -1,0 +1,18 @@
+import { z } from "zod";
+import { optional, text, type Setting } from "./kinds.js";
+
+export const ACCOUNT_SETTINGS = {
+  adminEmail: {
+    env: "TIDEGATE_ADMIN_EMAIL",
+    doc: "Sign-in of the administrator that the first start creates.",
+    preset: "admin@tidegate.local",
+    ...text("an email address", z.string().regex(/^[^\s@]+@[^\s@]+$/)),
+  },
+  adminPassword: {
+    env: "TIDEGATE_ADMIN_PASSWORD",
+    doc: "That administrator's password. Only the first start reads it.",
+    whenUnset: "a random one, shown once",
+    isSecret: true,
+    ...optional(text("6 to 72 characters long", z.string().min(6).max(72))),
+  },
+} satisfies Record<string, Setting>;

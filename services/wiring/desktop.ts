@@ -1,0 +1,7 @@
+import type { Platform } from "./platform.js";
+
+export type DesktopServices = object;
+
+export function createDesktopServices(_platform: Platform): DesktopServices {
+  return {};
+}
