@@ -6,6 +6,7 @@ import { SETTINGS } from "../core/settings.js";
 import { freePort } from "../platform/listen.js";
 import { Database } from "../platform/postgres/database.js";
 import { Child, waitFor } from "./child.js";
+import { MERGED_COPIES, STORED_COPIES } from "./stored.js";
 
 /** A started server. */
 export interface Target {
@@ -103,9 +104,11 @@ async function startTidegate(
     untilStored: (total) =>
       waitFor("messages to be stored", STORE_TIMEOUT_MS, async () => (await stored()) >= total),
     async verify(total) {
-      const [found] = await database.query<{ rows: number; messages: number }>(
-        `SELECT sum(copies)::bigint AS rows, count(*) AS messages
-         FROM (SELECT count(*) AS copies FROM telemetry_raw GROUP BY entity_id, (data ->> 'n')::int) message`,
+      const connection = await database.connect(STORE_TIMEOUT_MS);
+      scratch.onEnd(() => connection.close());
+      const [found] = await connection.query<{ rows: number; messages: number }>(
+        `SELECT sum(copies)::bigint + (${MERGED_COPIES}) AS rows, count(*) AS messages
+         FROM (SELECT count(*) AS copies FROM (${STORED_COPIES}) copy GROUP BY entity_id, n) message`,
       );
       if (found?.rows !== total || found.messages !== total) {
         throw new Error(

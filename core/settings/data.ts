@@ -1,3 +1,16 @@
-import { type Setting } from "./kinds.js";
+import { type Setting, wholeNumber } from "./kinds.js";
 
-export const DATA_SETTINGS = {} satisfies Record<string, Setting>;
+export const DATA_SETTINGS = {
+  compactAfterSeconds: {
+    env: "TIDEGATE_COMPACT_AFTER_SECONDS",
+    doc: "New history is compacted this often.",
+    preset: "900",
+    ...wholeNumber(1, 31_536_000),
+  },
+  compactAfterBytes: {
+    env: "TIDEGATE_COMPACT_AFTER_BYTES",
+    doc: "New history is compacted sooner once it takes this much room.",
+    preset: String(2 ** 27),
+    ...wholeNumber(1, 2 ** 50),
+  },
+} satisfies Record<string, Setting>;

@@ -1,65 +1,30 @@
-import type { EntityRef } from "../../core/entity.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import type { Point } from "./latest.js";
+import { forEachPoint, historyPages, type Order, type TimeRange } from "./pages.js";
 
-/** `startTs` is inside the range, `endTs` is not. */
-export interface Series {
+export { type Aggregate, AGGREGATES, readAggregates } from "./aggregates.js";
+export { deleteHistory } from "./deletion.js";
+
+export interface Series extends TimeRange {
   entityId: string;
   key: string;
-  startTs: number;
-  endTs: number;
 }
 
-export const AGGREGATES = ["MIN", "MAX", "AVG", "SUM", "COUNT"] as const;
+export const ALL_TIME: TimeRange = { startTs: -Number.MAX_SAFE_INTEGER, endTs: 2 ** 53 };
 
-export type Aggregate = (typeof AGGREGATES)[number];
+const MOST_PAGE_POINTS = 50_000;
 
-/** A series' points, from $1 to $4. Of two writes for one time, the later wins. */
-const points = (order: "ASC" | "DESC"): string => `
-  SELECT DISTINCT ON (ts) ts, data -> $2 AS value FROM telemetry_raw
-  WHERE entity_id = $1 AND ts >= $3 AND ts < $4 AND data -> $2 IS NOT NULL
-  ORDER BY ts ${order}, write_order DESC`;
-
-const parameters = ({ entityId, key, startTs, endTs }: Series): unknown[] => [entityId, key, startTs, endTs];
-
-export async function readHistory(
-  sql: Sql,
-  series: Series,
-  limit: number,
-  order: "ASC" | "DESC",
-): Promise<Point[]> {
-  const rows = await sql.query<{ ts: number; value: string }>(
-    `SELECT ts, value::text FROM (${points(order)} LIMIT $5) point ORDER BY ts ${order}`,
-    [...parameters(series), limit],
-  );
-  return rows.map(({ ts, value }) => ({ ts, value: parseJson(value) }));
-}
-
-// Strings such as "007" count as numbers. The bounds keep the cast from overflowing.
-const AS_NUMBER = String.raw`CASE WHEN value #>> '{}' ~ '^\s*[+-]?([0-9]{1,200}(\.[0-9]{0,200})?|\.[0-9]{1,200})([eE][+-]?[0-9]{1,3})?\s*$'
-  THEN (value #>> '{}')::numeric END`;
-
-/** One point for each bucket that has data, at the bucket's middle. Buckets step from `startTs`. */
-export async function readAggregates(
-  sql: Sql,
-  series: Series,
-  aggregate: Aggregate,
-  intervalMs: number,
-): Promise<Point[]> {
-  const result = aggregate === "COUNT" ? "count(*)" : `${aggregate}(${AS_NUMBER})`;
-  const rows = await sql.query<{ bucket: number; value: string | null }>(
-    `SELECT (ts - $3) / $5 AS bucket, (${result})::text AS value FROM (${points("ASC")}) point GROUP BY 1 ORDER BY 1`,
-    [...parameters(series), intervalMs],
-  );
-  return rows.flatMap(({ bucket, value }) => {
-    if (value === null) return [];
-    const start = series.startTs + bucket * intervalMs;
-    const end = Math.min(start + intervalMs, series.endTs);
-    return [{ ts: start + Math.floor((end - start) / 2), value: parseJson(value) }];
-  });
-}
-
-export async function deleteHistory(sql: Sql, { id, tenantId }: EntityRef): Promise<void> {
-  await sql.query("DELETE FROM telemetry_raw WHERE entity_id = $1 AND tenant_id = $2", [id, tenantId]);
+export async function readHistory(sql: Sql, series: Series, limit: number, order: Order): Promise<Point[]> {
+  const points: Point[] = [];
+  const sizes = { first: Math.max(limit, 1), most: MOST_PAGE_POINTS };
+  for await (const page of historyPages(sql, { ...series, keys: [series.key] }, order, sizes)) {
+    const found: { ts: number; text: string }[] = [];
+    forEachPoint(page, (_key, ts, text) => found.push({ ts, text }));
+    found.sort(order === "ASC" ? (a, b) => a.ts - b.ts : (a, b) => b.ts - a.ts);
+    for (const { ts, text } of found.slice(0, limit - points.length))
+      points.push({ ts, value: parseJson(text) });
+    if (points.length >= limit) break;
+  }
+  return points;
 }

@@ -2,8 +2,7 @@ import type { EntityRef } from "../../core/entity.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { JsonObject, JsonValue } from "../../core/json/value.js";
 import { columnsOf, type Connection, copyField } from "../../platform/postgres/database.js";
-import { holdExisting } from "../entities/existing.js";
-import { dayOf, FOREVER, type HistoryPartitions } from "./partitions.js";
+import { expiryOf, holdDestinations } from "./retention.js";
 
 export interface TelemetryWrite {
   entity: EntityRef;
@@ -12,7 +11,10 @@ export interface TelemetryWrite {
   arrivedAt: number;
   /** As `storableValues` leaves them. */
   values: JsonObject;
-  retentionDays?: number;
+  /** Without it, or at 0, the retention of the profile or the tenant holds. */
+  ttlSeconds?: number | undefined;
+  skipHistory?: boolean;
+  skipLatest?: boolean;
 }
 
 interface Latest {
@@ -23,34 +25,22 @@ interface Latest {
 
 interface EntityWrites {
   tenantId: string;
-  /** Lines for COPY. */
-  history: string;
-  rows: number;
+  history: { ts: number; ttlSeconds: number | undefined; data: string }[];
   latest: Map<string, Latest>;
 }
 
 /** Gathers a batch's telemetry: one COPY for history, and one upsert with each key's latest value. */
 export class TelemetryWrites {
   private entities = new Map<string, EntityWrites>();
-  private readonly classes = new Set<number>();
-  private readonly day = dayOf(Date.now());
 
-  constructor(
-    private readonly partitions: HistoryPartitions,
-    private readonly onWritten?: (rows: number) => void,
-  ) {}
+  constructor(private readonly onWritten?: (rows: number) => void) {}
 
-  add({ entity, ts, arrivedAt, values, retentionDays = FOREVER }: TelemetryWrite): void {
+  add({ entity, ts, arrivedAt, values, ttlSeconds, skipHistory, skipLatest }: TelemetryWrite): void {
     let writes = this.entities.get(entity.id);
     if (!writes)
-      this.entities.set(
-        entity.id,
-        (writes = { tenantId: entity.tenantId, history: "", rows: 0, latest: new Map() }),
-      );
-    const data = copyField(stringifyJson(values));
-    writes.history += `${entity.id}\t${entity.tenantId}\t${ts}\t${retentionDays}\t${this.day}\t${data}\n`;
-    writes.rows++;
-    this.classes.add(retentionDays);
+      this.entities.set(entity.id, (writes = { tenantId: entity.tenantId, history: [], latest: new Map() }));
+    if (!skipHistory) writes.history.push({ ts, ttlSeconds, data: copyField(stringifyJson(values)) });
+    if (skipLatest) return;
 
     // A time in the future counts as its arrival, so a bad clock freezes nothing.
     const rankTs = Math.min(ts, arrivedAt);
@@ -67,16 +57,24 @@ export class TelemetryWrites {
     const { entities } = this;
     if (entities.size === 0) return;
     this.entities = new Map();
-    for (const retentionDays of this.classes) await this.partitions.ensure(retentionDays, this.day);
-    const existing = await holdExisting(transaction, entities.keys());
-    const kept = [...entities].filter(([id]) => existing.has(id));
+    const destinations = await holdDestinations(transaction, [...entities.keys()]);
+    const kept = destinations.map((destination) => ({ ...destination, ...entities.get(destination.id)! }));
     if (kept.length === 0) return;
 
+    const now = Date.now();
+    let [lines, rows] = ["", 0];
+    for (const { id, tenantId, slot, retentionDays, history } of kept) {
+      const start = `${id}\t${tenantId}\t${slot}\t`;
+      const usualExpiry = String(expiryOf(retentionDays * 86_400, now));
+      for (const { ts, ttlSeconds, data } of history)
+        lines += `${start}${ttlSeconds ? expiryOf(ttlSeconds, now) : usualExpiry}\t${ts}\t${data}\n`;
+      rows += history.length;
+    }
     await transaction.copy(
-      "COPY telemetry_raw (entity_id, tenant_id, ts, retention_days, stored_day, data) FROM STDIN",
-      kept.map(([, { history }]) => history).join(""),
+      "COPY telemetry_raw (entity_id, tenant_id, slot, expires_at, ts, data) FROM STDIN",
+      lines,
     );
-    const latest = kept.flatMap(([id, { tenantId, latest }]) =>
+    const latest = kept.flatMap(({ id, tenantId, latest }) =>
       Array.from(latest, ([key, { ts, rankTs, value }]) => ({
         id,
         tenantId,
@@ -93,6 +91,6 @@ export class TelemetryWrites {
        WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
       columnsOf(latest, ["id", "tenantId", "key", "ts", "rankTs", "value"]),
     );
-    this.onWritten?.(kept.reduce((sum, [, { rows }]) => sum + rows, 0));
+    this.onWritten?.(rows);
   }
 }

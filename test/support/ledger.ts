@@ -1,4 +1,5 @@
 import { expect } from "vitest";
+import { MERGED_COPIES, STORED_COPIES } from "../../loadtest/stored.js";
 import { TELEMETRY } from "./raw-mqtt.js";
 
 const MOST_PER_DEVICE = 20_000;
@@ -51,7 +52,7 @@ export class Ledger {
     await expect.poll(() => gateway.metric("queue_bytes")).toBe(0);
     for (const { device, acked } of this.accounts) {
       const rows = await gateway.sql(
-        "SELECT (data ->> 'n')::int AS n FROM telemetry_raw WHERE entity_id = $1 ORDER BY ts",
+        `SELECT n FROM (${STORED_COPIES}) copy WHERE entity_id = $1 ORDER BY ts`,
         [device.id],
       );
       const stored = new Set(rows.map(({ n }) => n));
@@ -65,5 +66,6 @@ export class Ledger {
       ).toEqual([]);
       expect(await gateway.api.history(device, "n")).toHaveLength(rows.length);
     }
+    expect(await gateway.sql(MERGED_COPIES), "twice").toEqual([{ replaced: 0 }]);
   }
 }

@@ -1,6 +1,8 @@
 import type { RouteGroups } from "../../route.js";
+import { changeRoutes } from "./changes.js";
+import { retentionRoutes } from "./retention.js";
 import { timeseriesRoutes } from "./timeseries.js";
 
 export const DATA_ROUTES: RouteGroups = {
-  "Time series": timeseriesRoutes,
+  "Time series": [...timeseriesRoutes, ...changeRoutes, ...retentionRoutes],
 };

@@ -2,13 +2,21 @@ import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import type { Sql } from "../../../platform/postgres/database.js";
+import {
+  type Buckets,
+  CALENDAR_INTERVALS,
+  calendarBuckets,
+  MOST_BUCKETS,
+  steppedBuckets,
+  tooManyBuckets,
+} from "../../../services/telemetry/buckets.js";
 import { AGGREGATES, readAggregates, readHistory } from "../../../services/telemetry/history.js";
 import { type Point, readLatest, telemetryKeys } from "../../../services/telemetry/latest.js";
+import type { TimeRange } from "../../../services/telemetry/pages.js";
 import { defineRoute } from "../../route.js";
 import { flag, upperCase, wholeNumber } from "../../schemas.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 
-const MOST_BUCKETS = 700;
 const MOST_POINTS = 500_000;
 
 const valuesQuery = keysQuery.extend({
@@ -18,7 +26,8 @@ const valuesQuery = keysQuery.extend({
   orderBy: upperCase(["ASC", "DESC"]).default("DESC"),
   agg: upperCase(["NONE", ...AGGREGATES]).default("NONE"),
   interval: wholeNumber.pipe(z.int().min(0)).default(0),
-  intervalType: upperCase(["MILLISECONDS"]).optional(),
+  intervalType: upperCase(["MILLISECONDS", ...CALENDAR_INTERVALS]).default("MILLISECONDS"),
+  timeZone: z.string().default("UTC"),
   useStrictDataTypes: flag.default(false),
 });
 
@@ -36,20 +45,27 @@ async function latestOf(
   ]);
 }
 
+/** None for raw points. */
+async function bucketsOf(range: TimeRange, query: ValuesQuery): Promise<Buckets | undefined> {
+  const { agg, interval, intervalType, timeZone } = query;
+  if (agg === "NONE") return undefined;
+  if (intervalType !== "MILLISECONDS") return calendarBuckets(range, intervalType, timeZone);
+  if (interval === 0) return undefined;
+  if ((range.endTs - range.startTs) / Math.max(interval, 1000) > MOST_BUCKETS) throw tooManyBuckets();
+  return steppedBuckets(range, interval);
+}
+
 async function rangeOf(sql: Sql, entityId: string, query: ValuesQuery): Promise<[string, Point[]][]> {
-  const { startTs, endTs, agg, interval } = query;
+  const { startTs, endTs, agg } = query;
   if (startTs === undefined || endTs === undefined) throw invalid("A range needs both startTs and endTs.");
-  const isRaw = agg === "NONE" || interval === 0;
-  if (!isRaw && (endTs - startTs) / Math.max(interval, 1000) > MOST_BUCKETS) {
-    throw invalid(`The range holds more than ${MOST_BUCKETS} intervals.`, "Use a longer interval.");
-  }
+  const buckets = await bucketsOf({ startTs, endTs }, query);
   const found: [string, Point[]][] = [];
   let room = MOST_POINTS;
   for (const key of keysOf(query) ?? []) {
     const series = { entityId, key, startTs, endTs };
-    const points = await (isRaw
+    const points = await (agg === "NONE" || !buckets
       ? readHistory(sql, series, Math.min(query.limit, room + 1), query.orderBy)
-      : readAggregates(sql, series, agg, interval));
+      : readAggregates(sql, series, agg, buckets));
     if ((room -= points.length) < 0) {
       throw invalid(
         `The answer would hold more than ${MOST_POINTS} points.`,

@@ -1,0 +1,26 @@
+import { z } from "zod";
+import { setTenantRetention, tenantRetention } from "../../../services/telemetry/retention.js";
+import { defineRoute, TENANT } from "../../route.js";
+
+export const retentionRoutes = [
+  defineRoute({
+    method: "GET",
+    url: "/api/retention",
+    summary: "How long the tenant's history is kept, as `{retentionDays}`; 0 is forever.",
+    access: TENANT,
+    handle: async ({ services, user }) => ({
+      retentionDays: await tenantRetention(services.database, user.tenantId),
+    }),
+  }),
+  defineRoute({
+    method: "PUT",
+    url: "/api/retention",
+    summary: "Set that, for the points written from now on.",
+    access: TENANT,
+    body: z.object({ retentionDays: z.int().min(0).max(36_500) }),
+    async handle({ services, user, body }) {
+      await setTenantRetention(services.database, user.tenantId, body.retentionDays);
+      return body;
+    },
+  }),
+];

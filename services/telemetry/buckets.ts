@@ -1,0 +1,47 @@
+import { invalid } from "../../core/errors.js";
+import { timeZoneNamed } from "../../core/time-zone.js";
+import type { TimeRange } from "./pages.js";
+
+/** Gives the bucket that a time of the range is in. */
+export type Buckets = (ts: number) => TimeRange;
+
+export const CALENDAR_INTERVALS = ["WEEK", "WEEK_ISO", "MONTH", "QUARTER"] as const;
+
+export type CalendarInterval = (typeof CALENDAR_INTERVALS)[number];
+
+export const MOST_BUCKETS = 700;
+
+export const tooManyBuckets = (): Error =>
+  invalid(`The range holds more than ${MOST_BUCKETS} intervals.`, "Use a longer interval.");
+
+export function steppedBuckets(range: TimeRange, intervalMs: number): Buckets {
+  return (ts) => {
+    // The distance from the start may be past 2^53.
+    const startTs = ts - Number((BigInt(ts) - BigInt(range.startTs)) % BigInt(intervalMs));
+    return { startTs, endTs: Math.min(startTs + intervalMs, range.endTs) };
+  };
+}
+
+/** The first and the last are cut at the range's ends. A WEEK starts on Sunday, a WEEK_ISO on Monday. */
+export async function calendarBuckets(
+  range: TimeRange,
+  interval: CalendarInterval,
+  timeZone: string,
+): Promise<Buckets> {
+  const { DateTime } = await import("luxon");
+  const zone = await timeZoneNamed(timeZone);
+  const unit = ({ WEEK: "week", WEEK_ISO: "week", MONTH: "month", QUARTER: "quarter" } as const)[interval];
+  const days = interval === "WEEK" ? 1 : 0;
+  const buckets: TimeRange[] = [];
+  for (let { startTs } = range; startTs < range.endTs;) {
+    const next = DateTime.fromMillis(startTs, { zone })
+      .plus({ days })
+      .startOf(unit)
+      .plus({ [unit]: 1 });
+    // Where summer time starts at midnight, that day starts at 1:00; the next bucket's must not.
+    const endTs = Math.min(next.minus({ days }).startOf("day").toMillis(), range.endTs);
+    if (!(endTs > startTs) || buckets.push({ startTs, endTs }) > MOST_BUCKETS) throw tooManyBuckets();
+    startTs = endTs;
+  }
+  return (ts) => buckets.find(({ endTs }) => ts < endTs)!;
+}
