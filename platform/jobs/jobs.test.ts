@@ -1,0 +1,30 @@
+import { pino } from "pino";
+import { expect, test } from "vitest";
+import { cleanUp } from "../../test/support/cleanup.js";
+import { createDatabase, startRedis } from "../../test/support/stores.js";
+import { defineJob, Jobs } from "./jobs.js";
+
+test.each(["PostgreSQL", "Redis"])("jobs are retried, added once and repeated on %s", async (store) => {
+  const jobs = new Jobs({
+    database: { url: store === "Redis" ? "" : await createDatabase() },
+    redis: store === "Redis" ? { url: (await startRedis()).url, keyPrefix: "test" } : undefined,
+    log: pino({ level: "silent" }),
+  });
+  cleanUp(() => jobs.close());
+  const kind = defineJob("sample");
+  const seen = [];
+  const job = { id: "one", data: "flaky", attempts: 3, backoffMs: 10 };
+  await jobs.add(kind, [job]);
+  await jobs.add(kind, [job]);
+  await jobs.work(kind, 2, async (data, { number, isLast }) => {
+    seen.push(`${String(data)} ${number} ${isLast}`);
+    if (!isLast) throw new Error("not yet");
+  });
+  await expect.poll(() => seen).toEqual(["flaky 1 false", "flaky 2 false", "flaky 3 true"]);
+
+  await jobs.repeat(kind, "beat", 100, "tick");
+  await expect.poll(() => seen.filter((entry) => entry === "tick 1 true").length).toBeGreaterThan(1);
+  expect(await jobs.repeating(kind)).toEqual([{ id: "beat", everyMs: 100 }]);
+  await jobs.stopRepeating(kind, "beat");
+  expect(await jobs.repeating(kind)).toEqual([]);
+});

@@ -1,0 +1,159 @@
+import type { Job, JobsOptions, Queue, Worker } from "bullmq";
+import { withDeadline } from "../../core/async.js";
+import { GatewayError } from "../../core/errors.js";
+import { type Logger, OutageLog } from "../log.js";
+
+export interface JobKind<Data> {
+  /** The name of its BullMQ queue: letters and dashes. */
+  readonly name: string;
+  readonly data?: Data;
+}
+
+export const defineJob = <Data>(name: string): JobKind<Data> => ({ name });
+
+export interface NewJob<Data> {
+  /** While a job with this id exists, adding it again does nothing. No colon, and not only digits. */
+  id?: string;
+  data: Data;
+  delayMs?: number;
+  attempts?: number;
+  /** The pause before the second attempt. It doubles for each one after that. */
+  backoffMs?: number;
+}
+
+/** Throw to fail the attempt. A job whose process died runs again, so it may run twice. */
+export type JobHandler<Data> = (data: Data, attempt: { number: number; isLast: boolean }) => Promise<unknown>;
+
+interface Parts {
+  database: { url: string };
+  redis: { url: string; keyPrefix: string } | undefined;
+  log: Logger;
+}
+
+interface Backend {
+  queue(name: string): Queue;
+  worker(name: string, process: (job: Job) => Promise<void>, options: object): Worker;
+}
+
+const FORGET_FINISHED: JobsOptions = { removeOnComplete: true, removeOnFail: true };
+// A killed process's jobs start again after about this long.
+const LOCK_MS = 10_000;
+const ANSWER_MS = 15_000;
+const CLOSE_MS = 3000;
+
+/**
+ * Timers and retries on BullMQ: in Redis if there is one, else in PostgreSQL. Nothing is loaded or
+ * connected before the first use. Redis can lose jobs, so keep what must happen in the database too.
+ */
+export class Jobs {
+  private backend: Promise<Backend> | undefined;
+  private readonly queues = new Map<string, Queue>();
+  private readonly workers: Worker[] = [];
+  private readonly outage: OutageLog;
+
+  constructor(private readonly parts: Parts) {
+    this.outage = new OutageLog(parts.log, "The job queue");
+  }
+
+  async add<Data>(kind: JobKind<Data>, jobs: NewJob<Data>[]): Promise<void> {
+    const added = jobs.map(({ id, data, delayMs, attempts, backoffMs = 1000 }) => ({
+      name: kind.name,
+      data,
+      opts: {
+        ...FORGET_FINISHED,
+        jobId: id,
+        delay: delayMs,
+        attempts,
+        backoff: { type: "exponential", delay: backoffMs },
+      },
+    }));
+    await this.use(kind, (queue) => queue.addBulk(added));
+  }
+
+  /** Runs a job every `everyMs`, once across all processes. The same `id` replaces the schedule. */
+  async repeat<Data>(kind: JobKind<Data>, id: string, everyMs: number, data: Data): Promise<void> {
+    await this.use(kind, (queue) =>
+      queue.upsertJobScheduler(id, { every: everyMs }, { data, opts: FORGET_FINISHED }),
+    );
+  }
+
+  async stopRepeating(kind: JobKind<unknown>, id: string): Promise<void> {
+    await this.use(kind, (queue) => queue.removeJobScheduler(id));
+  }
+
+  /** The schedules that exist, to compare with what the database says. */
+  async repeating(kind: JobKind<unknown>): Promise<{ id: string; everyMs: number }[]> {
+    const schedules = await this.use(kind, (queue) => queue.getJobSchedulers());
+    return schedules.map(({ key, every }) => ({ id: key, everyMs: Number(every) }));
+  }
+
+  /** Makes this process take jobs of a kind, until `close`. */
+  async work<Data>(kind: JobKind<Data>, concurrency: number, handle: JobHandler<Data>): Promise<void> {
+    const process = async ({ data, attemptsMade, opts }: Job): Promise<void> => {
+      const number = attemptsMade + 1;
+      await handle(data as Data, { number, isLast: number >= (opts.attempts ?? 1) });
+    };
+    const options = {
+      concurrency,
+      lockDuration: LOCK_MS,
+      stalledInterval: LOCK_MS / 2,
+      maxStalledCount: 1000,
+    };
+    const worker = (await this.load()).worker(kind.name, process, options);
+    worker.on("error", (error) => this.outage.failed(error)).on("active", () => this.outage.recovered());
+    this.workers.push(worker);
+  }
+
+  async close(): Promise<void> {
+    for (const parts of [this.workers, [...this.queues.values()]])
+      await withDeadline(Promise.all(parts.map((part) => part.close())), CLOSE_MS, noAnswer).catch(
+        () => undefined,
+      );
+  }
+
+  private async use<T>({ name }: JobKind<unknown>, work: (queue: Queue) => Promise<T>): Promise<T> {
+    const backend = await this.load();
+    const queue =
+      this.queues.get(name) ?? backend.queue(name).on("error", (error) => this.outage.failed(error));
+    this.queues.set(name, queue);
+    try {
+      return await withDeadline(work(queue), ANSWER_MS, noAnswer);
+    } catch (error) {
+      // A queue whose first connection failed stays failed.
+      if (this.queues.get(name) === queue) this.queues.delete(name);
+      queue.close().catch(() => undefined);
+      throw error;
+    }
+  }
+
+  private load(): Promise<Backend> {
+    return (this.backend ??= openBackend(this.parts));
+  }
+}
+
+const noAnswer = (): GatewayError =>
+  new GatewayError("unavailable", { problem: "The job queue does not answer.", fix: "Try again shortly." });
+
+async function openBackend({ database, redis }: Parts): Promise<Backend> {
+  const bullmq = await import("bullmq");
+  if (redis) {
+    const shared = { connection: { url: redis.url }, prefix: `{${redis.keyPrefix}:jobs}` };
+    return {
+      queue: (name) => new bullmq.Queue(name, shared),
+      worker: (name, process, options) => new bullmq.Worker(name, process, { ...options, ...shared }),
+    };
+  }
+  const connection = {
+    connectionString: database.url,
+    application_name: "tidegate jobs",
+    migrate: true,
+    max: 3,
+  };
+  const backend = bullmq.createPostgresBackend;
+  // The backend is a type parameter of both classes, and makes no difference to what is used here.
+  return {
+    queue: (name) => new bullmq.Queue(name, { connection }, backend) as unknown as Queue,
+    worker: (name, process, options) =>
+      new bullmq.Worker(name, process, { ...options, connection }, backend) as unknown as Worker,
+  };
+}
