@@ -43,7 +43,9 @@ async function answer(
   const { services, request, reply } = exchange;
   const user = (): User => caller ?? missing("a user");
   const input = readInput(route, request);
-  const entity = route.target && (await authorize(services, user(), route.target(input)));
+  const entity =
+    route.target &&
+    (await authorize(services, user(), route.target(input), route.method === "GET" ? "read" : "write"));
   const result: unknown = await route.handle({
     ...exchange,
     ...input,
@@ -53,7 +55,7 @@ async function answer(
     get entity() {
       return entity ?? missing("a target");
     },
-    authorize: (other) => authorize(services, user(), other),
+    authorize: (other, intent) => authorize(services, user(), other, intent),
   });
   if (result === reply || reply.sent) return reply;
   return result === undefined ? reply.send() : reply.type("application/json").send(stringifyJson(result));

@@ -5,6 +5,8 @@ import type { Entity } from "../services/entities/entities.js";
 import type { Services } from "../services/services.js";
 import type { Authority, User } from "../services/users/users.js";
 
+export const SYSTEM: readonly Authority[] = ["SYS_ADMIN"];
+export const SYSTEM_OR_TENANT: readonly Authority[] = ["SYS_ADMIN", "TENANT_ADMIN"];
 export const TENANT: readonly Authority[] = ["TENANT_ADMIN"];
 export const TENANT_OR_CUSTOMER: readonly Authority[] = ["TENANT_ADMIN", "CUSTOMER_USER"];
 export const ANY_USER: readonly Authority[] = ["SYS_ADMIN", "TENANT_ADMIN", "CUSTOMER_USER"];
@@ -13,6 +15,9 @@ export interface EntityId {
   entityType: EntityType;
   id: string;
 }
+
+/** Customer users may read more than they may change. */
+export type Intent = "read" | "write";
 
 export interface Input<Params, Query, Body> {
   params: Params;
@@ -26,8 +31,8 @@ export interface Call<Params, Query, Body> extends Input<Params, Query, Body> {
   readonly user: User;
   /** What `target` named, which the user may use. Throws on a route without one. */
   readonly entity: Entity;
-  /** The same check, for further entities that the request names. */
-  authorize: (entity: EntityId) => Promise<Entity>;
+  /** The same check, for further entities that the request names. The intent is "read" unless given. */
+  authorize: (entity: EntityId, intent?: Intent) => Promise<Entity>;
   request: FastifyRequest;
   reply: FastifyReply;
 }
@@ -43,7 +48,7 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown> {
   query?: z.ZodType<Query>;
   /** Numbers in it are plain; use `exactBody` for a device's values. */
   body?: z.ZodType<Body>;
-  /** The entity that the route is about. The caller must be allowed to use it. */
+  /** The entity that the route is about. The caller must be allowed to read it for GET, else to change it. */
   target?(input: NoInfer<Input<Params, Query, Body>>): EntityId;
   /** The result is sent as JSON, and nothing as an empty 200. */
   handle(call: Call<Params, Query, Body>): unknown;

@@ -1,7 +1,8 @@
 import { z } from "zod";
-import { ENTITY_TYPES, type EntityType, NULL_UUID } from "../core/entity.js";
-import type { Entity } from "../services/entities/entities.js";
+import { ENTITY_TYPES, type EntityType } from "../core/entity.js";
 import type { EntityId } from "./route.js";
+
+export { entityId, entityJson } from "../services/entities/json.js";
 
 export const uuid = z.guid().toLowerCase();
 
@@ -53,17 +54,7 @@ export const pageQuery = z.object({
   sortOrder: upperCase(["ASC", "DESC"]).optional(),
 });
 
-export const entityId = (entityType: string, id: string | null): { entityType: string; id: string } => ({
-  entityType,
-  id: id ?? NULL_UUID,
-});
+/** What a body that creates or replaces an entity starts with. */
+export const savedEntity = z.object({ id: idField.nullish(), version: z.int().nullish() });
 
-/** The fields that every entity's JSON starts with. */
-export function entityJson(entity: Entity): object {
-  return {
-    id: entityId(entity.entityType, entity.id),
-    createdTime: entity.createdTime,
-    tenantId: entityId("TENANT", entity.tenantId),
-    version: entity.version,
-  };
-}
+export const optionalText = z.string().max(255).nullish();

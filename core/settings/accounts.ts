@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { optional, text, type Setting } from "./kinds.js";
+import { optional, text, type Setting, wholeNumber } from "./kinds.js";
 
 export const ACCOUNT_SETTINGS = {
   adminEmail: {
@@ -14,5 +14,11 @@ export const ACCOUNT_SETTINGS = {
     whenUnset: "a random one, shown once",
     isSecret: true,
     ...optional(text("6 to 72 characters long", z.string().min(6).max(72))),
+  },
+  loginAttempts: {
+    env: "TIDEGATE_LOGIN_ATTEMPTS",
+    doc: "Wrong passwords that one address may try on one account in a minute.",
+    preset: "10",
+    ...wholeNumber(1, 100_000),
   },
 } satisfies Record<string, Setting>;

@@ -4,9 +4,13 @@ import { GatewayError, notFound } from "../../core/errors.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { deleteHistory } from "../telemetry/history.js";
 
-/** What every stored thing has, whatever its type. */
-export interface Entity extends EntityRef {
+/** Enough to tell who may use an entity. */
+export interface OwnedEntity extends EntityRef {
   readonly customerId: string | null;
+}
+
+/** What every stored thing has, whatever its type. */
+export interface Entity extends OwnedEntity {
   readonly createdTime: number;
   readonly version: number;
 }
@@ -30,7 +34,7 @@ export async function findEntity(sql: Sql, entityType: EntityType, id: string): 
   return entity;
 }
 
-/** Returns the new id. */
+/** Returns the new id. A tenant owns itself. */
 export async function insertEntity(
   transaction: Sql,
   entityType: EntityType,
@@ -40,7 +44,7 @@ export async function insertEntity(
   await transaction.query("INSERT INTO entity (id, type, tenant_id, customer_id) VALUES ($1, $2, $3, $4)", [
     id,
     entityType,
-    owner.tenantId,
+    entityType === "TENANT" ? id : owner.tenantId,
     owner.customerId ?? null,
   ]);
   return id;

@@ -1,9 +1,33 @@
 import { randomUUID } from "node:crypto";
-import type { EntityRef } from "../../core/entity.js";
+import { type EntityRef, NULL_UUID } from "../../core/entity.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Metadata } from "../../core/message.js";
-import type { Sql } from "../../platform/postgres/database.js";
+import { type Bus, defineTopic } from "../../platform/bus.js";
+import type { Database, Sql } from "../../platform/postgres/database.js";
 import { addToInbox } from "../../platform/queue/inbox.js";
+import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
+
+/**
+ * Someone in the tenant may have lost access: `userId` their tokens, keys or account, or a customer the
+ * entity `entityId`. With neither, anyone to anything. Whoever holds a connection open checks it again.
+ */
+export const ACCESS_CHANGED = defineTopic<{ tenantId: string; userId?: string; entityId?: string }>(
+  "access.changed",
+);
+
+/** What is behind a change. */
+export interface Cause {
+  /** Named in the event's metadata. */
+  user?: { id: string; email: string };
+  /** Raises no event: for a rule node whose own event could come back to it without end. */
+  isQuiet?: boolean;
+}
+
+/** What a change needs in order to commit and be heard of. */
+export interface Stores {
+  database: Database;
+  bus: Bus;
+}
 
 export interface RuleEvent {
   originator: EntityRef;
@@ -29,4 +53,30 @@ export function raiseEvents(transaction: Sql, events: RuleEvent[]): Promise<void
       },
     })),
   );
+}
+
+/** Raises the events of a change as its `cause` asks. System administrators have no rule chain. */
+export async function reportChange(
+  transaction: Sql,
+  { user, isQuiet }: Cause,
+  events: RuleEvent[],
+): Promise<void> {
+  if (isQuiet) return;
+  const byUser = user && { userId: user.id, userName: user.email };
+  await raiseEvents(
+    transaction,
+    events
+      .filter(({ originator }) => originator.tenantId !== NULL_UUID)
+      .map((event) => ({ ...event, metadata: { ...byUser, ...event.metadata } })),
+  );
+}
+
+/** Runs a transaction that raises events, and then wakes the worker for them. */
+export async function commitChange<T>(
+  { database, bus }: Stores,
+  work: (transaction: Sql) => Promise<T>,
+): Promise<T> {
+  const result = await database.transaction(work);
+  bus.publish(QUEUE_APPENDED, null);
+  return result;
 }

@@ -3,8 +3,10 @@ import type { EntityRef } from "../../core/entity.js";
 import { GatewayError, notFound } from "../../core/errors.js";
 import type { Page, PageRequest } from "../../core/page.js";
 import { randomToken } from "../../core/random.js";
+import type { Bus } from "../../platform/bus.js";
 import type { Database } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { ACCESS_CHANGED } from "../entities/events.js";
 import type { User, Users } from "./users.js";
 
 export interface ApiKeyFields {
@@ -30,6 +32,7 @@ const hashOf = (value: string): Buffer => createHash("sha256").update(value).dig
 export class ApiKeys {
   constructor(
     private readonly database: Database,
+    private readonly bus: Bus,
     private readonly users: Users,
   ) {}
 
@@ -51,6 +54,7 @@ export class ApiKeys {
       [id, user.id, fields.description, fields.enabled, fields.expirationTime],
     );
     if (!key) throw notFound(`The API key ${id}`);
+    this.bus.publish(ACCESS_CHANGED, { tenantId: key.tenantId, userId: key.userId });
     return key;
   }
 
@@ -82,8 +86,9 @@ export class ApiKeys {
     );
   }
 
-  async delete(id: string): Promise<void> {
+  async delete({ id, tenantId, userId }: ApiKey): Promise<void> {
     await this.database.query("DELETE FROM api_key WHERE id = $1", [id]);
+    this.bus.publish(ACCESS_CHANGED, { tenantId, userId });
   }
 
   async userOf(value: string): Promise<User> {
@@ -94,6 +99,7 @@ export class ApiKeys {
     const refusal = (state: string): Error =>
       new GatewayError("unauthenticated", { problem: `The API key ${state}.` });
     if (!key || !user) throw refusal("is not known");
+    if (!user.isEnabled) throw refusal("belongs to a disabled user");
     if (!key.enabled) throw refusal("is disabled");
     if (key.expirationTime > 0 && key.expirationTime <= Date.now()) throw refusal("has expired");
     return user;

@@ -1,4 +1,15 @@
 import { randomBytes, scrypt, timingSafeEqual } from "node:crypto";
+import { z } from "zod";
+
+const LENGTH = "must be 6 to 72 characters long";
+
+export const newPassword = z.string().min(6, LENGTH).max(72, LENGTH);
+
+export const emailAddress = z
+  .string()
+  .trim()
+  .max(255)
+  .regex(/^[^\s@]+@[^\s@]+$/, "must be an email address");
 
 // One of OWASP's equivalent scrypt settings, chosen for its 16 MB of memory. Each hash names its own.
 const COST = { N: 2 ** 14, r: 8, p: 5 };

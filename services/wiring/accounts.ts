@@ -1,4 +1,5 @@
 import { ApiKeys } from "../users/api-keys.js";
+import { LoginLimits } from "../users/login-limits.js";
 import { Logins } from "../users/logins.js";
 import { Users } from "../users/users.js";
 import type { Platform } from "./platform.js";
@@ -9,7 +10,12 @@ export interface AccountServices {
   apiKeys: ApiKeys;
 }
 
-export function createAccountServices({ database, secretKey }: Platform): AccountServices {
-  const users = new Users(database);
-  return { users, logins: new Logins(users, secretKey), apiKeys: new ApiKeys(database, users) };
+export function createAccountServices({ database, bus, secretKey, settings }: Platform): AccountServices {
+  const users = new Users({ database, bus });
+  const limits = new LoginLimits(settings.loginAttempts);
+  return {
+    users,
+    logins: new Logins({ database, bus, users, limits }, secretKey),
+    apiKeys: new ApiKeys(database, bus, users),
+  };
 }

@@ -75,7 +75,7 @@ export const apiKeyRoutes = [
     async handle(call) {
       const key = await call.services.apiKeys.get(call.params.id);
       await keyOwner(call, key.userId);
-      await call.services.apiKeys.delete(key.id);
+      await call.services.apiKeys.delete(key);
     },
   }),
 ];

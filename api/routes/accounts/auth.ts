@@ -1,22 +1,8 @@
 import { z } from "zod";
-import type { User } from "../../../services/users/users.js";
+import { newPassword } from "../../../services/users/passwords.js";
+import { userJson } from "../../../services/users/users.js";
+import { credentialsOf } from "../../access.js";
 import { ANY_USER, defineRoute } from "../../route.js";
-import { entityId, entityJson } from "../../schemas.js";
-
-export function userJson(user: User): object {
-  return {
-    firstName: null,
-    lastName: null,
-    phone: null,
-    additionalInfo: null,
-    ...user.details,
-    ...entityJson(user),
-    customerId: entityId("CUSTOMER", user.customerId),
-    email: user.email,
-    name: user.email,
-    authority: user.authority,
-  };
-}
 
 export const authRoutes = [
   defineRoute({
@@ -25,7 +11,7 @@ export const authRoutes = [
     summary: "Sign in; gives `token` and `refreshToken`.",
     access: "public",
     body: z.object({ username: z.string(), password: z.string() }),
-    handle: ({ services, body }) => services.logins.signIn(body.username, body.password),
+    handle: ({ services, body, request }) => services.logins.signIn(body.username, body.password, request.ip),
   }),
   defineRoute({
     method: "POST",
@@ -41,5 +27,40 @@ export const authRoutes = [
     summary: "The user who is signed in.",
     access: ANY_USER,
     handle: ({ user }) => userJson(user),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/auth/changePassword",
+    summary: "Change the password and revoke all tokens; gives a new pair.",
+    access: ANY_USER,
+    body: z.object({ currentPassword: z.string(), newPassword }),
+    handle: ({ services, user, body, request }) => services.logins.changePassword(user, body, request.ip),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/auth/logout",
+    summary: "Revoke the tokens of this sign-in. An API key stays as it is.",
+    access: ANY_USER,
+    async handle({ services, request }) {
+      const { scheme, secret } = credentialsOf(request.headers);
+      if (scheme === "bearer") await services.logins.signOut(secret);
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/noauth/activate",
+    summary: "Where an activation link points. Redirects to the page that asks for a password.",
+    access: "public",
+    query: z.object({ activateToken: z.string() }),
+    handle: ({ query, reply }) =>
+      reply.redirect(`/login/createPassword?${new URLSearchParams(query).toString()}`, 303),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/noauth/activate",
+    summary: "Choose a new user's password; gives a pair of tokens.",
+    access: "public",
+    body: z.object({ activateToken: z.string(), password: newPassword }),
+    handle: ({ services, body }) => services.logins.activate(body.activateToken, body.password),
   }),
 ];

@@ -1,0 +1,108 @@
+import { z } from "zod";
+import { invalid, notFound, quoted } from "../../../core/errors.js";
+import { mapPage } from "../../../core/page.js";
+import { changeAssignment, deleteCustomer } from "../../../services/customers/assignment.js";
+import { CUSTOMERS, saveCustomer } from "../../../services/customers/customers.js";
+import { commitChange } from "../../../services/entities/events.js";
+import { partyJson } from "../../../services/entities/json.js";
+import { readEntityJson } from "../../../services/entities/lookup.js";
+import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
+import { partyBody, saveTarget } from "./saving.js";
+
+export const assignmentParams = idParams.extend({ customerId: uuid });
+
+function assignmentRoutes(entityType: "DEVICE" | "ASSET"): Route[] {
+  const noun = entityType.toLowerCase();
+  return [
+    defineRoute({
+      method: "POST",
+      url: `/api/customer/:customerId/${noun}/:id`,
+      summary: `Give the ${noun} to a customer.`,
+      access: TENANT,
+      params: assignmentParams,
+      target: byId(entityType),
+      async handle({ services, entity, params, user, authorize }) {
+        const customer = await authorize({ entityType: "CUSTOMER", id: params.customerId });
+        await changeAssignment(services, entity, customer.id, { user });
+        return readEntityJson(services.database, entity);
+      },
+    }),
+    defineRoute({
+      method: "DELETE",
+      url: `/api/customer/${noun}/:id`,
+      summary: `Take the ${noun} back from its customer.`,
+      access: TENANT,
+      params: idParams,
+      target: byId(entityType),
+      async handle({ services, entity, user }) {
+        if (!(await changeAssignment(services, entity, null, { user })))
+          throw invalid(`The ${noun} is not assigned to a customer.`);
+        return readEntityJson(services.database, entity);
+      },
+    }),
+  ];
+}
+
+export const customerRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/customer",
+    summary: "Create a customer; with `id`, replace one.",
+    access: TENANT,
+    body: partyBody,
+    async handle(call) {
+      const { id, version, title, ...details } = call.body;
+      const target = await saveTarget(call, "CUSTOMER", { id, version });
+      return partyJson(
+        await commitChange(call.services, (transaction) =>
+          saveCustomer(transaction, target, { title, details }, { user: call.user }),
+        ),
+      );
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/customer/:id",
+    summary: "A customer.",
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    target: byId("CUSTOMER"),
+    handle: ({ services, entity }) => CUSTOMERS.readJson(services.database, entity.id),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/customer/:id",
+    summary: "Delete a customer with its users. Its devices and assets return to the tenant.",
+    access: TENANT,
+    params: idParams,
+    target: byId("CUSTOMER"),
+    handle: ({ services, entity, user }) => deleteCustomer(services, entity, { user }),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/customers",
+    summary: "The tenant's customers.",
+    access: TENANT,
+    query: pageQuery,
+    handle: async ({ services, user, query }) =>
+      mapPage(
+        await CUSTOMERS.list(services.database, { "customer.tenant_id = ?": user.tenantId }, query),
+        partyJson,
+      ),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/tenant/customers",
+    summary: "The customer with this title.",
+    access: TENANT,
+    query: z.object({ customerTitle: z.string() }),
+    async handle({ services, user, query }) {
+      const customer = await CUSTOMERS.findByName(services.database, user.tenantId, query.customerTitle);
+      if (!customer) throw notFound(`A customer titled ${quoted(query.customerTitle)}`);
+      return partyJson(customer);
+    },
+  }),
+  ...assignmentRoutes("DEVICE"),
+  ...assignmentRoutes("ASSET"),
+];
