@@ -11,7 +11,7 @@ export interface ClientOptions {
   json?: boolean;
 }
 
-type Query = Record<string, string | number | boolean | undefined>;
+type Query = Record<string, string | string[] | number | boolean | undefined>;
 
 const PAGE_SIZE = 100;
 
@@ -79,7 +79,7 @@ export class RestClient {
   async request(method: string, path: string, query: Query = {}, init: RequestInit = {}): Promise<Response> {
     const url = new URL(this.url + path);
     for (const [name, value] of Object.entries(query))
-      if (value !== undefined) url.searchParams.set(name, String(value));
+      for (const item of [value ?? []].flat()) url.searchParams.append(name, String(item));
     const headers = { authorization: `ApiKey ${this.apiKey}`, "content-type": "application/json" };
     const response = await fetch(url, { method, headers, ...init }).catch((error: Error) => {
       throw new GatewayError("unavailable", {

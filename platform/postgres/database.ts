@@ -1,5 +1,6 @@
+import { pipeline } from "node:stream/promises";
 import pg from "pg";
-import { from as copyFrom } from "pg-copy-streams";
+import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { deferred, withDeadline } from "../../core/async.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
 
@@ -46,6 +47,20 @@ export class Connection implements Sql {
     await this.answer(
       new Promise((resolve, reject) => stream.on("error", reject).on("finish", resolve).end(rows)),
     );
+  }
+
+  /** The same for more rows than fit in memory. */
+  async copyIn(statement: string, rows: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<void> {
+    await this.answer(pipeline(rows, this.client.query(copyFrom(statement))));
+  }
+
+  /** A caller that stops early must close the connection. */
+  async *copyOut(statement: string): AsyncGenerator<Buffer> {
+    try {
+      yield* this.client.query(copyTo(statement));
+    } catch (error) {
+      throw classified(error);
+    }
   }
 
   async transaction<T>(work: (transaction: Connection) => Promise<T>): Promise<T> {
@@ -154,6 +169,13 @@ export class Database implements Sql {
 /** Escapes JSON text for COPY. JSON holds no raw tab or line break. */
 export function copyField(json: string): string {
   return json.includes("\\") ? json.replaceAll("\\", "\\\\") : json;
+}
+
+const CONTROLS: Record<string, string> = { "\t": "\\t", "\n": "\\n", "\r": "\\r" };
+
+/** Escapes any text for COPY. */
+export function copyText(text: string): string {
+  return copyField(text).replace(/[\t\n\r]/g, (control) => CONTROLS[control]!);
 }
 
 /** Turns rows into one array per column, for `unnest`. */

@@ -10,7 +10,7 @@ const MIGRATION_TIMEOUT_MS = 6 * 3_600_000;
 
 /** Applies the numbered SQL files of `folder` that the database lacks, each in its own transaction. */
 export async function migrate(database: Database, folder: string, log: Logger): Promise<void> {
-  const files = (await readdir(folder)).filter((name) => /^\d+-.+\.sql$/.test(name)).sort();
+  const files = await migrationFiles(folder);
   const connection = await database.connect(MIGRATION_TIMEOUT_MS);
   try {
     await checkServer(connection);
@@ -24,12 +24,32 @@ export async function migrate(database: Database, folder: string, log: Logger): 
       );
     }
     for (const file of files.filter((name) => !applied.includes(parseInt(name)))) {
-      await apply(connection, file, await readFile(join(folder, file), "utf8"));
+      await connection
+        .transaction(() => apply(connection, folder, file))
+        .catch((error: unknown) => Promise.reject(migrationFailed(`The migration ${file}`, error)));
       log.debug({ file }, "migration applied");
     }
   } finally {
     await connection.close();
   }
+}
+
+export async function migrationFiles(folder: string): Promise<string[]> {
+  return (await readdir(folder)).filter((name) => /^\d+-.+\.sql$/.test(name)).sort();
+}
+
+/** Gives an empty database the schema that it had with just these migrations, in the caller's transaction. */
+export async function createSchemaAt(
+  transaction: Connection,
+  folder: string,
+  versions: number[],
+): Promise<void> {
+  await checkServer(transaction);
+  await appliedVersions(transaction);
+  for (const file of await migrationFiles(folder))
+    if (versions.includes(parseInt(file))) await apply(transaction, folder, file);
+  // A table with deferred checks pending cannot be altered.
+  await transaction.query("SET CONSTRAINTS ALL IMMEDIATE");
 }
 
 async function checkServer(connection: Connection): Promise<void> {
@@ -58,18 +78,12 @@ async function appliedVersions(connection: Connection): Promise<number[]> {
   return rows.map((row) => row.version);
 }
 
-async function apply(connection: Connection, file: string, statements: string): Promise<void> {
-  try {
-    await connection.transaction(async () => {
-      await connection.query(statements);
-      await connection.query("INSERT INTO schema_migration (version, name) VALUES ($1, $2)", [
-        parseInt(file),
-        file,
-      ]);
-    });
-  } catch (error) {
-    throw migrationFailed(`The migration ${file}`, error);
-  }
+async function apply(transaction: Connection, folder: string, file: string): Promise<void> {
+  await transaction.query(await readFile(join(folder, file), "utf8"));
+  await transaction.query("INSERT INTO schema_migration (version, name) VALUES ($1, $2)", [
+    parseInt(file),
+    file,
+  ]);
 }
 
 const migrationFailed = (what: string, error: unknown): Error =>

@@ -1,4 +1,4 @@
-import { columnsOf, type Connection, copyField, type Sql } from "../../platform/postgres/database.js";
+import { columnsOf, type Connection, copyText, type Sql } from "../../platform/postgres/database.js";
 import type { Chunk } from "./chunk.js";
 
 /** A key's chunks that expire together. They do not overlap. */
@@ -39,17 +39,12 @@ export async function ensureChunkPartitions(sql: Sql, expiries: Set<number>): Pr
   }
 }
 
-const CONTROLS: Record<string, string> = { "\t": "\\t", "\n": "\\n", "\r": "\\r" };
-
-const textField = (text: string): string =>
-  copyField(text).replace(/[\t\n\r]/g, (control) => CONTROLS[control]!);
-
 export async function insertChunks(transaction: Connection, chunks: StoredChunk[]): Promise<void> {
   if (chunks.length === 0) return;
   const lines = chunks.map(
     ({ entityId, tenantId, firstTs, lastTs, expiresAt, count, scale, key, points, dictionary }) =>
-      `${entityId}\t${tenantId}\t${firstTs}\t${lastTs}\t${expiresAt}\t${count}\t${scale}\t${textField(key)}\t` +
-      `\\\\x${points.toString("hex")}\t${dictionary === null ? "\\N" : textField(dictionary)}\n`,
+      `${entityId}\t${tenantId}\t${firstTs}\t${lastTs}\t${expiresAt}\t${count}\t${scale}\t${copyText(key)}\t` +
+      `\\\\x${points.toString("hex")}\t${dictionary === null ? "\\N" : copyText(dictionary)}\n`,
   );
   await transaction.copy(
     "COPY telemetry_chunk (entity_id, tenant_id, first_ts, last_ts, expires_at, count, scale, key, points, dictionary) FROM STDIN",

@@ -1,11 +1,7 @@
-import { randomUUID } from "node:crypto";
 import fc from "fast-check";
-import { pino } from "pino";
 import { expect, test } from "vitest";
 import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
-import { Database } from "../../platform/postgres/database.js";
-import { migrate } from "../../platform/postgres/migrate.js";
 import {
   compactionState,
   compactStep,
@@ -15,24 +11,13 @@ import {
 import { deleteRange } from "../../services/telemetry/deletion.js";
 import { ALL_TIME, readAggregates, readHistory } from "../../services/telemetry/history.js";
 import { TelemetryWrites } from "../../services/telemetry/writes.js";
-import { defaultTenant } from "../../services/tenants/tenants.js";
 import { cleanUp } from "../support/cleanup.js";
-import { ROOT } from "../support/process.js";
-import { createDatabase } from "../support/stores.js";
+import { openStore } from "./database.js";
 
 // These tests take the compactor's steps themselves, so that they can stop it anywhere.
-const database = new Database(await createDatabase());
-cleanUp(() => database.close());
-await migrate(database, `${ROOT}migrations`, pino({ level: "silent" }));
+const { database, newEntity } = await openStore();
 const connection = await database.connect();
 cleanUp(() => connection.close());
-const { tenantId } = await defaultTenant(database);
-
-async function newEntity() {
-  const id = randomUUID();
-  await database.query("INSERT INTO entity (id, type, tenant_id) VALUES ($1, 'ASSET', $2)", [id, tenantId]);
-  return { id, tenantId, entityType: "ASSET" };
-}
 
 async function write(entity, readings, ttlSeconds?) {
   const writes = new TelemetryWrites();

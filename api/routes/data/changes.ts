@@ -13,7 +13,7 @@ import { defineRoute } from "../../route.js";
 import { entityParams, flag, wholeNumber } from "../../schemas.js";
 
 // A device cannot be told, so it gets a diagnostic. A caller can, and loses no part of a request unawares.
-const refuseSkipped: Notify = (code, problem) => {
+export const refuseSkipped: Notify = (code, problem) => {
   if (["key_skipped", "not_finite", "reading_skipped"].includes(code))
     throw invalid(problem, "Nothing was stored.");
 };

@@ -1,0 +1,73 @@
+import { Readable } from "node:stream";
+import { z } from "zod";
+import { notFound, quoted } from "../../../core/errors.js";
+import { ALL_TIME } from "../../../services/telemetry/history.js";
+import { deviceSources, exportHistory, type ExportRequest } from "../../../services/transfer/export.js";
+import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
+import { type Call, defineRoute, TENANT } from "../../route.js";
+import { wholeNumber } from "../../schemas.js";
+
+const exportQuery = keysQuery.extend({
+  startTs: wholeNumber.optional(),
+  endTs: wholeNumber.optional(),
+  format: z
+    .string()
+    .toLowerCase()
+    .pipe(z.enum(["csv", "jsonl"]))
+    .default("csv"),
+});
+
+const MEDIA_TYPES = { csv: "text/csv; charset=utf-8", jsonl: "application/x-ndjson; charset=utf-8" };
+
+/** A failure on the way cuts the connection, so a client cannot take a part for the whole. */
+async function sendExport(
+  { services, query, reply }: Call<unknown, z.output<typeof exportQuery>, unknown>,
+  what: Pick<ExportRequest, "sources" | "hasDeviceColumn">,
+): Promise<unknown> {
+  const { format, startTs = ALL_TIME.startTs, endTs = ALL_TIME.endTs } = query;
+  const text = await exportHistory(services.database, {
+    ...what,
+    format,
+    startTs,
+    endTs,
+    keys: keysOf(query),
+  });
+  return reply
+    .type(MEDIA_TYPES[format])
+    .header("content-disposition", `attachment; filename="history.${format}"`)
+    .send(Readable.from(text, { objectMode: false }));
+}
+
+export const exportRoutes = [
+  defineRoute({
+    method: "GET",
+    url: `${ENTITY_DATA}/values/timeseries/export`,
+    summary:
+      "Stream an entity's history as `format=csv` or `jsonl`; `keys`, `startTs` and `endTs` narrow it.",
+    ...ofEntity,
+    query: exportQuery,
+    handle: (call) => sendExport(call, { sources: () => [{ id: call.entity.id }], hasDeviceColumn: false }),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/timeseries/export",
+    summary: "The same for all devices, or those named by `device` (repeatable) or of one `type`.",
+    access: TENANT,
+    query: exportQuery.extend({
+      device: z.union([z.string(), z.array(z.string())]).optional(),
+      type: z.string().optional(),
+    }),
+    async handle(call) {
+      const { services, user, query } = call;
+      const names = query.device === undefined ? undefined : [query.device].flat();
+      for (const name of names ?? [])
+        if (!(await services.devices.findByName(user.tenantId, name)))
+          throw notFound(`A device named ${quoted(name)}`);
+      const filter = { names, type: query.type };
+      return sendExport(call, {
+        sources: () => deviceSources(services.database, user.tenantId, filter),
+        hasDeviceColumn: true,
+      });
+    },
+  }),
+];

@@ -1,0 +1,64 @@
+import { invalid } from "../../../core/errors.js";
+import type { DataFolder } from "../../../platform/data-folder.js";
+import { Database } from "../../../platform/postgres/database.js";
+import { writeArchive } from "../../../services/backup/archive.js";
+import { dump } from "../../../services/backup/dump.js";
+import { fingerprintOf } from "../../../services/backup/manifest.js";
+import { dataFolderOf } from "../../local-server.js";
+import { VERSION } from "../../package.js";
+import type { InstallationOptions } from "./backup.js";
+import { writeWhole } from "./files.js";
+import { currentSecretKey, withDatabase } from "./installation.js";
+import { megabytes, Progress } from "./progress.js";
+
+/** The address of the folder's embedded PostgreSQL, if a server has it running. */
+async function runningUrl(folder: DataFolder): Promise<string | undefined> {
+  const url = (await folder.read("postgres.url"))?.trim();
+  if (!url)
+    throw invalid(
+      `The data folder ${folder.path} holds no database.`,
+      "Set TIDEGATE_DATA_DIR or DATABASE_URL as for the server.",
+    );
+  const database = new Database(url);
+  const answer = await database.query("SELECT").catch(() => undefined);
+  await database.close();
+  return answer && url;
+}
+
+export async function backUp(
+  path: string,
+  options: InstallationOptions & { redisUrl?: string; secretKey: boolean },
+): Promise<void> {
+  const folder = dataFolderOf(options.dataDir);
+  const key = await currentSecretKey(folder);
+  // Whoever sets the key in the environment keeps it somewhere, and apart from the data on purpose.
+  const holdsKey = key !== undefined && options.secretKey && !process.env.TIDEGATE_SECRET_KEY;
+  const about = {
+    release: VERSION,
+    secretKey: holdsKey ? key : undefined,
+    secretKeyFingerprint: key && fingerprintOf(key),
+  };
+  let bytes = 0;
+  await withDatabase(folder, options.databaseUrl || (await runningUrl(folder)), (database) =>
+    Progress.during(async (progress) => {
+      const sections = dump(database, {
+        about,
+        redisUrl: options.redisUrl,
+        warn: (text) => progress.note(text),
+      });
+      async function* counted(): AsyncGenerator<Buffer> {
+        for await (const piece of writeArchive(sections)) {
+          progress.show(`Backing up: ${megabytes((bytes += piece.length))}`);
+          yield piece;
+        }
+      }
+      await writeWhole(path, counted(), 0o600);
+    }),
+  );
+  console.error(
+    `Wrote ${megabytes(bytes)} to ${path}. It holds device tokens` +
+      (holdsKey
+        ? " and the secret key: keep it private."
+        : ", but not the secret key: keep that too, since stored secrets need it."),
+  );
+}

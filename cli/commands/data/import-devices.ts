@@ -1,0 +1,52 @@
+import type { Command } from "commander";
+import { columnNamed, hasNameColumn } from "../../../core/csv/import-columns.js";
+import { openSheet } from "../../../core/csv/sheet.js";
+import { invalid } from "../../../core/errors.js";
+import type { ImportResult } from "../../../services/transfer/bulk-import.js";
+import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
+import { printable, printJson } from "../../output.js";
+import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";
+import { megabytes, Progress } from "./progress.js";
+
+const MOST_BYTES = 16e6;
+
+async function run(path: string, options: ClientOptions & TextFileOptions): Promise<void> {
+  const client = await RestClient.connect(options);
+  const result = await Progress.during(async (progress) => {
+    const input = await InputFile.open(path, progress);
+    if (input.size > MOST_BYTES)
+      throw invalid(`The file is over ${megabytes(MOST_BYTES)}.`, "Import it in parts.");
+    let file = "";
+    for await (const piece of input.text("Reading", options)) file += piece;
+    const { header, delimiter } = await openSheet([file], {
+      headerTests: [hasNameColumn],
+      headerHint: "It needs a column called name.",
+    });
+    const mapping = {
+      columns: header.map(columnNamed),
+      delimiter,
+      header: true,
+      update: true,
+      decimal: options.decimal,
+    };
+    const startedAt = Date.now();
+    const ticker = setInterval(
+      () => progress.show(`Importing: ${Math.round((Date.now() - startedAt) / 1000)} s`),
+      500,
+    );
+    return client
+      .send<ImportResult>("POST", "/api/device/bulk_import", { body: { file, mapping } })
+      .finally(() => clearInterval(ticker));
+  });
+  if (result.errors > 0) process.exitCode = 1;
+  if (options.json) return printJson(result);
+  for (const problem of result.errorsList) console.error(printable(problem));
+  console.log(`Created ${result.created} devices and updated ${result.updated}. Bad rows: ${result.errors}.`);
+}
+
+export const importDevicesCommand = (): Command =>
+  clientCommand("import-devices", "create or update devices from a CSV file")
+    .argument("<file>", "with columns such as name, type, label, token, server:KEY, shared:KEY")
+    .addOption(decimalOption())
+    .addOption(encodingOption())
+    .action(run);

@@ -1,0 +1,96 @@
+import { type Command, Option } from "commander";
+import { type HistoryReading, readHistoryFile } from "../../../core/csv/history-file.js";
+import { DECIMAL_MARKS } from "../../../core/csv/numbers.js";
+import type { DateOrder } from "../../../core/csv/times.js";
+import { quoted } from "../../../core/errors.js";
+import { stringifyJson } from "../../../core/json/stringify.js";
+import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
+import { printable, printJson } from "../../output.js";
+import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";
+import { Progress } from "./progress.js";
+
+interface ImportOptions extends ClientOptions, TextFileOptions {
+  device?: string;
+  timeZone?: string;
+  dateOrder?: DateOrder;
+}
+
+const REQUEST_LENGTH = 512 * 1024;
+const MOST_REPORTS = 100;
+
+/** Sends readings in batches, and keeps count. */
+class Upload {
+  readonly totals = { rows: 0, points: 0, badRows: 0 };
+  private batch: (Omit<HistoryReading, "ts" | "values"> & { points: number; json: string })[] = [];
+  private length = 0;
+
+  constructor(
+    private readonly client: RestClient,
+    private readonly progress: Progress,
+  ) {}
+
+  async add({ line, device, ts, values }: HistoryReading): Promise<void> {
+    const [points, json] = [Object.keys(values).length, stringifyJson({ device, ts, values })];
+    if (points > 0) this.batch.push({ line, device, points, json });
+    if ((this.length += json.length) >= REQUEST_LENGTH) await this.flush();
+  }
+
+  reject(problem: string): void {
+    if (++this.totals.badRows <= MOST_REPORTS) this.progress.note(printable(problem));
+    else if (this.totals.badRows === MOST_REPORTS + 1)
+      this.progress.note("Further bad rows are only counted.");
+  }
+
+  async flush(): Promise<void> {
+    const batch = this.batch.splice(0);
+    this.length = 0;
+    const body = `[${batch.map(({ json }) => json).join()}]`;
+    const response = await this.client.request("POST", "/api/timeseries/import", {}, { body });
+    const unknown = new Set(((await response.json()) as { unknownDevices: string[] }).unknownDevices);
+    for (const { line, device, points } of batch) {
+      if (unknown.has(device)) {
+        this.reject(`Line ${line}: No device is named ${quoted(device)}. Create it first.`);
+        continue;
+      }
+      this.totals.rows++;
+      this.totals.points += points;
+    }
+  }
+}
+
+async function run(path: string, options: ImportOptions): Promise<void> {
+  const client = await RestClient.connect(options);
+  const totals = await Progress.during(async (progress) => {
+    const file = await InputFile.open(path, progress);
+    const upload = new Upload(client, progress);
+    let passes = 0;
+    const open = (): AsyncIterable<string> => file.text(passes++ === 0 ? "Reading" : "Importing", options);
+    for await (const row of readHistoryFile(open, {
+      ...options,
+      decimal: options.decimal && DECIMAL_MARKS[options.decimal],
+    })) {
+      if (typeof row === "string") upload.reject(row);
+      else await upload.add(row);
+    }
+    await upload.flush();
+    return upload.totals;
+  });
+  if (options.json) printJson(totals);
+  else console.log(`Imported ${totals.points} points from ${totals.rows} rows. Bad rows: ${totals.badRows}.`);
+  if (totals.badRows > 0) process.exitCode = 1;
+}
+
+export const importCommand = (): Command =>
+  clientCommand("import", "store history from a CSV or JSON Lines file")
+    .argument("<file>", "with columns for time, device and each key")
+    .option("--device <name>", "for rows that name none")
+    .option("--time-zone <zone>", "for times that name none, such as UTC or Europe/Berlin")
+    .addOption(
+      new Option(
+        "--date-order <order>",
+        "for dates such as 01/02/2026, where the file leaves it open",
+      ).choices(["dmy", "mdy"]),
+    )
+    .addOption(decimalOption())
+    .addOption(encodingOption())
+    .action(run);

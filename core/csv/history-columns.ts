@@ -1,0 +1,55 @@
+import { invalid, quoted } from "../errors.js";
+import { MAX_KEY_LENGTH } from "../payload/values.js";
+import { readText } from "./cells.js";
+import { plainName } from "./sheet.js";
+
+const ROLES = {
+  time: /^(ts|time|timestamp|datetime)(utc|ms)?$/,
+  date: /^(date|day)$/,
+  device: /^device(name)?$/,
+  key: /^key$/,
+};
+
+type Role = keyof typeof ROLES;
+
+/** Where a history file has what. */
+export interface HistoryColumns extends Partial<Record<Role, number>> {
+  /** The telemetry key of each other column. With a `key` column, there is one other: the value. */
+  values: Map<number, string>;
+}
+
+const roleOf = (name: string): Role | undefined =>
+  (Object.keys(ROLES) as Role[]).find((role) => ROLES[role].test(plainName(name)));
+
+/** A telemetry key of this name must be marked as text in a header. */
+export const isReservedName = (name: string): boolean => roleOf(name) !== undefined;
+
+export const hasTimeColumn = (cells: string[]): boolean =>
+  cells.some((cell) => !cell.endsWith(":") && ["time", "date"].includes(roleOf(cell) ?? ""));
+
+export function historyColumns(header: string[]): HistoryColumns {
+  const columns: HistoryColumns = { values: new Map() };
+  const keys = new Set<string>();
+  const isLong = header.some((name) => plainName(name) === "value");
+  header.forEach((name, at) => {
+    const role = roleOf(name);
+    const key = readText(name, isReservedName);
+    if (role && (role !== "key" || isLong)) {
+      if (columns[role] !== undefined)
+        throw invalid(
+          `Two columns give the ${role}: ${quoted(header[columns[role]]!)} and ${quoted(name)}.`,
+          `To make one a telemetry key, write it as '${name}.`,
+        );
+      columns[role] = at;
+    } else if (key) {
+      if (keys.has(key)) throw invalid(`The header has the column ${quoted(key)} twice.`);
+      if (key.length > MAX_KEY_LENGTH)
+        throw invalid(`The column name ${quoted(key)} has over ${MAX_KEY_LENGTH} characters.`);
+      keys.add(key);
+      columns.values.set(at, key);
+    }
+  });
+  if (columns.key !== undefined && columns.values.size > 1)
+    throw invalid("A file with the columns key and value can have no others but time and device.");
+  return columns;
+}

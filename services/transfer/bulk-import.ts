@@ -1,0 +1,118 @@
+import { readText, readValue } from "../../core/csv/cells.js";
+import { hasNameColumn, type ImportColumn, isField } from "../../core/csv/import-columns.js";
+import { type DecimalMark, DecimalMarks } from "../../core/csv/numbers.js";
+import { checkWidth, filledCells, openSheet, type Row, rowProblem } from "../../core/csv/sheet.js";
+import type { AttributeScope, EntityRef } from "../../core/entity.js";
+import { invalid, quoted } from "../../core/errors.js";
+import { type JsonObject, setKey } from "../../core/json/value.js";
+import { storableText } from "../../core/text.js";
+import type { Fields } from "./fields.js";
+
+export interface Mapping {
+  columns: ImportColumn[];
+  delimiter?: string | undefined;
+  header: boolean;
+  /** Whether the keyed columns are also saved for entities that exist. */
+  update: boolean;
+  decimal?: DecimalMark | undefined;
+}
+
+export interface ImportTarget {
+  /** Creates or updates the entity of that name. */
+  save(fields: Fields): Promise<{ entity: EntityRef; isNew: boolean }>;
+  saveAttributes(entity: EntityRef, scope: AttributeScope, values: JsonObject): Promise<void>;
+  saveTelemetry(entity: EntityRef, values: JsonObject): Promise<void>;
+}
+
+export interface ImportResult {
+  created: number;
+  updated: number;
+  errors: number;
+  errorsList: string[];
+}
+
+const MOST_ROWS = 20_000;
+const LONGEST_NAME = 255;
+
+/** Imports row by row, so a bad one costs only itself. An unreadable or ambiguous file changes nothing. */
+export async function bulkImport(
+  file: string,
+  mapping: Mapping,
+  target: ImportTarget,
+): Promise<ImportResult> {
+  const { rows, marks, width } = await readFile(file, mapping);
+  const result: ImportResult = { created: 0, updated: 0, errors: 0, errorsList: [] };
+  for (const row of rows) {
+    try {
+      checkWidth(row, width);
+      const { entity, isNew } = await target.save(fieldsOf(row, mapping.columns));
+      if (isNew || mapping.update) await saveKeyed(entity, keyedValues(row, mapping.columns, marks), target);
+      result[isNew ? "created" : "updated"]++;
+    } catch (error) {
+      result.errors = result.errorsList.push(rowProblem(row.line, error));
+    }
+  }
+  return result;
+}
+
+async function readFile(
+  file: string,
+  mapping: Mapping,
+): Promise<{ rows: Row[]; marks: DecimalMarks; width: number }> {
+  const { columns, delimiter } = mapping;
+  // Columns map by position, so the header may hold any words. A title has only one cell.
+  const isWide = (cells: string[]): boolean => filledCells(cells) >= Math.min(columns.length, 2);
+  const sheet = await openSheet([storableText(file)], {
+    delimiter,
+    headerTests: mapping.header ? [hasNameColumn, isWide] : [],
+  });
+  const marks = new DecimalMarks(sheet.delimiter, mapping.decimal);
+  const rows: Row[] = [];
+  for await (const row of sheet.rows) {
+    if (rows.push(row) > MOST_ROWS)
+      throw invalid(`The file has more than ${MOST_ROWS} rows.`, "Import it in parts.");
+    columns.forEach(
+      ({ type }, at) =>
+        isField(type) || type === "IGNORE" || marks.observe(row.line, at, row.cells[at] ?? ""),
+    );
+  }
+  marks.checkSettled();
+  return { rows, marks, width: Math.max(columns.length, sheet.header.length) };
+}
+
+function fieldsOf({ cells }: Row, columns: ImportColumn[]): Fields {
+  const fields: Partial<Fields> = {};
+  columns.forEach(({ type }, at) => {
+    if (isField(type) && cells[at]) fields[type] = readText(cells[at]);
+  });
+  const { NAME, TYPE, LABEL } = fields;
+  if (!NAME?.trim()) throw invalid("The name is empty.");
+  const long = [NAME, TYPE, LABEL].find((text) => text && text.length > LONGEST_NAME);
+  if (long) throw invalid(`${quoted(long)} has over ${LONGEST_NAME} characters.`);
+  return { ...fields, NAME: NAME.trim() };
+}
+
+function keyedValues({ cells }: Row, columns: ImportColumn[], marks: DecimalMarks): Map<string, JsonObject> {
+  const byType = new Map<string, JsonObject>();
+  columns.forEach(({ type, key }, at) => {
+    const value = isField(type) || type === "IGNORE" ? undefined : readValue(cells[at] ?? "", marks, at);
+    if (value !== undefined) setKey(byType.get(type) ?? byType.set(type, {}).get(type)!, key!, value);
+  });
+  return byType;
+}
+
+async function saveKeyed(
+  entity: EntityRef,
+  byType: Map<string, JsonObject>,
+  target: ImportTarget,
+): Promise<void> {
+  for (const [type, values] of byType) {
+    if (type === "TIMESERIES") await target.saveTelemetry(entity, values);
+    else
+      await target.saveAttributes(
+        entity,
+        type === "SHARED_ATTRIBUTE" ? "SHARED_SCOPE" : "SERVER_SCOPE",
+        values,
+      );
+  }
+}

@@ -1,0 +1,168 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import iconv from "iconv-lite";
+import { describe, expect, test } from "vitest";
+import { scratchFolder } from "../support/cleanup.js";
+import { startGateway } from "../support/gateway.js";
+import { CLI, run } from "../support/process.js";
+
+const gateway = await startGateway({ env: { TIDEGATE_COMPACT_AFTER_SECONDS: "1" } });
+const { api } = gateway;
+const folder = await scratchFolder();
+const NOON = Date.UTC(2026, 0, 31, 12);
+
+async function fileWith(name, content) {
+  await writeFile(join(folder, name), content);
+  return join(folder, name);
+}
+
+async function deviceNamed(name) {
+  const json = await api.get(`/api/tenant/devices?deviceName=${encodeURIComponent(name)}`);
+  return { id: json.id.id, json, data: `/api/plugins/telemetry/DEVICE/${json.id.id}` };
+}
+
+describe("history", () => {
+  test("is exported safe for a spreadsheet, narrowed by keys and time", async () => {
+    const device = await api.createDevice({ name: "=cmd()" });
+    await api.post(`${device.data}/timeseries/ANY`, [
+      { ts: NOON - 1, values: { t: 0 } },
+      { ts: NOON, values: { t: -1.5, "@key": "=1+1", unwanted: 1 } },
+      { ts: NOON + 1, values: { "@key": "a;=b" } },
+    ]);
+    const { stdout } = await gateway.cli(
+      "export",
+      device.name,
+      "--keys",
+      "t,@key",
+      "--from",
+      "2026-01-31 12:00",
+    );
+    expect(stdout).toBe(
+      `\ufefftime,device,t,'@key\r\n2026-01-31T12:00:00.000Z,'=cmd(),-1.5,'=1+1\r\n2026-01-31T12:00:00.001Z,'=cmd(),,"a;=b"\r\n`,
+    );
+    const { text } = await api.call(
+      "GET",
+      `${device.data}/values/timeseries/export?format=jsonl&endTs=${NOON}`,
+    );
+    expect(text).toBe(`{"ts":${NOON - 1},"values":{"t":0}}\n`);
+    expect(await gateway.cli("export", "nobody")).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('"nobody" was not found'),
+    });
+  });
+
+  test.each(["csv", "jsonl"])("comes back from a %s export as it was", async (format) => {
+    const device = await api.createDevice();
+    const values =
+      '{"time":42.0,"device":"007","big":-9223372036854775808,"value":"true","key":{"a":[1.0]},"a,b":" x\\n","e":"","n":1.234}';
+    await api.post(`${device.data}/timeseries/ANY`, `{"ts":-5,"values":${values}}`);
+    const many = Array.from({ length: 12_000 }, (_, n) => ({
+      device: device.name,
+      ts: NOON + n,
+      values: { n: n / 10 },
+    }));
+    await api.post("/api/timeseries/import", many);
+    const everything = async () =>
+      (await api.call("GET", `${device.data}/values/timeseries/export?format=jsonl`)).text;
+    const before = await everything();
+    expect(before.split("\n")).toHaveLength(12_002);
+
+    const file = join(folder, `all.${format}`);
+    expect((await gateway.cli("export", device.name, "-o", file)).status).toBe(0);
+    await api.delete(`/api/device/${device.id}`);
+    Object.assign(device, await api.createDevice({ name: device.name }));
+    expect(await gateway.cli("import", file)).toMatchObject({
+      status: 0,
+      stderr: "",
+      stdout: "Imported 12008 points from 12001 rows. Bad rows: 0.\n",
+    });
+    expect(await everything()).toBe(before);
+  });
+
+  test("is imported with progress on a terminal, and bad rows by line", async () => {
+    const device = await api.createDevice();
+    const file = await fileWith(
+      "long.csv",
+      `ts,device,key,value\n${NOON},${device.name},t,1\nsoon,${device.name},t,2\n${NOON},nobody,t,3\n`,
+    );
+    const env = { TIDEGATE_DATA_DIR: gateway.dataDir, NODE: process.execPath, CLI, FILE: file };
+    const { stdout, status } = await run("script", ["-qec", '"$NODE" "$CLI" import "$FILE"', "/dev/null"], {
+      env,
+      input: undefined,
+    });
+    expect(stdout).toMatch(
+      /Reading: 100%[^]*Line 3: "soon" is not a time[^]*Line 4: No device is named "nobody"[^]*Bad rows: 2/,
+    );
+    expect(status).toBe(1);
+    expect(await api.history(device, "t")).toEqual([{ ts: NOON, value: 1 }]);
+  });
+});
+
+describe("devices", () => {
+  const columns = [
+    { type: "NAME" },
+    { type: "TYPE" },
+    { type: "ACCESS_TOKEN" },
+    { type: "SERVER_ATTRIBUTE", key: "floor" },
+    { type: "TIMESERIES", key: "t" },
+  ];
+  const bulk = (file, update) =>
+    api.post("/api/device/bulk_import", { file, mapping: { columns, delimiter: ",", header: true, update } });
+
+  test("are created and updated by ThingsBoard's bulk import", async () => {
+    expect(
+      await bulk("a,b,c,d,e\npump 1,pump,token-1,3,21.5\n,pump,,,\npump 2,pump,token-1,,\n", false),
+    ).toEqual({
+      created: 1,
+      updated: 0,
+      errors: 2,
+      errorsList: [
+        "Line 3: The name is empty.",
+        expect.stringMatching(/^Line 4: Another device already has these credentials/),
+      ],
+    });
+    const pump = await deviceNamed("pump 1");
+    expect(await api.latest(pump)).toEqual({ t: 21.5 });
+    for (const [update, floor] of [
+      [false, 3],
+      [true, 4],
+    ]) {
+      expect(await bulk("a,b,c,d,e\npump 1,,token-2,4,\n", update)).toMatchObject({ updated: 1, errors: 0 });
+      expect(await api.attributes(pump, "SERVER_SCOPE")).toMatchObject({ floor });
+    }
+    expect((await deviceNamed("pump 1")).json.type).toBe("pump");
+    expect((await gateway.upload({ token: "token-2" }, { t: 1 })).status).toBe(200);
+  });
+
+  test("are imported from a file as a German Excel saves it", async () => {
+    const text = "Geräte;;;\r\n\r\nDevice Name;LABEL;Gateway;shared:Soll\r\nKüche;Süd;TRUE;21,5\r\n;;;\r\n";
+    const { stdout } = await gateway.cli(
+      "import-devices",
+      await fileWith("devices.csv", iconv.encode(text, "windows-1252")),
+    );
+    expect(stdout).toBe("Created 1 devices and updated 0. Bad rows: 0.\n");
+    const device = await deviceNamed("Küche");
+    expect(device.json).toMatchObject({ label: "Süd", additionalInfo: { gateway: true } });
+    expect(await api.attributes(device, "SHARED_SCOPE")).toEqual({ Soll: 21.5 });
+  });
+
+  test("have a like import for assets", async () => {
+    const mapping = {
+      columns: [{ type: "NAME" }, { type: "TYPE" }, { type: "LABEL" }],
+      delimiter: ";",
+      header: false,
+    };
+    expect(
+      await api.post("/api/asset/bulk_import", { file: "hall;building;A\nhall;;B", mapping }),
+    ).toMatchObject({ created: 1, updated: 1, errors: 0 });
+    expect(await gateway.sql("SELECT name, label FROM asset")).toEqual([{ name: "hall", label: "B" }]);
+  });
+
+  test("are not imported with a column that is not known", async () => {
+    const { stderr } = await gateway.cli(
+      "import-devices",
+      await fileWith("typo.csv", "name,acess token\nx,y\n"),
+    );
+    expect(stderr).toContain('The column "acess token" is not known');
+  });
+});
