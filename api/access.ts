@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { EntityType } from "../core/entity.js";
 import { GatewayError, notFound } from "../core/errors.js";
+import { isSharedWith } from "../services/dashboards/dashboards.js";
 import { describeEntity, type Entity, findEntity, type OwnedEntity } from "../services/entities/entities.js";
 import type { Services } from "../services/services.js";
 import type { Authority, User } from "../services/users/users.js";
@@ -48,11 +49,16 @@ export async function authorize(
   const name = describeEntity(entityType, id);
   // As in ThingsBoard, another tenant's device does not exist.
   if (!entity || (entityType === "DEVICE" && entity.tenantId !== user.tenantId)) throw notFound(name);
-  if (!mayUse(user, entity)) throw forbidden(`${name} is not yours.`);
+  const isShared =
+    entityType === "DASHBOARD" &&
+    user.customerId !== null &&
+    (await isSharedWith(services.database, id, user.customerId));
+  if (!isShared && !mayUse(user, entity)) throw forbidden(`${name} is not yours.`);
   if (intent === "write" && !mayChange(user, entity)) throw forbidden(`${name} is not yours to change.`);
   return entity;
 }
 
+/** Knows all but the dashboards that are shared with a customer. `visibleTo` says the same in SQL. */
 export function mayUse(user: User, entity: OwnedEntity): boolean {
   if (entity.id === user.id) return true;
   switch (user.authority) {

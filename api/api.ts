@@ -4,9 +4,10 @@ import { stringifyJson } from "../core/json/stringify.js";
 import type { Services } from "../services/services.js";
 import type { User } from "../services/users/users.js";
 import { authenticate, authorize } from "./access.js";
+import { addDocs } from "./docs.js";
 import { readInput } from "./input.js";
 import type { Route } from "./route.js";
-import { ROUTES } from "./routes/index.js";
+import { ROUTE_GROUPS, ROUTES } from "./routes/index.js";
 
 /** A stranger gets little memory. */
 const PUBLIC_BODY_BYTES = 64 * 1024;
@@ -15,6 +16,7 @@ const PUBLIC_BODY_BYTES = 64 * 1024;
 export async function addApi(app: FastifyInstance, services: Services): Promise<void> {
   // Safe for any origin: requests carry their own token, never a cookie.
   await app.register(cors, { origin: "*", methods: ["GET", "POST", "PUT", "DELETE"] });
+  addDocs(app, ROUTE_GROUPS);
   const callers = new WeakMap<FastifyRequest, User>();
   for (const route of ROUTES) {
     const { method, access } = route;

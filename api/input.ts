@@ -14,15 +14,30 @@ export function exactBody(request: FastifyRequest): JsonValue {
   return text.trim() === "" ? {} : parseJson(text);
 }
 
+function once<T>(read: () => T): () => T {
+  let result: { value: T } | undefined;
+  return () => (result ??= { value: read() }).value;
+}
+
+/** Each part is checked when it is first used, so a caller without access is refused before a body is parsed. */
 export function readInput(route: Route, request: FastifyRequest): Input<unknown, unknown, unknown> {
   // Clients send "?type=" for a parameter that they do not use.
-  const query = Object.fromEntries(
-    Object.entries(request.query as object).filter(([, value]) => value !== ""),
+  const given = Object.entries(request.query as object).filter(([, value]) => value !== "");
+  const params = once(() => checked("path", route.params, request.params));
+  const query = once(() => checked("query", route.query, Object.fromEntries(given)));
+  const body = once(
+    () => route.body && checked("body", route.body, JSON.parse(JSON.stringify(exactBody(request)))),
   );
   return {
-    params: checked("path", route.params, request.params),
-    query: checked("query", route.query, query),
-    body: route.body && checked("body", route.body, JSON.parse(JSON.stringify(exactBody(request)))),
+    get params() {
+      return params();
+    },
+    get query() {
+      return query();
+    },
+    get body() {
+      return body();
+    },
   };
 }
 

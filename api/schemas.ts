@@ -14,16 +14,21 @@ export const idField = z.object({ id: uuid });
 export const jsonObject = z.record(z.string(), z.unknown());
 
 /** ThingsBoard's Python client spells booleans "True" and "False". */
-export const flag = z.stringbool();
+export const flag = z.stringbool().meta({ type: "boolean" });
 
 export const wholeNumber = z
   .string()
   .regex(/^-?\d+$/, "must be a whole number")
+  .meta({ type: "integer" })
   .transform(Number)
   .pipe(z.int());
 
 export const upperCase = <const T extends readonly string[]>(choices: T): z.ZodType<T[number]> =>
-  z.string().toUpperCase().pipe(z.enum(choices));
+  z
+    .string()
+    .toUpperCase()
+    .meta({ enum: [...choices] })
+    .pipe(z.enum(choices));
 
 /** `a,b`, or the parameter given more than once. */
 export const commaList = z.union([z.string(), z.array(z.string())]).transform((value) =>

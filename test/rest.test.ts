@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { decodeJwt } from "jose";
 import { describe, expect, test } from "vitest";
-import { ROUTES } from "../api/routes/index.js";
 import { ADMIN, startGateway } from "./support/gateway.js";
 
 const gateway = await startGateway();
@@ -48,16 +47,6 @@ describe("signing in", () => {
     expect((await answer()).message).toMatch(/expired/);
     await api.delete(`/api/apiKey/${key.id.id}`);
     expect((await answer()).message).toMatch(/not known/);
-  });
-
-  test("is needed for every route that is not declared public", async () => {
-    const guarded = ROUTES.filter(({ access }) => access !== "public");
-    expect(guarded.length).toBeGreaterThan(20);
-    for (const { method, url } of guarded) {
-      for (const path of [url].flat()) {
-        expect((await nobody.call(method, path.replace(/:\w+/g, randomUUID()))).status, path).toBe(401);
-      }
-    }
   });
 });
 
@@ -126,16 +115,6 @@ describe("devices", () => {
     expect((await api.post("/api/device?nameConflictPolicy=UNIQUIFY", { name })).name).toMatch(
       new RegExp(`^${name}_\\w+$`),
     );
-  });
-
-  test("of another tenant do not exist", async () => {
-    const device = await api.createDevice();
-    const tenant = randomUUID();
-    await gateway.sql("INSERT INTO entity (id, type, tenant_id) VALUES ($1, 'TENANT', $1)", [tenant]);
-    await gateway.sql("UPDATE entity SET tenant_id = $1 WHERE id = $2", [tenant, device.id]);
-    for (const path of [`/api/device/${device.id}/credentials`, `${device.data}/values/timeseries`]) {
-      expect((await api.call("GET", path)).status).toBe(404);
-    }
   });
 
   test("keep their profile from being deleted", async () => {

@@ -39,7 +39,10 @@ export async function selectPage<Row>(sql: Sql, query: PagedQuery, request: Page
       [...values, request.pageSize, request.page * request.pageSize],
     ),
   ]);
-  const totalElements = counted?.total ?? 0;
+  return pageOf(data, counted?.total ?? 0, request);
+}
+
+export function pageOf<Row>(data: Row[], totalElements: number, request: PageRequest): Page<Row> {
   const totalPages = Math.ceil(totalElements / request.pageSize);
   return { data, totalPages, totalElements, hasNext: request.page + 1 < totalPages };
 }

@@ -2,19 +2,13 @@ import type { EntityRef } from "../../core/entity.js";
 import { invalid, notFound } from "../../core/errors.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
+import { moveActiveAlarms } from "../alarms/changes.js";
 import { DEVICE_CHANGED } from "../devices/events.js";
 import { describeEntity, type Entity, ENTITY_COLUMNS } from "../entities/entities.js";
-import {
-  ACCESS_CHANGED,
-  type Cause,
-  commitChange,
-  reportChange,
-  type RuleEvent,
-  type Stores,
-} from "../entities/events.js";
+import { ACCESS_CHANGED, type Cause, commitChange, reportChange, type Stores } from "../entities/events.js";
 import { readEntityJson } from "../entities/lookup.js";
 import { USERS } from "../users/users.js";
-import { type Customer, CUSTOMERS } from "./customers.js";
+import { assignmentEvent, CUSTOMERS } from "./customers.js";
 
 /**
  * Gives a device or an asset to a customer, or with null back to the tenant, and says whether that
@@ -43,24 +37,10 @@ export async function assignToCustomer(
     entity.id,
     customerId,
   ]);
+  await moveActiveAlarms(transaction, entity.id, customerId);
   const data = await readEntityJson(transaction, entity);
   await reportChange(transaction, cause, [assignmentEvent(entity, data, customer, customerId !== null)]);
   return true;
-}
-
-export function assignmentEvent(
-  originator: EntityRef,
-  data: unknown,
-  customer: Customer,
-  isAssigned: boolean,
-): RuleEvent {
-  const prefix = isAssigned ? "assigned" : "unassigned";
-  return {
-    originator,
-    type: `ENTITY_${prefix.toUpperCase()}`,
-    data,
-    metadata: { [`${prefix}CustomerId`]: customer.id, [`${prefix}CustomerName`]: customer.title },
-  };
 }
 
 export function announceAssignment(bus: Bus, { tenantId, entityType, id }: EntityRef): void {

@@ -1,5 +1,6 @@
+import type { EntityRef } from "../../core/entity.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import type { Cause } from "../entities/events.js";
+import type { Cause, RuleEvent } from "../entities/events.js";
 import { CONTACT_FIELDS, type Party, partyJson } from "../entities/json.js";
 import { detailFields, EntityTable, type SaveTarget } from "../entities/table.js";
 
@@ -34,4 +35,19 @@ export function ensureCustomer(
   return CUSTOMERS.ensure(transaction, tenantId, title, () =>
     saveCustomer(transaction, { tenantId }, { title, details: {} }, cause),
   );
+}
+
+export function assignmentEvent(
+  originator: EntityRef,
+  data: unknown,
+  customer: Customer,
+  isAssigned: boolean,
+): RuleEvent {
+  const prefix = isAssigned ? "assigned" : "unassigned";
+  return {
+    originator,
+    type: `ENTITY_${prefix.toUpperCase()}`,
+    data,
+    metadata: { [`${prefix}CustomerId`]: customer.id, [`${prefix}CustomerName`]: customer.title },
+  };
 }

@@ -10,6 +10,8 @@ import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
 import { partyBody, saveTarget } from "./saving.js";
 
+export const ofCustomer = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("CUSTOMER") };
+
 export const assignmentParams = idParams.extend({ customerId: uuid });
 
 function assignmentRoutes(entityType: "DEVICE" | "ASSET"): Route[] {
@@ -65,9 +67,7 @@ export const customerRoutes = [
     method: "GET",
     url: "/api/customer/:id",
     summary: "A customer.",
-    access: TENANT_OR_CUSTOMER,
-    params: idParams,
-    target: byId("CUSTOMER"),
+    ...ofCustomer,
     handle: ({ services, entity }) => CUSTOMERS.readJson(services.database, entity.id),
   }),
   defineRoute({

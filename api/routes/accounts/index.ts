@@ -1,12 +1,28 @@
 import type { RouteGroups } from "../../route.js";
+import { alarmRoutes } from "./alarms.js";
 import { apiKeyRoutes } from "./api-keys.js";
+import { assetProfileRoutes } from "./asset-profiles.js";
+import { assetRoutes } from "./assets.js";
 import { authRoutes } from "./auth.js";
 import { customerRoutes } from "./customers.js";
+import { dashboardRoutes } from "./dashboards.js";
+import { deviceListRoutes } from "./device-lists.js";
+import { queryRoutes } from "./queries.js";
+import { relationRoutes } from "./relations.js";
+import { tenantRoutes } from "./tenants.js";
 import { userRoutes } from "./users.js";
 
 export const ACCOUNT_ROUTES: RouteGroups = {
   "Signing in": authRoutes,
   "API keys": apiKeyRoutes,
+  Tenants: tenantRoutes,
   Users: userRoutes,
   Customers: customerRoutes,
+  Assets: assetRoutes,
+  "Asset profiles": assetProfileRoutes,
+  Relations: relationRoutes,
+  Alarms: alarmRoutes,
+  "Entity queries": queryRoutes,
+  Dashboards: dashboardRoutes,
+  "Device lists": deviceListRoutes,
 };

@@ -1,3 +1,4 @@
 import type { Command } from "commander";
+import { userCommand } from "./user.js";
 
-export const accountCommands = (): Command[] => [];
+export const accountCommands = (): Command[] => [userCommand()];

@@ -1,0 +1,173 @@
+import { z } from "zod";
+import { invalid } from "../../../core/errors.js";
+import { isJsonObject } from "../../../core/json/value.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import { type Alarm, alarmJson, getAlarm, SEVERITIES } from "../../../services/alarms/alarm.js";
+import {
+  acknowledgeAlarm,
+  type AlarmUpdate,
+  assignAlarm,
+  clearAlarm,
+  deleteAlarm,
+  raiseAlarm,
+  updateAlarm,
+} from "../../../services/alarms/changes.js";
+import { alarmInfos } from "../../../services/alarms/lists.js";
+import { type Cause, commitChange } from "../../../services/entities/events.js";
+import { exactBody } from "../../input.js";
+import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, entityParams, idField, idParams, name, uuid } from "../../schemas.js";
+import { alarmListRoutes } from "./alarm-lists.js";
+import { type AnyCall, givenId } from "./saving.js";
+
+const ofAlarm = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ALARM") };
+
+const isOn = z.boolean().nullish().transform(Boolean);
+const time = z
+  .int()
+  .min(0)
+  .nullish()
+  .transform((ts) => ts || undefined);
+
+const alarmBody = z.object({
+  id: idField.nullish(),
+  type: name,
+  originator: entityParams,
+  severity: z.enum(SEVERITIES),
+  acknowledged: isOn,
+  cleared: isOn,
+  assigneeId: idField.nullish(),
+  startTs: time,
+  endTs: time,
+  details: z.unknown().optional(),
+  propagate: isOn,
+  propagateToOwner: isOn,
+  propagateToTenant: isOn,
+  propagateRelationTypes: z.array(z.string()).nullish(),
+});
+
+async function saveAlarm({
+  services,
+  body,
+  user,
+  authorize,
+  request,
+}: Call<unknown, unknown, z.output<typeof alarmBody>>): Promise<Alarm> {
+  const { type, severity, startTs, endTs, propagate, propagateToOwner, propagateToTenant } = body;
+  const existing = body.id && (await authorize({ entityType: "ALARM", id: body.id.id }, "write"));
+  const originator = await authorize(body.originator, "write");
+  const assigneeId = givenId(body.assigneeId);
+  if (assigneeId) await authorize({ entityType: "USER", id: assigneeId });
+  const exact = exactBody(request);
+  const fields: AlarmUpdate = {
+    severity,
+    endTs,
+    details: isJsonObject(exact) ? exact.details : undefined,
+    propagation: {
+      propagate,
+      propagateToOwner,
+      propagateToTenant,
+      propagateRelationTypes: body.propagateRelationTypes ?? [],
+    },
+  };
+  const cause = { user };
+  return commitChange(services, async (transaction) => {
+    const {
+      alarm: { id },
+    } = await (existing
+      ? updateAlarm(transaction, await getAlarm(transaction, existing.id, { isLocked: true }), fields, cause)
+      : raiseAlarm(transaction, { ...fields, originator, type, startTs }, cause));
+    if (body.acknowledged) await acknowledgeAlarm(transaction, id, cause);
+    if (body.cleared) await clearAlarm(transaction, id, undefined, cause);
+    if (assigneeId) await assignAlarm(transaction, id, assigneeId, cause);
+    return getAlarm(transaction, id);
+  });
+}
+
+const infoOf = async (sql: Sql, alarm: Alarm): Promise<object | undefined> =>
+  (await alarmInfos(sql, [alarm]))[0];
+
+/** `change` gives nothing when the alarm is already in `state`. */
+async function changeAlarm(
+  { services, entity, user }: AnyCall,
+  state: string,
+  change: (transaction: Sql, id: string, cause: Cause) => Promise<Alarm | undefined>,
+): Promise<object | undefined> {
+  const alarm = await commitChange(services, (transaction) => change(transaction, entity.id, { user }));
+  if (!alarm) throw invalid(`The alarm is already ${state}.`);
+  return infoOf(services.database, alarm);
+}
+
+export const alarmRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/alarm",
+    summary:
+      "Create an alarm, or update the originator's uncleared one of this type; with `id`, update that one.",
+    access: TENANT_OR_CUSTOMER,
+    body: alarmBody,
+    handle: async (call) => alarmJson(await saveAlarm(call)),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/alarm/:id",
+    summary: "An alarm.",
+    ...ofAlarm,
+    handle: async ({ services, entity }) => alarmJson(await getAlarm(services.database, entity.id)),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/alarm/info/:id",
+    summary: "An alarm with the names of its originator and assignee.",
+    ...ofAlarm,
+    handle: async ({ services: { database }, entity }) =>
+      infoOf(database, await getAlarm(database, entity.id)),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/alarm/:id",
+    summary: "Delete an alarm; gives `true`.",
+    ...ofAlarm,
+    async handle({ services, entity, user }) {
+      await commitChange(services, (transaction) => deleteAlarm(transaction, entity.id, { user }));
+      return true;
+    },
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/alarm/:id/ack",
+    summary: "Acknowledge an alarm.",
+    ...ofAlarm,
+    handle: (call) => changeAlarm(call, "acknowledged", acknowledgeAlarm),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/alarm/:id/clear",
+    summary: "Clear an alarm.",
+    ...ofAlarm,
+    handle: (call) =>
+      changeAlarm(call, "cleared", (transaction, id, cause) => clearAlarm(transaction, id, undefined, cause)),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/alarm/:id/assign/:userId",
+    summary: "Assign an alarm to a user.",
+    ...ofAlarm,
+    params: idParams.extend({ userId: uuid }),
+    async handle(call) {
+      const assignee = await call.authorize({ entityType: "USER", id: call.params.userId });
+      return changeAlarm(call, "assigned to this user", (transaction, id, cause) =>
+        assignAlarm(transaction, id, assignee.id, cause),
+      );
+    },
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/alarm/:id/assign",
+    summary: "Take an alarm from its assignee.",
+    ...ofAlarm,
+    handle: (call) =>
+      changeAlarm(call, "unassigned", (transaction, id, cause) => assignAlarm(transaction, id, null, cause)),
+  }),
+  ...alarmListRoutes,
+];

@@ -1,0 +1,73 @@
+import { z } from "zod";
+import { mapPage } from "../../../core/page.js";
+import {
+  ASSET_PROFILES,
+  assetProfileJson,
+  deleteAssetProfile,
+  ensureAssetProfile,
+  saveAssetProfile,
+} from "../../../services/assets/profiles.js";
+import { commitChange } from "../../../services/entities/events.js";
+import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
+import { saveTarget } from "./saving.js";
+
+const ofProfile = { params: idParams, target: byId("ASSET_PROFILE") };
+
+export const assetProfileRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/assetProfile",
+    summary: "Create an asset profile; with `id`, replace one.",
+    access: TENANT,
+    body: savedEntity.extend({ name, description: z.string().nullish(), image: z.string().nullish() }),
+    async handle(call) {
+      const { services, body, user } = call;
+      const target = await saveTarget(call, "ASSET_PROFILE", body);
+      const fields = { name: body.name, details: { description: body.description, image: body.image } };
+      return assetProfileJson(
+        await commitChange(services, (transaction) =>
+          saveAssetProfile(transaction, target, fields, { user }),
+        ),
+      );
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: ["/api/assetProfile/:id", "/api/assetProfileInfo/:id"],
+    summary: "An asset profile.",
+    access: TENANT_OR_CUSTOMER,
+    ...ofProfile,
+    handle: ({ services, entity }) => ASSET_PROFILES.readJson(services.database, entity.id),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/assetProfileInfo/default",
+    summary: "The asset profile named `default`.",
+    access: TENANT_OR_CUSTOMER,
+    handle: async ({ services, user }) =>
+      assetProfileJson(
+        await services.database.transaction((transaction) => ensureAssetProfile(transaction, user.tenantId)),
+      ),
+  }),
+  defineRoute({
+    method: "GET",
+    url: ["/api/assetProfiles", "/api/assetProfileInfos"],
+    summary: "The tenant's asset profiles.",
+    access: TENANT_OR_CUSTOMER,
+    query: pageQuery,
+    handle: async ({ services, user, query }) =>
+      mapPage(
+        await ASSET_PROFILES.list(services.database, { "asset_profile.tenant_id = ?": user.tenantId }, query),
+        assetProfileJson,
+      ),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/assetProfile/:id",
+    summary: "Delete an asset profile that no asset has.",
+    access: TENANT,
+    ...ofProfile,
+    handle: ({ services, entity, user }) => deleteAssetProfile(services, entity, { user }),
+  }),
+];

@@ -1,0 +1,143 @@
+import { z } from "zod";
+import { notFound, quoted } from "../../../core/errors.js";
+import { mapPage, type Page } from "../../../core/page.js";
+import { type Asset, assetInfoJson, assetJson, ASSETS, saveAsset } from "../../../services/assets/assets.js";
+import { commitChange } from "../../../services/entities/events.js";
+import { mayUse } from "../../access.js";
+import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import {
+  byId,
+  commaList,
+  idField,
+  idParams,
+  jsonObject,
+  name,
+  optionalText,
+  pageQuery,
+  savedEntity,
+  uuid,
+} from "../../schemas.js";
+import { ofCustomer } from "./customers.js";
+import { saveTarget } from "./saving.js";
+
+const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
+
+const ofAsset = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ASSET") };
+
+function listAssets(
+  { services, user, query }: Call<unknown, z.output<typeof listQuery>, unknown>,
+  customerId?: string,
+): Promise<Page<Asset>> {
+  const conditions = {
+    "asset.tenant_id = ?": user.tenantId,
+    "entity.customer_id = ?": customerId,
+    "profile.name = ?": query.type,
+    "asset.profile_id = ?": query.assetProfileId,
+  };
+  return ASSETS.list(services.database, conditions, query);
+}
+
+export const assetRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/asset",
+    summary: "Create an asset; with `id`, replace one.",
+    access: TENANT_OR_CUSTOMER,
+    body: savedEntity.extend({
+      name,
+      type: z.string().trim().max(255).nullish(),
+      label: optionalText,
+      customerId: idField.nullish(),
+      assetProfileId: idField.nullish(),
+      additionalInfo: jsonObject.nullish(),
+    }),
+    async handle(call) {
+      const { services, body, user, authorize } = call;
+      const target = await saveTarget(call, "ASSET", body);
+      const profile =
+        body.assetProfileId && (await authorize({ entityType: "ASSET_PROFILE", id: body.assetProfileId.id }));
+      const fields = {
+        name: body.name,
+        label: body.label,
+        profileId: profile?.id,
+        type: body.type || undefined,
+        details: { additionalInfo: body.additionalInfo },
+      };
+      return assetJson(
+        await commitChange(services, (transaction) => saveAsset(transaction, target, fields, { user })),
+      );
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/asset/:id",
+    summary: "An asset.",
+    ...ofAsset,
+    handle: ({ services, entity }) => ASSETS.readJson(services.database, entity.id),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/asset/info/:id",
+    summary: "An asset with its customer's title.",
+    ...ofAsset,
+    handle: async ({ services, entity }) => assetInfoJson(await ASSETS.get(services.database, entity.id)),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/asset/:id",
+    summary: "Delete an asset with its data.",
+    ...ofAsset,
+    access: TENANT,
+    handle: ({ services, entity, user }) =>
+      commitChange(services, (transaction) => ASSETS.delete(transaction, entity, { user })),
+  }),
+  defineRoute({
+    method: "GET",
+    url: ["/api/tenant/assets", "/api/tenant/asset"],
+    summary: "The tenant's assets; with `assetName`, that one asset.",
+    access: TENANT,
+    query: listQuery.extend({ assetName: z.string().optional() }),
+    async handle(call) {
+      const { services, user, query } = call;
+      if (query.assetName === undefined) return mapPage(await listAssets(call), assetJson);
+      const asset = await ASSETS.findByName(services.database, user.tenantId, query.assetName);
+      if (!asset) throw notFound(`An asset named ${quoted(query.assetName)}`);
+      return assetJson(asset);
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/tenant/assetInfos",
+    summary: "The tenant's assets, each with its customer's title.",
+    access: TENANT,
+    query: listQuery,
+    handle: async (call) => mapPage(await listAssets(call), assetInfoJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/customer/:id/assets",
+    summary: "A customer's assets.",
+    ...ofCustomer,
+    query: listQuery,
+    handle: async (call) => mapPage(await listAssets(call, call.entity.id), assetJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/customer/:id/assetInfos",
+    summary: "A customer's assets, each with the customer's title.",
+    ...ofCustomer,
+    query: listQuery,
+    handle: async (call) => mapPage(await listAssets(call, call.entity.id), assetInfoJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/assets",
+    summary: "Those of the given assets that the caller may see.",
+    access: TENANT_OR_CUSTOMER,
+    query: z.object({ assetIds: commaList.pipe(z.array(uuid)) }),
+    handle: async ({ services, user, query }) =>
+      (await ASSETS.select(services.database, { "asset.id = ANY(?)": query.assetIds }))
+        .filter((asset) => mayUse(user, asset))
+        .map(assetJson),
+  }),
+];

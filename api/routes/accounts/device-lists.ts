@@ -1,0 +1,61 @@
+import { z } from "zod";
+import { mapPage } from "../../../core/page.js";
+import { deviceInfoJson, getDeviceInfo, listDeviceInfos } from "../../../services/entities/device-infos.js";
+import { deviceJson } from "../../../services/entities/device-json.js";
+import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
+import { ofCustomer } from "./customers.js";
+
+const typeQuery = pageQuery.extend({ type: z.string().optional() });
+const infoQuery = typeQuery.extend({ deviceProfileId: uuid.optional(), active: flag.optional() });
+
+const filterOf = ({ type, deviceProfileId, active }: z.output<typeof infoQuery>): object => ({
+  type,
+  profileId: deviceProfileId,
+  active,
+});
+
+export const deviceListRoutes = [
+  defineRoute({
+    method: "GET",
+    url: "/api/device/info/:id",
+    summary: "A device with its customer's title and whether it is active.",
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    target: byId("DEVICE"),
+    handle: async ({ services, entity }) => deviceInfoJson(await getDeviceInfo(services.database, entity.id)),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/tenant/deviceInfos",
+    summary: "The tenant's devices, each with its customer's title and whether it is active.",
+    access: TENANT,
+    query: infoQuery,
+    handle: async ({ services, user: { tenantId }, query }) =>
+      mapPage(
+        await listDeviceInfos(services.database, { ...filterOf(query), tenantId }, query),
+        deviceInfoJson,
+      ),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/customer/:id/deviceInfos",
+    summary: "The same for a customer's devices.",
+    ...ofCustomer,
+    query: infoQuery,
+    handle: async ({ services, entity: { tenantId, id }, query }) =>
+      mapPage(
+        await listDeviceInfos(services.database, { ...filterOf(query), tenantId, customerId: id }, query),
+        deviceInfoJson,
+      ),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/customer/:id/devices",
+    summary: "A customer's devices.",
+    ...ofCustomer,
+    query: typeQuery,
+    handle: async ({ services, entity: { tenantId, id }, query }) =>
+      mapPage(await services.devices.list({ tenantId, customerId: id, type: query.type }, query), deviceJson),
+  }),
+];

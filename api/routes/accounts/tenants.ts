@@ -1,0 +1,56 @@
+import { mapPage } from "../../../core/page.js";
+import { commitChange } from "../../../services/entities/events.js";
+import { entityId } from "../../../services/entities/json.js";
+import { deleteTenant } from "../../../services/tenants/deletion.js";
+import { tenantJson, TENANTS } from "../../../services/tenants/tenants.js";
+import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
+import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
+import { partyBody, saveTarget } from "./saving.js";
+
+const ofTenant = { access: SYSTEM_OR_TENANT, params: idParams, target: byId("TENANT") };
+
+export const tenantRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/tenant",
+    summary: "Create a tenant; with `id`, replace one.",
+    access: SYSTEM,
+    body: partyBody.extend({ region: optionalText, tenantProfileId: idField.nullish() }),
+    async handle(call) {
+      const { id, version, title, tenantProfileId, ...fields } = call.body;
+      const target = await saveTarget(call, "TENANT", { id, version });
+      const details = {
+        ...fields,
+        tenantProfileId: tenantProfileId && entityId("TENANT_PROFILE", tenantProfileId.id),
+      };
+      return tenantJson(
+        await commitChange(call.services, (transaction) =>
+          TENANTS.save(transaction, target, { title, details }, { user: call.user }),
+        ),
+      );
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/tenants",
+    summary: "All tenants.",
+    access: SYSTEM,
+    query: pageQuery,
+    handle: async ({ services, query }) =>
+      mapPage(await TENANTS.list(services.database, {}, query), tenantJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/tenant/:id",
+    summary: "A tenant.",
+    ...ofTenant,
+    handle: ({ services, entity }) => TENANTS.readJson(services.database, entity.id),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/tenant/:id",
+    summary: "Delete a tenant with all its data, and end its connections. The default tenant stays.",
+    ...ofTenant,
+    handle: ({ services, entity }) => deleteTenant(services, entity),
+  }),
+];

@@ -1,0 +1,201 @@
+import { isDeepStrictEqual } from "node:util";
+import type { EntityRef } from "../../core/entity.js";
+import { invalid, notFound } from "../../core/errors.js";
+import { stringifyJson } from "../../core/json/stringify.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import {
+  deleteEntity,
+  describeEntity,
+  type Entity,
+  ENTITY_COLUMNS,
+  insertEntity,
+} from "../entities/entities.js";
+import { type Cause, reportChange } from "../entities/events.js";
+import {
+  type Alarm,
+  alarmJson,
+  findActiveAlarm,
+  getAlarm,
+  type Propagation,
+  type Severity,
+} from "./alarm.js";
+import { propagate, propagateAnew } from "./propagation.js";
+
+/** What is left out stays as it is, but `endTs` moves on to now. */
+export interface AlarmUpdate {
+  severity: Severity;
+  details?: unknown;
+  endTs?: number | undefined;
+  propagation?: Partial<Propagation> | undefined;
+}
+
+export interface NewAlarm extends AlarmUpdate {
+  originator: EntityRef;
+  type: string;
+  startTs?: number | undefined;
+}
+
+export interface SavedAlarm {
+  alarm: Alarm;
+  /** "repeated" moved nothing but `endTs`, and raised no event. */
+  outcome: "created" | "severityUpdated" | "updated" | "repeated";
+}
+
+const NO_PROPAGATION: Propagation = {
+  propagate: false,
+  propagateRelationTypes: [],
+  propagateToOwner: false,
+  propagateToTenant: false,
+};
+
+/** Creates an alarm, or updates the originator's uncleared one of this type. */
+export async function raiseAlarm(transaction: Sql, fields: NewAlarm, cause: Cause = {}): Promise<SavedAlarm> {
+  const active = await findActiveAlarm(transaction, fields.originator, fields.type);
+  if (active) return updateAlarm(transaction, active, fields, cause);
+  const id = await insertAlarm(transaction, fields);
+  if (!id) return raiseAlarm(transaction, fields, cause);
+  const alarm = await getAlarm(transaction, id);
+  await propagate(transaction, alarm);
+  await report(transaction, alarm, "ALARM_CREATED", cause);
+  return { alarm, outcome: "created" };
+}
+
+/** `before` was read with a lock, in this transaction. */
+export async function updateAlarm(
+  transaction: Sql,
+  before: Alarm,
+  fields: AlarmUpdate,
+  cause: Cause = {},
+): Promise<SavedAlarm> {
+  const propagation = { ...before.propagation, ...fields.propagation };
+  const details = stringifyJson(fields.details ?? before.details);
+  await transaction.query(
+    "UPDATE alarm SET severity = $2, details = $3, propagation = $4, end_ts = greatest(start_ts, $5) WHERE id = $1",
+    [before.id, fields.severity, details, propagation, fields.endTs ?? Date.now()],
+  );
+  const alarm = await getAlarm(transaction, before.id);
+  const isRerouted = !isDeepStrictEqual(propagation, before.propagation);
+  if (isRerouted) await propagateAnew(transaction, alarm);
+  const hasNewSeverity = alarm.severity !== before.severity;
+  if (!hasNewSeverity && !isRerouted && isDeepStrictEqual(alarm.details, before.details))
+    return { alarm, outcome: "repeated" };
+  await report(transaction, alarm, hasNewSeverity ? "ALARM_SEVERITY_UPDATED" : "ALARM_UPDATED", cause);
+  return { alarm, outcome: hasNewSeverity ? "severityUpdated" : "updated" };
+}
+
+/** Gives nothing if it was acknowledged already. */
+export function acknowledgeAlarm(
+  transaction: Sql,
+  id: string,
+  cause: Cause = {},
+): Promise<Alarm | undefined> {
+  return change(
+    transaction,
+    { set: "ack_ts = now_ms()", where: "ack_ts = 0", values: [id], event: "ALARM_ACK" },
+    cause,
+  );
+}
+
+/** Gives nothing if it was cleared already. Without `details`, they stay. */
+export function clearAlarm(
+  transaction: Sql,
+  id: string,
+  details?: unknown,
+  cause: Cause = {},
+): Promise<Alarm | undefined> {
+  const set = "clear_ts = now_ms(), details = coalesce($2, details)";
+  const values = [id, details == null ? null : stringifyJson(details)];
+  return change(transaction, { set, where: "clear_ts = 0", values, event: "ALARM_CLEAR" }, cause);
+}
+
+/** With null, to nobody. Gives nothing if that was so already. */
+export function assignAlarm(
+  transaction: Sql,
+  id: string,
+  userId: string | null,
+  cause: Cause = {},
+): Promise<Alarm | undefined> {
+  return change(
+    transaction,
+    {
+      set: "assignee_id = $2, assign_ts = now_ms()",
+      where: "assignee_id IS DISTINCT FROM $2",
+      values: [id, userId],
+      event: userId ? "ALARM_ASSIGNED" : "ALARM_UNASSIGNED",
+    },
+    cause,
+  );
+}
+
+export async function deleteAlarm(transaction: Sql, id: string, cause: Cause = {}): Promise<void> {
+  const alarm = await getAlarm(transaction, id, { isLocked: true });
+  await deleteEntity(transaction, alarm);
+  await report(transaction, alarm, "ALARM_DELETE", cause);
+}
+
+/** An uncleared alarm goes on being updated, so it follows its originator to a new customer. */
+export async function moveActiveAlarms(
+  transaction: Sql,
+  originatorId: string,
+  customerId: string | null,
+): Promise<void> {
+  const moved = await transaction.query<{ id: string }>(
+    `UPDATE entity SET customer_id = $2 FROM alarm
+     WHERE alarm.id = entity.id AND originator_id = $1 AND clear_ts = 0 RETURNING entity.id`,
+    [originatorId, customerId],
+  );
+  for (const { id } of moved) await propagateAnew(transaction, await getAlarm(transaction, id));
+}
+
+/** Gives nothing if another transaction has just created the same alarm. */
+async function insertAlarm(transaction: Sql, fields: NewAlarm): Promise<string | undefined> {
+  const { tenantId, entityType, id: originatorId } = fields.originator;
+  if (entityType === "ALARM") throw invalid("An alarm cannot be the originator of an alarm.");
+  const [originator] = await transaction.query<Entity>(
+    `SELECT ${ENTITY_COLUMNS} FROM entity WHERE id = $1 AND tenant_id = $2 FOR KEY SHARE`,
+    [originatorId, tenantId],
+  );
+  if (!originator) throw notFound(describeEntity(entityType, originatorId));
+  const customerId = entityType === "CUSTOMER" ? originatorId : originator.customerId;
+  const id = await insertEntity(transaction, "ALARM", { tenantId, customerId });
+  const startTs = fields.startTs ?? fields.endTs ?? Date.now();
+  const [inserted] = await transaction.query(
+    `INSERT INTO alarm (id, tenant_id, originator_id, originator_type, type, severity, start_ts, end_ts, propagation, details)
+     VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+     ON CONFLICT (originator_id, type) WHERE clear_ts = 0 DO NOTHING RETURNING id`,
+    [
+      id,
+      tenantId,
+      originatorId,
+      originator.entityType,
+      fields.type,
+      fields.severity,
+      startTs,
+      Math.max(startTs, fields.endTs ?? startTs),
+      { ...NO_PROPAGATION, ...fields.propagation },
+      stringifyJson(fields.details ?? {}),
+    ],
+  );
+  if (inserted) return id;
+  await transaction.query("DELETE FROM entity WHERE id = $1", [id]);
+  return undefined;
+}
+
+async function change(
+  transaction: Sql,
+  { set, where, values, event }: { set: string; where: string; values: unknown[]; event: string },
+  cause: Cause,
+): Promise<Alarm | undefined> {
+  const [changed] = await transaction.query<{ id: string }>(
+    `UPDATE alarm SET ${set} WHERE id = $1 AND ${where} RETURNING id`,
+    values,
+  );
+  if (!changed) return undefined;
+  const alarm = await getAlarm(transaction, changed.id);
+  await report(transaction, alarm, event, cause);
+  return alarm;
+}
+
+function report(transaction: Sql, alarm: Alarm, type: string, cause: Cause): Promise<void> {
+  return reportChange(transaction, cause, [{ originator: alarm.originator, type, data: alarmJson(alarm) }]);
+}

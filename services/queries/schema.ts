@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { ENTITY_TYPES } from "../../core/entity.js";
+import { relationSearch } from "../relations/search.js";
+
+const MOST_KEYS = 200;
+const MOST_CONDITIONS = 50;
+
+const entityType = z.enum(ENTITY_TYPES);
+const id = z.guid().toLowerCase();
+const entityId = z.object({ entityType, id });
+const names = z.array(z.string()).nullish();
+const nameFilter = z
+  .string()
+  .nullish()
+  .describe("How the name starts, in any letter case; % stands for any text.");
+const rooted = relationSearch.extend({ rootEntity: entityId });
+const relationType = z.string().nullish();
+
+export const entityKey = z.object({
+  type: z.enum([
+    "ENTITY_FIELD",
+    "TIME_SERIES",
+    "ATTRIBUTE",
+    "CLIENT_ATTRIBUTE",
+    "SHARED_ATTRIBUTE",
+    "SERVER_ATTRIBUTE",
+  ]),
+  key: z.string(),
+});
+
+const entityFilter = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("singleEntity"), singleEntity: entityId }),
+  z.object({ type: z.literal("entityList"), entityType, entityList: z.array(id) }),
+  z.object({ type: z.literal("entityName"), entityType, entityNameFilter: nameFilter }),
+  z.object({ type: z.literal("entityType"), entityType }),
+  z.object({
+    type: z.literal("deviceType"),
+    deviceTypes: names,
+    deviceType: z.string().nullish(),
+    deviceNameFilter: nameFilter,
+  }),
+  z.object({
+    type: z.literal("assetType"),
+    assetTypes: names,
+    assetType: z.string().nullish(),
+    assetNameFilter: nameFilter,
+  }),
+  rooted.extend({ type: z.literal("relationsQuery") }),
+  rooted.extend({ type: z.literal("deviceSearchQuery"), relationType, deviceTypes: names }),
+  rooted.extend({ type: z.literal("assetSearchQuery"), relationType, assetTypes: names }),
+]);
+
+const scalar = z.union([z.string(), z.number(), z.boolean()]).nullish();
+
+const operand = z.object({
+  defaultValue: scalar,
+  userValue: scalar,
+  dynamicValue: z
+    .object({
+      sourceType: z.enum(["CURRENT_TENANT", "CURRENT_CUSTOMER", "CURRENT_USER"]).nullish(),
+      sourceAttribute: z.string().nullish(),
+      inherit: z.boolean().nullish(),
+    })
+    .nullish(),
+});
+
+const equality = ["EQUAL", "NOT_EQUAL"] as const;
+
+const comparison = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("BOOLEAN"), operation: z.enum(equality), value: operand }),
+  z.object({
+    type: z.literal("NUMERIC"),
+    operation: z.enum([...equality, "GREATER", "LESS", "GREATER_OR_EQUAL", "LESS_OR_EQUAL"]),
+    value: operand,
+  }),
+  z.object({
+    type: z.literal("STRING"),
+    operation: z.enum([...equality, "STARTS_WITH", "ENDS_WITH", "CONTAINS", "NOT_CONTAINS", "IN", "NOT_IN"]),
+    value: operand,
+    ignoreCase: z.boolean().nullish(),
+  }),
+]);
+
+export type Comparison = z.output<typeof comparison>;
+
+export type Predicate = Comparison | { type: "COMPLEX"; operation: "AND" | "OR"; predicates: Predicate[] };
+
+const predicate: z.ZodType<Predicate> = z.discriminatedUnion("type", [
+  comparison,
+  z.object({
+    type: z.literal("COMPLEX"),
+    operation: z.enum(["AND", "OR"]),
+    predicates: z.array(z.lazy(() => predicate)),
+  }),
+]);
+
+const sizeOf = (condition: Predicate): number =>
+  condition.type === "COMPLEX" ? condition.predicates.reduce((size, part) => size + sizeOf(part), 1) : 1;
+
+export const entityCountQuery = z.object({
+  entityFilter,
+  keyFilters: z
+    .array(z.object({ key: entityKey, predicate }))
+    .refine(
+      (filters) => filters.reduce((size, filter) => size + sizeOf(filter.predicate), 0) <= MOST_CONDITIONS,
+      `must hold at most ${MOST_CONDITIONS} predicates`,
+    )
+    .nullish(),
+});
+
+export const entityDataQuery = entityCountQuery.extend({
+  pageLink: z
+    .object({
+      pageSize: z.int().min(1).default(100),
+      page: z.int().min(0).max(1e9).default(0),
+      textSearch: z.string().nullish(),
+      sortOrder: z.object({ key: entityKey, direction: z.enum(["ASC", "DESC"]).nullish() }).nullish(),
+    })
+    .prefault({}),
+  entityFields: z.array(entityKey).max(MOST_KEYS).nullish(),
+  latestValues: z.array(entityKey).max(MOST_KEYS).nullish(),
+});
+
+export type EntityKey = z.output<typeof entityKey>;
+export type EntityFilter = z.output<typeof entityFilter>;
+export type EntityCountQuery = z.output<typeof entityCountQuery>;
+export type EntityDataQuery = z.output<typeof entityDataQuery>;

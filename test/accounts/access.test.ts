@@ -1,0 +1,168 @@
+import { expect, test } from "vitest";
+import { inputSchema } from "../../api/openapi.js";
+import { ROUTES } from "../../api/routes/index.js";
+import {
+  createCustomer,
+  createSystemAdministrator,
+  createTenant,
+  rowsOfTenant,
+} from "../support/accounts.js";
+import { startGateway } from "../support/gateway.js";
+import { pathValues, PUBLIC, samples } from "./samples.js";
+import { createVictim, SECRET } from "./victim.js";
+
+const gateway = await startGateway();
+const system = await createSystemAdministrator(gateway);
+const victim = await createVictim(system);
+
+/** Signs in with a key, which outlives the walk's call to logout. */
+async function intruder(api, more) {
+  const key = await api.post("/api/apiKey");
+  return { api: api.as(`ApiKey ${key.value}`), own: await api.createDevice(), shares: [], ...more };
+}
+
+const otherTenant = await createTenant(system);
+const intruders = {
+  "another tenant": await intruder(otherTenant.api),
+  "another tenant's customer": await intruder((await createCustomer(otherTenant.api)).api),
+  "another customer": await intruder((await createCustomer(victim.api)).api, {
+    shares: ["TENANT", "DEVICE_PROFILE", "ASSET_PROFILE"],
+  }),
+};
+
+const keyOf = ({ method, url }) => `${method} ${[url].flat()[0]}`;
+const guarded = ROUTES.filter(({ access }) => access !== "public");
+
+function targetTypeOf(route) {
+  try {
+    return route.target?.({ params: pathValues(victim), query: {}, body: {} }).entityType;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The samples that were taught, else one that follows from the declaration, else none. */
+function samplesOf(route, own) {
+  const taught = samples(victim, own)[keyOf(route)];
+  if (taught) return [taught].flat().map((sample) => ({ ...sample, isTaught: true }));
+  if (victim.ids[targetTypeOf(route)]) return [{}];
+  const takesIds = JSON.stringify([route.query, route.body].map(inputSchema)).includes('"format":"uuid"');
+  return route.target || takesIds || String(route.url).includes(":") ? [] : [{ ownOnly: true }];
+}
+
+function requestsOf(route, own) {
+  return samplesOf(route, own).flatMap((sample) => {
+    const values = { ...pathValues(victim), id: victim.ids[targetTypeOf(route)], ...sample.params };
+    // A parameter that names no entity can be anything: access is checked first.
+    const fill = (url) => url.replace(/:(\w+)/g, (_, name) => encodeURIComponent(values[name] ?? "1"));
+    const query = new URLSearchParams(sample.query).toString();
+    return [route.url].flat().map((url) => ({ ...sample, route, path: `${fill(url)}?${query}` }));
+  });
+}
+
+const send = (api, { route, path, body }) => api.call(route.method, path, body);
+const label = ({ route, path, body }) => `${route.method} ${path} ${JSON.stringify(body) ?? ""}`;
+
+test("every route has a rule: teach a new one in samples.ts", () => {
+  const { own } = intruders["another tenant"];
+  expect(
+    ROUTES.filter(({ access }) => access === "public")
+      .map(keyOf)
+      .sort(),
+  ).toEqual(PUBLIC.toSorted());
+  expect(guarded.filter((route) => samplesOf(route, own).length === 0).map(keyOf)).toEqual([]);
+  expect(Object.keys(samples(victim, own)).filter((key) => !guarded.map(keyOf).includes(key))).toEqual([]);
+});
+
+test("nobody gets in without signing in", async () => {
+  for (const request of guarded.flatMap((route) => requestsOf(route, victim.device)))
+    expect.soft((await send(gateway.api.as(undefined), request)).status, label(request)).toBe(401);
+});
+
+test.for(Object.keys(intruders))("%s is refused, learns nothing and changes nothing", async (who) => {
+  const { api, own, shares } = intruders[who];
+  const unshared = Object.entries(victim.ids).filter(([type]) => !shares.includes(type));
+  const secrets = [SECRET, victim.device.token, ...unshared.map(([, id]) => id)];
+  const stored = async () =>
+    (await rowsOfTenant(gateway, victim.ids.TENANT)).filter((row) =>
+      secrets.some((secret) => row.includes(secret)),
+    );
+  await expect.poll(() => gateway.sql("SELECT FROM queue_inbox WHERE due_at <= now_ms()")).toEqual([]);
+  const before = await stored();
+
+  for (const request of guarded.flatMap((route) => requestsOf(route, own))) {
+    const { status, text } = await send(api, request);
+    const target = targetTypeOf(request.route);
+    const readsShared = request.route.method === "GET" && target !== "TENANT" && shares.includes(target);
+    if (request.ownOnly || readsShared)
+      expect.soft(status < 500 && status !== 401, `${label(request)}: ${text}`).toBe(true);
+    else expect.soft([403, 404], `${label(request)}: ${text}`).toContain(status);
+    // A refusal may repeat what was asked for.
+    const leaked = secrets.filter(
+      (secret) => text.includes(secret) && (status === 200 || !label(request).includes(secret)),
+    );
+    expect.soft(leaked, label(request)).toEqual([]);
+  }
+  expect(new Set(await stored())).toEqual(new Set(before));
+});
+
+test("a system administrator is kept from a tenant's things", async () => {
+  const aimed = guarded.filter((route) => ![undefined, "TENANT"].includes(targetTypeOf(route)));
+  for (const request of aimed.flatMap((route) => requestsOf(route, victim.device)))
+    expect.soft([403, 404], label(request)).toContain((await send(system, request)).status);
+});
+
+test("the samples are real: the victim's own users are not refused", async () => {
+  const taught = guarded
+    .filter(({ method }) => method !== "DELETE")
+    .flatMap((route) => requestsOf(route, victim.device))
+    .filter(({ isTaught, ownOnly }) => isTaught && !ownOnly);
+  const callers = { SYS_ADMIN: system, TENANT_ADMIN: victim.api, CUSTOMER_USER: victim.customer.api };
+  for (const request of taught) {
+    const statuses = [];
+    for (const authority of request.route.access)
+      statuses.push((await send(callers[authority], request)).status);
+    expect.soft(statuses, label(request)).toContain(200);
+  }
+});
+
+test("a customer user reads, but does not change, their customer, fellow users and profiles", async () => {
+  const { api } = victim.customer;
+  const fellow = await victim.api.post("/api/user", {
+    email: "fellow@example.test",
+    authority: "CUSTOMER_USER",
+    customerId: victim.ref("CUSTOMER"),
+  });
+  for (const { entityType, id } of [
+    fellow.id,
+    ...["CUSTOMER", "DEVICE_PROFILE", "DASHBOARD"].map(victim.ref),
+  ]) {
+    const data = `/api/plugins/telemetry/${entityType}/${id}`;
+    expect(await api.get(`${data}/keys/timeseries`)).toEqual([]);
+    expect((await api.call("POST", `${data}/timeseries/ANY`, { a: 1 })).status).toBe(403);
+  }
+});
+
+test("deleting a tenant removes every row of it and ends its connections", async () => {
+  const device = await victim.api.createDevice();
+  const client = await gateway.connect(device);
+  await client.publishAsync("v1/devices/me/telemetry", '{"a":1}', { qos: 1 });
+  await expect.poll(() => victim.api.latest(device)).toEqual({ a: 1 });
+  await victim.api.post(`/api/plugins/telemetry/ASSET/${victim.ids.ASSET}/timeseries/ANY`, { a: 1 });
+  expect((await system.get(`/api/tenant/${victim.ids.TENANT}/users`)).data).toEqual([
+    victim.tenant.user.json,
+  ]);
+  expect((await victim.api.call("DELETE", `/api/user/${victim.tenant.user.id}`)).body.message).toMatch(
+    /last administrator/,
+  );
+
+  await system.delete(`/api/tenant/${victim.ids.TENANT}`);
+  await expect.poll(() => client.connected).toBe(false);
+  await expect.poll(() => rowsOfTenant(gateway, victim.ids.TENANT)).toEqual([]);
+  expect((await victim.api.call("GET", "/api/auth/user")).status).toBe(401);
+  const { data } = await system.get("/api/tenants?sortProperty=title");
+  expect(data.map(({ title }) => title)).toEqual(["Default", otherTenant.json.title]);
+  expect((await system.call("DELETE", `/api/tenant/${data[0].id.id}`)).body.message).toMatch(
+    /default tenant/,
+  );
+});

@@ -1,0 +1,41 @@
+import { createCustomer, createTenant } from "../support/accounts.js";
+
+/** In the name or the data of everything that the victim has. */
+export const SECRET = "victimsecret";
+
+/**
+ * A tenant with one thing of each kind; what a customer can have belongs to its customer.
+ * `ids` has the id for each entity type. Add to it when a route's `target` is of a new type.
+ */
+export async function createVictim(system) {
+  const tenant = await createTenant(system, `${SECRET} tenant`);
+  const { api } = tenant;
+  const customer = await createCustomer(api);
+  const owned = { name: SECRET, label: SECRET, customerId: customer.json.id };
+  const device = await api.createDevice(owned);
+  const asset = await api.post("/api/asset", owned);
+  const alarm = await api.post("/api/alarm", { type: SECRET, severity: "MAJOR", originator: device.json.id });
+  const dashboard = await api.post("/api/dashboard", { title: SECRET, configuration: { SECRET } });
+  const relation = await api.post("/api/v2/relation", {
+    from: asset.id,
+    to: device.json.id,
+    type: "Contains",
+  });
+  const apiKey = await customer.api.post("/api/apiKey", { description: SECRET });
+  await api.post(`/api/customer/${customer.id}/dashboard/${dashboard.id.id}`);
+  await api.post(`${device.data}/timeseries/ANY`, { [SECRET]: 1 });
+  const ids = {
+    TENANT: tenant.id,
+    CUSTOMER: customer.id,
+    USER: customer.user.id,
+    DEVICE: device.id,
+    DEVICE_PROFILE: device.json.deviceProfileId.id,
+    ASSET: asset.id.id,
+    ASSET_PROFILE: asset.assetProfileId.id,
+    ALARM: alarm.id.id,
+    DASHBOARD: dashboard.id.id,
+    API_KEY: apiKey.id.id,
+  };
+  const ref = (entityType) => ({ entityType, id: ids[entityType] });
+  return { api, ids, ref, tenant, customer, device, asset, alarm, dashboard, relation, apiKey };
+}
