@@ -13,7 +13,7 @@ import { createVictim, SECRET } from "./victim.js";
 
 const gateway = await startGateway();
 const system = await createSystemAdministrator(gateway);
-const victim = await createVictim(system);
+const victim = await createVictim(gateway, system);
 
 /** Signs in with a key, which outlives the walk's call to logout. */
 async function intruder(api, more) {
@@ -83,9 +83,10 @@ test.for(Object.keys(intruders))("%s is refused, learns nothing and changes noth
   const { api, own, shares } = intruders[who];
   const unshared = Object.entries(victim.ids).filter(([type]) => !shares.includes(type));
   const secrets = [SECRET, victim.device.token, ...unshared.map(([, id]) => id)];
+  // History is left out because compaction may rewrite it; the latest values stand for it.
   const stored = async () =>
-    (await rowsOfTenant(gateway, victim.ids.TENANT)).filter((row) =>
-      secrets.some((secret) => row.includes(secret)),
+    (await rowsOfTenant(gateway, victim.ids.TENANT)).filter(
+      (row) => !/^telemetry_(?!latest)/.test(row) && secrets.some((secret) => row.includes(secret)),
     );
   await expect.poll(() => gateway.sql("SELECT FROM queue_inbox WHERE due_at <= now_ms()")).toEqual([]);
   const before = await stored();

@@ -41,12 +41,13 @@ export function samples(victim, own) {
     (body) => ({ body }),
   );
   const search = { body: { parameters: { rootId: ids.ASSET, rootType: "ASSET" }, filters: [] } };
-  const devices = [
+  const devices = (name) => [
     { id: ref("DEVICE"), name: device.name },
-    { name: "planted", customerId: ref("CUSTOMER") },
+    { name, customerId: ref("CUSTOMER") },
   ];
   const credentials = { credentialsType: "ACCESS_TOKEN", credentialsId: "planted" };
   const alarm = { type: "planted", severity: "MINOR", originator: own.json.id };
+  const deadLetter = { params: victim.deadLetter };
   const queries = [
     { type: "singleEntity", singleEntity: ref("DEVICE") },
     { type: "relationsQuery", rootEntity: ref("ASSET") },
@@ -98,8 +99,8 @@ export function samples(victim, own) {
     ],
     "GET /api/tenant/customers": { query: { customerTitle: customer.json.title } },
 
-    "POST /api/device": devices.map((body) => ({ body })),
-    "POST /api/device-with-credentials": devices.map((json) => ({
+    "POST /api/device": devices("planted").map((body) => ({ body })),
+    "POST /api/device-with-credentials": devices("planted-too").map((json) => ({
       body: { device: json, credentials: { ...credentials, credentialsId: json.name } },
     })),
     "POST /api/device/credentials": { body: { ...credentials, deviceId: ref("DEVICE") } },
@@ -108,5 +109,9 @@ export function samples(victim, own) {
     "POST /api/deviceProfile": {
       body: { id: ref("DEVICE_PROFILE"), name: "planted", type: "DEFAULT", transportType: "DEFAULT" },
     },
+
+    "GET /api/dead-letters/:id": deadLetter,
+    "POST /api/dead-letters/:id/replay": deadLetter,
+    "DELETE /api/dead-letters/:id": deadLetter,
   };
 }

@@ -7,7 +7,7 @@ export const SECRET = "victimsecret";
  * A tenant with one thing of each kind; what a customer can have belongs to its customer.
  * `ids` has the id for each entity type. Add to it when a route's `target` is of a new type.
  */
-export async function createVictim(system) {
+export async function createVictim(gateway, system) {
   const tenant = await createTenant(system, `${SECRET} tenant`);
   const { api } = tenant;
   const customer = await createCustomer(api);
@@ -24,6 +24,20 @@ export async function createVictim(system) {
   const apiKey = await customer.api.post("/api/apiKey", { description: SECRET });
   await api.post(`/api/customer/${customer.id}/dashboard/${dashboard.id.id}`);
   await api.post(`${device.data}/timeseries/ANY`, { [SECRET]: 1 });
+  const originator = { tenantId: tenant.id, ...device.json.id };
+  const message = {
+    id: device.id,
+    ts: 0,
+    type: SECRET,
+    originator,
+    metadata: {},
+    dataType: "JSON",
+    data: "{}",
+  };
+  const [deadLetter] = await gateway.sql(
+    "INSERT INTO dead_letter (tenant_id, originator_id, error, delivery) VALUES ($1, $2, $3, $4) RETURNING id",
+    [tenant.id, device.id, SECRET, { message }],
+  );
   const ids = {
     TENANT: tenant.id,
     CUSTOMER: customer.id,
@@ -37,5 +51,5 @@ export async function createVictim(system) {
     API_KEY: apiKey.id.id,
   };
   const ref = (entityType) => ({ entityType, id: ids[entityType] });
-  return { api, ids, ref, tenant, customer, device, asset, alarm, dashboard, relation, apiKey };
+  return { api, ids, ref, tenant, customer, device, asset, alarm, dashboard, relation, deadLetter };
 }

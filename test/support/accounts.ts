@@ -45,7 +45,8 @@ export async function rowsOfTenant(gateway, tenantId) {
      WHERE attname = 'tenant_id' AND relkind IN ('r', 'p') AND NOT relispartition AND pg_table_is_visible(pg_class.oid)`,
   );
   const selects = tables.map(
-    ({ relname }) => `SELECT '${relname}: ' || to_jsonb(t) AS row FROM ${relname} t WHERE tenant_id = $1`,
+    ({ relname }) =>
+      `SELECT '${relname}: ' || to_jsonb(t)::text AS row FROM ${relname} t WHERE tenant_id = $1`,
   );
   return (await gateway.sql(selects.join(" UNION ALL "), [tenantId])).map(({ row }) => row);
 }
