@@ -100,7 +100,8 @@ test.for(Object.keys(intruders))("%s is refused, learns nothing and changes noth
     else expect.soft([403, 404], `${label(request)}: ${text}`).toContain(status);
     // A refusal may repeat what was asked for.
     const leaked = secrets.filter(
-      (secret) => text.includes(secret) && (status === 200 || !label(request).includes(secret)),
+      (secret) =>
+        text.includes(secret) && ((status === 200 && !request.echoes) || !label(request).includes(secret)),
     );
     expect.soft(leaked, label(request)).toEqual([]);
   }

@@ -25,6 +25,7 @@ export const pathValues = ({ ids }) => ({
  *
  *   params, query, body   the request
  *   ownOnly               the route may answer, since it keeps to the caller's own things
+ *   echoes                its answer repeats a name from the request
  *
  * `own` is the intruder's device, for requests that mix it with the victim's things.
  */
@@ -108,6 +109,13 @@ export function samples(victim, own) {
     "GET /api/devices": { ownOnly: true, query: { deviceIds: ids.DEVICE } },
     "POST /api/deviceProfile": {
       body: { id: ref("DEVICE_PROFILE"), name: "planted", type: "DEFAULT", transportType: "DEFAULT" },
+    },
+
+    "GET /api/timeseries/export": [{ ownOnly: true }, { query: { device: SECRET } }],
+    "POST /api/timeseries/import": {
+      ownOnly: true,
+      echoes: true,
+      body: [{ device: SECRET, ts: Date.now() + 1, values: { planted: 1 } }],
     },
 
     "GET /api/dead-letters/:id": deadLetter,

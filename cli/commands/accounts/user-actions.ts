@@ -4,11 +4,10 @@ import { NULL_UUID } from "../../../core/entity.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import { randomToken } from "../../../core/random.js";
 import { describeIssues } from "../../../core/validation.js";
-import { Bus } from "../../../platform/bus.js";
 import { emailAddress, newPassword } from "../../../services/users/passwords.js";
 import { Users, USERS } from "../../../services/users/users.js";
 import { printable, printJson, printTable } from "../../output.js";
-import { type DatabaseOptions, withDatabase } from "./database.js";
+import { type DatabaseOptions, withStores } from "./database.js";
 
 export interface UserOptions extends DatabaseOptions {
   passwordStdin?: boolean;
@@ -38,9 +37,9 @@ function printSignIn(email: string, password: string, { json, passwordStdin }: U
 export async function addSystemAdministrator(typed: string, options: UserOptions): Promise<void> {
   const email = checked("sign-in", emailAddress, typed);
   const password = await choosePassword(options);
-  await withDatabase(options, (database, log) =>
-    database.transaction((transaction) =>
-      new Users({ database, bus: new Bus(log) }).create(transaction, {
+  await withStores(options, (stores) =>
+    stores.database.transaction((transaction) =>
+      new Users(stores).create(transaction, {
         tenantId: NULL_UUID,
         email,
         authority: "SYS_ADMIN",
@@ -53,8 +52,8 @@ export async function addSystemAdministrator(typed: string, options: UserOptions
 
 export async function resetPassword(email: string, options: UserOptions): Promise<void> {
   const password = await choosePassword(options);
-  await withDatabase(options, async (database, log) => {
-    const users = new Users({ database, bus: new Bus(log) });
+  await withStores(options, async (stores) => {
+    const users = new Users(stores);
     const user = await users.findByEmail(email);
     if (!user)
       throw invalid(
@@ -69,7 +68,7 @@ export async function resetPassword(email: string, options: UserOptions): Promis
 }
 
 export async function listAdministrators(options: UserOptions): Promise<void> {
-  const users = await withDatabase(options, (database) =>
+  const users = await withStores(options, ({ database }) =>
     USERS.select(database, { "authority <> ?": "CUSTOMER_USER" }),
   );
   const rows = users.map(({ email, authority, tenantId, isEnabled }) => ({
