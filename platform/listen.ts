@@ -1,5 +1,7 @@
+import { createSocket, type Socket } from "node:dgram";
+import { lookup } from "node:dns/promises";
 import { once } from "node:events";
-import { type AddressInfo, createServer, type Server } from "node:net";
+import { type AddressInfo, createServer, isIPv6, type Server } from "node:net";
 import { cannotStart, codeOf, messageOf } from "../core/errors.js";
 
 export interface ListenAddress {
@@ -11,6 +13,7 @@ export interface ListenAddress {
 
 // Room for a fleet that reconnects at once; the kernel caps it at somaxconn.
 const BACKLOG = 8192;
+const UDP_BUFFER_BYTES = 4 * 1024 * 1024;
 
 /** Returns the port that was bound. */
 export async function listen(server: Server, address: ListenAddress): Promise<number> {
@@ -49,5 +52,27 @@ export async function freePort(preferred = 0): Promise<number> {
     return await freePort();
   } finally {
     await new Promise((resolve) => probe.close(resolve));
+  }
+}
+
+/** Without a host, on IPv6 and IPv4 where the machine has both. */
+export async function bindUdp(address: ListenAddress): Promise<Socket> {
+  const bind = async (host: string): Promise<Socket> => {
+    const socket = createSocket({ type: isIPv6(host) ? "udp6" : "udp4", recvBufferSize: UDP_BUFFER_BYTES });
+    try {
+      await once(socket.bind(address.port, host), "listening");
+      return socket;
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+  };
+  try {
+    if (address.host) return await bind((await lookup(address.host)).address);
+    return await bind("::").catch((error: unknown) =>
+      codeOf(error) === "EADDRINUSE" ? Promise.reject(error) : bind("0.0.0.0"),
+    );
+  } catch (error) {
+    throw listenError(error, address);
   }
 }

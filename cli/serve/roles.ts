@@ -1,47 +1,25 @@
-import { createServer, type Server as NetServer } from "node:net";
-import type { FastifyInstance } from "fastify";
+import type { Server as HttpServer } from "node:http";
+import { createServer as createHttpsServer } from "node:https";
+import type { Server as NetServer } from "node:net";
+import { Server as TlsServer } from "node:tls";
 import { addApi } from "../../api/api.js";
 import { withDeadline } from "../../core/async.js";
-import { plays, type Settings, SETTINGS } from "../../core/settings.js";
+import { plays } from "../../core/settings.js";
+import { readCertificates, reloadCertificates } from "../../platform/certificates.js";
 import { addMonitoringRoutes } from "../../platform/http/monitoring.js";
-import { createHttpServer } from "../../platform/http/server.js";
-import { listen, type ListenAddress } from "../../platform/listen.js";
+import { createHttpServer, httpOptions } from "../../platform/http/server.js";
+import { serveUpgrades } from "../../platform/http/upgrades.js";
+import { bindUdp, listen } from "../../platform/listen.js";
 import { createServices, type Services } from "../../services/services.js";
-import { addDeviceRoutes } from "../../transports/http/routes.js";
-import { MqttTransport } from "../../transports/mqtt/transport.js";
+import { CoapTransport } from "../../transports/coap/transport.js";
 import { DeviceSessions } from "../../transports/session/sessions.js";
 import { startDesktopFeatures } from "./desktop.js";
 import { startEngine } from "./engine.js";
+import { addressesOf, type Listener, type Ports } from "./listeners.js";
 import type { Server, StartedPlatform } from "./platform.js";
-
-/** The port of each listener that is on. */
-export type Ports = Partial<Record<Listener, number>>;
-
-const LISTENERS = ["http", "mqtt"] as const;
-
-type Listener = (typeof LISTENERS)[number];
+import { createStreamTransports } from "./transports.js";
 
 const LAST_WRITES_MS = 5000;
-
-function addressOf(settings: Settings, listener: Listener): ListenAddress | undefined {
-  const port = settings[`${listener}Port`];
-  const isOn = port !== "off" && (listener === "http" || plays(settings, "transport"));
-  return isOn ? { host: settings.host, port, setting: SETTINGS[`${listener}Port`].env } : undefined;
-}
-
-/** Finds a port that is in use before the database is started, and so at once. */
-export async function checkPorts(settings: Settings): Promise<void> {
-  const probes: NetServer[] = [];
-  try {
-    for (const address of LISTENERS.flatMap((listener) => addressOf(settings, listener) ?? [])) {
-      const probe = createServer((socket) => socket.destroy());
-      probes.push(probe);
-      await listen(probe, address);
-    }
-  } finally {
-    await Promise.all(probes.map((probe) => new Promise((resolve) => probe.close(resolve))));
-  }
-}
 
 /** Starts the parts of this process's role. They stop in reverse: listeners, then the writer, then the worker. */
 export async function startRoles(
@@ -53,39 +31,70 @@ export async function startRoles(
   if (plays(settings, "engine")) await startEngine(server, services, platform.messaging.queue);
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
+  const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;
+  if (sessions) {
+    await services.presence.start();
+    teardown.add(() => sessions.close());
+  }
+
   const app = createHttpServer(settings, log);
-  const servers: Partial<Record<Listener, NetServer>> = { http: app.server };
-  teardown.add(() => closeHttp(app));
+  const certificates = await readCertificates(settings);
+  const tls = certificates && { ...certificates, handshakeTimeout: settings.connectTimeoutMs };
+  const https =
+    tls &&
+    createHttpsServer({ ...httpOptions(settings), ...tls }, (request, response) =>
+      app.routing(request, response),
+    );
+  const webServers = https ? [app.server, https] : [app.server];
+  for (const webServer of webServers) serveUpgrades(webServer, app.upgrades);
+  teardown.add(() => Promise.all(webServers.map(closeHttp)).then(() => app.close()));
   addMonitoringRoutes(app, health, platform.metrics);
   if (plays(settings, "api")) await addApi(app, services);
-  if (plays(settings, "transport")) {
-    const sessions = new DeviceSessions(services);
-    teardown.add(() => sessions.close());
-    addDeviceRoutes(app, sessions, settings);
-    const mqtt = new MqttTransport(services, sessions);
-    teardown.add(() => mqtt.close());
-    servers.mqtt = mqtt.createTcpServer();
-  }
+  const servers: Partial<Record<Listener, NetServer>> = {
+    http: app.server,
+    https,
+    ...(sessions && createStreamTransports(services, sessions, app, tls)),
+  };
   await startDesktopFeatures(services, app);
   await app.ready();
 
-  const ports: Ports = {};
-  for (const listener of LISTENERS) {
-    const [address, netServer] = [addressOf(settings, listener), servers[listener]];
-    if (!address || !netServer) continue;
-    ports[listener] = await listen(netServer, address);
-    // Running out of file descriptors shows up here, and must not end the process.
-    netServer.on("error", (err) => log.error({ err, listener }, "a connection could not be accepted"));
-    if (listener !== "http") teardown.add(() => void netServer.close());
+  if (certificates) {
+    const secure = Object.values(servers).filter((netServer) => netServer instanceof TlsServer);
+    const reloader = reloadCertificates(secure, certificates, settings, log);
+    teardown.add(() => reloader.stop());
   }
-  return { services, ports };
+  return { services, ports: await listenAll(services, servers, sessions) };
+}
+
+async function listenAll(
+  services: Services,
+  servers: Partial<Record<Listener, NetServer>>,
+  sessions: DeviceSessions | undefined,
+): Promise<Ports> {
+  const { settings, log, teardown } = services;
+  const ports: Ports = {};
+  for (const [listener, address] of addressesOf(settings)) {
+    const netServer = servers[listener];
+    if (netServer) {
+      netServer.maxConnections = settings.maxConnections;
+      ports[listener] = await listen(netServer, address);
+      // Running out of file descriptors shows up here, and must not end the process.
+      netServer.on("error", (err) => log.error({ err, listener }, "a connection could not be accepted"));
+      if (!listener.startsWith("http")) teardown.add(() => void netServer.close());
+    } else if (listener === "coap" && sessions) {
+      const socket = await bindUdp(address);
+      const coap = new CoapTransport(socket, services, sessions);
+      teardown.add(() => coap.close());
+      ports.coap = socket.address().port;
+    }
+  }
+  return ports;
 }
 
 /** Lets requests that are under way finish. */
-async function closeHttp(app: FastifyInstance): Promise<void> {
-  const closed = new Promise((resolve) => app.server.close(resolve));
-  const sweeper = setInterval(() => app.server.closeIdleConnections(), 50);
-  await withDeadline(closed, LAST_WRITES_MS, () => new Error()).catch(() => app.server.closeAllConnections());
+async function closeHttp(server: HttpServer): Promise<void> {
+  const closed = new Promise((resolve) => server.close(resolve));
+  const sweeper = setInterval(() => server.closeIdleConnections(), 50);
+  await withDeadline(closed, LAST_WRITES_MS, () => new Error()).catch(() => server.closeAllConnections());
   clearInterval(sweeper);
-  await app.close();
 }

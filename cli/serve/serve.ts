@@ -1,10 +1,12 @@
 import { deferred } from "../../core/async.js";
 import type { Settings } from "../../core/settings.js";
+import { readCertificates } from "../../platform/certificates.js";
 import { Health } from "../../platform/health.js";
 import { createLogger, type Logger } from "../../platform/log.js";
 import { dataFolderOf } from "../local-server.js";
+import { checkPorts } from "./listeners.js";
 import { startPlatform } from "./platform.js";
-import { checkPorts, startRoles } from "./roles.js";
+import { startRoles } from "./roles.js";
 import { Teardown } from "./teardown.js";
 import { welcome } from "./welcome.js";
 
@@ -24,6 +26,7 @@ export async function serve(settings: Settings): Promise<void> {
     teardown: new Teardown(log),
   };
   try {
+    await readCertificates(settings);
     await checkPorts(settings);
     const platform = await startPlatform(server, stop.resolve);
     const { services, ports } = await startRoles(server, platform);

@@ -7,7 +7,7 @@ import type { Services } from "../../services/services.js";
 import { defaultTenant } from "../../services/tenants/tenants.js";
 import { readLocalServer, writeLocalServer } from "../local-server.js";
 import { sampleCommands } from "../sample-commands.js";
-import type { Ports } from "./roles.js";
+import type { Ports } from "./listeners.js";
 
 interface FirstStart {
   password: string;
@@ -32,7 +32,10 @@ export async function welcome(services: Services, folder: DataFolder, ports: Por
   const first = await setUpOnce(services);
   const apiKey = url && (await leaveLocalAccess(services, folder, url, ports));
   const facts = [
-    ...Object.entries(ports).map(([scheme, port]) => [scheme.toUpperCase(), address(scheme, port)]),
+    ...Object.entries(ports).map(([scheme, port]) => [
+      scheme.toUpperCase(),
+      address(scheme, port) + (scheme.startsWith("ws") ? "/mqtt" : ""),
+    ]),
     ["Data", settings.databaseUrl ? "the PostgreSQL in DATABASE_URL" : folder.path],
   ];
   const sections: string[] = [];

@@ -1,10 +1,16 @@
+import type { ServerOptions } from "node:http";
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { codeOf, GatewayError } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
 import type { Logger } from "../log.js";
 import { describeError, errorBody } from "./errors.js";
+import { type Upgrades, WebSocketOnlyRequest } from "./upgrades.js";
 
 declare module "fastify" {
+  interface FastifyInstance {
+    upgrades: Upgrades;
+  }
+
   interface FastifyContextConfig {
     /** Who may call the route: anyone, a device by its token, or users with these authorities. */
     access?: "public" | "device" | readonly string[];
@@ -19,6 +25,12 @@ const REQUEST_TIMEOUT_MS = 300_000;
 export const bodyOf = (request: FastifyRequest): Buffer => (request.body as Buffer | undefined) ?? EMPTY;
 
 export const isBodyTooLarge = (error: unknown): boolean => codeOf(error) === "FST_ERR_CTP_BODY_TOO_LARGE";
+
+export const httpOptions = ({ connectTimeoutMs }: Settings): ServerOptions => ({
+  IncomingMessage: WebSocketOnlyRequest,
+  headersTimeout: Math.min(connectTimeoutMs, REQUEST_TIMEOUT_MS),
+  connectionsCheckingInterval: 1000,
+});
 
 /** The one HTTP server of a process. It logs no URL, since a device's holds its token. */
 export function createHttpServer(settings: Settings, log: Logger): FastifyInstance {
@@ -35,22 +47,22 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
     routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 1024 },
     frameworkErrors: (error, _request, reply) =>
       void (reply as FastifyReply).code(400).send(errorBody(400, 31, error.message)),
-    http: {
-      headersTimeout: Math.min(settings.connectTimeoutMs, REQUEST_TIMEOUT_MS),
-      connectionsCheckingInterval: 1000,
-    },
+    http: httpOptions(settings),
     // Routes are validated with zod; this keeps Ajv from being loaded.
     schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
   });
-  app.server.maxConnections = settings.maxConnections;
+  app.decorate("upgrades", new Map());
 
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
+  // Left as a stream, for `readFileForm`.
+  app.addContentTypeParser("multipart/form-data", (_request, _stream, done) => done(null));
   app.addHook("onRequest", (request, _reply, done) => {
     // Fastify refuses a Content-Type that it cannot parse, even with a parser for all types.
     const type = request.headers["content-type"];
-    if (type !== undefined && !type.startsWith("multipart/form-data;"))
-      request.headers["content-type"] = "application/octet-stream";
+    const isForm =
+      type?.startsWith("multipart/form-data;") && Array.isArray(request.routeOptions.config.access);
+    if (type !== undefined && !isForm) request.headers["content-type"] = "application/octet-stream";
     done();
   });
   app.addHook("onRoute", ({ config, method, url }) => {

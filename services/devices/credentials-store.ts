@@ -46,8 +46,8 @@ export class CredentialsStore {
     private readonly bus: Bus,
   ) {}
 
-  async get(deviceId: string): Promise<StoredCredentials> {
-    const [stored] = await this.database.query<StoredCredentials>(
+  async get(deviceId: string, sql: Sql = this.database): Promise<StoredCredentials> {
+    const [stored] = await sql.query<StoredCredentials>(
       `SELECT ${COLUMNS} FROM device_credentials WHERE device_id = $1`,
       [deviceId],
     );

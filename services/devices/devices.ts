@@ -1,10 +1,11 @@
 import type { EntityRef } from "../../core/entity.js";
-import { invalid, notFound, quoted } from "../../core/errors.js";
+import { codeOf, invalid, notFound, quoted } from "../../core/errors.js";
 import type { Page, PageRequest } from "../../core/page.js";
 import type { Bus } from "../../platform/bus.js";
-import type { Database, Sql } from "../../platform/postgres/database.js";
+import type { Connection, Database, Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import {
   deleteEntity,
   type Entity,
@@ -13,12 +14,17 @@ import {
   insertEntity,
   reviseEntity,
 } from "../entities/entities.js";
+import type { Commands } from "../downlink/commands.js";
+import type { Rpc } from "../downlink/rpc.js";
+import { type Cause, reportChange } from "../entities/events.js";
+import { type Assignment, checkAssignment, updateTargets } from "../packages/targets.js";
+import { deviceJson } from "./device-json.js";
 import { writeCredentials } from "./credentials-store.js";
 import type { CredentialsInput } from "./credentials.js";
 import { DEVICE_CHANGED } from "./events.js";
 import type { Profiles } from "./profiles.js";
 
-export interface DeviceDetails {
+export interface DeviceDetails extends Assignment {
   additionalInfo?: Record<string, unknown> | null | undefined;
   deviceData?: Record<string, unknown> | null | undefined;
 }
@@ -30,6 +36,7 @@ export interface Device extends Entity {
   /** The profile's name. */
   type: string;
   details: DeviceDetails;
+  lastGatewayId: string | null;
 }
 
 export interface DeviceFields {
@@ -56,9 +63,11 @@ export interface DeviceFilter {
 }
 
 export const DEVICE_COLUMNS = `${ENTITY_COLUMNS}, device.name, device.label, device.profile_id AS "profileId",
-  profile.name AS type, device.details`;
+  profile.name AS type, device.details, device.last_gateway_id AS "lastGatewayId"`;
 export const DEVICE_FROM = `device JOIN entity ON entity.id = device.id
   JOIN device_profile profile ON profile.id = device.profile_id`;
+
+const NOTICE_LIFE_MS = 86_400_000;
 
 const nameTaken = (name: string): ((error: unknown) => never) =>
   explainConstraints({
@@ -67,13 +76,24 @@ const nameTaken = (name: string): ((error: unknown) => never) =>
   });
 
 export class Devices {
-  constructor(private readonly parts: { database: Database; bus: Bus; profiles: Profiles }) {}
+  constructor(
+    private readonly parts: {
+      database: Database;
+      bus: Bus;
+      profiles: Profiles;
+      commands: Commands;
+    },
+  ) {}
 
-  create(device: NewDevice): Promise<Device> {
-    return this.parts.database.transaction((transaction) => this.insert(transaction, device));
+  async create(device: NewDevice, cause: Cause = {}): Promise<Device> {
+    const created = await this.parts.database.transaction((transaction) =>
+      this.insert(transaction, device, cause),
+    );
+    this.parts.bus.publish(QUEUE_APPENDED, null);
+    return created;
   }
 
-  async insert(transaction: Sql, device: NewDevice): Promise<Device> {
+  async insert(transaction: Connection, device: NewDevice, cause: Cause = {}): Promise<Device> {
     const { tenantId, name } = device;
     const profileId = await this.profileFor(transaction, tenantId, device);
     const id = await insertEntity(transaction, "DEVICE", device);
@@ -84,12 +104,21 @@ export class Devices {
       )
       .catch(nameTaken(name));
     await writeCredentials(transaction, { id, tenantId }, device.credentials);
-    return this.get(id, transaction);
+    const created = await this.get(id, transaction);
+    await updateTargets(transaction, created);
+    await report(transaction, created, "ENTITY_CREATED", cause);
+    return created;
   }
 
-  async update(device: EntityRef, fields: DeviceFields, version?: number | null): Promise<Device> {
-    const updated = await this.parts.database.transaction(async (transaction) => {
+  async update(
+    device: EntityRef,
+    fields: DeviceFields,
+    version?: number | null,
+    cause: Cause = {},
+  ): Promise<Device> {
+    const { updated, attributes, notice } = await this.parts.database.transaction(async (transaction) => {
       await reviseEntity(transaction, device, version);
+      const { name: oldName } = await this.get(device.id, transaction);
       const profileId = await this.profileFor(transaction, device.tenantId, fields);
       await transaction
         .query("UPDATE device SET name = $2, label = $3, profile_id = $4, details = $5 WHERE id = $1", [
@@ -100,15 +129,31 @@ export class Devices {
           fields.details ?? {},
         ])
         .catch(nameTaken(fields.name));
-      return this.get(device.id, transaction);
+      const updated = await this.get(device.id, transaction);
+      await report(transaction, updated, "ENTITY_UPDATED", cause);
+      const renaming = Object.fromEntries([[oldName, updated.name]]);
+      return {
+        updated,
+        attributes: await updateTargets(transaction, device),
+        notice:
+          oldName === updated.name
+            ? undefined
+            : await this.tellGateway(transaction, updated, "gateway_device_renamed", renaming),
+      };
     });
-    this.parts.bus.publish(DEVICE_CHANGED, { deviceId: device.id });
+    attributes.announce(this.parts.bus);
+    this.announce(device, notice);
     return updated;
   }
 
-  async delete(device: EntityRef): Promise<void> {
-    await this.parts.database.transaction((transaction) => deleteEntity(transaction, device));
-    this.parts.bus.publish(DEVICE_CHANGED, { deviceId: device.id });
+  async delete(device: EntityRef, cause: Cause = {}): Promise<void> {
+    const notice = await this.parts.database.transaction(async (transaction) => {
+      const deleted = await this.get(device.id, transaction);
+      await deleteEntity(transaction, device);
+      await report(transaction, deleted, "ENTITY_DELETED", cause);
+      return this.tellGateway(transaction, deleted, "gateway_device_deleted", deleted.name);
+    });
+    this.announce(device, notice);
   }
 
   async get(id: string, sql: Sql = this.parts.database): Promise<Device> {
@@ -152,8 +197,41 @@ export class Devices {
   }
 
   private async profileFor(transaction: Sql, tenantId: string, fields: DeviceFields): Promise<string> {
-    return fields.profileId ?? this.parts.profiles.ensure(transaction, tenantId, fields.type);
+    const profileId =
+      fields.profileId ?? (await this.parts.profiles.ensure(transaction, tenantId, fields.type));
+    await checkAssignment(transaction, profileId, fields.details ?? {});
+    return profileId;
   }
+
+  private async tellGateway(
+    transaction: Sql,
+    device: Device,
+    method: string,
+    params: unknown,
+  ): Promise<Rpc | undefined> {
+    if (!device.lastGatewayId) return undefined;
+    const gateway: EntityRef = { tenantId: device.tenantId, entityType: "DEVICE", id: device.lastGatewayId };
+    const expirationTime = Date.now() + NOTICE_LIFE_MS;
+    const notice = { method, params, isOneway: true, isPersistent: true, expirationTime, retries: 3 };
+    // A gateway that is gone, or takes no commands, must not keep its devices from being changed.
+    return this.parts.commands
+      .add(transaction, gateway, { ...notice, sentBy: { type: "server" } })
+      .catch((error: unknown) => {
+        if (codeOf(error) !== "rate_limited" && codeOf(error) !== "not_found") throw error;
+        return undefined;
+      });
+  }
+
+  private announce({ id }: EntityRef, notice: Rpc | undefined): void {
+    this.parts.bus.publish(DEVICE_CHANGED, { deviceId: id });
+    this.parts.bus.publish(QUEUE_APPENDED, null);
+    if (notice) this.parts.commands.announce(notice);
+  }
+}
+
+function report(transaction: Sql, device: Device, type: string, cause: Cause): Promise<void> {
+  const metadata = { deviceName: device.name, deviceType: device.type };
+  return reportChange(transaction, cause, [{ originator: device, type, data: deviceJson(device), metadata }]);
 }
 
 function select(sql: Sql, where: string, values: unknown[]): Promise<Device[]> {

@@ -54,11 +54,14 @@ export class DeviceDirectory {
     bus.subscribe(BUS_GAP, () => this.distrustAll());
   }
 
+  /** Whether `login` was good when it was last tried. */
+  recognises(login: Login): boolean {
+    return this.cached(candidateIds(login), login) !== undefined;
+  }
+
   async authenticate(login: Login): Promise<DeviceIdentity | undefined> {
     const candidates = candidateIds(login).filter((id) => id === storableText(id));
-    const known = candidates
-      .map((id) => this.cache.get(this.idsByCredentials.get(id) ?? ""))
-      .find((cached) => cached && admits(cached.identity.credentials, login));
+    const known = this.cached(candidates, login);
     if (known && known.trustedUntil > Date.now()) return known.identity;
     try {
       const found = await this.load("credentials_id = ANY($1)", candidates);
@@ -81,6 +84,12 @@ export class DeviceDirectory {
   /** The devices as they are now; deleted ones are left out. */
   reload(ids: string[]): Promise<DeviceIdentity[]> {
     return this.load("device.id = ANY($1)", ids);
+  }
+
+  private cached(candidates: string[], login: Login): Cached | undefined {
+    return candidates
+      .map((id) => this.cache.get(this.idsByCredentials.get(id) ?? ""))
+      .find((cached) => cached && admits(cached.identity.credentials, login));
   }
 
   private distrustAll(): void {

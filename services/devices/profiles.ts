@@ -13,6 +13,9 @@ import {
   insertEntity,
   reviseEntity,
 } from "../entities/entities.js";
+import { type Cause, reportChange } from "../entities/events.js";
+import { entityJson } from "../entities/json.js";
+import { checkAssignment, updateTargets } from "../packages/targets.js";
 import { PROFILE_CHANGED } from "./events.js";
 import { type ProfileDetails, profileDetails } from "./profile-details.js";
 
@@ -34,6 +37,7 @@ const FROM = "device_profile JOIN entity USING (id, tenant_id)";
 const nameTaken = (name: string): ((error: unknown) => never) =>
   explainConstraints({
     device_profile_name_unique: () => invalid(`A device profile named ${quoted(name)} already exists.`),
+    provision_key_unique: () => invalid("Another device profile has this provisionDeviceKey."),
   });
 
 export class Profiles {
@@ -42,10 +46,12 @@ export class Profiles {
     private readonly bus: Bus,
   ) {}
 
-  async create(tenantId: string, fields: ProfileFields): Promise<DeviceProfile> {
+  async create(tenantId: string, fields: ProfileFields, cause: Cause = {}): Promise<DeviceProfile> {
     return this.database.transaction(async (transaction) => {
       await this.ensure(transaction, tenantId);
-      return this.get(await insert(transaction, tenantId, fields, false), transaction);
+      const id = await insert(transaction, tenantId, fields, false);
+      await checkAssignment(transaction, id, fields.details);
+      return this.report(transaction, id, "ENTITY_CREATED", cause);
     });
   }
 
@@ -53,15 +59,29 @@ export class Profiles {
     profile: EntityRef,
     { name, details }: ProfileFields,
     version?: number | null,
+    cause: Cause = {},
   ): Promise<DeviceProfile> {
-    await this.database.transaction(async (transaction) => {
+    const [updated, attributes] = await this.database.transaction(async (transaction) => {
       await reviseEntity(transaction, profile, version);
+      await checkAssignment(transaction, profile.id, details);
       await transaction
         .query("UPDATE device_profile SET name = $2, details = $3 WHERE id = $1", [profile.id, name, details])
         .catch(nameTaken(name));
+      return [
+        await this.report(transaction, profile.id, "ENTITY_UPDATED", cause),
+        await updateTargets(transaction, profile),
+      ] as const;
     });
     this.bus.publish(PROFILE_CHANGED, { profileId: profile.id });
-    return this.get(profile.id);
+    attributes.announce(this.bus);
+    return updated;
+  }
+
+  async findByProvisionKey(key: string): Promise<DeviceProfile | undefined> {
+    const where = "details ->> 'provisionDeviceKey' = $1";
+    return (
+      await this.database.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE ${where}`, [key])
+    )[0];
   }
 
   /** The id of the profile with this name, or of the default one. A missing one is created. */
@@ -127,19 +147,39 @@ export class Profiles {
     );
   }
 
-  async delete(profile: EntityRef): Promise<void> {
-    if ((await this.get(profile.id)).isDefault) {
-      throw invalid("The default device profile cannot be deleted.", "Make another one the default first.");
-    }
+  async delete(profile: EntityRef, cause: Cause = {}): Promise<void> {
     await this.database
-      .transaction((transaction) => deleteEntity(transaction, profile))
+      .transaction(async (transaction) => {
+        if ((await this.report(transaction, profile.id, "ENTITY_DELETED", cause)).isDefault) {
+          throw invalid(
+            "The default device profile cannot be deleted.",
+            "Make another one the default first.",
+          );
+        }
+        await deleteEntity(transaction, profile);
+      })
       .catch(
         explainConstraints({
           device_has_profile: () =>
             invalid("The device profile is in use.", "Give its devices another one first."),
+          package_has_profile: () => invalid("The device profile has packages.", "Delete them first."),
         }),
       );
   }
+
+  private async report(transaction: Sql, id: string, type: string, cause: Cause): Promise<DeviceProfile> {
+    const profile = await this.get(id, transaction);
+    const data = profileJson(profile);
+    await reportChange(transaction, cause, [{ originator: profile, type, data }]);
+    return profile;
+  }
+}
+
+export function profileJson(profile: DeviceProfile): object {
+  const { name, isDefault, details } = profile;
+  const provisionType =
+    details.profileData.provisionConfiguration?.type ?? details.provisionType ?? "DISABLED";
+  return { ...entityJson(profile), name, default: isDefault, ...details, provisionType };
 }
 
 async function insert(

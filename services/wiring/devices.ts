@@ -1,8 +1,19 @@
+import { Repeater } from "../../core/async.js";
+import { plays } from "../../core/settings.js";
+import { AttributeStore } from "../attributes/store.js";
+import { Presence } from "../device-state/presence.js";
 import { CredentialsStore } from "../devices/credentials-store.js";
 import { Devices } from "../devices/devices.js";
 import { DeviceDirectory } from "../devices/directory.js";
+import { GatewayChildren } from "../devices/gateway-children.js";
 import { Profiles } from "../devices/profiles.js";
 import { Diagnostics } from "../diagnostics/diagnostics.js";
+import { ClientRpc } from "../downlink/client-rpc.js";
+import { Commands } from "../downlink/commands.js";
+import { Deliveries } from "../downlink/deliveries.js";
+import { Packages } from "../packages/packages.js";
+import { Claims } from "../provisioning/claims.js";
+import { Provisioning } from "../provisioning/provisioning.js";
 import type { Platform } from "./platform.js";
 
 export interface DeviceServices {
@@ -11,18 +22,50 @@ export interface DeviceServices {
   credentials: CredentialsStore;
   directory: DeviceDirectory;
   diagnostics: Diagnostics;
+  attributes: AttributeStore;
+  commands: Commands;
+  deliveries: Deliveries;
+  clientRpc: ClientRpc;
+  presence: Presence;
+  gatewayChildren: GatewayChildren;
+  packages: Packages;
+  provisioning: Provisioning;
+  claims: Claims;
 }
 
+const SWEEP_EVERY_MS = 1000;
+
 export function createDeviceServices(platform: Platform): DeviceServices {
-  const { database, bus, teardown } = platform;
+  const { database, bus, log, settings, teardown } = platform;
   const profiles = new Profiles(database, bus);
+  const commands = new Commands(database, bus);
+  const devices = new Devices({ database, bus, profiles, commands });
+  const credentials = new CredentialsStore(database, bus);
   const diagnostics = new Diagnostics(platform);
   teardown.add(() => diagnostics.close());
+  const deliveries = new Deliveries(platform);
+  if (plays(settings, "engine")) {
+    const sweeper = new Repeater(
+      SWEEP_EVERY_MS,
+      () => deliveries.sweep(),
+      (err) => log.debug({ err }, "commands were not swept"),
+    );
+    teardown.add(() => sweeper.stop());
+  }
   return {
     profiles,
-    devices: new Devices({ database, bus, profiles }),
-    credentials: new CredentialsStore(database, bus),
+    devices,
+    credentials,
     directory: new DeviceDirectory(database, bus),
     diagnostics,
+    attributes: new AttributeStore(database, bus),
+    commands,
+    deliveries,
+    clientRpc: new ClientRpc(),
+    presence: new Presence(platform),
+    gatewayChildren: new GatewayChildren({ database, devices, settings }),
+    packages: new Packages(database),
+    provisioning: new Provisioning({ database, profiles, devices, credentials }),
+    claims: new Claims({ database, bus, devices }),
   };
 }

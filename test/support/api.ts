@@ -80,8 +80,11 @@ export class Api {
     return Object.fromEntries(attributes.map(({ key, value }) => [key, value]));
   }
 
+  /** Without a code, all but the ends of connections. */
   async diagnostics(device, code?) {
     const { data } = await this.get(`/api/device/${device.id}/diagnostics?pageSize=1000&page=0`);
-    return data.filter((diagnostic) => !code || diagnostic.code === code);
+    return data.filter((diagnostic) =>
+      code ? diagnostic.code === code : diagnostic.code !== "disconnected",
+    );
   }
 }

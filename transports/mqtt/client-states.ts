@@ -5,6 +5,7 @@ import type { Accepted } from "../session/session.js";
 export interface ClientState {
   /** QoS 2 publishes that are queued and not yet released, so that a resent one is not queued again. */
   unreleased?: Map<number, Accepted>;
+  subscriptions?: Map<string, number>;
 }
 
 export interface StateHolder {
@@ -19,7 +20,7 @@ export class ClientStates {
   private readonly live = new Map<string, { state: ClientState; holder: StateHolder }>();
   private readonly resting = new LRUCache<string, { state: ClientState; until: number }>({
     maxSize: 10 * MOST_RESTING,
-    sizeCalculation: ({ state }) => 10 + (state.unreleased?.size ?? 0),
+    sizeCalculation: ({ state }) => 10 + (state.unreleased?.size ?? 0) + (state.subscriptions?.size ?? 0),
   });
 
   claim(key: string, holder: StateHolder, isClean: boolean): { state: ClientState; isPresent: boolean } {
@@ -33,7 +34,8 @@ export class ClientStates {
     return { state, isPresent: kept !== undefined };
   }
 
-  release(key: string, keepMs: number): void {
+  release(key: string, holder: StateHolder, keepMs: number): void {
+    if (this.live.get(key)?.holder !== holder) return;
     const state = this.live.get(key)?.state;
     this.live.delete(key);
     if (state && keepMs > 0)

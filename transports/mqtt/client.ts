@@ -1,31 +1,33 @@
-import type { IConnectPacket, IDisconnectPacket, IPublishPacket, Packet } from "mqtt-packet";
+import type {
+  IConnectPacket,
+  IDisconnectPacket,
+  IPublishPacket,
+  ISubscribePacket,
+  IUnsubscribePacket,
+  Packet,
+} from "mqtt-packet";
 import { withDeadline } from "../../core/async.js";
-import { GatewayError, messageOf } from "../../core/errors.js";
+import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 import { randomToken } from "../../core/random.js";
-import type { Accepted, DeviceSession } from "../session/session.js";
-import type { Eviction, Link } from "../session/sessions.js";
-import type { ClientState, StateHolder } from "./client-states.js";
-import { type AckKind, encodePacket, plainAck, type Version } from "./codec.js";
-import type { MqttContext } from "./context.js";
+import type { Eviction } from "../session/links.js";
+import type { Accepted } from "../session/session.js";
+import { MOST_IN_FLIGHT, OrderedReplies, type Replier, type Reply } from "../stream/replies.js";
+import type { Wire } from "../stream/wire.js";
+import type { Outgoing, Outlet, TopicPeer } from "../topics/peer.js";
+import type { ClientState, ClientStates, StateHolder } from "./client-states.js";
+import { type AckKind, ackOf, encodePacket, plainAck, type Version } from "./codec.js";
+import { OutboundPublishes } from "./outbound.js";
 import { ProtocolError, PUBLISH_REFUSALS, type Reason, REASON } from "./reasons.js";
-import { OrderedReplies } from "./replies.js";
-import type { Wire } from "./wire.js";
 
-/** With this many acknowledgements waiting, the connection is not read. */
-const MOST_IN_FLIGHT = 1024;
 const LAST_ACKS_MS = 5000;
 const PINGRESP = Buffer.from([0xd0, 0]);
 
-const EVICTIONS: Record<Eviction, Reason> = {
-  revoked: REASON.administrativeAction,
-  too_many_connections: REASON.takenOver,
-};
-
-/** A connection whose device is known. */
-export class MqttClient implements Link, StateHolder {
+/** A connection that has logged in. */
+export class MqttClient implements Outlet, Replier, StateHolder {
   private readonly version: Version;
   private readonly clientId: string;
-  private readonly replies: OrderedReplies;
+  private readonly replies = new OrderedReplies(this);
+  private outbound: OutboundPublishes | undefined;
   private state: ClientState = {};
   private will: IConnectPacket["will"];
   private keepStateMs: number;
@@ -33,29 +35,26 @@ export class MqttClient implements Link, StateHolder {
 
   constructor(
     private readonly wire: Wire,
-    readonly session: DeviceSession,
+    readonly peer: TopicPeer,
     private readonly connect: IConnectPacket,
-    private readonly context: MqttContext,
+    private readonly states: ClientStates,
   ) {
     this.version = connect.protocolVersion ?? 4;
     this.clientId = connect.clientId || randomToken(20);
-    // Slices would keep the whole network buffer alive for as long as the connection.
-    connect.password = undefined;
     this.will = connect.will && { ...connect.will, payload: Buffer.from(connect.will.payload) };
-    connect.will = undefined;
-    this.keepStateMs =
-      this.version === 5
-        ? (connect.properties?.sessionExpiryInterval ?? 0) * 1000
-        : connect.clean
-          ? 0
-          : Infinity;
-    this.replies = new OrderedReplies(this);
+    // These slices would keep the whole network buffer alive for as long as the connection.
+    connect.password = connect.will = undefined;
+    const expirySeconds =
+      this.version === 5 ? (connect.properties?.sessionExpiryInterval ?? 0) : connect.clean ? 0 : Infinity;
+    this.keepStateMs = expirySeconds * 1000;
   }
 
   accept(maximumPacketSize: number): void {
-    const { state, isPresent } = this.context.states.claim(this.stateKey, this, this.connect.clean === true);
+    // Before the takeover, so that a device that reconnects never looks gone.
+    this.peer.start(this);
+    const { state, isPresent } = this.states.claim(this.stateKey, this, this.connect.clean === true);
     this.state = state;
-    this.send({
+    this.sendPacket({
       cmd: "connack",
       // MQTT 3.1 has no such flag.
       sessionPresent: isPresent && this.version > 3,
@@ -69,35 +68,28 @@ export class MqttClient implements Link, StateHolder {
     });
     // [MQTT-3.1.2-24]
     this.wire.expectPacketWithin((this.connect.keepalive ?? 0) * 1500);
-    this.context.sessions.connect(this.session, this);
+    for (const [filter, qos] of state.subscriptions ?? []) this.peer.subscribe(filter, qos);
   }
 
   obstacle(): Promise<unknown> | undefined {
-    return this.replies.count >= MOST_IN_FLIGHT ? this.replies.drained : this.session.congestion();
+    return this.replies.obstacle() ?? this.peer.obstacle();
   }
 
   handle(packet: Packet): void {
     switch (packet.cmd) {
       case "publish":
         return this.onPublish(packet);
+      case "puback":
+        return this.outbound?.acknowledge(idOf(packet), (packet.reasonCode ?? 0) >= REASON.unspecified);
       case "pubrel":
         return this.onRelease(idOf(packet));
       case "pingreq":
+        this.peer.touch();
         return this.write(PINGRESP);
-      case "subscribe": {
-        const refused = this.version === 5 ? REASON.badFilter : REASON.unspecified;
-        return this.send({
-          cmd: "suback",
-          messageId: idOf(packet),
-          granted: packet.subscriptions.map(() => refused),
-        });
-      }
+      case "subscribe":
+        return this.onSubscribe(packet);
       case "unsubscribe":
-        return this.send({
-          cmd: "unsuback",
-          messageId: idOf(packet),
-          granted: packet.unsubscriptions.map(() => REASON.noSubscription),
-        });
+        return this.onUnsubscribe(packet);
       case "disconnect":
         return this.onDisconnect(packet);
       default:
@@ -105,19 +97,35 @@ export class MqttClient implements Link, StateHolder {
     }
   }
 
-  write(bytes: Buffer): void {
-    this.wire.write(bytes);
+  send(message: Outgoing): Promise<void> {
+    const { receiveMaximum, maximumPacketSize } = this.connect.properties ?? {};
+    this.outbound ??= new OutboundPublishes(
+      this.wire,
+      { version: this.version, receiveMaximum, maximumPacketSize },
+      (problem) => this.peer.diagnose("downlink_too_large", problem),
+    );
+    return this.outbound.send(message);
   }
 
-  /** Nothing after it may be acknowledged either, so the connection ends here. */
-  onNotQueued(error: unknown): void {
+  write(bytes: Buffer): void {
+    this.wire.output.write(bytes);
+  }
+
+  onRejected(error: unknown, reply: Reply): Reply | undefined {
+    const { kind, messageId } = ackOf(reply as number);
+    this.state.unreleased?.delete(messageId);
+    const reason = this.refusalFor(error);
+    if (reason) return this.refusal(kind, messageId, reason, messageOf(error));
+    // Nothing after it may be acknowledged either.
     this.wire.close();
     void this.end(undefined, messageOf(error));
+    return undefined;
   }
 
   evict(reason: Eviction, detail: string): void {
-    if (reason === "revoked") [this.will, this.keepStateMs] = [undefined, 0];
-    void this.end(EVICTIONS[reason], detail);
+    if (reason === "too_many_connections") return void this.end(REASON.takenOver, detail);
+    [this.will, this.keepStateMs] = [undefined, 0];
+    void this.end(REASON.administrativeAction, detail);
   }
 
   takeOver(): void {
@@ -130,14 +138,15 @@ export class MqttClient implements Link, StateHolder {
   }
 
   private get stateKey(): string {
-    return this.session.device.id + this.clientId;
+    return this.peer.owner + this.clientId;
   }
 
   private async finish(reasonCode: Reason | undefined, detail: string): Promise<void> {
     this.wire.stopReading();
     this.publishWill();
-    this.context.states.release(this.stateKey, this.keepStateMs);
-    this.context.sessions.disconnect(this.session);
+    this.states.release(this.stateKey, this, this.keepStateMs);
+    this.peer.close(detail);
+    this.outbound?.close();
     // While the queue is away they are not coming, and the socket must not wait for them.
     const { drained } = this.replies;
     if (drained) await withDeadline(drained, LAST_ACKS_MS, () => new Error()).catch(() => undefined);
@@ -146,11 +155,12 @@ export class MqttClient implements Link, StateHolder {
         ? this.explained({ cmd: "disconnect", reasonCode }, detail)
         : undefined,
     );
+    this.outbound?.close();
   }
 
   private publishWill(): void {
     try {
-      if (this.will) void this.session.publish(this.will.topic, this.will.payload as Buffer);
+      if (this.will) void this.peer.publish(this.will.topic, this.will.payload as Buffer, { isWill: true });
     } catch {
       // The refusal is in the diagnostics, and nobody is left to answer.
     }
@@ -162,48 +172,83 @@ export class MqttClient implements Link, StateHolder {
     if (this.keepStateMs > 0 && properties?.sessionExpiryInterval !== undefined) {
       this.keepStateMs = properties.sessionExpiryInterval * 1000;
     }
-    void this.end(undefined, "The device disconnected.");
+    void this.end(
+      undefined,
+      `The device sent DISCONNECT${reasonCode ? ` with the reason 0x${reasonCode.toString(16)}` : ""}.`,
+    );
+  }
+
+  private onSubscribe(packet: ISubscribePacket): void {
+    const messageId = idOf(packet);
+    if (packet.subscriptions.length === 0)
+      throw new ProtocolError(REASON.protocolError, "SUBSCRIBE has no filter.");
+    this.peer.touch();
+    const granted = packet.subscriptions.map(({ topic, qos }) => {
+      const given = this.peer.subscribe(topic, qos);
+      if (given === undefined) return this.version === 5 ? REASON.badFilter : REASON.unspecified;
+      if (this.keepStateMs > 0) (this.state.subscriptions ??= new Map()).set(topic, given);
+      return given;
+    });
+    this.sendPacket({ cmd: "suback", messageId, granted });
+  }
+
+  private onUnsubscribe(packet: IUnsubscribePacket): void {
+    const messageId = idOf(packet);
+    if (packet.unsubscriptions.length === 0)
+      throw new ProtocolError(REASON.protocolError, "UNSUBSCRIBE has no filter.");
+    const granted = packet.unsubscriptions.map((filter) => {
+      this.state.subscriptions?.delete(filter);
+      return this.peer.unsubscribe(filter) ? REASON.success : REASON.noSubscription;
+    });
+    this.sendPacket({ cmd: "unsuback", messageId, granted });
   }
 
   private onPublish(packet: IPublishPacket): void {
-    if (packet.properties?.topicAlias !== undefined) {
+    if (packet.properties?.topicAlias !== undefined)
       throw new ProtocolError(REASON.badTopicAlias, "Topic aliases were not offered.");
-    }
     const messageId = packet.qos > 0 ? idOf(packet) : 0;
     const kind = packet.qos === 2 ? "pubrec" : "puback";
     let accepted: Accepted;
     try {
       // [MQTT-4.3.3-2]
       const earlier = packet.qos === 2 ? this.state.unreleased?.get(messageId) : undefined;
-      accepted = earlier ?? this.session.publish(packet.topic, packet.payload as Buffer);
+      accepted = earlier ?? this.peer.publish(packet.topic, packet.payload as Buffer);
     } catch (error) {
-      const reason = error instanceof GatewayError && PUBLISH_REFUSALS[error.code];
+      if (packet.qos === 0 && error instanceof GatewayError && error.code !== "unavailable") return;
+      const reason = this.refusalFor(error);
       if (!reason) throw error;
-      if (packet.qos > 0) this.refuse(kind, messageId, reason, messageOf(error));
-      return;
+      return this.replies.add(this.refusal(kind, messageId, reason, messageOf(error)));
     }
     if (packet.qos === 2) (this.state.unreleased ??= new Map()).set(messageId, accepted);
     if (packet.qos > 0) this.replies.add(plainAck(kind, messageId), accepted);
   }
 
   private onRelease(messageId: number): void {
-    if (this.state.unreleased?.delete(messageId)) this.replies.add(plainAck("pubcomp", messageId));
-    else
-      this.refuse(
+    const isKnown = this.state.unreleased?.delete(messageId);
+    const unknown = (): Reply =>
+      this.refusal(
         "pubcomp",
         messageId,
         REASON.unknownPacketId,
         "No publish with this id awaits its release.",
       );
+    this.replies.add(isKnown ? plainAck("pubcomp", messageId) : unknown());
+  }
+
+  /** In MQTT 3 a refusal looks like success, so a message that is good but came too fast must go unanswered. */
+  private refusalFor(error: unknown): Reason | undefined {
+    if (this.version < 5 && codeOf(error) === "rate_limited") return undefined;
+    return error instanceof GatewayError ? PUBLISH_REFUSALS[error.code] : undefined;
   }
 
   /** MQTT 3 has no way to say no; leaving it unanswered would make the device resend for ever. */
-  private refuse(cmd: AckKind, messageId: number, reasonCode: Reason, detail: string): void {
-    if (this.version < 5) return this.replies.add(plainAck(cmd, messageId));
+  private refusal(cmd: AckKind, messageId: number, reasonCode: Reason, detail: string): Reply {
+    if (this.version < 5) return plainAck(cmd, messageId);
     const ack = { cmd, messageId, reasonCode };
     // [MQTT-3.1.2-29]
-    const wantsDetail = this.connect.properties?.requestProblemInformation !== false;
-    this.replies.add(wantsDetail ? this.explained(ack, detail) : encodePacket(ack, 5));
+    return this.connect.properties?.requestProblemInformation === false
+      ? encodePacket(ack, 5)
+      : this.explained(ack, detail);
   }
 
   /** The reason string is left out if the client could not take the packet with it. */
@@ -217,7 +262,7 @@ export class MqttClient implements Link, StateHolder {
       : encodePacket(packet, 5);
   }
 
-  private send(packet: Packet): void {
+  private sendPacket(packet: Packet): void {
     this.write(encodePacket(packet, this.version));
   }
 }

@@ -64,3 +64,27 @@ export type AckKind = keyof typeof ACK_HEADERS;
 /** A successful acknowledgement is the same four bytes in every version; this is them as a number. */
 export const plainAck = (kind: AckKind, messageId: number): number =>
   (ACK_HEADERS[kind] << 24) | (2 << 16) | messageId;
+
+export const ackOf = (plain: number): { kind: AckKind; messageId: number } => ({
+  kind: plain >> 24 === ACK_HEADERS.pubrec ? "pubrec" : "puback",
+  messageId: plain & 0xffff,
+});
+
+/** A PUBLISH up to its payload, which may then be streamed. It is QoS 1 if it has an id. */
+export function publishHeader(
+  topic: string,
+  messageId: number,
+  payloadLength: number,
+  version: Version,
+): Buffer {
+  const name = Buffer.from(topic);
+  const tail = [...(messageId ? [messageId >> 8, messageId & 0xff] : []), ...(version === 5 ? [0] : [])];
+  const fixed = [messageId ? 0x32 : 0x30];
+  let left = 2 + name.length + tail.length + payloadLength;
+  for (; left > 0x7f; left >>= 7) fixed.push(0x80 | (left & 0x7f));
+  return Buffer.concat([
+    Buffer.from([...fixed, left, name.length >> 8, name.length & 0xff]),
+    name,
+    Buffer.from(tail),
+  ]);
+}

@@ -1,21 +1,47 @@
+import type { X509Certificate } from "node:crypto";
 import type { Duplex } from "node:stream";
 import type { IConnectPacket, Packet } from "mqtt-packet";
 import { GatewayError } from "../../core/errors.js";
-import { MqttClient } from "./client.js";
-import { decodePacket, encodePacket, type Version } from "./codec.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
-import type { MqttContext } from "./context.js";
+import type { Settings } from "../../core/settings.js";
+import type { Logger } from "../../platform/log.js";
+import type { DeviceSessions } from "../session/sessions.js";
+import { Wire, type WireOwner } from "../stream/wire.js";
+import { DevicePeer } from "../topics/device-peer.js";
+import type { TopicPeer } from "../topics/peer.js";
+import { PROVISION, ProvisioningPeer } from "../topics/provisioning-peer.js";
+import type { ClientStates } from "./client-states.js";
+import { MqttClient } from "./client.js";
+import { CONNECT_HEADER, decodePacket, encodePacket, type Version } from "./codec.js";
+import { FrameReader } from "./frames.js";
 import { CONNECT_REFUSALS, ProtocolError, type Reason, REASON, V3_RETURN_CODES } from "./reasons.js";
-import { Wire, type WireOwner } from "./wire.js";
+
+/** What all MQTT connections of a process share. */
+export interface MqttContext {
+  settings: Settings;
+  log: Logger;
+  sessions: DeviceSessions;
+  states: ClientStates;
+}
+
+/** What the socket under a connection says about its peer. */
+export interface Remote {
+  address: string;
+  certificate: X509Certificate | undefined;
+}
 
 /** A stranger gets little memory. */
 const LONGEST_CONNECT = 64 * 1024;
 /** Room for a topic and properties beside the largest payload. */
 const PACKET_OVERHEAD = 1024;
 
+export const longestPacket = (settings: Settings): number => settings.maxPayloadBytes + PACKET_OVERHEAD;
+
 /** One MQTT 3.1, 3.1.1 or 5 connection, up to its login; `MqttClient` takes it from there. */
 export class MqttConnection implements WireOwner {
   private readonly wire: Wire;
+  private readonly reader = new FrameReader();
+  private maxPacketBytes = LONGEST_CONNECT;
   private version: Version = 4;
   private login: Promise<void> | undefined;
   private client: MqttClient | undefined;
@@ -23,24 +49,36 @@ export class MqttConnection implements WireOwner {
 
   constructor(
     stream: Duplex,
+    private readonly remote: Remote,
     private readonly context: MqttContext,
   ) {
     this.wire = new Wire(stream, this);
     this.wire.expectPacketWithin(context.settings.connectTimeoutMs);
   }
 
-  get maxPacketBytes(): number {
-    return this.client ? this.context.settings.maxPayloadBytes + PACKET_OVERHEAD : LONGEST_CONNECT;
+  receive(chunk: Buffer): void {
+    this.reader.push(chunk);
   }
 
   obstacle(): Promise<unknown> | undefined {
-    return this.client ? this.client.obstacle() : this.login;
+    // With nothing to read, waiting would only hide that the peer has gone.
+    return this.client
+      ? this.reader.nextHeader === undefined
+        ? undefined
+        : this.client.obstacle()
+      : this.login;
   }
 
-  onPacket(frame: Buffer): void {
+  step(): boolean {
+    if (!this.client && (this.reader.nextHeader ?? CONNECT_HEADER) !== CONNECT_HEADER) {
+      throw new ProtocolError(REASON.protocolError, "The first packet is not CONNECT.");
+    }
+    const frame = this.reader.next(this.maxPacketBytes);
+    if (!frame) return false;
     const packet = decodePacket(frame, this.version);
     if (this.client) this.client.handle(packet);
     else this.login = this.logIn(packet as IConnectPacket).catch((error: unknown) => this.onError(error));
+    return true;
   }
 
   onEnd(cause: string): void {
@@ -55,18 +93,17 @@ export class MqttConnection implements WireOwner {
   }
 
   onError(error: unknown): void {
-    if (error instanceof ProtocolError && error.reason === REASON.tooLarge && this.client) {
-      const refusal = payloadTooLarge(this.context.settings.maxPayloadBytes);
-      this.client.session.refuse(refusal);
-      void this.end(error.reason, refusal.message);
-    } else if (error instanceof ProtocolError) {
-      this.client?.session.diagnose("protocol_error", error.message);
-      void this.end(error.reason, error.message);
+    if (error instanceof ProtocolError) {
+      const isTooLarge = error.reason === REASON.tooLarge;
+      const { message } =
+        isTooLarge && this.client ? payloadTooLarge(this.context.settings.maxPayloadBytes) : error;
+      this.client?.peer.diagnose(isTooLarge ? "over_limit" : "protocol_error", message);
+      void this.end(error.reason, message);
     } else if (error instanceof GatewayError) {
-      const reason = this.client
-        ? REASON.unspecified
-        : (CONNECT_REFUSALS[error.code] ?? REASON.serverUnavailable);
-      void this.end(reason, error.message);
+      void this.end(
+        this.client ? REASON.unspecified : (CONNECT_REFUSALS[error.code] ?? REASON.serverUnavailable),
+        error.message,
+      );
     } else {
       this.context.log.error({ err: error }, "an MQTT connection failed");
       void this.end(REASON.unspecified, "The server failed; its log has the cause.");
@@ -88,15 +125,24 @@ export class MqttConnection implements WireOwner {
     if (!connect.clientId && !connect.clean && this.version < 5) {
       throw new ProtocolError(REASON.badClientId, "A session that is kept needs a client id.");
     }
-    const { clientId, username } = connect;
-    const session = await this.context.sessions.open(
-      { clientId, username, password: connect.password?.toString() },
-      "mqtt",
-    );
+    const peer = await this.peerFor(connect);
     if (this.isRefused) return;
-    this.client = new MqttClient(this.wire, session, connect, this.context);
+    if (peer instanceof DevicePeer) this.maxPacketBytes = longestPacket(this.context.settings);
+    this.client = new MqttClient(this.wire, peer, connect, this.context.states);
     this.client.accept(this.maxPacketBytes);
     this.login = undefined;
+  }
+
+  private async peerFor({ clientId, username, password }: IConnectPacket): Promise<TopicPeer> {
+    const { address, certificate } = this.remote;
+    const origin = { transport: "mqtt", address } as const;
+    if (username === PROVISION || clientId === PROVISION)
+      return new ProvisioningPeer(this.context.sessions, origin);
+    const logins = [
+      ...(certificate ? [{ certificate }] : []),
+      { clientId, username, password: password?.toString() },
+    ];
+    return new DevicePeer(await this.context.sessions.open(logins, origin));
   }
 
   private async end(reason: Reason | undefined, detail: string): Promise<void> {

@@ -7,6 +7,7 @@ export const REASON = {
   unspecified: 0x80,
   malformed: 0x81,
   protocolError: 0x82,
+  otherRefusal: 0x83,
   unsupportedVersion: 0x84,
   badClientId: 0x85,
   badCredentials: 0x86,
@@ -24,6 +25,7 @@ export const REASON = {
   overQuota: 0x97,
   administrativeAction: 0x98,
   badPayload: 0x99,
+  tooManyLogins: 0x9f,
 } as const;
 
 export type Reason = (typeof REASON)[keyof typeof REASON];
@@ -41,6 +43,7 @@ export class ProtocolError extends Error {
 export const CONNECT_REFUSALS: Partial<Record<ErrorCode, Reason>> = {
   missing_credentials: REASON.badCredentials,
   unknown_token: REASON.notAuthorized,
+  rate_limited: REASON.tooManyLogins,
 };
 
 /** A publish that fails for any other cause is not acknowledged at all. */
@@ -48,6 +51,10 @@ export const PUBLISH_REFUSALS: Partial<Record<ErrorCode, Reason>> = {
   bad_payload: REASON.badPayload,
   over_limit: REASON.overQuota,
   unknown_topic: REASON.badTopic,
+  rate_limited: REASON.overQuota,
+  forbidden: REASON.notAuthorized,
+  invalid: REASON.otherRefusal,
+  not_found: REASON.otherRefusal,
 };
 
 /** The CONNACK return codes of MQTT 3.1 and 3.1.1. For other reasons, those just close. */
@@ -57,4 +64,5 @@ export const V3_RETURN_CODES: Partial<Record<Reason, number>> = {
   [REASON.serverUnavailable]: 3,
   [REASON.badCredentials]: 4,
   [REASON.notAuthorized]: 5,
+  [REASON.tooManyLogins]: 5,
 };

@@ -1,45 +1,46 @@
-import { createServer, type Server } from "node:net";
+import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { TLSSocket } from "node:tls";
+import { acceptWebSockets, type UpgradeHandler } from "../../platform/http/upgrades.js";
 import type { Services } from "../../services/services.js";
 import type { DeviceSessions } from "../session/sessions.js";
+import { OpenConnections } from "../stream/connections.js";
 import { ClientStates } from "./client-states.js";
-import { MqttConnection } from "./connection.js";
-import type { MqttContext } from "./context.js";
+import { longestPacket, MqttConnection, type MqttContext } from "./connection.js";
 
-/** Finds peers that vanished while their MQTT keep-alive is off. */
-const TCP_KEEP_ALIVE_MS = 120_000;
+export const WEBSOCKET_PATH = "/mqtt";
+
+const SUBPROTOCOLS = ["mqtt", "mqttv3.1"];
 
 /** Serves MQTT on any byte stream. */
 export class MqttTransport {
-  private readonly connections = new Set<MqttConnection>();
+  readonly connections = new OpenConnections();
+  /** For an HTTP server's requests to `WEBSOCKET_PATH`. */
+  readonly upgrade: UpgradeHandler;
   private readonly context: MqttContext;
 
   constructor({ settings, log, metrics }: Services, sessions: DeviceSessions) {
     this.context = { settings, log, sessions, states: new ClientStates() };
-    metrics.gauge("mqtt_connections", "Open MQTT connections.", () => this.connections.size);
-  }
-
-  serve(stream: Duplex): void {
-    const connection = new MqttConnection(stream, this.context);
-    this.connections.add(connection);
-    stream.once("close", () => this.connections.delete(connection));
-  }
-
-  createTcpServer(): Server {
-    // Half-open, so that a client that has finished sending still gets its acknowledgements.
+    metrics.gauge("mqtt_connections", "Open MQTT connections.", () => this.connections.count);
     const options = {
-      allowHalfOpen: true,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
+      // A frame may hold several packets; the packet's own limit then gives the better error.
+      maxPayload: 2 * longestPacket(settings),
+      handleProtocols: (offered: Set<string>) => SUBPROTOCOLS.find((name) => offered.has(name)) ?? false,
     };
-    const server = createServer(options, (socket) => this.serve(socket));
-    server.maxConnections = this.context.settings.maxConnections;
-    return server;
+    this.upgrade = acceptWebSockets(
+      options,
+      (webSocket, request: IncomingMessage, { createWebSocketStream }) =>
+        this.serve(request.socket, createWebSocketStream(webSocket)),
+    );
   }
 
-  /** Acknowledges what was taken in, and ends every connection. */
-  async close(): Promise<void> {
-    await Promise.all([...this.connections].map((connection) => connection.shutDown()));
+  serve(socket: Socket, stream: Duplex = socket): void {
+    const isTrusted = socket instanceof TLSSocket && (socket.authorized || !this.context.settings.tlsCa);
+    const remote = {
+      address: socket.remoteAddress ?? "",
+      certificate: isTrusted ? socket.getPeerX509Certificate() : undefined,
+    };
+    this.connections.add(stream, new MqttConnection(stream, remote, this.context));
   }
 }

@@ -1,10 +1,19 @@
-import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
+import { ATTRIBUTE_SCOPES, ENTITY_TYPES } from "../../../core/entity.js";
+import { invalid } from "../../../core/errors.js";
+import { objectOf } from "../../../core/payload/decode.js";
 import { attributeKeys, readAttributes } from "../../../services/attributes/attributes.js";
+import { exactBody } from "../../input.js";
 import { defineRoute } from "../../route.js";
 import { entityParams, upperCase } from "../../schemas.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 
 const anyScope = entityParams.extend({ scope: upperCase(ATTRIBUTE_SCOPES).optional() });
+
+const oneScope = entityParams.extend({
+  entityType: upperCase(ENTITY_TYPES).default("DEVICE"),
+  scope: upperCase(ATTRIBUTE_SCOPES),
+});
+const SCOPE_URLS = [`${ENTITY_DATA}/:scope`, "/api/plugins/telemetry/:id/:scope"];
 
 export const attributeRoutes = [
   defineRoute({
@@ -28,6 +37,32 @@ export const attributeRoutes = [
         keys: keysOf(query),
       });
       return attributes.map(({ lastUpdateTs, key, value }) => ({ lastUpdateTs, key, value }));
+    },
+  }),
+  defineRoute({
+    method: "POST",
+    url: [`${ENTITY_DATA}/attributes/:scope`, ...SCOPE_URLS],
+    summary: "Save server or shared attributes, sent as one object. A device is told of its shared ones.",
+    ...ofEntity,
+    params: oneScope,
+    handle({ services, entity, user, params, request }) {
+      if (params.scope === "CLIENT_SCOPE") throw invalid("Only the device sets its client attributes.");
+      return services.attributes.save(entity, params.scope, objectOf(exactBody(request), "the body"), {
+        user,
+      });
+    },
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: SCOPE_URLS,
+    summary: "Delete the attributes in `keys`.",
+    ...ofEntity,
+    params: oneScope,
+    query: keysQuery,
+    handle({ services, entity, user, params, query }) {
+      const keys = keysOf(query);
+      if (!keys) throw invalid("keys is required.");
+      return services.attributes.remove(entity, params.scope, keys, { user });
     },
   }),
 ];

@@ -4,14 +4,13 @@ import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage } from "../../../core/page.js";
 import { randomToken } from "../../../core/random.js";
 import type { CredentialsInput } from "../../../services/devices/credentials.js";
+import { deviceJson } from "../../../services/devices/device-json.js";
 import type { Device, DeviceFields } from "../../../services/devices/devices.js";
 import { mayUse } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
   byId,
   commaList,
-  entityId,
-  entityJson,
   idField,
   idParams,
   jsonObject,
@@ -32,28 +31,11 @@ const deviceBody = z.object({
   deviceProfileId: idField.nullish(),
   additionalInfo: jsonObject.nullish(),
   deviceData: jsonObject.nullish(),
+  firmwareId: idField.nullish(),
+  softwareId: idField.nullish(),
 });
 
 const conflictQuery = z.object({ nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL") });
-
-export function deviceJson(device: Device): object {
-  return {
-    ...entityJson(device),
-    customerId: entityId("CUSTOMER", device.customerId),
-    name: device.name,
-    type: device.type,
-    label: device.label,
-    deviceProfileId: entityId("DEVICE_PROFILE", device.profileId),
-    deviceData: device.details.deviceData ?? {
-      configuration: { type: "DEFAULT" },
-      transportConfiguration: { type: "DEFAULT" },
-    },
-    additionalInfo: device.details.additionalInfo ?? null,
-    firmwareId: null,
-    softwareId: null,
-    externalId: null,
-  };
-}
 
 async function saveDevice(
   { services, user, authorize, query }: Call<unknown, z.output<typeof conflictQuery>, unknown>,
@@ -67,13 +49,19 @@ async function saveDevice(
     label: body.label,
     profileId: profile?.id,
     type: body.type || undefined,
-    details: { additionalInfo: body.additionalInfo, deviceData: body.deviceData },
+    details: {
+      additionalInfo: body.additionalInfo,
+      deviceData: body.deviceData,
+      firmwareId: body.firmwareId,
+      softwareId: body.softwareId,
+    },
   };
   if (body.id)
     return services.devices.update(
-      await authorize({ entityType: "DEVICE", id: body.id.id }),
+      await authorize({ entityType: "DEVICE", id: body.id.id }, "write"),
       fields,
       body.version,
+      { user },
     );
 
   const named = body.customerId && body.customerId.id !== NULL_UUID ? body.customerId.id : user.customerId;
@@ -84,12 +72,15 @@ async function saveDevice(
   ) {
     fields.name = `${fields.name}_${randomToken(6)}`;
   }
-  return services.devices.create({
-    ...fields,
-    tenantId: user.tenantId,
-    customerId: customer?.id,
-    credentials,
-  });
+  return services.devices.create(
+    {
+      ...fields,
+      tenantId: user.tenantId,
+      customerId: customer?.id,
+      credentials,
+    },
+    { user },
+  );
 }
 
 export const deviceRoutes = [
@@ -138,7 +129,7 @@ export const deviceRoutes = [
     access: TENANT,
     params: idParams,
     target: byId("DEVICE"),
-    handle: ({ services, entity }) => services.devices.delete(entity),
+    handle: ({ services, entity, user }) => services.devices.delete(entity, { user }),
   }),
   defineRoute({
     method: "GET",

@@ -1,7 +1,10 @@
 import type { RouteGroups } from "../../route.js";
 import { deviceRoutes } from "./devices.js";
+import { claimRoutes } from "./claims.js";
 import { credentialRoutes } from "./credentials.js";
+import { packageRoutes } from "./packages.js";
 import { profileRoutes } from "./profiles.js";
+import { rpcRoutes } from "./rpc.js";
 import { attributeRoutes } from "./attributes.js";
 
 export const DEVICE_ROUTES: RouteGroups = {
@@ -9,4 +12,7 @@ export const DEVICE_ROUTES: RouteGroups = {
   Credentials: credentialRoutes,
   "Device profiles": profileRoutes,
   Attributes: attributeRoutes,
+  Commands: rpcRoutes,
+  Packages: packageRoutes,
+  Claiming: claimRoutes,
 };

@@ -1,13 +1,9 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import { profileDetails } from "../../../services/devices/profile-details.js";
-import type { DeviceProfile } from "../../../services/devices/profiles.js";
+import { type DeviceProfile, profileJson } from "../../../services/devices/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityJson, idField, idParams, name, pageQuery } from "../../schemas.js";
-
-function profileJson(profile: DeviceProfile): object {
-  return { ...entityJson(profile), name: profile.name, default: profile.isDefault, ...profile.details };
-}
 
 function profileInfoJson(profile: DeviceProfile): object {
   const { type, transportType } = profile.details;
@@ -24,9 +20,9 @@ export const profileRoutes = [
     access: TENANT,
     body: profileDetails.extend({ id: idField.nullish(), version: z.int().nullish(), name }),
     async handle({ services: { profiles }, user, authorize, body: { id, version, name, ...details } }) {
-      if (!id) return profileJson(await profiles.create(user.tenantId, { name, details }));
+      if (!id) return profileJson(await profiles.create(user.tenantId, { name, details }, { user }));
       const profile = await authorize({ entityType: "DEVICE_PROFILE", id: id.id });
-      return profileJson(await profiles.update(profile, { name, details }, version));
+      return profileJson(await profiles.update(profile, { name, details }, version, { user }));
     },
   }),
   defineRoute({
@@ -43,7 +39,7 @@ export const profileRoutes = [
     summary: "Delete a profile that no device uses.",
     access: TENANT,
     ...oneProfile,
-    handle: ({ services, entity }) => services.profiles.delete(entity),
+    handle: ({ services, entity, user }) => services.profiles.delete(entity, { user }),
   }),
   defineRoute({
     method: "POST",

@@ -1,7 +1,13 @@
 import type { Accepted } from "../session/session.js";
 
-/** A packet, or the four bytes of a `plainAck`. */
+/** Bytes, or exactly four of them as a number, which needs no buffer of its own. */
 export type Reply = Buffer | number;
+
+export interface Replier {
+  write(bytes: Buffer): void;
+  /** The message behind `reply` was not accepted after all. Gives the refusal, or ends the connection. */
+  onRejected(error: unknown, reply: Reply): Reply | undefined;
+}
 
 interface Group {
   after: Accepted | undefined;
@@ -9,20 +15,26 @@ interface Group {
   sent: Promise<void>;
 }
 
+/** With this many acknowledgements waiting, the connection is not read. */
+export const MOST_IN_FLIGHT = 1024;
+
 /**
- * Sends acknowledgements in the order of their publishes [MQTT-4.6.0-2], each once the queue holds
- * its message. Those that wait for the same batch leave in one write.
+ * Sends acknowledgements in the order of their messages [MQTT-4.6.0-2], each once its message is
+ * safe. Those that wait for the same batch leave in one write.
  */
 export class OrderedReplies {
-  /** How many wait. */
-  count = 0;
+  private count = 0;
   private last: Group | undefined;
 
-  constructor(private readonly peer: { write(bytes: Buffer): void; onNotQueued(error: unknown): void }) {}
+  constructor(private readonly peer: Replier) {}
 
   /** Resolves when all that were added so far are sent, or never will be. */
   get drained(): Promise<void> | undefined {
     return this.last?.sent;
+  }
+
+  obstacle(): Promise<void> | undefined {
+    return this.count >= MOST_IN_FLIGHT ? this.drained : undefined;
   }
 
   add(reply: Reply, after?: Accepted): void {
@@ -38,8 +50,10 @@ export class OrderedReplies {
       sent: Promise.resolve(before ? before.then(() => after) : after).then(
         () => this.peer.write(joined(this.take(group))),
         (error: unknown) => {
-          this.take(group);
-          this.peer.onNotQueued(error);
+          // Messages share a promise only in the queue, and that rejects only when the server stops.
+          const [, ...rest] = this.take(group);
+          const refusal = this.peer.onRejected(error, reply);
+          if (refusal !== undefined) this.peer.write(joined([refusal, ...rest]));
         },
       ),
     };

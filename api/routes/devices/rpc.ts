@@ -1,0 +1,122 @@
+import { z } from "zod";
+import { notFound } from "../../../core/errors.js";
+import type { JsonObject } from "../../../core/json/value.js";
+import { mapPage } from "../../../core/page.js";
+import { errorBody } from "../../../platform/http/errors.js";
+import { parseResponse, type Rpc, RPC_STATUSES, rpcJson } from "../../../services/downlink/rpc.js";
+import { exactBody } from "../../input.js";
+import { type Call, defineRoute, type Intent, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { byId, idParams, pageQuery, upperCase, uuid } from "../../schemas.js";
+
+const USUAL_TIMEOUT_MS = 10_000;
+const SHORTEST_TIMEOUT_MS = 5000;
+
+const count = z
+  .union([z.number(), z.string().regex(/^\d+$/).transform(Number)])
+  .pipe(z.number().min(0).transform(Math.floor));
+
+const commandBody = z.object({
+  method: z.string().min(1).max(255),
+  params: z.unknown().optional(),
+  timeout: count.nullish(),
+  expirationTime: count.nullish(),
+  persistent: z.boolean().nullish(),
+  retries: count.nullish(),
+  additionalInfo: z.unknown().optional(),
+  requestUUID: uuid.nullish(),
+});
+
+/** The older routes tell the two kinds of silence apart by status. */
+const SILENCES = {
+  "/api/rpc": { unanswered: 504, unsent: 504 },
+  "/api/plugins/rpc": { unanswered: 408, unsent: 409 },
+};
+
+function sendRoute(prefix: keyof typeof SILENCES, isOneway: boolean): Route {
+  return defineRoute({
+    method: "POST",
+    url: `${prefix}/${isOneway ? "oneway" : "twoway"}/:id`,
+    summary: `Send a command and wait ${isOneway ? "until it is sent" : "for its answer"}; with \`persistent\`, get its \`rpcId\` at once.`,
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    body: commandBody,
+    target: byId("DEVICE"),
+    async handle({ services: { commands }, user, entity, body, request, reply }) {
+      const { params, additionalInfo } = exactBody(request) as JsonObject;
+      const sent = await commands.send(entity, {
+        id: body.requestUUID ?? undefined,
+        method: body.method,
+        params: params === undefined ? {} : params,
+        isOneway,
+        isPersistent: body.persistent === true,
+        expirationTime:
+          body.expirationTime || Date.now() + Math.max(body.timeout ?? USUAL_TIMEOUT_MS, SHORTEST_TIMEOUT_MS),
+        retries: body.retries,
+        additionalInfo,
+        sentBy: { type: "user", id: user.id, name: user.email },
+      });
+      if (sent.isPersistent) return { rpcId: sent.id };
+
+      const gone = new AbortController();
+      reply.raw.once("close", () => gone.abort());
+      const rpc = await commands.outcome(sent, gone.signal);
+      const refuse = (status: number, message: string): unknown =>
+        reply.code(status).send(errorBody(status, 2, message));
+      if (!rpc) throw notFound(`The device ${entity.id}`);
+      if (rpc.status === "FAILED") return refuse(400, `The command could not be sent: ${rpc.response}`);
+      if (!rpc.wasSent)
+        return refuse(SILENCES[prefix].unsent, "The device did not subscribe to commands in time.");
+      if (isOneway || rpc.response === "") return undefined;
+      if (rpc.response === null)
+        return refuse(SILENCES[prefix].unanswered, "The device got the command, but did not answer in time.");
+      const answer = parseResponse(rpc.response);
+      return answer === undefined
+        ? refuse(406, `The device's answer is not JSON: ${rpc.response.slice(0, 200)}`)
+        : answer;
+    },
+  });
+}
+
+async function persistentRpc(
+  { services, user, params, authorize }: Call<{ id: string }, unknown, unknown>,
+  intent: Intent,
+): Promise<Rpc> {
+  const rpc = await services.commands.find(params.id);
+  if (!rpc?.isPersistent || rpc.tenantId !== user.tenantId) throw notFound(`The command ${params.id}`);
+  await authorize({ entityType: "DEVICE", id: rpc.deviceId }, intent);
+  return rpc;
+}
+
+export const rpcRoutes = [
+  ...(["/api/rpc", "/api/plugins/rpc"] as const).flatMap((prefix) => [
+    sendRoute(prefix, true),
+    sendRoute(prefix, false),
+  ]),
+  defineRoute({
+    method: "GET",
+    url: "/api/rpc/persistent/:id",
+    summary: "A persistent command, with its status and answer.",
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    handle: async (call) => rpcJson(await persistentRpc(call, "read")),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/rpc/persistent/:id",
+    summary: "Delete it; if it still waits, it is never sent.",
+    access: TENANT,
+    params: idParams,
+    handle: async (call) => call.services.commands.delete((await persistentRpc(call, "write")).id),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/rpc/persistent/device/:id",
+    summary: "A device's persistent commands, oldest first.",
+    access: TENANT_OR_CUSTOMER,
+    params: idParams,
+    query: pageQuery.extend({ rpcStatus: upperCase(RPC_STATUSES).optional() }),
+    target: byId("DEVICE"),
+    handle: async ({ services, entity, query }) =>
+      mapPage(await services.commands.listPersistent(entity.id, query.rpcStatus, query), rpcJson),
+  }),
+];

@@ -1,0 +1,57 @@
+import { readFile } from "node:fs/promises";
+import { createSecureContext, type SecureContextOptions, type Server } from "node:tls";
+import { isDeepStrictEqual } from "node:util";
+import { Repeater } from "../core/async.js";
+import { cannotStart, messageOf } from "../core/errors.js";
+import type { Settings } from "../core/settings.js";
+import { type Logger, OutageLog } from "./log.js";
+
+const LOOK_EVERY_MS = 1000;
+
+/** The server's certificate files, or nothing when TLS is off. */
+export async function readCertificates({
+  tlsCert,
+  tlsKey,
+  tlsCa,
+}: Settings): Promise<SecureContextOptions | undefined> {
+  if (!tlsCert) {
+    if (tlsKey || tlsCa)
+      throw cannotStart("A TLS key or authority is set without a certificate.", "Set TIDEGATE_TLS_CERT too.");
+    return undefined;
+  }
+  try {
+    const [cert, key, ca] = await Promise.all([
+      readFile(tlsCert),
+      readFile(tlsKey ?? tlsCert),
+      tlsCa ? readFile(tlsCa) : undefined,
+    ]);
+    if (ca && !ca.includes("BEGIN CERTIFICATE")) throw new Error(`${tlsCa} holds no certificate`);
+    createSecureContext({ cert, key, ca });
+    return { cert, key, ca };
+  } catch (error) {
+    throw cannotStart(
+      `The TLS certificate cannot be used (${messageOf(error)}).`,
+      "TIDEGATE_TLS_CERT and TIDEGATE_TLS_KEY must be PEM files of one pair, the key without a passphrase.",
+    );
+  }
+}
+
+/** Gives `servers` the new files when they change. Half of a new pair changes nothing. */
+export function reloadCertificates(
+  servers: Server[],
+  loaded: SecureContextOptions,
+  settings: Settings,
+  log: Logger,
+): Repeater {
+  const outage = new OutageLog(log, "Reloading the TLS certificate");
+  let current = loaded;
+  const reload = async (): Promise<void> => {
+    const found = await readCertificates(settings);
+    outage.recovered();
+    if (!found || isDeepStrictEqual(found, current)) return;
+    current = found;
+    for (const server of servers) server.setSecureContext(found);
+    log.info("the TLS certificate was reloaded");
+  };
+  return new Repeater(LOOK_EVERY_MS, reload, (error) => outage.failed(error));
+}

@@ -1,0 +1,71 @@
+import { codeOf, GatewayError, quoted } from "../../core/errors.js";
+import type { Settings } from "../../core/settings.js";
+import type { Connection, Database } from "../../platform/postgres/database.js";
+import { saveRelation } from "../relations/relations.js";
+import type { Devices } from "./devices.js";
+import type { DeviceIdentity } from "./directory.js";
+
+const CREATED = "Created";
+
+/** Decides which devices a gateway may act for. */
+export class GatewayChildren {
+  constructor(private readonly parts: { database: Database; devices: Devices; settings: Settings }) {}
+
+  /** The id of the device with this name, which is created if there is none. */
+  admit(gateway: DeviceIdentity, name: string, type: string | undefined): Promise<string> {
+    const attempt = (): Promise<string> =>
+      this.parts.database.transaction(async (transaction) => {
+        const found = await this.parts.devices.findByName(gateway.tenantId, name, transaction);
+        if (found) await checkAllowed(transaction, gateway, found);
+        const { id } = found ?? (await this.create(transaction, gateway, name, type));
+        if (found?.lastGatewayId !== gateway.id && id !== gateway.id) {
+          await transaction.query("UPDATE device SET last_gateway_id = $2 WHERE id = $1", [id, gateway.id]);
+        }
+        return id;
+      });
+    // Another connection may have created it at the same moment.
+    return attempt().catch((error: unknown) =>
+      codeOf(error) === "invalid" ? attempt() : Promise.reject(error),
+    );
+  }
+
+  private async create(
+    transaction: Connection,
+    gateway: DeviceIdentity,
+    name: string,
+    type: string | undefined,
+  ): Promise<{ id: string }> {
+    const most = this.parts.settings.maxGatewayDevices;
+    const full = await transaction.query(
+      "SELECT FROM relation WHERE from_id = $1 AND type = $2 OFFSET $3 LIMIT 1",
+      [gateway.id, CREATED, most - 1],
+    );
+    if (full.length > 0) {
+      throw new GatewayError("over_limit", {
+        problem: `The gateway has created its limit of ${most} devices.`,
+        fix: "Raise TIDEGATE_MAX_GATEWAY_DEVICES.",
+      });
+    }
+    const { tenantId, customerId } = gateway;
+    const child = await this.parts.devices.insert(transaction, { tenantId, customerId, name, type });
+    await saveRelation(transaction, { from: gateway, to: child, type: CREATED });
+    return child;
+  }
+}
+
+async function checkAllowed(
+  transaction: Connection,
+  gateway: DeviceIdentity,
+  device: { id: string; name: string },
+): Promise<void> {
+  if (gateway.profile.profileData.configuration.gatewayActsForTenant || device.id === gateway.id) return;
+  const relations = await transaction.query(
+    "SELECT FROM relation WHERE (from_id, to_id) IN (($1, $2), ($2, $1)) LIMIT 1",
+    [gateway.id, device.id],
+  );
+  if (relations.length > 0) return;
+  throw new GatewayError("forbidden", {
+    problem: `The gateway may not act for ${quoted(device.name)}, which it did not create.`,
+    fix: "Relate the two devices, or set gatewayActsForTenant in the gateway's profile.",
+  });
+}

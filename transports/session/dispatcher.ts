@@ -1,0 +1,170 @@
+import { randomUUID } from "node:crypto";
+import { Repeater, withDeadline } from "../../core/async.js";
+import { messageOf } from "../../core/errors.js";
+import { devicesWithCommands } from "../../services/downlink/deliveries.js";
+import type { Rpc } from "../../services/downlink/rpc.js";
+import { RPC_PENDING } from "../../services/downlink/topics.js";
+import type { Services } from "../../services/services.js";
+import { Listeners } from "./listeners.js";
+import type { DeviceCommand } from "./messages.js";
+
+/** A subscription to a device's commands. */
+export interface CommandReceiver {
+  /** Whether the protocol acknowledges a command. If not, it counts as delivered once it is written. */
+  isConfirmed: boolean;
+  /** How many may be unacknowledged at once. */
+  window: number;
+  /** For a subscription to single ids. */
+  requestIds?: number[] | undefined;
+  /** Resolves on acknowledgement, or on writing. Throws at once if the command cannot be encoded. */
+  send(command: DeviceCommand): Promise<unknown>;
+}
+
+interface Subscription {
+  id: string;
+  deviceId: string;
+  since: number;
+  receiver: CommandReceiver;
+  inFlight: number;
+  isClosed: boolean;
+  /** After a missed acknowledgement, so that the device is not sent the same again at once. */
+  restsUntil: number;
+}
+
+/** The bus may lose a wake-up, so the database is asked this often too. */
+const LOOK_EVERY_MS = 1000;
+const REST_MS = 1000;
+
+/** Hands each device's commands, in order, to its newest subscription. */
+export class CommandDispatcher {
+  private readonly subscriptions = new Listeners<Subscription>();
+  /** The devices being served, and whether more was asked meanwhile. */
+  private readonly serving = new Map<string, boolean>();
+  private readonly underWay = new Set<Promise<unknown>>();
+  private readonly looker: Repeater;
+
+  constructor(private readonly services: Services) {
+    services.bus.subscribe(RPC_PENDING, ({ deviceId }) => this.serve(deviceId));
+    this.looker = new Repeater(
+      LOOK_EVERY_MS,
+      () => this.look(),
+      (error) => this.report(error),
+    );
+  }
+
+  /** Returns the function that ends the subscription. */
+  subscribe(deviceId: string, receiver: CommandReceiver): () => void {
+    const subscription: Subscription = {
+      id: randomUUID(),
+      deviceId,
+      since: Date.now(),
+      receiver,
+      inFlight: 0,
+      isClosed: false,
+      restsUntil: 0,
+    };
+    this.subscriptions.add(deviceId, subscription);
+    this.changed(deviceId);
+    return () => {
+      if (!this.subscriptions.remove(deviceId, subscription)) return;
+      subscription.isClosed = true;
+      this.changed(deviceId);
+    };
+  }
+
+  /** Waits until the statuses of what was sent are stored. */
+  async close(): Promise<void> {
+    await this.looker.stop();
+    await withDeadline(Promise.all(this.underWay), 2000, () => new Error()).catch(() => undefined);
+  }
+
+  private changed(deviceId: string): void {
+    const newest = this.subscriptions.of(deviceId).findLast(({ receiver }) => !receiver.requestIds);
+    this.services.presence.setListening(deviceId, newest?.since ?? null);
+    this.serve(deviceId);
+  }
+
+  private async look(): Promise<void> {
+    if (this.subscriptions.deviceCount === 0) return;
+    for (const deviceId of await devicesWithCommands(this.services.database, this.subscriptions.deviceIds))
+      this.serve(deviceId);
+  }
+
+  /** One round per device at a time, or its commands could overtake each other. */
+  private serve(deviceId: string): void {
+    if (this.subscriptions.of(deviceId).length === 0) return;
+    const isServing = this.serving.has(deviceId);
+    this.serving.set(deviceId, isServing);
+    if (isServing) return;
+    this.track(
+      this.round(deviceId).finally(() => {
+        const isAskedAgain = this.serving.get(deviceId);
+        this.serving.delete(deviceId);
+        if (isAskedAgain) this.serve(deviceId);
+      }),
+    );
+  }
+
+  private async round(deviceId: string): Promise<void> {
+    const { deliveries, presence } = this.services;
+    for (const subscription of this.subscriptions.of(deviceId).toReversed()) {
+      const { id: receiverId, since, receiver } = subscription;
+      const { isConfirmed, requestIds } = receiver;
+      const count = subscription.restsUntil > Date.now() ? 0 : receiver.window - subscription.inFlight;
+      const taker = {
+        deviceId,
+        processId: presence.processId,
+        receiverId,
+        since,
+        count,
+        isConfirmed,
+        requestIds,
+      };
+      const taken = count > 0 ? await deliveries.take(taker) : [];
+      if (subscription.isClosed && taken.length > 0) await deliveries.putBack(taken.map(({ id }) => id));
+      else for (const rpc of taken) this.track(this.deliver(subscription, rpc));
+      if (!requestIds) return;
+    }
+  }
+
+  private async deliver(subscription: Subscription, rpc: Rpc): Promise<void> {
+    const { deliveries, settings } = this.services;
+    let sent: Promise<unknown>;
+    try {
+      sent = subscription.receiver.send(rpc);
+    } catch (error) {
+      return deliveries.failed(rpc.id, messageOf(error));
+    }
+    subscription.inFlight++;
+    try {
+      const isAcknowledged = await withDeadline(sent, settings.rpcAckTimeoutMs, () => new Error()).then(
+        () => true,
+        () => false,
+      );
+      if (!rpc.isPersistent) return;
+      if (isAcknowledged) return await deliveries.delivered(rpc.id);
+      subscription.restsUntil = Date.now() + REST_MS;
+      await deliveries.unacknowledged(rpc.id, subscription.id);
+      // An acknowledgement that comes late still counts.
+      sent.then(
+        () => this.track(deliveries.delivered(rpc.id)),
+        () => undefined,
+      );
+    } finally {
+      // With room to spare, nothing was held back on this one's account.
+      const wasFull = subscription.inFlight-- >= subscription.receiver.window;
+      if (wasFull || subscription.isClosed) this.serve(rpc.deviceId);
+    }
+  }
+
+  private track(work: Promise<unknown>): void {
+    const tracked: Promise<unknown> = work
+      .catch((error: unknown) => this.report(error))
+      .finally(() => this.underWay.delete(tracked));
+    this.underWay.add(tracked);
+  }
+
+  private report(err: unknown): void {
+    this.services.log.debug({ err }, "commands were not handed on");
+  }
+}
