@@ -46,13 +46,15 @@ export async function authorize(
   intent: Intent = "read",
 ): Promise<Entity> {
   const entity = await findEntity(services.database, entityType, id);
-  const name = describeEntity(entityType, id);
   // As in ThingsBoard, another tenant's device does not exist.
-  if (!entity || (entityType === "DEVICE" && entity.tenantId !== user.tenantId)) throw notFound(name);
+  if (!entity || (entityType === "DEVICE" && entity.tenantId !== user.tenantId))
+    throw notFound(describeEntity(entityType, id));
   const isShared =
     entityType === "DASHBOARD" &&
     user.customerId !== null &&
     (await isSharedWith(services.database, id, user.customerId));
+  // Without its id: the caller may have reached it by a name, a key or a command.
+  const name = describeEntity(entityType, "in question");
   if (!isShared && !mayUse(user, entity)) throw forbidden(`${name} is not yours.`);
   if (intent === "write" && !mayChange(user, entity)) throw forbidden(`${name} is not yours to change.`);
   return entity;

@@ -3,7 +3,7 @@ import type { Page, PageRequest } from "../../core/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
 import { type Device, DEVICE_COLUMNS, DEVICE_FROM, type DeviceFilter } from "../devices/devices.js";
-import { deviceJson } from "./device-json.js";
+import { deviceJson } from "../devices/device-json.js";
 import { describeEntity, ENTITY_SORTS } from "./entities.js";
 import { whereOf } from "./table.js";
 

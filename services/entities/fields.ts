@@ -41,6 +41,10 @@ const SOURCES: Partial<Record<EntityType, Source>> = {
   TENANT: titled("tenant", [...CONTACT_FIELDS, "region"]),
   CUSTOMER: titled("customer", CONTACT_FIELDS),
   DASHBOARD: titled("dashboard"),
+  OTA_PACKAGE: {
+    table: "ota_package",
+    fields: { name: "of_ota_package.title", title: "of_ota_package.title" },
+  },
   DEVICE_PROFILE: named("device_profile"),
   ASSET_PROFILE: named("asset_profile"),
   ALARM: { table: "alarm", fields: { name: "of_alarm.type", type: "of_alarm.type" } },

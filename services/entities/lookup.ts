@@ -9,7 +9,7 @@ import { DASHBOARDS } from "../dashboards/dashboards.js";
 import { type Device, DEVICE_COLUMNS, DEVICE_FROM } from "../devices/devices.js";
 import { TENANTS } from "../tenants/tenants.js";
 import { USERS } from "../users/users.js";
-import { deviceJson } from "./device-json.js";
+import { deviceJson } from "../devices/device-json.js";
 import { describeEntity } from "./entities.js";
 
 const READERS: Partial<Record<EntityType, { readJson(sql: Sql, id: string): Promise<object> }>> = {

@@ -97,7 +97,7 @@ test.for(Object.keys(intruders))("%s is refused, learns nothing and changes noth
     const readsShared = request.route.method === "GET" && target !== "TENANT" && shares.includes(target);
     if (request.ownOnly || readsShared)
       expect.soft(status < 500 && status !== 401, `${label(request)}: ${text}`).toBe(true);
-    else expect.soft([403, 404], `${label(request)}: ${text}`).toContain(status);
+    else expect.soft([403, 404, request.refusedWith], `${label(request)}: ${text}`).toContain(status);
     // A refusal may repeat what was asked for.
     const leaked = secrets.filter(
       (secret) =>
@@ -118,7 +118,7 @@ test("the samples are real: the victim's own users are not refused", async () =>
   const taught = guarded
     .filter(({ method }) => method !== "DELETE")
     .flatMap((route) => requestsOf(route, victim.device))
-    .filter(({ isTaught, ownOnly }) => isTaught && !ownOnly);
+    .filter(({ isTaught, ownOnly, refusedWith }) => isTaught && !ownOnly && !refusedWith);
   const callers = { SYS_ADMIN: system, TENANT_ADMIN: victim.api, CUSTOMER_USER: victim.customer.api };
   for (const request of taught) {
     const statuses = [];

@@ -17,6 +17,7 @@ export const pathValues = ({ ids }) => ({
   profileId: ids.DEVICE_PROFILE,
   scope: "SERVER_SCOPE",
   relationType: "Contains",
+  type: "FIRMWARE",
 });
 
 /**
@@ -25,6 +26,7 @@ export const pathValues = ({ ids }) => ({
  *
  *   params, query, body   the request
  *   ownOnly               the route may answer, since it keeps to the caller's own things
+ *   refusedWith           a status that it refuses with, besides 403 and 404
  *   echoes                its answer repeats a name from the request
  *
  * `own` is the intruder's device, for requests that mix it with the victim's things.
@@ -110,6 +112,18 @@ export function samples(victim, own) {
     "POST /api/deviceProfile": {
       body: { id: ref("DEVICE_PROFILE"), name: "planted", type: "DEFAULT", transportType: "DEFAULT" },
     },
+
+    "POST /api/customer/device/:name/claim": {
+      params: { name: SECRET },
+      body: { secretKey: "guess" },
+      refusedWith: 400,
+    },
+    "DELETE /api/customer/device/:name/claim": { params: { name: SECRET } },
+    "POST /api/otaPackage": [victim.firmware, { ...victim.firmware, id: null, version: "2" }].map((body) => ({
+      body,
+    })),
+    "GET /api/rpc/persistent/:id": { params: { id: victim.rpcId } },
+    "DELETE /api/rpc/persistent/:id": { params: { id: victim.rpcId } },
 
     "GET /api/timeseries/export": [{ ownOnly: true }, { query: { device: SECRET } }],
     "POST /api/timeseries/import": {

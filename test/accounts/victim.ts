@@ -24,6 +24,18 @@ export async function createVictim(gateway, system) {
   const apiKey = await customer.api.post("/api/apiKey", { description: SECRET });
   await api.post(`/api/customer/${customer.id}/dashboard/${dashboard.id.id}`);
   await api.post(`${device.data}/timeseries/ANY`, { [SECRET]: 1 });
+  await api.post(`${device.data}/attributes/SERVER_SCOPE`, { [SECRET]: 1 });
+  const firmware = await api.post("/api/otaPackage", {
+    title: SECRET,
+    version: "1",
+    type: "FIRMWARE",
+    deviceProfileId: device.json.deviceProfileId,
+  });
+  const { rpcId } = await api.post(`/api/rpc/twoway/${device.id}`, {
+    method: SECRET,
+    persistent: true,
+    timeout: 3_600_000,
+  });
   const originator = { tenantId: tenant.id, ...device.json.id };
   const message = {
     id: device.id,
@@ -48,8 +60,23 @@ export async function createVictim(gateway, system) {
     ASSET_PROFILE: asset.assetProfileId.id,
     ALARM: alarm.id.id,
     DASHBOARD: dashboard.id.id,
+    OTA_PACKAGE: firmware.id.id,
     API_KEY: apiKey.id.id,
   };
   const ref = (entityType) => ({ entityType, id: ids[entityType] });
-  return { api, ids, ref, tenant, customer, device, asset, alarm, dashboard, relation, deadLetter };
+  return {
+    api,
+    ids,
+    ref,
+    tenant,
+    customer,
+    device,
+    asset,
+    alarm,
+    dashboard,
+    relation,
+    deadLetter,
+    firmware,
+    rpcId,
+  };
 }

@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { codeOf } from "../../../core/errors.js";
 import { mapPage } from "../../../core/page.js";
 import type { ApiKey } from "../../../services/users/api-keys.js";
 import { forbidden } from "../../access.js";
@@ -75,10 +74,7 @@ export const apiKeyRoutes = [
     params: idParams,
     async handle(call) {
       const key = await call.services.apiKeys.get(call.params.id);
-      // The refusal must not say whose key it is.
-      await keyOwner(call, key.userId).catch((error: unknown) => {
-        throw codeOf(error) === "forbidden" ? forbidden(`The API key ${key.id} is not yours.`) : error;
-      });
+      await keyOwner(call, key.userId);
       await call.services.apiKeys.delete(key);
     },
   }),

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import { deviceInfoJson, getDeviceInfo, listDeviceInfos } from "../../../services/entities/device-infos.js";
-import { deviceJson } from "../../../services/entities/device-json.js";
+import { deviceJson } from "../../../services/devices/device-json.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
 import { ofCustomer } from "./customers.js";
