@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { EntityRef } from "./entity.js";
 import { parseJson } from "./json/parse.js";
 import { stringifyJson } from "./json/stringify.js";
@@ -58,7 +59,33 @@ export class Message implements MessageFields {
     return this.with({ dataType: "JSON", data: stringifyJson(value) });
   }
 
+  withText(text: string): Message {
+    return this.with(textContent(text));
+  }
+
+  /** For each further message made from this one: a receiver that drops repeated ids must keep them all. */
+  withNewId(): Message {
+    return this.with({ id: randomUUID() });
+  }
+
   withMetadata(added: Metadata): Message {
     return this.with({ metadata: { ...this.metadata, ...added } });
   }
 }
+
+/** Text is JSON if it reads as strict JSON. */
+export function textContent(data: string): Pick<MessageFields, "data" | "dataType"> {
+  try {
+    JSON.parse(data);
+    return { data, dataType: "JSON" };
+  } catch {
+    return { data, dataType: "TEXT" };
+  }
+}
+
+/** For fields that may have been through JSON. */
+export const asMessage = (fields: MessageFields): Message =>
+  fields instanceof Message ? fields : new Message(fields);
+
+export const bytesOf = ({ data, dataType }: Pick<MessageFields, "data" | "dataType">): Buffer =>
+  Buffer.from(data, dataType === "BINARY" ? "base64" : "utf8");

@@ -1,5 +1,7 @@
 import type { Connection } from "../platform/postgres/database.js";
 import type { Services } from "../services/services.js";
+import { databaseStore } from "./store/database-store.js";
+import type { RuleStore } from "./store/store.js";
 
 /** Writes that nodes gather, so that a batch costs a few statements however many messages it has. */
 export interface WriteBuffer {
@@ -9,15 +11,33 @@ export interface WriteBuffer {
 
 export type BufferFactory<Buffer extends WriteBuffer> = (batch: Batch) => Buffer;
 
+/** After this long, a batch lets the transports run and shows PostgreSQL that it is alive. */
+const TURN_MS = 50;
+
 /** The messages that are processed in one transaction. Nothing that they do shows before it commits. */
 export class Batch {
   private readonly buffers = new Map<BufferFactory<WriteBuffer>, WriteBuffer>();
   private readonly effects: (() => void)[] = [];
+  private turnEndsAt = performance.now() + TURN_MS;
 
   constructor(
     readonly transaction: Connection,
     readonly services: Services,
   ) {}
+
+  /** Node state, timers and calls, all of which commit or roll back with the batch. */
+  get store(): RuleStore {
+    return this.use(databaseStore);
+  }
+
+  get isTurnOver(): boolean {
+    return performance.now() >= this.turnEndsAt;
+  }
+
+  async yieldTurn(): Promise<void> {
+    await this.transaction.query("SELECT");
+    this.turnEndsAt = performance.now() + TURN_MS;
+  }
 
   /** This batch's one buffer of a kind. */
   use<Buffer extends WriteBuffer>(create: BufferFactory<Buffer>): Buffer {

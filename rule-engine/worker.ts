@@ -8,22 +8,19 @@ import type { Delivery } from "../platform/queue/inbox.js";
 import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/tenants/tenants.js";
 import { Batch } from "./batch.js";
-import { deadLetters } from "./buffers.js";
-import { type Chain, compileChain } from "./chain.js";
-import { DEFAULT_ROOT_CHAIN } from "./default-chain.js";
-import { NODE_TYPES } from "./nodes/index.js";
-import { type Resume, runMessage } from "./runtime.js";
+import type { ChainRegistry } from "./load/registry.js";
+import { deliver } from "./run/deliver.js";
+import type { Hook } from "./run/hooks.js";
 
-/** After this long, a batch lets the transports run and shows PostgreSQL that it is alive. */
-const TURN_MS = 50;
-
-/** Runs the queue's messages through the rule chain. */
+/** Runs the queue's messages through the rule chains. */
 export class RuleWorker {
-  private readonly root: Chain;
   private readonly processed: Tally;
 
-  constructor(private readonly services: Services) {
-    this.root = compileChain(DEFAULT_ROOT_CHAIN, NODE_TYPES, services);
+  constructor(
+    private readonly services: Services,
+    private readonly registry: ChainRegistry,
+    private readonly hooks: Hook[],
+  ) {
     this.processed = services.metrics.counter(
       "messages_processed",
       "Messages that went through the rule engine.",
@@ -57,21 +54,18 @@ export class RuleWorker {
         return [...first, ...(await this.isolate(deliveries.slice(middle), transaction))];
       }
       const batch = new Batch(transaction, this.services);
-      for (const delivery of deliveries) batch.use(deadLetters).add({ ...delivery, error: messageOf(error) });
+      for (const delivery of deliveries) batch.store.bury({ ...delivery, error: messageOf(error) });
       await batch.flush();
       return [batch];
     }
   }
 
   private async run(deliveries: Delivery[], batch: Batch): Promise<Batch> {
-    let turnEndsAt = performance.now() + TURN_MS;
-    for (const { message, resume } of deliveries) {
-      const node = resume ? this.root.nodes.get((resume as Resume).nodeId) : undefined;
-      const waiting = runMessage(node ?? this.root.first, message, batch);
+    const runtime = { batch, hooks: this.hooks, routing: await this.registry.routingFor(deliveries, batch) };
+    for (const delivery of deliveries) {
+      const waiting = deliver(delivery, runtime);
       if (waiting) await waiting;
-      if (performance.now() < turnEndsAt) continue;
-      await batch.transaction.query("SELECT");
-      turnEndsAt = performance.now() + TURN_MS;
+      if (batch.isTurnOver) await batch.yieldTurn();
     }
     await batch.flush();
     return batch;
@@ -82,7 +76,7 @@ export class RuleWorker {
     const batch = new Batch(transaction, this.services);
     for (const data of unreadable) {
       const originator = await defaultTenant(transaction);
-      batch.use(deadLetters).add({
+      batch.store.bury({
         message: {
           id: randomUUID(),
           ts: Date.now(),

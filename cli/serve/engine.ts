@@ -1,17 +1,35 @@
+import { Repeater } from "../../core/async.js";
+import { plays } from "../../core/settings.js";
 import { QueueConsumer } from "../../platform/queue/consumer.js";
 import type { Queue } from "../../platform/queue/queue.js";
-import { RuleWorker } from "../../rule-engine/worker.js";
+import { CallDispatcher } from "../../rule-engine/calls/dispatcher.js";
+import { createWorker, loadRules } from "../../rule-engine/engine.js";
+import { sweepState } from "../../services/chains/state.js";
 import type { Services } from "../../services/services.js";
 import type { Server } from "./platform.js";
 
 const DRAIN_MS = 10_000;
+const SWEEP_MS = 60_000;
 
+/** Call it for every role: the API needs the node types to validate a chain. */
 export async function startEngine(
-  { health, teardown }: Server,
+  { settings, log, health, teardown }: Server,
   services: Services,
   queue: Queue,
 ): Promise<void> {
-  const consumer = new QueueConsumer({ ...services, queue }, new RuleWorker(services).handle);
+  if (settings.role === "transport") return;
+  const rules = await loadRules(services);
+  if (!plays(settings, "engine")) return;
+
+  const dispatcher = new CallDispatcher(services, rules.workshop.nodeTypes);
+  teardown.add(() => dispatcher.stop());
+  const sweeper = new Repeater(
+    SWEEP_MS,
+    () => sweepState(services.database),
+    (err) => log.debug({ err }, "expired rule state was not removed"),
+  );
+  teardown.add(() => sweeper.stop());
+  const consumer = new QueueConsumer({ ...services, queue }, (await createWorker(rules)).handle);
   teardown.add(() => consumer.stop(DRAIN_MS));
   health.add("engine", () => consumer.check());
 }

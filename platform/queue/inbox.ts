@@ -15,6 +15,12 @@ export interface StoredDelivery {
   resume?: unknown;
 }
 
+export interface NewDelivery extends StoredDelivery {
+  dueAt?: number;
+  /** Lets it be counted or withdrawn while it waits. */
+  tag?: string | undefined;
+}
+
 const MOST_PER_BATCH = 2000;
 const BYTES_PER_BATCH = 4 * 1024 * 1024;
 
@@ -22,20 +28,19 @@ const BYTES_PER_BATCH = 4 * 1024 * 1024;
  * Raises messages as part of the caller's transaction, so they are processed exactly when it
  * commits. Publish QUEUE_APPENDED afterwards to spare them the wait for the worker's next look.
  */
-export async function addToInbox(
-  sql: Sql,
-  deliveries: (StoredDelivery & { dueAt?: number })[],
-): Promise<void> {
+export async function addToInbox(sql: Sql, deliveries: NewDelivery[]): Promise<void> {
   if (deliveries.length === 0) return;
   await sql.query(
-    `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery)
-     SELECT tenant_id, partition, coalesce(due_at, now_ms()), delivery
-     FROM unnest($1::uuid[], $2::smallint[], $3::bigint[], $4::json[]) added (tenant_id, partition, due_at, delivery)`,
+    `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery, tag)
+     SELECT tenant_id, partition, coalesce(due_at, now_ms()), delivery, tag
+     FROM unnest($1::uuid[], $2::smallint[], $3::bigint[], $4::json[], $5::text[])
+       added (tenant_id, partition, due_at, delivery, tag)`,
     [
       deliveries.map(({ message }) => message.originator.tenantId),
       deliveries.map(({ message }) => partitionOf(message.originator.id)),
       deliveries.map(({ dueAt }) => dueAt ?? null),
       deliveries.map(({ message, resume }) => JSON.stringify({ message, resume })),
+      deliveries.map(({ tag }) => tag ?? null),
     ],
   );
 }
@@ -62,4 +67,17 @@ export async function readInbox(
 
 export async function removeFromInbox(sql: Sql, ids: number[]): Promise<void> {
   if (ids.length > 0) await sql.query("DELETE FROM queue_inbox WHERE id = ANY($1)", [ids]);
+}
+
+export async function countTagged(sql: Sql, tag: string): Promise<number> {
+  const [row] = await sql.query<{ count: number }>("SELECT count(*) FROM queue_inbox WHERE tag = $1", [tag]);
+  return row?.count ?? 0;
+}
+
+/** Passes over those that a worker is processing, which must check for themselves that they are still wanted. */
+export async function withdrawTagged(sql: Sql, tag: string): Promise<void> {
+  await sql.query(
+    "DELETE FROM queue_inbox WHERE id IN (SELECT id FROM queue_inbox WHERE tag = $1 FOR UPDATE SKIP LOCKED)",
+    [tag],
+  );
 }

@@ -1,10 +1,23 @@
 import type { NodeDefinition } from "../node.js";
-import { msgTypeSwitch } from "./filter/msg-type-switch.js";
+import { ACTION_NODES } from "./action/index.js";
 import { DESKTOP_NODES } from "./desktop/index.js";
 import { DEVICE_NODES } from "./device/index.js";
+import { FILTER_NODES } from "./filter/index.js";
+import { FLOW_NODES } from "./flow/index.js";
+import { OUTSIDE_NODES } from "./outside/index.js";
+import { TRANSFORM_NODES } from "./transform/index.js";
 
-const NODES: NodeDefinition[] = [msgTypeSwitch, ...DEVICE_NODES, ...DESKTOP_NODES];
+/** By the heading that they have in docs/nodes.md. */
+export const NODE_GROUPS: Record<string, NodeDefinition[]> = {
+  Filter: FILTER_NODES,
+  Transform: TRANSFORM_NODES,
+  Action: ACTION_NODES,
+  Device: DEVICE_NODES,
+  Flow: FLOW_NODES,
+  Outside: OUTSIDE_NODES,
+  Desktop: DESKTOP_NODES,
+};
 
 export const NODE_TYPES: ReadonlyMap<string, NodeDefinition> = new Map(
-  NODES.map((node) => [node.type, node]),
+  Object.values(NODE_GROUPS).flatMap((nodes) => nodes.map((node) => [node.type, node])),
 );

@@ -18,6 +18,13 @@ export interface DeadLetter {
   delivery: StoredDelivery;
 }
 
+export interface LetterFilter {
+  ids?: string[] | undefined;
+  /** Part of the error. */
+  textSearch?: string | undefined;
+}
+
+const LETTERS_AT_ONCE = 100;
 const COLUMNS = `id, created_time AS "createdTime", error, delivery`;
 const ERROR_LENGTH = 2000;
 
@@ -76,6 +83,50 @@ export class DeadLetters {
       await addToInbox(transaction, [(await take(transaction, tenantId, id)).delivery]);
     });
     this.bus.publish(QUEUE_APPENDED, null);
+  }
+
+  /** Replays all that match, oldest first, and returns how many. Those that fail anew are not taken again. */
+  replayAll(tenantId: string, filter: LetterFilter, { fromStart = false } = {}): Promise<number> {
+    return this.takeAll(tenantId, filter, (transaction, deliveries) =>
+      addToInbox(transaction, fromStart ? deliveries.map(({ message }) => ({ message })) : deliveries),
+    );
+  }
+
+  discardAll(tenantId: string, filter: LetterFilter): Promise<number> {
+    return this.takeAll(tenantId, filter, () => Promise.resolve());
+  }
+
+  private async takeAll(
+    tenantId: string,
+    { ids, textSearch }: LetterFilter,
+    use: (transaction: Sql, deliveries: StoredDelivery[]) => Promise<void>,
+  ): Promise<number> {
+    const [newest] = await this.database.query<{ position: number | null }>(
+      "SELECT max(position) AS position FROM dead_letter WHERE tenant_id = $1",
+      [tenantId],
+    );
+    for (let total = 0; ;) {
+      const count = await this.database.transaction(async (transaction) => {
+        const letters = await transaction.query<DeadLetter>(
+          `WITH taken AS (
+             DELETE FROM dead_letter WHERE id IN (
+               SELECT id FROM dead_letter WHERE tenant_id = $1 AND position <= $2
+                 AND ($3::uuid[] IS NULL OR id = ANY($3)) AND strpos(lower(error), lower($4)) > 0
+               ORDER BY position LIMIT $5
+             ) RETURNING position, delivery
+           ) SELECT delivery FROM taken ORDER BY position`,
+          [tenantId, newest?.position, ids, textSearch ?? "", LETTERS_AT_ONCE],
+        );
+        await use(
+          transaction,
+          letters.map(({ delivery }) => delivery),
+        );
+        return letters.length;
+      });
+      if (count === 0) return total;
+      total += count;
+      this.bus.publish(QUEUE_APPENDED, null);
+    }
   }
 
   async discard(tenantId: string, id: string): Promise<void> {

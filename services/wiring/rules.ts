@@ -2,6 +2,9 @@ import { Jobs } from "../../platform/jobs/jobs.js";
 import { OutboundHttp } from "../../platform/outbound/http.js";
 import { Outbound } from "../../platform/outbound/outbound.js";
 import { Secrets } from "../../platform/secrets.js";
+import { Chains } from "../chains/chains.js";
+import { ChainRuns } from "../chains/runs.js";
+import { Traces } from "../chains/traces.js";
 import { DeadLetters } from "../dead-letters/dead-letters.js";
 import { defaultTenant } from "../tenants/tenants.js";
 import type { Platform } from "./platform.js";
@@ -11,6 +14,9 @@ export interface RuleServices {
   secrets: Secrets;
   outbound: Outbound;
   outboundHttp: OutboundHttp;
+  chains: Chains;
+  chainRuns: ChainRuns;
+  traces: Traces;
   deadLetters: DeadLetters;
 }
 
@@ -25,6 +31,9 @@ export function createRuleServices(platform: Platform): RuleServices {
     secrets,
     outbound,
     outboundHttp: new OutboundHttp(outbound),
+    chains: new Chains({ ...platform, secrets }),
+    chainRuns: new ChainRuns(database, bus),
+    traces: new Traces(database),
     deadLetters: new DeadLetters(database, bus),
   };
 }

@@ -1,9 +1,18 @@
+import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import type { DeadLetter } from "../../../services/dead-letters/dead-letters.js";
 import { defineRoute, TENANT } from "../../route.js";
-import { idParams, pageQuery } from "../../schemas.js";
+import { idParams, pageQuery, uuid } from "../../schemas.js";
 
 const letterJson = ({ delivery, ...letter }: DeadLetter): object => ({ ...letter, ...delivery });
+
+const selection = z
+  .object({
+    ids: z.array(uuid).max(10_000).optional(),
+    textSearch: z.string().optional(),
+    all: z.boolean().optional(),
+  })
+  .refine(({ ids, textSearch, all }) => ids || textSearch || all, "give ids, textSearch, or all: true");
 
 export const deadLetterRoutes = [
   defineRoute({
@@ -13,7 +22,10 @@ export const deadLetterRoutes = [
     access: TENANT,
     query: pageQuery,
     handle: async ({ services, user, query }) =>
-      mapPage(await services.deadLetters.list(user.tenantId, query), letterJson),
+      services.chains.redact(
+        user.tenantId,
+        mapPage(await services.deadLetters.list(user.tenantId, query), letterJson),
+      ),
   }),
   defineRoute({
     method: "GET",
@@ -22,7 +34,10 @@ export const deadLetterRoutes = [
     access: TENANT,
     params: idParams,
     handle: async ({ services, user, params }) =>
-      letterJson(await services.deadLetters.get(user.tenantId, params.id)),
+      services.chains.redact(
+        user.tenantId,
+        letterJson(await services.deadLetters.get(user.tenantId, params.id)),
+      ),
   }),
   defineRoute({
     method: "POST",
@@ -31,6 +46,26 @@ export const deadLetterRoutes = [
     access: TENANT,
     params: idParams,
     handle: ({ services, user, params }) => services.deadLetters.replay(user.tenantId, params.id),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/dead-letters/replay",
+    summary: "Replay many, oldest first; with `fromStart`, from the root chain.",
+    access: TENANT,
+    body: selection.safeExtend({ fromStart: z.boolean().default(false) }),
+    handle: async ({ services, user, body }) => ({
+      count: await services.deadLetters.replayAll(user.tenantId, body, body),
+    }),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/dead-letters/discard",
+    summary: "Discard many.",
+    access: TENANT,
+    body: selection,
+    handle: async ({ services, user, body }) => ({
+      count: await services.deadLetters.discardAll(user.tenantId, body),
+    }),
   }),
   defineRoute({
     method: "DELETE",

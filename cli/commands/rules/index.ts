@@ -1,3 +1,5 @@
 import type { Command } from "commander";
+import { deadLettersCommand } from "./dead-letters.js";
+import { rulesCommand } from "./rules.js";
 
-export const ruleCommands = (): Command[] => [];
+export const ruleCommands = (): Command[] => [rulesCommand(), deadLettersCommand()];

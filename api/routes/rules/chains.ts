@@ -1,0 +1,117 @@
+import { z } from "zod";
+import { invalid, quoted } from "../../../core/errors.js";
+import { isJsonObject } from "../../../core/json/value.js";
+import { mapPage } from "../../../core/page.js";
+import { bodyOf } from "../../../platform/http/server.js";
+import { parseChain, readChainFile } from "../../../services/chains/chain-file.js";
+import type { ChainSummary } from "../../../services/chains/chains.js";
+import { sampleFields, sampleMessage } from "../../../services/chains/sample.js";
+import { exactBody } from "../../input.js";
+import { defineRoute, TENANT } from "../../route.js";
+import { pageQuery, uuid } from "../../schemas.js";
+
+export const chainParams = z.object({
+  id: z.string().regex(/^\P{Cc}{1,255}$/u, "must be 1 to 255 characters on one line"),
+});
+
+const summaryJson = ({ chainId, id, name, root, disabled, version, createdTime }: ChainSummary): object => ({
+  id: chainId,
+  uuid: id,
+  name,
+  root,
+  disabled,
+  version,
+  createdTime,
+});
+
+export const chainRoutes = [
+  defineRoute({
+    method: "GET",
+    url: "/api/chains",
+    summary: "The stored rule chains.",
+    access: TENANT,
+    query: pageQuery,
+    handle: async ({ services, user, query }) =>
+      mapPage(await services.chains.list(user.tenantId, query), summaryJson),
+  }),
+  defineRoute({
+    method: "PUT",
+    url: "/api/chains/:id",
+    summary:
+      "Store a chain in RuleGo's JSON or YAML, under the id in the path. The reply has its `warnings`.",
+    access: TENANT,
+    params: chainParams,
+    async handle({ services, user, params, request }) {
+      const { definition, notes } = await readChainFile(bodyOf(request), params.id);
+      const id = (await services.chains.find(user.tenantId, params.id))?.chainId ?? params.id;
+      const { chain, warnings } = await services.chains.put(
+        user.tenantId,
+        parseChain({ ...definition, ruleChain: { ...definition.ruleChain, id } }),
+      );
+      return {
+        ...summaryJson(chain),
+        secretNames: Object.keys(chain.secrets),
+        warnings: [...notes, ...warnings],
+      };
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/chains/:id",
+    summary: "A chain, by its id or uuid, without its secrets.",
+    access: TENANT,
+    params: chainParams,
+    handle: async ({ services, user, params }) =>
+      (await services.chains.get(user.tenantId, params.id)).definition,
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/chains/:id",
+    summary: "Delete it. Without a root chain, the built-in one runs.",
+    access: TENANT,
+    params: chainParams,
+    handle: ({ services, user, params }) => services.chains.delete(user.tenantId, params.id),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/chains/:id/test",
+    summary: "Send a message through the chain, with all its effects, and get its `path` and `ends`.",
+    access: TENANT,
+    params: chainParams,
+    body: z.object({
+      ...sampleFields,
+      deviceId: uuid.optional(),
+      nodeId: z.string().optional(),
+      timeoutMs: z.int().min(0).max(60_000).default(10_000),
+    }),
+    async handle({ services, user, params, body, request, authorize }) {
+      const chain = await services.chains.get(user.tenantId, params.id);
+      if (chain.disabled) throw invalid(`The chain ${quoted(chain.chainId)} is disabled.`);
+      const { deviceId, nodeId, timeoutMs } = body;
+      if (nodeId && !chain.definition.metadata.nodes.some(({ id }) => id === nodeId))
+        throw invalid(`The chain has no node ${quoted(nodeId)}.`);
+      const originator = deviceId ? await authorize({ entityType: "DEVICE", id: deviceId }) : chain;
+      const device = deviceId ? await services.directory.find(deviceId) : undefined;
+      const exact = exactBody(request);
+      const data = (isJsonObject(exact) ? exact.data : undefined) ?? body.data;
+      const message = sampleMessage(
+        { ...body, data, metadata: { ...device?.source.metadata, ...body.metadata } },
+        originator,
+      );
+      const report = await services.chainRuns.sendAndWait(message, {
+        chainId: chain.chainId,
+        nodeId,
+        timeoutMs,
+        wantsPath: true,
+      });
+      return { messageId: message.id, ...(await services.chains.redact(user.tenantId, report)) };
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/chain-nodes",
+    summary: "The node types, each with its outputs and the JSON Schema of its configuration.",
+    access: TENANT,
+    handle: ({ services }) => services.chains.reviewer.nodeTypes(),
+  }),
+];

@@ -1,0 +1,100 @@
+import { Command } from "commander";
+import { invalid, messageOf } from "../../../core/errors.js";
+import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
+import { printable, printJson, printTable } from "../../output.js";
+
+interface ChainJson {
+  id: string;
+  uuid: string;
+  name: string;
+  root: boolean;
+  disabled: boolean;
+}
+
+const chainPath = (id: string): string => `/api/chains/${encodeURIComponent(id)}`;
+
+async function put(paths: string[], options: ClientOptions & { root?: boolean }): Promise<void> {
+  const { readLocalChain } = await import("./files.js");
+  const client = await RestClient.connect(options);
+  if (options.root && paths.length > 1) throw invalid("--root takes one file.");
+  for (const path of paths) {
+    try {
+      const { definition, notes } = await readLocalChain(path);
+      definition.ruleChain.root ||= options.root === true;
+      const saved = await client.send<ChainJson & { warnings: string[] }>(
+        "PUT",
+        chainPath(definition.ruleChain.id),
+        { body: definition },
+      );
+      const warnings = [...notes, ...saved.warnings];
+      if (options.json) printJson({ ...saved, warnings });
+      else
+        console.log(
+          [
+            `Saved ${saved.id}${saved.root ? " as the root chain" : ""}.`,
+            ...warnings.map((warning) => `warning: ${warning}`),
+          ]
+            .map(printable)
+            .join("\n"),
+        );
+    } catch (error) {
+      throw invalid(`${path}: ${messageOf(error)}`);
+    }
+  }
+}
+
+async function get(id: string, options: ClientOptions & { yaml?: boolean }): Promise<void> {
+  const definition = await (await RestClient.connect(options)).get(chainPath(id));
+  console.log(
+    options.yaml
+      ? (await import("yaml")).stringify(definition).trimEnd()
+      : JSON.stringify(definition, null, 2),
+  );
+}
+
+async function list(options: ClientOptions): Promise<void> {
+  const chains: ChainJson[] = [];
+  for await (const page of (await RestClient.connect(options)).pages<ChainJson>("/api/chains"))
+    chains.push(...page.map(({ id, name, root, disabled, uuid }) => ({ id, name, root, disabled, uuid })));
+  if (options.json) printJson(chains);
+  else printTable(chains, "No chains are stored, so the built-in root chain runs.");
+}
+
+async function remove(id: string, options: ClientOptions): Promise<void> {
+  await (await RestClient.connect(options)).send("DELETE", chainPath(id));
+  if (!options.json) console.log(printable(`Deleted ${id}.`));
+}
+
+export function rulesCommand(): Command {
+  return new Command("rules")
+    .description("check, test and store rule chains")
+    .addCommand(
+      new Command("check")
+        .description("validate chain files; needs no server")
+        .argument("<file...>", "chains in JSON or YAML")
+        .option("--strict", "fail on warnings too")
+        .action(async (paths: string[], options: { strict?: boolean }) =>
+          (await import("./check.js")).checkChains(paths, options),
+        ),
+    )
+    .addCommand(
+      new Command("test")
+        .description("run sample messages through a chain; needs no server, and calls nothing")
+        .argument("<file...>", "rule tests in JSON or YAML")
+        .action(async (paths: string[]) => (await import("./run-tests.js")).runTests(paths)),
+    )
+    .addCommand(
+      clientCommand("put", "store chains, or replace those with the same id")
+        .argument("<file...>", "chains in JSON or YAML")
+        .option("--root", "make it the root chain")
+        .action(put),
+    )
+    .addCommand(
+      clientCommand("get", "print a chain, without its secrets")
+        .argument("<id>")
+        .option("--yaml", "print YAML")
+        .action(get),
+    )
+    .addCommand(clientCommand("list", "list the stored chains").action(list))
+    .addCommand(clientCommand("delete", "delete a chain").argument("<id>").action(remove));
+}

@@ -1,0 +1,56 @@
+import { dirname, resolve } from "node:path";
+import { NULL_UUID } from "../../../core/entity.js";
+import { invalid, messageOf } from "../../../core/errors.js";
+import { describeIssues } from "../../../core/validation.js";
+import { type Chain, ChainSet } from "../../../rule-engine/chain.js";
+import { DEFAULT_ROOT_CHAIN } from "../../../rule-engine/default-chain.js";
+import { compileChain, type Workshop } from "../../../rule-engine/load/compile.js";
+import { differences } from "../../../rule-engine/offline/compare.js";
+import { simulate } from "../../../rule-engine/offline/simulate.js";
+import { type TestCase, testFile } from "../../../rule-engine/offline/test-file.js";
+import { readDocument } from "../../../services/chains/chain-file.js";
+import { printable } from "../../output.js";
+import { localWorkshop, readBytes, readLocalChain, withStandIns } from "./files.js";
+
+async function loadTests(path: string, workshop: Workshop): Promise<{ chains: ChainSet; tests: TestCase[] }> {
+  const parsed = testFile.safeParse(await readDocument(await readBytes(path)));
+  if (!parsed.success) throw invalid(`This is not a rule test: ${describeIssues(parsed.error)}`);
+  const { chain, subChains, secrets, tests } = parsed.data;
+  const compiled: Chain[] = [];
+  for (const name of [chain, ...subChains]) {
+    try {
+      const source = await readLocalChain(resolve(dirname(path), name));
+      compiled.push(await compileChain(source, withStandIns(source, secrets), workshop));
+    } catch (error) {
+      throw invalid(`${name}: ${messageOf(error)}`);
+    }
+  }
+  const builtIn = await compileChain({ tenantId: NULL_UUID, definition: DEFAULT_ROOT_CHAIN }, {}, workshop);
+  return { chains: new ChainSet(compiled, compiled[0], builtIn), tests };
+}
+
+export async function runTests(paths: string[]): Promise<void> {
+  const { workshop, hooks } = await localWorkshop();
+  const totals = { passed: 0, failed: 0 };
+  const report = (name: string, problems: string[]): void => {
+    totals[problems.length === 0 ? "passed" : "failed"]++;
+    console.log(printable(`${problems.length === 0 ? "ok  " : "FAIL"} ${name}`));
+    for (const problem of problems) console.log(printable(`       ${problem}`));
+  };
+  for (const path of paths) {
+    try {
+      const { chains, tests } = await loadTests(path, workshop);
+      for (const test of tests) {
+        const problems = await simulate(test, chains, hooks).then(
+          (observed) => differences(test.expect, observed),
+          (error: unknown) => [messageOf(error)],
+        );
+        report(`${path}: ${test.name}`, problems);
+      }
+    } catch (error) {
+      report(path, [messageOf(error)]);
+    }
+  }
+  console.log(`${totals.passed} passed, ${totals.failed} failed`);
+  if (totals.failed > 0) process.exitCode = 1;
+}

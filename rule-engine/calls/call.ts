@@ -1,0 +1,55 @@
+import { z } from "zod";
+import type { Metadata } from "../../core/message.js";
+import { MOST_PARALLEL_CALLS } from "../../services/chains/outbox.js";
+import { Wait } from "../detours.js";
+import type { NodeEnvironment } from "../node.js";
+
+/** Part of the configuration of every node that calls the outside. */
+export const retryFields = {
+  maxRetries: z
+    .int()
+    .min(0)
+    .max(20)
+    .default(5)
+    .describe("Further attempts after one that may go better later."),
+  retryDelayMs: z
+    .int()
+    .min(10)
+    .max(600_000)
+    .default(1000)
+    .describe("Pause before the first retry. It doubles each time."),
+  maxParallelRequestsCount: z
+    .int()
+    .min(0)
+    .default(16)
+    .describe(
+      `Calls under way at once, up to ${MOST_PARALLEL_CALLS}; 0 is that limit. With 1, they keep their order.`,
+    ),
+};
+
+export const OUTSIDE_FAILURE = "It was refused, or the last retry failed.";
+
+/** Thrown by `perform` to say more than that an attempt failed. */
+export class CallError extends Error {
+  constructor(
+    message: string,
+    readonly details: { isFinal: boolean; metadata?: Metadata },
+  ) {
+    super(message);
+  }
+}
+
+/** Gives the function that turns a request, which must be plain JSON, into a node's outcome. */
+export function callOutside<Request extends object>(
+  nodeType: string,
+  { maxRetries, retryDelayMs, maxParallelRequestsCount }: z.output<z.ZodObject<typeof retryFields>>,
+  { nodeKey: lane }: NodeEnvironment,
+): (request: Request) => Wait {
+  const parallel = Math.min(maxParallelRequestsCount || Infinity, MOST_PARALLEL_CALLS);
+  const policy = { attempts: maxRetries + 1, backoffMs: retryDelayMs, parallel };
+  return (request) =>
+    new Wait((continuation, batch) => {
+      const { tenantId } = continuation.message.originator;
+      batch.store.call({ tenantId, lane, nodeType, policy, request, continuation });
+    });
+}

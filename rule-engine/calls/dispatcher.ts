@@ -1,0 +1,103 @@
+import { Repeater, withDeadline } from "../../core/async.js";
+import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
+import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
+import { OutageLog } from "../../platform/log.js";
+import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
+import {
+  CALLS_ADDED,
+  findCall,
+  finishCall,
+  hasCalls,
+  takeCallsToHand,
+} from "../../services/chains/outbox.js";
+import { type Answer, failure } from "../../services/chains/resume.js";
+import type { Services } from "../../services/services.js";
+import { type NodeDefinition, SUCCESS } from "../node.js";
+import { CallError } from "./call.js";
+
+/** A job holds only the id of its row in the outbox. */
+const CALL = defineJob<string>("rule-calls");
+
+const LOOK_MS = 2000;
+const CONCURRENCY = 1024;
+/** For a node type whose own timeouts miss a case. */
+const LONGEST_ATTEMPT_MS = 180_000;
+
+/** Asking again would be refused again. */
+const isFinal = (error: unknown): boolean =>
+  error instanceof CallError
+    ? error.details.isFinal
+    : error instanceof GatewayError && ["invalid", "forbidden", "over_limit"].includes(error.code);
+
+/** Hands the outbox to BullMQ, makes the calls, and sends their messages back in. BullMQ starts with the first call. */
+export class CallDispatcher {
+  private readonly repeater: Repeater;
+  private readonly unsubscribe: () => void;
+  private isWorking = false;
+
+  constructor(
+    private readonly services: Services,
+    private readonly nodeTypes: ReadonlyMap<string, NodeDefinition>,
+  ) {
+    const outage = new OutageLog(services.log, "Handing over outside calls");
+    this.repeater = new Repeater(
+      LOOK_MS,
+      () => this.handOver().then(() => outage.recovered()),
+      (error) => outage.failed(error),
+    );
+    this.unsubscribe = services.bus.subscribe(CALLS_ADDED, () => this.repeater.wake());
+  }
+
+  async stop(): Promise<void> {
+    this.unsubscribe();
+    await this.repeater.stop();
+  }
+
+  private async handOver(): Promise<void> {
+    const { database, jobs } = this.services;
+    if (!this.isWorking) {
+      if (!(await hasCalls(database))) return;
+      // Connects first: a worker that starts while its store is away never recovers.
+      await jobs.add(CALL, []);
+      await jobs.work(CALL, CONCURRENCY, this.run);
+      this.isWorking = true;
+    }
+    const calls = await takeCallsToHand(database);
+    if (calls.length === 0) return;
+    await jobs.add(
+      CALL,
+      calls.map(({ id, policy: { attempts, backoffMs } }) => ({ id, data: id, attempts, backoffMs })),
+    );
+  }
+
+  private readonly run: JobHandler<string> = async (id, attempt) => {
+    const { database, secrets, metrics, bus } = this.services;
+    const call = await findCall(database, id);
+    if (!call) return;
+    const { tenantId, nodeType } = call;
+    const count = (result: string): void => {
+      metrics.counter("rule_calls", "Attempts at calls to the outside.", { type: nodeType, result }).value++;
+    };
+    let answer: Answer;
+    try {
+      const node = this.nodeTypes.get(nodeType);
+      if (!node?.perform) throw invalid(`The node type ${quoted(nodeType)} is not loaded.`);
+      const request = JSON.parse(secrets.open(call.request, tenantId)) as never;
+      const performing = node.perform(request, { tenantId, services: this.services });
+      answer = {
+        ...(await withDeadline(performing, LONGEST_ATTEMPT_MS, () => new Error("No answer came."))),
+        relation: SUCCESS,
+      };
+      count("ok");
+    } catch (error) {
+      count("failed");
+      // BullMQ stores this error, and the real one can hold a secret.
+      if (!attempt.isLast && !isFinal(error)) throw new Error("The attempt failed.");
+      const attempts = attempt.number > 1 ? ` (attempt ${attempt.number})` : "";
+      answer = failure(messageOf(error) + attempts, error instanceof CallError ? error.details.metadata : {});
+    }
+    await finishCall(database, id, answer);
+    bus.publish(QUEUE_APPENDED, null);
+    this.repeater.wake();
+  };
+}

@@ -1,0 +1,42 @@
+import { NULL_UUID } from "../core/entity.js";
+import { Sandbox } from "../platform/sandbox/sandbox.js";
+import type { Services } from "../services/services.js";
+import { DEFAULT_ROOT_CHAIN } from "./default-chain.js";
+import { compileChain, type Workshop } from "./load/compile.js";
+import { loadExtensions } from "./load/modules.js";
+import { ChainRegistry } from "./load/registry.js";
+import { describeNodeTypes, reviewChain } from "./load/review.js";
+import { countingHook, type Hook, TRACING_HOOK } from "./run/hooks.js";
+import { RuleWorker } from "./worker.js";
+
+export interface Rules {
+  workshop: Workshop;
+  hooks: Hook[];
+}
+
+/** Loads the node types, which also lets this process validate and save chains. */
+export async function loadRules(services: Services): Promise<Rules> {
+  const { settings, log, metrics } = services;
+  const { nodeTypes, hooks } = await loadExtensions(settings.ruleModules);
+  const sandbox = new Sandbox({
+    timeoutMs: settings.scriptTimeoutMs,
+    onPaused({ name, pauseMs }) {
+      metrics.counter("scripts_paused", "Times that a script was paused for timing out.").value++;
+      log.warn(
+        { script: name, pauseMs },
+        "a script keeps timing out and is paused; its messages leave on Failure",
+      );
+    },
+  });
+  const workshop: Workshop = { nodeTypes, services, sandbox, log, global: settings.ruleGlobals };
+  services.chains.attach({
+    review: (chain, secrets, others) => reviewChain(chain, secrets, others, workshop),
+    nodeTypes: () => describeNodeTypes(nodeTypes),
+  });
+  return { workshop, hooks: [TRACING_HOOK, countingHook(metrics), ...hooks] };
+}
+
+export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWorker> {
+  const builtIn = await compileChain({ tenantId: NULL_UUID, definition: DEFAULT_ROOT_CHAIN }, {}, workshop);
+  return new RuleWorker(workshop.services, new ChainRegistry(workshop, builtIn), hooks);
+}

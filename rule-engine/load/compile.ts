@@ -1,0 +1,143 @@
+import { invalid, messageOf, quoted } from "../../core/errors.js";
+import type { Logger } from "../../platform/log.js";
+import type { Sandbox } from "../../platform/sandbox/sandbox.js";
+import type { ChainSource } from "../../services/chains/chains.js";
+import { statePrefix } from "../../services/chains/resume.js";
+import type { Services } from "../../services/services.js";
+import { Chain, ChainNode } from "../chain.js";
+import type { ChainDefinition, NodeEntry } from "../definition.js";
+import type { NodeDefinition, NodeEnvironment } from "../node.js";
+import { parseConfiguration, withVariables } from "./configuration.js";
+
+/** What chains are built with. */
+export interface Workshop {
+  nodeTypes: ReadonlyMap<string, NodeDefinition>;
+  services: Services;
+  sandbox: Sandbox;
+  global: Record<string, unknown>;
+  log: Pick<Logger, "info" | "warn">;
+  /** Called before each node, so that a batch which loads many scripts keeps its lease. */
+  breathe?: () => Promise<void> | undefined;
+}
+
+const SHELL_NODES = new Set(["exec", "ssh"]);
+
+/** Throws, naming the node and the field, unless the chain can run. */
+export async function compileChain(
+  source: ChainSource,
+  secrets: Record<string, string>,
+  workshop: Workshop,
+): Promise<Chain> {
+  const { ruleChain, metadata } = source.definition;
+  const { vars } = ruleChain.configuration;
+  const chain = new Chain(ruleChain.id, {
+    uuid: source.id ?? ruleChain.id,
+    version: source.version,
+    vars,
+    global: workshop.global,
+    secrets,
+  });
+  const first = metadata.nodes[metadata.firstNodeIndex];
+  if (!first) throw invalid(`firstNodeIndex is ${metadata.firstNodeIndex}, but there is no such node.`);
+  chain.firstId = first.id;
+
+  const { nodes, connections } = withHandOffs(metadata);
+  for (const { id, type } of nodes) {
+    chain.nodes.set(id, new ChainNode(chain, id, type));
+    chain.types.add(type);
+  }
+  for (const { fromId, toId, type } of connections) {
+    const [from, to] = [chain.nodes.get(fromId), chain.nodes.get(toId)];
+    if (from && to) from.connect(type, to);
+    else
+      chain.warnings.push(
+        `A connection names the missing node ${quoted(from ? toId : fromId)}, and is ignored.`,
+      );
+  }
+  const mentioned = new Set(
+    JSON.stringify(nodes.map((node) => node.configuration)).match(
+      /(?<![\w$])[\w$]+(?=\??\.(msg|metadata|data|id|ts))/g,
+    ),
+  );
+  for (const entry of nodes) {
+    await workshop.breathe?.();
+    const node = chain.node(entry.id);
+    node.isRemembered ||= mentioned.has(entry.id);
+    const label = `Node ${quoted(entry.id)}${entry.name && entry.name !== entry.id ? ` (${quoted(entry.name)})` : ""}`;
+    try {
+      const definition = workshop.nodeTypes.get(entry.type);
+      if (!definition) throw unknownType(entry.type);
+      const variables = { global: workshop.global, vars, secrets, ruleChain: { id: chain.id } };
+      const warn = (text: string): void => void chain.warnings.push(`${label}: ${text}`);
+      const config = parseConfiguration(
+        definition.config,
+        withVariables(entry.configuration, variables),
+        warn,
+      );
+      const created = await definition.create(config, environmentOf(node, entry, source, workshop));
+      node.behaviour = typeof created === "function" ? { handle: created } : created;
+    } catch (error) {
+      throw invalid(chain.redact(`${label}: ${messageOf(error)}`));
+    }
+  }
+  return chain;
+}
+
+const unknownType = (type: string): Error =>
+  SHELL_NODES.has(type)
+    ? invalid(`the type ${quoted(type)} is not supported.`, "No node runs a shell command.")
+    : invalid(`the type ${quoted(type)} is unknown.`, "GET /api/chain-nodes lists the types.");
+
+/** RuleGo's old `ruleChainConnections` lead to another chain, as a flow node does. */
+function withHandOffs(metadata: ChainDefinition["metadata"]): Pick<typeof metadata, "nodes" | "connections"> {
+  const handOffs = metadata.ruleChainConnections ?? [];
+  const flows = [...new Set(handOffs.map(({ toId }) => toId))].map((targetId) => ({
+    id: `chain:${targetId}`,
+    type: "flow",
+    debugMode: false,
+    configuration: { targetId, extend: true },
+  }));
+  return {
+    nodes: [...metadata.nodes, ...flows],
+    connections: [
+      ...metadata.connections,
+      ...handOffs.map((edge) => ({ ...edge, toId: `chain:${edge.toId}` })),
+    ],
+  };
+}
+
+function environmentOf(
+  node: ChainNode,
+  entry: NodeEntry,
+  { tenantId }: ChainSource,
+  { services, sandbox, log }: Workshop,
+): NodeEnvironment {
+  const { chain } = node;
+  const { vars, global, uuid } = chain.facts;
+  const existing = (nodeId: string): ChainNode => {
+    const found = chain.nodes.get(nodeId);
+    if (!found) throw invalid(`the chain has no node ${quoted(nodeId)}.`);
+    return found;
+  };
+  return {
+    ...node.place,
+    services,
+    tenantId,
+    name: entry.name || entry.id,
+    wired: new Set(node.edges.keys()),
+    chainKey: statePrefix(uuid),
+    nodeKey: `${statePrefix(uuid)}node/${JSON.stringify(node.id)}/`,
+    compileScript: (options) =>
+      sandbox.compile({
+        ...options,
+        globals: { vars, global },
+        name: `node ${node.id} of chain ${chain.id}`,
+      }),
+    link(target) {
+      if (target.nodeId && (target.chainId ?? chain.id) === chain.id) existing(target.nodeId);
+      node.links.push(target);
+    },
+    remember: (nodeId) => void (existing(nodeId).isRemembered = true),
+    log: (level, text) => log[level]({ tenantId, ...node.place }, chain.redact(text)),
+  };
+}

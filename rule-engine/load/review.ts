@@ -1,0 +1,79 @@
+import { z } from "zod";
+import { quoted } from "../../core/errors.js";
+import type { ChainSource, NodeTypeInfo, Review } from "../../services/chains/chains.js";
+import type { Chain, ChainNode } from "../chain.js";
+import { DEFAULT_ROOT_CHAIN } from "../default-chain.js";
+import type { NodeDefinition } from "../node.js";
+import { NODE_GROUPS } from "../nodes/index.js";
+import { compileChain, type Workshop } from "./compile.js";
+
+const isSaveNode = ({ type }: { type: string }): boolean =>
+  type === "saveTimeseries" || type === "saveAttributes";
+
+/** Throws if the chain cannot run; otherwise says what its author may not have meant. */
+export async function reviewChain(
+  source: ChainSource,
+  secrets: Record<string, string>,
+  others: ChainSource[],
+  workshop: Workshop,
+): Promise<Review> {
+  const chain = await compileChain(source, secrets, workshop);
+  const nodes = [...chain.nodes.values()];
+  const { root, disabled } = source.definition.ruleChain;
+  const usable = [...others, { ...source, id: undefined, definition: DEFAULT_ROOT_CHAIN }].filter(
+    ({ definition }) => !definition.ruleChain.disabled,
+  );
+  const find = (name: string): ChainSource | undefined =>
+    usable.find(({ id, definition }) => name === id || name === definition.ruleChain.id);
+
+  const warnings = [...chain.warnings];
+  for (const node of nodes) {
+    for (const { chainId = chain.id } of node.links) {
+      if (chainId === chain.id || find(chainId)) continue;
+      warnings.push(
+        `Node ${quoted(node.id)} leads to the chain ${quoted(chainId)}, which does not exist or is disabled. Messages leave it on Failure until that changes.`,
+      );
+    }
+  }
+  if (source.definition.metadata.endpoints?.length)
+    warnings.push("Its endpoints are stored, but not started.");
+  if (root && disabled) warnings.push("This root chain is disabled, so the built-in one runs in its place.");
+  else if (root && !reachesSaveNode(chain, find))
+    warnings.push(
+      "This root chain reaches no saveTimeseries or saveAttributes node, so what devices send is not stored.",
+    );
+  const timers = nodes.flatMap(({ id, behaviour: { timer } }) =>
+    timer ? [{ nodeId: id, everyMs: timer.everyMs }] : [],
+  );
+  return { warnings, timers };
+}
+
+/** Other chains are not compiled for this, so a save node anywhere in a linked one counts. */
+function reachesSaveNode(chain: Chain, find: (name: string) => ChainSource | undefined): boolean {
+  const reached = new Set<ChainNode>([chain.node()]);
+  const linked = new Set<string>();
+  for (const node of reached) {
+    for (const next of [...node.edges.values()].flat()) reached.add(next);
+    for (const { chainId = chain.id, nodeId } of node.links) {
+      if (chainId === chain.id) reached.add(chain.node(nodeId));
+      else linked.add(chainId);
+    }
+  }
+  for (const name of linked) {
+    const nodes = find(name)?.definition.metadata.nodes ?? [];
+    if (nodes.some(isSaveNode)) return true;
+    for (const { configuration } of nodes)
+      if (typeof configuration.targetId === "string") linked.add(configuration.targetId);
+  }
+  return [...reached].some(isSaveNode);
+}
+
+export function describeNodeTypes(nodeTypes: ReadonlyMap<string, NodeDefinition>): NodeTypeInfo[] {
+  return Array.from(nodeTypes.values(), (node) => ({
+    type: node.type,
+    group: Object.entries(NODE_GROUPS).find(([, members]) => members.includes(node))?.[0] ?? "Custom",
+    doc: node.doc,
+    outputs: node.outputs,
+    schema: z.toJSONSchema(node.config, { io: "input", unrepresentable: "any" }),
+  }));
+}

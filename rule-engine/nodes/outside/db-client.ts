@@ -1,0 +1,204 @@
+import { isIP } from "node:net";
+import pg from "pg";
+import { z } from "zod";
+import { withDeadline } from "../../../core/async.js";
+import { invalid } from "../../../core/errors.js";
+import { parseJson } from "../../../core/json/parse.js";
+import { displayText, stringifyJson } from "../../../core/json/stringify.js";
+import { parseNumber } from "../../../core/json/value.js";
+import type { Metadata } from "../../../core/message.js";
+import type { TlsOptions } from "../../../platform/outbound/outbound.js";
+import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
+import { KeptConnections } from "../../calls/kept-connections.js";
+import { defineNode, type Reply } from "../../node.js";
+import { valueField } from "../parts/fields.js";
+import { tlsFields, tlsOf } from "../parts/tls.js";
+
+interface Request {
+  database: {
+    host: string;
+    port: number;
+    user: string;
+    password: string;
+    database: string;
+    sslmode: string;
+    poolSize: number;
+  };
+  tls: TlsOptions;
+  sql: string;
+  values: (string | null)[];
+  getOne: boolean;
+}
+
+const TIMEOUT_MS = 30_000;
+const MOST_RESULT_CHARACTERS = 1 << 20;
+// Connection, rollback, resources, shutdown.
+const MAY_PASS = /^(08|40|53|57)/;
+const NUMBER_TYPES = new Set([20, 1700]);
+const JSON_TYPES = new Set([114, 3802]);
+const NATIVE_TYPES = new Set([16, 21, 23, 700, 701]);
+
+const pools = new KeptConnections<pg.Pool>((pool) => pool.end());
+
+/** Only these parts are read: the driver's own reader would also open the files that a DSN names. */
+function readDsn(dsn: string): Omit<Request["database"], "poolSize"> {
+  const url = /^postgres(ql)?:\/\//.test(dsn) && URL.canParse(dsn) ? new URL(dsn) : undefined;
+  const parts: Record<string, string> = url
+    ? {
+        host: url.hostname,
+        port: url.port,
+        user: decodeURIComponent(url.username),
+        password: decodeURIComponent(url.password),
+        dbname: decodeURIComponent(url.pathname.slice(1)),
+        sslmode: url.searchParams.get("sslmode") ?? "",
+      }
+    : Object.fromEntries(
+        Array.from(dsn.matchAll(/(\w+)\s*=\s*(?:'([^']*)'|(\S*))/g), ([, name, inQuotes, bare]) => [
+          name!,
+          inQuotes ?? bare ?? "",
+        ]),
+      );
+  const { host, user, password = "", sslmode = "" } = parts;
+  const port = Number(parts.port || 5432);
+  if (!host || !user || host.startsWith("/") || !Number.isInteger(port))
+    throw invalid("dsn: must name a user and a host, as in postgres://user:password@host:5432/database.");
+  return { host, port, user, password, database: parts.dbname || user, sslmode };
+}
+
+/** RuleGo's chains may write `?` for each parameter. */
+function numbered(sql: string): string {
+  let count = 0;
+  return /\$\d/.test(sql)
+    ? sql
+    : sql.replace(/'[^']*'|\x22[^\x22]*\x22|\?/g, (token) => (token === "?" ? `$${++count}` : token));
+}
+
+/** Numbers stay exact, and times stay the text that PostgreSQL gave. */
+function parserFor(type: number): (text: string) => unknown {
+  if (NUMBER_TYPES.has(type)) return (text) => (/\d/.test(text) ? parseNumber(text) : text);
+  if (JSON_TYPES.has(type)) return (text) => parseJson(text);
+  return NATIVE_TYPES.has(type)
+    ? (pg.types.getTypeParser(type) as (text: string) => unknown)
+    : (text) => text;
+}
+
+function run(client: pg.PoolClient, { sql, values, getOne }: Request): Promise<Reply> {
+  return new Promise((resolve, reject) => {
+    const rows: string[] = [];
+    let characters = 0;
+    // The extended protocol takes one statement only.
+    const query = new pg.Query({
+      text: sql,
+      values,
+      queryMode: "extended",
+      types: { getTypeParser: parserFor },
+    } as pg.QueryConfig);
+    query.on("error", reject).on("row", (row) => {
+      if (characters > MOST_RESULT_CHARACTERS || (getOne && rows.length > 0)) return;
+      characters += rows[rows.push(stringifyJson(row)) - 1]!.length;
+      if (characters > MOST_RESULT_CHARACTERS)
+        reject(invalid(`The rows hold over ${MOST_RESULT_CHARACTERS} characters.`));
+    });
+    query.on("end", ({ command, fields, rowCount }) => {
+      const metadata: Metadata = command === "SELECT" ? {} : { rowsAffected: String(rowCount ?? 0) };
+      resolve(
+        fields.length === 0
+          ? { metadata }
+          : { metadata, dataType: "JSON", data: getOne ? (rows[0] ?? "null") : `[${rows.join()}]` },
+      );
+    });
+    client.query(query);
+  });
+}
+
+export const dbClient = defineNode({
+  type: "dbClient",
+  doc: "Runs one SQL statement on a PostgreSQL other than the server's own. Rows replace the data; a change sets `rowsAffected` in the metadata.",
+  config: z.object({
+    driverName: z
+      .enum(["postgres", "postgresql", "pgx"], "only postgres is supported")
+      .default("postgres")
+      .describe("Only PostgreSQL."),
+    dbType: z
+      .enum(["postgres"], "only postgres is supported")
+      .optional()
+      .describe("The old name of `driverName`."),
+    dsn: z
+      .string()
+      .describe(
+        "A `postgres://` URL, or `host=… user=…`. An `sslmode` of `require` or stricter turns on TLS.",
+      ),
+    sql: z
+      .string()
+      .min(1)
+      .refine((sql) => !sql.includes("${"), "values from a message belong in params")
+      .describe("With `$1` or `?` for each parameter."),
+    params: z
+      .array(z.unknown())
+      .default([])
+      .describe("Constants or templates. Pass `${id}` to make a repeated statement harmless."),
+    getOne: z.boolean().default(false).describe("Give the first row instead of an array."),
+    poolSize: z.int().min(0).max(64).default(4).describe("Connections in each process; 0 is the default."),
+    ...tlsFields,
+    ...retryFields,
+  }),
+  outputs: { Success: "With the rows, up to 1 MiB.", Failure: OUTSIDE_FAILURE },
+  isSelfContained: true,
+  create(config, environment) {
+    const database = { ...readDsn(config.dsn), poolSize: config.poolSize || 4 };
+    const fixed = { database, tls: tlsOf(config), sql: numbered(config.sql), getOne: config.getOne };
+    const params = config.params.map((source, at) => valueField(`params.${at}`, source));
+    const call = callOutside<Request>("dbClient", config, environment);
+    return (message, _batch, visit) =>
+      call({
+        ...fixed,
+        values: params
+          .map((param) => param(message, visit))
+          .map((value) => (value == null ? null : displayText(value))),
+      });
+  },
+  perform(request: Request, { tenantId, services }) {
+    const {
+      database: { sslmode, poolSize, password, ...login },
+      tls,
+    } = request;
+    const open = async (): Promise<pg.Pool> =>
+      new pg.Pool({
+        ...login,
+        host: (await services.outbound.resolve({ tenantId, ...login }))[0].address,
+        // A function, or the driver would fall back on the server's own PGPASSWORD and .pgpass.
+        password: () => password,
+        ssl: /^(require|verify)/.test(sslmode) && {
+          ca: tls.ca,
+          cert: tls.cert,
+          key: tls.key,
+          rejectUnauthorized: !tls.insecure,
+          ...(!isIP(login.host) && { servername: login.host }),
+        },
+        max: poolSize,
+        connectionTimeoutMillis: TIMEOUT_MS,
+      })
+        .on("error", () => undefined)
+        .on("connect", (client) => client.on("error", () => undefined));
+    return pools
+      .use([tenantId, request.database, tls], open, async (pool) => {
+        const client = await pool.connect();
+        const outcome = await withDeadline(
+          run(client, request),
+          TIMEOUT_MS,
+          () => new Error(`The database did not answer within ${TIMEOUT_MS} ms.`),
+        ).catch((error: Error) => error);
+        client.release(outcome instanceof Error);
+        return outcome;
+      })
+      .then((outcome) => {
+        if (outcome instanceof Error) throw outcome;
+        return outcome;
+      })
+      .catch((error: unknown) => {
+        throw error instanceof pg.DatabaseError
+          ? new CallError(error.message, { isFinal: !MAY_PASS.test(error.code ?? "") })
+          : error;
+      });
+  },
+});

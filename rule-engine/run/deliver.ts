@@ -1,0 +1,102 @@
+import { invalid } from "../../core/errors.js";
+import type { Message } from "../../core/message.js";
+import type { Delivery } from "../../platform/queue/inbox.js";
+import { type Resume, timerTag } from "../../services/chains/resume.js";
+import type { ChainNode } from "../chain.js";
+import { FAILURE, type Outcome, SUCCESS } from "../node.js";
+import { type RunState, TOP } from "./frames.js";
+import { runKey } from "./persistence.js";
+import { Run, type Runtime } from "./run.js";
+import { Step } from "./step.js";
+
+/** Starts a new message, or takes a stored one further. Returns a promise only if something waited. */
+export function deliver({ message, resume: stored }: Delivery, runtime: Runtime): void | Promise<void> {
+  const { routing } = runtime;
+  const run = new Run(runtime, routing.chainsOf(message.originator.tenantId), message);
+  if (!stored) return run.start(routing.rootOf(message.originator).node());
+
+  const resume = stored as Resume;
+  const { chainId, nodeId } = resume;
+  const node = chainId
+    ? run.chains.node({ chainId, nodeId })
+    : routing.rootOf(message.originator).node(nodeId);
+  if (resume.waiter) run.watch(resume.waiter);
+  if (resume.wait) return endWait(run, node, message, resume.wait, resume.answer);
+  if (resume.expiry) return expire(run, message, resume.expiry);
+  if (resume.tick) return tick(run, node, message, resume.tick);
+  return run.start(node);
+}
+
+async function restore(run: Run, { originator }: Message, id: string | undefined): Promise<void> {
+  if (id === undefined) return;
+  run.state = await run.batch.store.state.get<RunState>(originator.tenantId, runKey(id), { lock: true });
+  if (run.state) run.id = id;
+  if (run.state?.waiter) run.watch(run.state.waiter);
+}
+
+async function endWait(
+  run: Run,
+  node: ChainNode,
+  message: Message,
+  wait: NonNullable<Resume["wait"]>,
+  answer: Resume["answer"],
+): Promise<void> {
+  await restore(run, message, wait.runId);
+  const step = new Step(run, node, message, run.state?.frames[wait.frame]?.parent ?? TOP, wait.hops);
+  step.since = wait.since;
+  delete run.state?.frames[wait.frame];
+  return run.resume(step, () => {
+    if (node.problem) throw invalid(node.problem);
+    if (!answer) return node.behaviour.awake?.(message, run.batch, step) ?? SUCCESS;
+    const { relation, metadata = {}, ...content } = answer;
+    // An error often quotes the request.
+    const added = relation === FAILURE ? run.chains.redact(metadata) : metadata;
+    return { relation, message: message.with(content).withMetadata(added) };
+  });
+}
+
+async function expire(run: Run, message: Message, expiry: NonNullable<Resume["expiry"]>): Promise<void> {
+  await restore(run, message, expiry.runId);
+  const frame = run.state?.frames[expiry.frame];
+  if (!frame || frame.isExpired) return;
+  frame.isExpired = true;
+  return run.resume(run.stepOf(frame), () => {
+    throw invalid("Not every branch had arrived when the node's timeout ran out.");
+  });
+}
+
+async function tick(
+  run: Run,
+  node: ChainNode,
+  last: Message,
+  due: NonNullable<Resume["tick"]>,
+): Promise<void> {
+  const { batch } = run;
+  const {
+    chain,
+    behaviour: { timer },
+  } = node;
+  // Saving a chain starts its timers anew.
+  if (chain.facts.uuid !== due.chain || chain.facts.version !== due.version) return;
+  const schedule = (message: Message, count: number, afterMs: number): void => {
+    const resume: Resume = { ...node.place, tick: { ...due, count } };
+    batch.store.schedule({
+      message,
+      resume,
+      dueAt: Math.round(batch.store.now() + afterMs),
+      tag: timerTag(due.chain),
+    });
+  };
+  // The chain cannot be loaded at present.
+  if (!timer) return schedule(last, due.count, 60_000);
+  return run.resume(new Step(run, node, last, TOP, 1), async (): Promise<Outcome> => {
+    let given = last;
+    try {
+      const output = await timer.tick(last, batch, due.count);
+      given = output?.message ?? last;
+      return output ?? [];
+    } finally {
+      if (due.count + 1 < (timer.times ?? Infinity)) schedule(given, due.count + 1, timer.everyMs);
+    }
+  });
+}

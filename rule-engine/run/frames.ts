@@ -1,0 +1,58 @@
+import type { MessageFields } from "../../core/message.js";
+import type { Place, Waiter } from "../../services/chains/resume.js";
+import type { BranchEnd } from "../../services/chains/runs.js";
+import type { ChainSet } from "../chain.js";
+
+/** The parent of what belongs to no frame. */
+export const TOP = 0;
+
+/** A node that a message has entered and not yet left. Stored format. */
+export interface Frame extends Place {
+  id: number;
+  /** The frame whose branch it is on. */
+  parent: number;
+  /** It waits for an answer, for its branches (`each` or `all` at once), or for the branches beside it. */
+  kind: "wait" | "each" | "all" | "join";
+  hops: number;
+  since: number;
+  /** As it entered. A waiting one travels in its continuation instead. */
+  message?: MessageFields;
+  ends: BranchEnd[];
+  state?: unknown;
+  isAlone?: boolean | undefined;
+  /** Its branches run whole chains, in which an `end` node decides what counts as an end. */
+  isWholeChain?: boolean;
+  /** Cleared once its timer is stored. */
+  timeoutMs?: number | undefined;
+  /** It has left on Failure, and only takes in the branches that are late. */
+  isExpired?: boolean;
+}
+
+/** What the branches of one message share. It is stored while one of them waits. Stored format. */
+export interface RunState {
+  lastFrame: number;
+  /** By id, so a frame comes after its parent. */
+  frames: Record<number, Frame>;
+  /** By chain id and node id, for nodes whose output is remembered. */
+  outputs: Record<string, MessageFields>;
+  waiter?: Waiter | undefined;
+}
+
+export const outputKey = (chainId: string, nodeId: string): string => JSON.stringify([chainId, nodeId]);
+
+/** A frame that no branch can reach any more. Ask only when no step is left to take. */
+export function finishedFrame(state: RunState, chains: ChainSet): Frame | undefined {
+  const frames = Object.values(state.frames);
+  const parents = new Set(frames.map(({ parent }) => parent));
+  const mayReach = (other: Frame, join: Frame): boolean => {
+    if (other === join || other.parent !== join.parent || other.isExpired) return false;
+    const [from, to] = [chains.node(other), chains.node(join)];
+    // Two joins on one cycle would wait for each other.
+    return from.leadsTo(to) && !(other.kind === "join" && to.leadsTo(from));
+  };
+  return frames.findLast((frame) =>
+    frame.kind === "join"
+      ? !frames.some((other) => mayReach(other, frame))
+      : frame.kind !== "wait" && !parents.has(frame.id),
+  );
+}

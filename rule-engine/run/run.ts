@@ -1,0 +1,278 @@
+import { messageOf } from "../../core/errors.js";
+import { asMessage, type Message } from "../../core/message.js";
+import { isDatabaseFailure } from "../../platform/postgres/errors.js";
+import type { Waiter } from "../../services/chains/resume.js";
+import { type BranchEnd, emptyReport, type RunReport } from "../../services/chains/runs.js";
+import type { Batch } from "../batch.js";
+import type { ChainNode, ChainSet } from "../chain.js";
+import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";
+import { FAILURE, type Outcome } from "../node.js";
+import { finishedFrame, type Frame, outputKey, type RunState, TOP } from "./frames.js";
+import type { Hook, Routing } from "./hooks.js";
+import { type Parked, storeRun } from "./persistence.js";
+import { MOST_REPORTED, type RunView, Step } from "./step.js";
+
+/** What all runs of one batch share. */
+export interface Runtime {
+  batch: Batch;
+  routing: Routing;
+  hooks: Hook[];
+}
+
+type Work = () => Outcome | Promise<Outcome>;
+
+/** Along one branch, waits included. */
+const HOP_LIMIT = 1000;
+/** Over all branches and rounds of loops, between two waits. */
+const STEP_LIMIT = 100_000;
+/** A run this short never looks at the clock. */
+const QUICK_STEPS = 4;
+const OPEN_FRAMES_LIMIT = 10_000;
+
+/** Takes one message through its chains, depth first. Its methods return a promise only if a node did. */
+export class Run implements RunView {
+  readonly batch: Batch;
+  state: RunState | undefined;
+  report: RunReport | undefined;
+  /** Set for a run whose state is stored. */
+  id: string | undefined;
+  private readonly steps: Step[] = [];
+  private parked: Parked[] | undefined;
+  private taken = 0;
+
+  constructor(
+    private readonly runtime: Runtime,
+    readonly chains: ChainSet,
+    private readonly origin: Message,
+  ) {
+    this.batch = runtime.batch;
+  }
+
+  watch(waiter: Waiter): void {
+    this.shared.waiter = waiter;
+    this.report = emptyReport();
+  }
+
+  start(node: ChainNode): void | Promise<void> {
+    this.steps.push(new Step(this, node, this.origin, TOP, 1));
+    return this.proceed();
+  }
+
+  /** Goes on from a node that the message is in already. */
+  async resume(step: Step, work: Work): Promise<void> {
+    await this.attempt(step, work);
+    return this.proceed();
+  }
+
+  /** The step that opened a frame. */
+  stepOf(frame: Frame, message = asMessage(frame.message ?? this.origin)): Step {
+    const step = new Step(this, this.chains.node(frame), message, frame.parent, frame.hops);
+    step.since = frame.since;
+    return step;
+  }
+
+  private get shared(): RunState {
+    return (this.state ??= { lastFrame: TOP, frames: {}, outputs: {} });
+  }
+
+  private proceed(): void | Promise<void> {
+    for (;;) {
+      if (++this.taken > QUICK_STEPS && this.batch.isTurnOver)
+        return this.batch.yieldTurn().then(() => this.proceed());
+      const step = this.steps.pop();
+      if (!step) {
+        const frame = this.state && finishedFrame(this.state, this.chains);
+        if (!frame) return this.finish();
+        delete this.shared.frames[frame.id];
+        if (frame.kind !== "each" && !frame.isExpired) this.handBack(frame, frame.ends);
+      } else if (step.hops > HOP_LIMIT) {
+        this.abort(step, `It passed ${HOP_LIMIT} nodes: the chain has a loop.`);
+      } else if (this.taken > STEP_LIMIT) {
+        this.abort(step, `It took ${STEP_LIMIT} steps: a loop or a fan-out is too large.`);
+      } else {
+        const waiting = this.attempt(step);
+        if (waiting) return waiting.then(() => this.proceed());
+      }
+    }
+  }
+
+  private attempt(step: Step, work?: Work): void | Promise<void> {
+    try {
+      const outcome = work ? work() : this.enter(step);
+      if (!(outcome instanceof Promise)) return this.route(step, outcome);
+      return outcome
+        .then((settled) => this.route(step, settled))
+        .catch((error: unknown) => this.fail(step, error));
+    } catch (error) {
+      this.fail(step, error);
+    }
+  }
+
+  private enter(step: Step, from = 0): Outcome | Promise<Outcome> {
+    const { hooks } = this.runtime;
+    for (let at = from; at < hooks.length; at++) {
+      const hook = hooks[at]!;
+      hook.before?.(step);
+      if (hook.around) return hook.around(step, () => this.enter(step, at + 1));
+    }
+    return step.node.behaviour.handle(step.message, this.batch, step);
+  }
+
+  private route(step: Step, outcome: Outcome): void {
+    if (typeof outcome === "string") return this.leave(step, outcome, step.message);
+    if (outcome instanceof Descent) return this.descend(step, outcome.plan);
+    if (outcome instanceof Meeting) return this.meet(step, outcome);
+    if (outcome instanceof Wait)
+      return void (this.parked ??= []).push({ step, frame: this.open(step, "wait"), wait: outcome });
+    if (!Array.isArray(outcome)) return this.leave(step, outcome.relation, outcome.message ?? step.message);
+    if (outcome.length === 0) return this.tellHooks(step, undefined, undefined);
+    // Steps are a stack, so the first output's must end up on top.
+    const added = outcome.map(({ relation, message = step.message }) => {
+      const height = this.steps.length;
+      this.leave(step, relation, message);
+      return this.steps.splice(height);
+    });
+    for (const next of added.reverse().flat()) this.steps.push(next);
+  }
+
+  private leave(step: Step, relation: string, message: Message): void {
+    const { node } = step;
+    const frame = this.state?.frames[step.frame];
+    const targets = frame?.isAlone ? null : node.targets(relation);
+    this.tellHooks(step, relation, message);
+    if (node.isRemembered) this.shared.outputs[outputKey(node.chain.id, node.id)] = message;
+    if (!targets) return this.end(step, frame, relation, message);
+    for (let at = targets.length - 1; at >= 0; at--) {
+      const next = new Step(this, targets[at]!, message, step.frame, step.hops + 1);
+      next.fromId = node.id;
+      next.relation = relation;
+      this.steps.push(next);
+    }
+  }
+
+  private tellHooks(step: Step, relation: string | undefined, output: Message | undefined): void {
+    for (const hook of this.runtime.hooks) hook.after?.(step, relation, output);
+  }
+
+  private fail(step: Step, error: unknown): void {
+    // These end the transaction, so they are the worker's to handle.
+    if (isDatabaseFailure(error)) throw error;
+    this.leave(step, FAILURE, step.message.withMetadata({ errorMsg: this.chains.redact(messageOf(error)) }));
+  }
+
+  private end(step: Step, frame: Frame | undefined, relation: string, message: Message): void {
+    const error = relation === FAILURE ? (message.metadata.errorMsg ?? "The node failed.") : undefined;
+    if (error !== undefined && !frame) this.bury(step, error);
+    if (frame ? frame.isExpired : !this.report) return;
+    const { node } = step;
+    const isMarked = error !== undefined || node.type === "end" || node.type === "output";
+    if (!isMarked && node.chain.types.has("end") && (!frame || frame.isWholeChain)) return;
+    const end: BranchEnd = { ...node.place, nodeType: node.type, relation, message, error };
+    if (frame?.kind === "each") this.handBack(frame, [end]);
+    else if (frame) frame.ends.push(end);
+    else if (this.report && this.report.ends.length < MOST_REPORTED) this.report.ends.push(end);
+  }
+
+  private open(step: Step, kind: Frame["kind"], details?: Partial<Frame>): Frame {
+    const { shared } = this;
+    const id = ++shared.lastFrame;
+    // Counting is slow, so it is done now and then.
+    if (id % 100 === 0 && id > OPEN_FRAMES_LIMIT && Object.keys(shared.frames).length > OPEN_FRAMES_LIMIT) {
+      shared.lastFrame--;
+      throw new Error(`Over ${OPEN_FRAMES_LIMIT} branches of this message are waiting.`);
+    }
+    const since = step.since || Date.now();
+    return (shared.frames[id] = {
+      ...step.node.place,
+      id,
+      parent: step.frame,
+      kind,
+      hops: step.hops,
+      since,
+      ends: [],
+      ...details,
+    });
+  }
+
+  private descend(
+    step: Step,
+    { branches, isAlone, isEachEnd, state, timeoutMs, meanwhile }: DescentPlan,
+  ): void {
+    const isWholeChain = branches.every(({ to }) => to === "root" || !to.nodeId);
+    const frame = this.open(step, isEachEnd ? "each" : "all", {
+      message: step.message,
+      state,
+      isAlone,
+      isWholeChain,
+      timeoutMs,
+    });
+    for (const { to, message } of branches.toReversed()) {
+      this.steps.push(new Step(this, this.target(step.node, to, message), message, frame.id, step.hops + 1));
+    }
+    if (meanwhile) this.route(step, meanwhile);
+  }
+
+  private target(from: ChainNode, to: DescentPlan["branches"][number]["to"], message: Message): ChainNode {
+    if (to === "root") return this.runtime.routing.rootOf(message.originator).node();
+    return to.chainId
+      ? this.chains.node({ chainId: to.chainId, nodeId: to.nodeId })
+      : from.chain.node(to.nodeId);
+  }
+
+  private meet(step: Step, { timeoutMs }: Meeting): void {
+    const { node, message, fromId, relation } = step;
+    const frame =
+      Object.values(this.shared.frames).find(
+        (open) =>
+          open.kind === "join" &&
+          open.parent === step.frame &&
+          open.nodeId === node.id &&
+          open.chainId === node.chain.id,
+      ) ?? this.open(step, "join", { message, timeoutMs });
+    if (frame.isExpired) return this.tellHooks(step, undefined, undefined);
+    const error = relation === FAILURE ? message.metadata.errorMsg : undefined;
+    frame.ends.push({
+      chainId: node.chain.id,
+      nodeId: fromId,
+      nodeType: node.chain.node(fromId).type,
+      relation,
+      message,
+      error,
+    });
+  }
+
+  private handBack(frame: Frame, ends: BranchEnd[]): void {
+    const step = this.stepOf(frame);
+    const { behaviour, problem = "The node was replaced while the message waited in it." } = step.node;
+    void this.attempt(step, () => {
+      if (!behaviour.returned) throw new Error(problem);
+      return behaviour.returned({ message: step.message, ends, state: frame.state }, step);
+    });
+  }
+
+  /** Gives up the branches that could go on now. A loop can have many, and they make one dead letter. */
+  private abort(step: Step, error: string): void {
+    let outermost = step;
+    for (let frame; (frame = this.state?.frames[outermost.frame]);) outermost = this.stepOf(frame);
+    const message = outermost.message.withMetadata({ errorMsg: error });
+    this.steps.length = 0;
+    for (const frame of Object.values(this.state?.frames ?? {}))
+      if (frame.kind !== "wait") frame.isExpired = true;
+    this.tellHooks(outermost, FAILURE, message);
+    this.end(outermost, undefined, FAILURE, message);
+  }
+
+  /** Keeps the message as it entered the node, so a replay repeats no branch that already ran. */
+  private bury({ node, message }: Step, error: string): void {
+    this.batch.store.bury({ message, resume: node.place, error });
+  }
+
+  private finish(): void {
+    if (this.state)
+      storeRun(this, this.state, {
+        id: this.id,
+        tenantId: this.origin.originator.tenantId,
+        parked: this.parked ?? [],
+      });
+  }
+}

@@ -1,0 +1,77 @@
+import type { Environment } from "../../core/expr/expression.js";
+import { asMessage, type Message } from "../../core/message.js";
+import { messageEnvironment } from "../../core/templates/environment.js";
+import type { RunReport } from "../../services/chains/runs.js";
+import type { TraceStep } from "../../services/chains/traces.js";
+import type { Batch } from "../batch.js";
+import type { ChainNode, ChainSet } from "../chain.js";
+import type { Visit } from "../node.js";
+import { outputKey, type RunState } from "./frames.js";
+import type { Passage } from "./hooks.js";
+
+/** What a step sees of its run. */
+export interface RunView {
+  readonly batch: Batch;
+  readonly chains: ChainSet;
+  readonly state: RunState | undefined;
+  /** Present when someone waits for the message. */
+  readonly report: RunReport | undefined;
+}
+
+export const MOST_REPORTED = 1000;
+
+/** One message at one node. */
+export class Step implements Visit, Passage {
+  since = 0;
+  /** The edge that it came by. */
+  fromId = "";
+  relation = "";
+
+  constructor(
+    private readonly run: RunView,
+    readonly node: ChainNode,
+    readonly message: Message,
+    readonly frame: number,
+    readonly hops: number,
+  ) {}
+
+  names(message: Message, { bareMetadata = false } = {}): Environment {
+    const { vars, global } = this.node.chain.facts;
+    return messageEnvironment(message, { vars, global, bareMetadata, outputOf: (id) => this.outputOf(id) });
+  }
+
+  outputOf(nodeId: string): Message | undefined {
+    const output = this.run.state?.outputs[outputKey(this.node.chain.id, nodeId)];
+    return output && asMessage(output);
+  }
+
+  reply(message: Message): boolean {
+    const replies = this.run.report?.replies;
+    if (replies && replies.length < MOST_REPORTED) replies.push(message);
+    return replies !== undefined;
+  }
+
+  get isTraced(): boolean {
+    return this.run.state?.waiter?.wantsPath || this.isSwitchedOn;
+  }
+
+  redact(text: string): string {
+    return this.run.chains.redact(text);
+  }
+
+  record(step: TraceStep): void {
+    const { batch, report, state } = this.run;
+    if (report && state?.waiter?.wantsPath && report.path.length < MOST_REPORTED) report.path.push(step);
+    if (this.isSwitchedOn) batch.store.trace(step);
+  }
+
+  private get isSwitchedOn(): boolean {
+    const { traced } = this.run.chains;
+    if (traced.size === 0) return false;
+    const until = Math.max(
+      traced.get(this.node.chain.facts.uuid) ?? 0,
+      traced.get(this.message.originator.id) ?? 0,
+    );
+    return until > Date.now() && this.run.batch.store.hasRoomForTrace;
+  }
+}

@@ -1,0 +1,105 @@
+import type { EntityRef } from "../../core/entity.js";
+import type { Connection } from "../../platform/postgres/database.js";
+import { addToInbox, countTagged, type NewDelivery } from "../../platform/queue/inbox.js";
+import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/chains/outbox.js";
+import { addReports, RUN_REPORTED, type RunReport } from "../../services/chains/runs.js";
+import { addTraceSteps, type TraceStep } from "../../services/chains/traces.js";
+import { findEntity } from "../../services/entities/entities.js";
+import type { Services } from "../../services/services.js";
+import { addDeadLetters, type NewDeadLetter } from "../../services/dead-letters/dead-letters.js";
+import { NodeState } from "./node-state.js";
+import type { NewCall, RuleStore } from "./store.js";
+
+/** The part of a batch that the store needs. */
+interface Owner {
+  transaction: Connection;
+  services: Services;
+  afterCommit(effect: () => void): void;
+}
+
+const TRACE_STEPS_PER_BATCH = 1000;
+
+class DatabaseStore implements RuleStore {
+  readonly state: NodeState;
+  private readonly deliveries: NewDelivery[] = [];
+  private readonly tagCounts = new Map<string, number>();
+  private readonly calls: StoredCall[] = [];
+  private readonly letters: NewDeadLetter[] = [];
+  private readonly reports: [string, RunReport][] = [];
+  private readonly steps: TraceStep[] = [];
+
+  constructor(private readonly batch: Owner) {
+    this.state = new NodeState(Date.now, batch.transaction);
+  }
+
+  now(): number {
+    return Date.now();
+  }
+
+  schedule(delivery: NewDelivery): void {
+    this.deliveries.push(delivery);
+  }
+
+  async reserve(tag: string, most: number): Promise<boolean> {
+    const count = this.tagCounts.get(tag) ?? (await countTagged(this.batch.transaction, tag));
+    this.tagCounts.set(tag, Math.min(count + 1, Math.max(count, most)));
+    return count < most;
+  }
+
+  async exists({ tenantId, entityType, id }: EntityRef): Promise<boolean> {
+    return (await findEntity(this.batch.transaction, entityType, id))?.tenantId === tenantId;
+  }
+
+  call(call: NewCall): void {
+    this.calls.push({
+      ...call,
+      request: this.batch.services.secrets.seal(JSON.stringify(call.request), call.tenantId),
+    });
+  }
+
+  bury(letter: NewDeadLetter): void {
+    this.letters.push(letter);
+  }
+
+  report(waiterId: string, report: RunReport): void {
+    this.reports.push([waiterId, report]);
+  }
+
+  get hasRoomForTrace(): boolean {
+    return this.steps.length < TRACE_STEPS_PER_BATCH;
+  }
+
+  trace(step: TraceStep): void {
+    this.steps.push(step);
+  }
+
+  async flush(transaction: Connection): Promise<void> {
+    const { bus, log, metrics } = this.batch.services;
+    const [calls, letters, reports] = [this.calls.splice(0), this.letters.splice(0), this.reports.splice(0)];
+    await this.state.flush(transaction);
+    await addToInbox(transaction, this.deliveries.splice(0));
+    await addTraceSteps(transaction, this.steps.splice(0));
+    if (calls.length > 0) {
+      await addCalls(transaction, calls);
+      this.batch.afterCommit(() => bus.publish(CALLS_ADDED, null));
+    }
+    if (reports.length > 0) {
+      await addReports(transaction, reports);
+      this.batch.afterCommit(() =>
+        bus.publish(
+          RUN_REPORTED,
+          reports.map(([waiterId]) => waiterId),
+        ),
+      );
+    }
+    if (letters.length > 0) {
+      await addDeadLetters(transaction, letters);
+      this.batch.afterCommit(() => {
+        metrics.counter("dead_letters", "Messages that could not be processed.").value += letters.length;
+        log.warn({ count: letters.length }, "messages went to the dead letters; see GET /api/dead-letters");
+      });
+    }
+  }
+}
+
+export const databaseStore = (batch: Owner): DatabaseStore => new DatabaseStore(batch);

@@ -1,0 +1,64 @@
+import { invalid } from "../../core/errors.js";
+import { storableText } from "../../core/text.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import { readState, readStateUnder, type StateEntry, writeState } from "../../services/chains/state.js";
+
+// An index entry of PostgreSQL holds about 2,700 bytes.
+const KEY_BYTES = 2000;
+
+/** Plain JSON by tenant and key. Each key is read once in a batch, and written when the batch is flushed. */
+export class NodeState {
+  private readonly known = new Map<string, StateEntry>();
+  private readonly changed = new Map<string, StateEntry>();
+
+  /** Without a transaction, it lives in memory alone. */
+  constructor(
+    private readonly now: () => number,
+    private readonly transaction?: Sql,
+  ) {}
+
+  /** Use `lock` to read, change and write a key that another worker may use too. */
+  async get<T>(tenantId: string, key: string, { lock = false } = {}): Promise<T | undefined> {
+    let entry = this.known.get(tenantId + checked(key));
+    if (!entry) {
+      const stored = this.transaction && (await readState(this.transaction, tenantId, key, lock));
+      this.known.set(tenantId + key, (entry = stored ?? { tenantId, key, value: undefined }));
+    }
+    return this.isLive(entry) ? (entry.value as T) : undefined;
+  }
+
+  /** The entries whose keys start with `prefix`. */
+  async under<T>(tenantId: string, prefix: string): Promise<{ key: string; value: T }[]> {
+    const stored = this.transaction ? await readStateUnder(this.transaction, tenantId, checked(prefix)) : [];
+    for (const entry of stored)
+      if (!this.known.has(tenantId + entry.key)) this.known.set(tenantId + entry.key, entry);
+    return [...this.known.values()]
+      .filter((entry) => entry.tenantId === tenantId && entry.key.startsWith(prefix) && this.isLive(entry))
+      .map(({ key, value }) => ({ key, value: value as T }));
+  }
+
+  set(tenantId: string, key: string, value: unknown, expiresAt?: number): void {
+    const entry = { tenantId, key: checked(key), value, expiresAt };
+    this.known.set(tenantId + key, entry);
+    this.changed.set(tenantId + key, entry);
+  }
+
+  delete(tenantId: string, key: string): void {
+    this.set(tenantId, key, undefined);
+  }
+
+  async flush(transaction: Sql): Promise<void> {
+    if (this.changed.size > 0) await writeState(transaction, [...this.changed.values()]);
+    this.changed.clear();
+  }
+
+  private isLive({ value, expiresAt }: StateEntry): boolean {
+    return value !== undefined && (expiresAt ?? Infinity) > this.now();
+  }
+}
+
+function checked(key: string): string {
+  if (Buffer.byteLength(key) > KEY_BYTES) throw invalid("The key is too long to be stored.");
+  if (storableText(key) !== key) throw invalid("The key holds a character that cannot be stored.");
+  return key;
+}

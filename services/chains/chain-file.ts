@@ -1,0 +1,63 @@
+import { invalid, messageOf, quoted } from "../../core/errors.js";
+import { stringifyJson } from "../../core/json/stringify.js";
+import { isJsonObject } from "../../core/json/value.js";
+import { decodeText } from "../../core/payload/bytes.js";
+import { describeIssues } from "../../core/validation.js";
+import { chainDefinition, type ChainDefinition } from "./definition.js";
+
+/** A file of JSON or YAML, in any encoding that a payload may have. */
+export async function readDocument(bytes: Buffer): Promise<unknown> {
+  const text = decodeText(bytes, () => undefined);
+  if (text.trim() === "") throw invalid("The file is empty.");
+  try {
+    return JSON.parse(text);
+  } catch {
+    // YAML also reads JSON with a trailing comma or single quotes, and says where a mistake is.
+    const { parse } = await import("yaml");
+    try {
+      return parse(text, { logLevel: "error", merge: true }) as unknown;
+    } catch (error) {
+      // The lines after the first quote the file, secrets and all.
+      throw invalid(`The file is neither JSON nor YAML: ${messageOf(error).replace(/:?\n[^]*/, "")}.`);
+    }
+  }
+}
+
+const isThingsBoardExport = ({ nodes }: Record<string, unknown>): boolean =>
+  Array.isArray(nodes) &&
+  nodes.some((node) => isJsonObject(node) && stringifyJson(node.type).startsWith('"org.thingsboard.'));
+
+export interface ChainFile {
+  definition: ChainDefinition;
+  /** What a conversion from another format changed or left out. */
+  notes: string[];
+}
+
+/** Every chain comes in through here, so this is where other formats are converted. `id` is for one that has none. */
+export async function readChainFile(bytes: Buffer, id: string): Promise<ChainFile> {
+  const document = await readDocument(bytes);
+  if (!isJsonObject(document) || !isJsonObject(document.metadata))
+    throw invalid("This is not a rule chain.", 'A chain has "ruleChain", and "metadata" with its nodes.');
+  if (isThingsBoardExport(document.metadata))
+    throw invalid("This is a ThingsBoard export.", "Only RuleGo's format is read.");
+  const head = isJsonObject(document.ruleChain) ? document.ruleChain : {};
+  return { definition: parseChain({ ...document, ruleChain: { ...head, id: head.id || id } }), notes: [] };
+}
+
+export function parseChain(document: unknown): ChainDefinition {
+  const parsed = chainDefinition.safeParse(plain(document));
+  if (!parsed.success) throw invalid(`The chain is not valid: ${describeIssues(parsed.error)}`);
+  const ids = parsed.data.metadata.nodes.map((node) => node.id);
+  const twice = ids.find((id, index) => ids.indexOf(id) !== index);
+  if (twice !== undefined) throw invalid(`Two nodes have the id ${quoted(twice)}.`);
+  return parsed.data;
+}
+
+/** As it will come back from the database. */
+function plain(document: unknown): unknown {
+  try {
+    return JSON.parse(stringifyJson(document));
+  } catch {
+    throw invalid("The chain is nested too deeply, or contains itself.");
+  }
+}

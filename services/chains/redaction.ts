@@ -1,0 +1,26 @@
+import { isJsonObject } from "../../core/json/value.js";
+
+export type Redact = <T>(value: T) => T;
+
+export function mapStrings<T>(value: T, change: (text: string) => string): T {
+  if (typeof value === "string") return change(value) as T;
+  if (Array.isArray(value)) return value.map((item: unknown) => mapStrings(item, change)) as T;
+  if (!isJsonObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, mapStrings(item, change)])) as T;
+}
+
+/** Hides secrets in text, or in every string of a JSON value: as they are, and as a URL or JSON spells them. */
+export function redactor(secrets: string[]): Redact {
+  const spellings = secrets.flatMap((secret) => [
+    secret,
+    encodeURIComponent(secret.toWellFormed()),
+    JSON.stringify(secret).slice(1, -1),
+  ]);
+  const hidden = [...new Set(spellings)].filter(Boolean).sort((a, b) => b.length - a.length);
+  if (hidden.length === 0) return (value) => value;
+  const pattern = new RegExp(
+    hidden.map((text) => text.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&")).join("|"),
+    "g",
+  );
+  return (value) => mapStrings(value, (text) => text.replace(pattern, "[secret]"));
+}

@@ -1,0 +1,48 @@
+import type { Sql } from "../../platform/postgres/database.js";
+
+/** Makes every process reload the tenant's chains. Call it first: its row lock puts changes in order. */
+export async function raiseRevision(transaction: Sql, tenantId: string): Promise<void> {
+  await transaction.query(
+    `INSERT INTO rule_revision VALUES ($1, 1)
+     ON CONFLICT (tenant_id) DO UPDATE SET revision = rule_revision.revision + 1`,
+    [tenantId],
+  );
+}
+
+export interface Revision {
+  tenantId: string;
+  revision: number;
+  hasProfileChains: boolean;
+}
+
+const PROFILE_CHAIN = "profile.details->'defaultRuleChainId'->>'id'";
+
+/** A tenant that never saved a chain or a trace switch has none. */
+export function readRevisions(sql: Sql, tenantIds: string[]): Promise<Revision[]> {
+  return sql.query(
+    `SELECT tenant_id AS "tenantId", revision, EXISTS (
+       SELECT FROM device_profile profile WHERE tenant_id = rule_revision.tenant_id AND ${PROFILE_CHAIN} IS NOT NULL
+     ) AS "hasProfileChains"
+     FROM rule_revision WHERE tenant_id = ANY($1)`,
+    [tenantIds],
+  );
+}
+
+/** The uuid of the chain that each device's profile names, for those whose profile names one. */
+export async function readProfileChains(sql: Sql, deviceIds: string[]): Promise<Map<string, string>> {
+  const rows = await sql.query<{ id: string; chain: string }>(
+    `SELECT device.id, lower(${PROFILE_CHAIN}) AS chain FROM device JOIN device_profile profile ON profile.id = profile_id
+     WHERE device.id = ANY($1) AND ${PROFILE_CHAIN} IS NOT NULL`,
+    [deviceIds],
+  );
+  return new Map(rows.map(({ id, chain }) => [id, chain]));
+}
+
+/** The names of the profiles that send their devices' messages to a chain. */
+export async function profilesUsing(sql: Sql, tenantId: string, chainUuid: string): Promise<string[]> {
+  const rows = await sql.query<{ name: string }>(
+    `SELECT name FROM device_profile profile WHERE tenant_id = $1 AND lower(${PROFILE_CHAIN}) = $2 ORDER BY name`,
+    [tenantId, chainUuid],
+  );
+  return rows.map(({ name }) => name);
+}

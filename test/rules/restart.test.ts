@@ -1,0 +1,78 @@
+import { expect, test } from "vitest";
+import { QUEUES, startGateway } from "../support/gateway.js";
+import { chain, deviceOn, give, load, pause, startEndpoint, webhook } from "./support.js";
+
+test.each(QUEUES)(
+  "on %s, a retry in a sub-chain and a delay before a join outlast a crash",
+  async (queue) => {
+    const gateway = await startGateway({ queue });
+    let isUp = false;
+    const endpoint = await startEndpoint(() => (isUp ? [200, '{"called":1}'] : [503]));
+    await load(gateway, chain({ call: webhook(endpoint.url, { retryDelayMs: 500, maxRetries: 10 }) }), "sub");
+    const nodes = {
+      start: ["fork"],
+      sub: ["flow", { targetId: "sub", extend: true }],
+      wait: pause(3_600_000),
+      quick: give("{quick: 1}"),
+      all: ["join", { mergeToMap: true, timeout: 0 }],
+      save: ["saveTimeseries"],
+    };
+    const device = await deviceOn(
+      gateway,
+      chain(nodes, [
+        "start>sub",
+        "start>wait",
+        "start>quick",
+        "sub>all",
+        "wait>all",
+        "quick>all",
+        "all>save",
+      ]),
+    );
+    await gateway.upload(device, { waited: 1 });
+    await expect.poll(() => endpoint.requests.length).toBeGreaterThan(0);
+    await gateway.stop("SIGKILL");
+    isUp = true;
+    // The hour passes. On Redis the job is lost too, and only the outbox knows of the call.
+    await gateway.sql("UPDATE queue_inbox SET due_at = 0; UPDATE rule_call SET handed_at = 0");
+    for (const key of (await gateway.redis?.cli("KEYS", "*:jobs*"))?.split("\n") ?? [])
+      await gateway.redis.cli("DEL", key);
+    await gateway.start();
+
+    await expect.poll(() => gateway.api.latest(device)).toEqual({ called: 1, waited: 1, quick: 1 });
+    expect(await gateway.api.history(device, "quick")).toHaveLength(1);
+    expect(new Set(endpoint.requests.map(({ headers }) => headers["x-message-id"])).size).toBe(1);
+    expect(await gateway.sql("SELECT FROM rule_state UNION ALL SELECT FROM rule_call")).toEqual([]);
+  },
+);
+
+test("two processes both run each new version of a chain, and drop nothing meanwhile", async () => {
+  const first = await startGateway({ queue: "redis" });
+  const second = await first.another();
+  const workers =
+    "SELECT DISTINCT pid FROM pg_locks WHERE classid = 7464004 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+  await expect.poll(() => first.sql(workers)).toHaveLength(2);
+  const version = (number) =>
+    chain({ tag: give(`{n: msg.n, version: ${number}}`), save: ["saveTimeseries"] }, ["tag>save"], {
+      root: true,
+    });
+  await first.api.put("/api/chains/root", version(0));
+  const devices = await Promise.all(Array.from({ length: 12 }, () => first.api.createDevice()));
+
+  const ROUNDS = 8;
+  for (let n = 1; n <= ROUNDS; n++) {
+    await Promise.all([
+      (n % 2 ? first : second).api.put("/api/chains/root", version(n)),
+      ...devices.map((device) => second.upload(device, { n })),
+    ]);
+  }
+  for (const device of devices) {
+    await first.upload(device, { n: ROUNDS + 1 });
+    await expect.poll(() => first.api.latest(device)).toEqual({ n: ROUNDS + 1, version: ROUNDS });
+    expect(await first.api.history(device, "n")).toHaveLength(ROUNDS + 1);
+    // Whichever process runs it, this one hears how it ended.
+    expect(
+      (await first.api.post("/api/chains/root/test", { deviceId: device.id, timeoutMs: 60_000 })).path,
+    ).toHaveLength(2);
+  }
+});
