@@ -40,9 +40,18 @@ export interface RunState {
 
 export const outputKey = (chainId: string, nodeId: string): string => JSON.stringify([chainId, nodeId]);
 
-/** A frame that no branch can reach any more. Ask only when no step is left to take. */
-export function finishedFrame(state: RunState, chains: ChainSet): Frame | undefined {
-  const frames = Object.values(state.frames);
+/** A frame, if it is still open, and all that are open inside it. */
+export function framesWithin({ frames, lastFrame }: RunState, outer: number): Frame[] {
+  const inside = new Map<number, Frame>();
+  for (let id = outer; id <= lastFrame; id++) {
+    const frame = frames[id];
+    if (frame && (id === outer || inside.has(frame.parent))) inside.set(id, frame);
+  }
+  return [...inside.values()];
+}
+
+/** The oldest of `frames` that no branch can reach any more. Ask only when no step is left to take in them. */
+export function finishedFrame(frames: Frame[], chains: ChainSet): Frame | undefined {
   const parents = new Set(frames.map(({ parent }) => parent));
   const mayReach = (other: Frame, join: Frame): boolean => {
     if (other === join || other.parent !== join.parent || other.isExpired) return false;
@@ -50,7 +59,7 @@ export function finishedFrame(state: RunState, chains: ChainSet): Frame | undefi
     // Two joins on one cycle would wait for each other.
     return from.leadsTo(to) && !(other.kind === "join" && to.leadsTo(from));
   };
-  return frames.findLast((frame) =>
+  return frames.find((frame) =>
     frame.kind === "join"
       ? !frames.some((other) => mayReach(other, frame))
       : frame.kind !== "wait" && !parents.has(frame.id),

@@ -1,6 +1,6 @@
 import type { EntityRef } from "../../core/entity.js";
 import type { Message } from "../../core/message.js";
-import type { Metrics } from "../../platform/metrics.js";
+import type { Metrics, Tally } from "../../platform/metrics.js";
 import type { TracedMessage, TraceStep } from "../../services/chains/traces.js";
 import type { Chain, ChainNode, ChainSet } from "../chain.js";
 import { FAILURE, type Outcome } from "../node.js";
@@ -33,13 +33,14 @@ export interface Hook {
 
 /** Counts by node type: chain and node ids are users' text, and would make the series endless. */
 export function countingHook(metrics: Metrics): Hook {
+  const tally = (name: string, help: string, { type }: ChainNode): Tally =>
+    metrics.counter(name, help, { type });
   return {
     after({ node }, relation) {
-      const labels = (): Record<string, string> => ({ type: node.type });
-      (node.passed ??= metrics.counter("rule_node_outputs", "Messages that left a rule node.", labels()))
-        .value++;
+      if (relation === undefined) return;
+      (node.passed ??= tally("rule_node_outputs", "Messages that left a rule node.", node)).value++;
       if (relation === FAILURE)
-        metrics.counter("rule_node_failures", "Messages that left a rule node on Failure.", labels()).value++;
+        tally("rule_node_failures", "Messages that left a rule node on Failure.", node).value++;
     },
   };
 }

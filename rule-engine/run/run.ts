@@ -7,7 +7,7 @@ import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";
 import { FAILURE, type Outcome } from "../node.js";
-import { finishedFrame, type Frame, outputKey, type RunState, TOP } from "./frames.js";
+import { finishedFrame, type Frame, framesWithin, outputKey, type RunState, TOP } from "./frames.js";
 import type { Hook, Routing } from "./hooks.js";
 import { type Parked, storeRun } from "./persistence.js";
 import { MOST_REPORTED, type RunView, Step } from "./step.js";
@@ -36,7 +36,8 @@ export class Run implements RunView {
   report: RunReport | undefined;
   /** Set for a run whose state is stored. */
   id: string | undefined;
-  private readonly steps: Step[] = [];
+  /** A number stands below a frame's steps: when it comes up, that frame has none left. */
+  private readonly steps: (Step | number)[] = [];
   private parked: Parked[] | undefined;
   private taken = 0;
 
@@ -80,11 +81,10 @@ export class Run implements RunView {
       if (++this.taken > QUICK_STEPS && this.batch.isTurnOver)
         return this.batch.yieldTurn().then(() => this.proceed());
       const step = this.steps.pop();
-      if (!step) {
-        const frame = this.state && finishedFrame(this.state, this.chains);
-        if (!frame) return this.finish();
-        delete this.shared.frames[frame.id];
-        if (frame.kind !== "each" && !frame.isExpired) this.handBack(frame, frame.ends);
+      if (step === undefined) {
+        if (!this.state || !this.closeOne(Object.values(this.state.frames))) return this.finish();
+      } else if (typeof step === "number") {
+        this.closeOne(framesWithin(this.shared, step), step);
       } else if (step.hops > HOP_LIMIT) {
         this.abort(step, `It passed ${HOP_LIMIT} nodes: the chain has a loop.`);
       } else if (this.taken > STEP_LIMIT) {
@@ -94,6 +94,16 @@ export class Run implements RunView {
         if (waiting) return waiting.then(() => this.proceed());
       }
     }
+  }
+
+  /** Lets one finished frame's message go on. `within` is looked at again after that. */
+  private closeOne(frames: Frame[], within?: number): boolean {
+    const frame = finishedFrame(frames, this.chains);
+    if (!frame) return false;
+    if (within !== undefined && within !== frame.id) this.steps.push(within);
+    delete this.shared.frames[frame.id];
+    if (frame.kind !== "each" && !frame.isExpired) this.handBack(frame, frame.ends);
+    return true;
   }
 
   private attempt(step: Step, work?: Work): void | Promise<void> {
@@ -206,6 +216,7 @@ export class Run implements RunView {
       isWholeChain,
       timeoutMs,
     });
+    this.steps.push(frame.id);
     for (const { to, message } of branches.toReversed()) {
       this.steps.push(new Step(this, this.target(step.node, to, message), message, frame.id, step.hops + 1));
     }

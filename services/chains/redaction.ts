@@ -2,6 +2,8 @@ import { isJsonObject } from "../../core/json/value.js";
 
 export type Redact = <T>(value: T) => T;
 
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+
 export function mapStrings<T>(value: T, change: (text: string) => string): T {
   if (typeof value === "string") return change(value) as T;
   if (Array.isArray(value)) return value.map((item: unknown) => mapStrings(item, change)) as T;
@@ -22,5 +24,8 @@ export function redactor(secrets: string[]): Redact {
     hidden.map((text) => text.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&")).join("|"),
     "g",
   );
-  return (value) => mapStrings(value, (text) => text.replace(pattern, "[secret]"));
+  // An id that happens to hold a short secret must stay usable.
+  const hide = (text: string): string =>
+    UUID.test(text) && !hidden.includes(text) ? text : text.replace(pattern, "[secret]");
+  return (value) => mapStrings(value, hide);
 }

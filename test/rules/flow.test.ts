@@ -65,6 +65,25 @@ test("a Failure in a sub-chain, or a missing one, is the caller's", async () => 
   );
 });
 
+test("messages come back from a sub-chain with a join in the order that they went in", async () => {
+  await load(
+    gateway,
+    chain(
+      { start: ["fork"], a: give("{a: msg}"), b: give("{b: msg}"), all: ["join", { mergeToMap: true }] },
+      ["start>a", "start>b", "a>all", "b>all"],
+    ),
+    "both",
+  );
+  const { ends } = await run(
+    { split: ["splitArray"], call: ["flow", { targetId: "both" }] },
+    ["split>call"],
+    [1, 2, 3],
+  );
+  expect(ends.map(({ json }) => JSON.parse(json[0].msg.data))).toEqual(
+    [1, 2, 3].map((n) => ({ a: n, b: n })),
+  );
+});
+
 test("with an end node, other branches are no results", async () => {
   expect(
     results(await run({ start: ["fork"], stray: give("1"), stop: ["end"] }, ["start>stray", "start>stop"])),

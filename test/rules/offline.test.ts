@@ -41,7 +41,10 @@ test("rules check reports on every file, and fails if one is wrong", async () =>
       `\ufeff${JSON.stringify(chain({ call: ["flow", { targetId: "sub" }] }))}`,
       "utf16le",
     ),
-    "sub.json": chain({ hook: webhook("http://127.0.0.1:1/${secrets.path}") }),
+    "sub.json": chain({
+      hook: webhook("http://127.0.0.1:1/${secrets.path}"),
+      named: webhook("https://eu.${region}.test:${port}/"),
+    }),
     "bad.json": chain({ sum: give("1 +") }),
     "cut.json": Buffer.from('{\n"ruleChain": {'),
   };

@@ -70,20 +70,19 @@ export async function listening(server) {
 /** `answer` gives `[status, body, headers]`, or nothing to leave the request hanging. */
 export async function startEndpoint(answer = (_request, _count) => [200, "{}"]) {
   const requests = [];
-  const port = await listening(
-    createServer(async (request, response) => {
-      const bytes = Buffer.concat(await request.toArray().catch(() => []));
-      const seen = {
-        method: request.method,
-        url: request.url,
-        headers: request.headers,
-        bytes,
-        body: bytes.toString(),
-      };
-      const [status, body, headers] = answer(seen, requests.push(seen)) ?? [];
-      if (status) response.writeHead(status, headers).end(body);
-    }),
-  );
+  const respond = async (request, response) => {
+    const bytes = Buffer.concat(await request.toArray().catch(() => []));
+    const seen = {
+      method: request.method,
+      url: request.url,
+      headers: request.headers,
+      bytes,
+      body: bytes.toString(),
+    };
+    const [status, body, headers] = answer(seen, requests.push(seen)) ?? [];
+    if (status) response.writeHead(status, headers).end(body);
+  };
+  const port = await listening(createServer((request, response) => void respond(request, response)));
   return { url: `http://127.0.0.1:${port}`, requests };
 }
 

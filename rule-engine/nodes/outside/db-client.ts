@@ -157,7 +157,7 @@ export const dbClient = defineNode({
           .map((value) => (value == null ? null : displayText(value))),
       });
   },
-  perform(request: Request, { tenantId, services }) {
+  async perform(request: Request, { tenantId, services }) {
     const {
       database: { sslmode, poolSize, password, ...login },
       tls,
@@ -180,25 +180,17 @@ export const dbClient = defineNode({
       })
         .on("error", () => undefined)
         .on("connect", (client) => client.on("error", () => undefined));
-    return pools
-      .use([tenantId, request.database, tls], open, async (pool) => {
-        const client = await pool.connect();
-        const outcome = await withDeadline(
-          run(client, request),
-          TIMEOUT_MS,
-          () => new Error(`The database did not answer within ${TIMEOUT_MS} ms.`),
-        ).catch((error: Error) => error);
-        client.release(outcome instanceof Error);
-        return outcome;
-      })
-      .then((outcome) => {
-        if (outcome instanceof Error) throw outcome;
-        return outcome;
-      })
-      .catch((error: unknown) => {
-        throw error instanceof pg.DatabaseError
-          ? new CallError(error.message, { isFinal: !MAY_PASS.test(error.code ?? "") })
-          : error;
-      });
+    let client: pg.PoolClient | undefined;
+    try {
+      client = await pools.use([tenantId, request.database, tls], open, (pool) => pool.connect());
+      const late = (): Error => new Error(`The database did not answer within ${TIMEOUT_MS} ms.`);
+      const reply = await withDeadline(run(client, request), TIMEOUT_MS, late);
+      client.release();
+      return reply;
+    } catch (error) {
+      client?.release(true);
+      if (!(error instanceof pg.DatabaseError)) throw error;
+      throw new CallError(error.message, { isFinal: !MAY_PASS.test(error.code ?? "") });
+    }
   },
 });

@@ -51,7 +51,8 @@ function escapeForUrl(value: string): string {
 function urlField(source: string, syntax: TemplateSyntax): Render {
   const field = "restEndpointUrlPattern";
   const [start = ""] = /^(\$\{[^}]*\}|\$\[[^\]]*\])/.exec(source) ?? [];
-  if (!start) inField(field, () => httpUrl(source.replace(/\$[{[].*/s, "1")));
+  // With a template in it, only the scheme can be checked before a message comes.
+  if (!start) inField(field, () => httpUrl(source.replace(/(?<=:\/\/).*\$[{[].*/s, "host")));
   const [base, rest] = [
     textField(field, start, syntax),
     textField(field, source.slice(start.length), syntax),

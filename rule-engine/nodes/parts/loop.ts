@@ -59,7 +59,7 @@ export function afterRound<State extends LoopState>(state: State, ends: BranchEn
 
 export function loopResult(message: Message, { carried, collected }: LoopState, mode: number): Output {
   const metadata = Object.fromEntries(
-    Object.entries({ ...carried.metadata }).filter(([key]) => !key.startsWith("_loop")),
+    Object.entries(carried.metadata).filter(([key]) => !key.startsWith("_loop")),
   );
   // An outer loop's counters come back.
   const outer = Object.fromEntries(
