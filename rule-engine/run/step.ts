@@ -52,7 +52,7 @@ export class Step implements Visit, Passage {
   }
 
   get isTraced(): boolean {
-    return this.run.state?.waiter?.wantsPath || this.isSwitchedOn;
+    return this.openPath !== undefined || this.isSwitchedOn;
   }
 
   redact(text: string): string {
@@ -60,9 +60,14 @@ export class Step implements Visit, Passage {
   }
 
   record(step: TraceStep): void {
-    const { batch, report, state } = this.run;
-    if (report && state?.waiter?.wantsPath && report.path.length < MOST_REPORTED) report.path.push(step);
-    if (this.isSwitchedOn) batch.store.trace(step);
+    this.openPath?.push(step);
+    if (this.isSwitchedOn) this.run.batch.store.trace(step);
+  }
+
+  /** The path that a waiter asked for, while it has room. */
+  private get openPath(): TraceStep[] | undefined {
+    const { report, state } = this.run;
+    return report && state?.waiter?.wantsPath && report.path.length < MOST_REPORTED ? report.path : undefined;
   }
 
   private get isSwitchedOn(): boolean {

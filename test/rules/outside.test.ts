@@ -128,7 +128,7 @@ test("an endpoint that hangs holds up neither storage nor other calls", async ()
     .poll(() => healthy.requests.map(({ body }) => JSON.parse(body)))
     .toEqual(readings.map(({ values }) => values));
   expect(await gateway.api.history(device, "n")).toHaveLength(20);
-  expect(hanging.requests).toHaveLength(3);
+  await expect.poll(() => hanging.requests).toHaveLength(3);
 });
 
 test("mqttClient publishes to Mosquitto", async () => {

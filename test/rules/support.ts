@@ -49,9 +49,20 @@ function parsed(text) {
   }
 }
 
-/** A device whose profile sends its messages to a new chain. */
+/** The chain behind a filter that keeps out events, such as a device's being created or becoming active. */
+export function forReadings({ ruleChain, metadata: { nodes, connections } }) {
+  const filter = {
+    id: "readings",
+    type: "msgTypeFilter",
+    configuration: { messageTypes: ["POST_TELEMETRY_REQUEST"] },
+  };
+  const edge = { fromId: "readings", toId: nodes[0].id, type: "True" };
+  return { ruleChain, metadata: { nodes: [filter, ...nodes], connections: [edge, ...connections] } };
+}
+
+/** A device whose profile sends its readings to a new chain. */
 export async function deviceOn(gateway, definition, id = randomUUID()) {
-  const { uuid } = await gateway.api.put(`/api/chains/${id}`, definition);
+  const { uuid } = await gateway.api.put(`/api/chains/${id}`, forReadings(definition));
   await gateway.api.post("/api/deviceProfile", { name: id, defaultRuleChainId: { id: uuid } });
   return { ...(await gateway.api.createDevice({ type: id })), chainId: id };
 }
