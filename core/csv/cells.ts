@@ -7,7 +7,7 @@ import { type DecimalMarks, numberLiteral } from "./numbers.js";
  * marked with an apostrophe in front. Blanks at its end are kept by a second one behind them.
  */
 
-const NO_VALUE = /^(|null|nan|#n\/a|#(div\/0|value|num|ref|null)!|#name\?)$/i;
+const NO_VALUE = /^(|null|nan|[+-]?inf(inity)?|#?n\/a|#(div\/0|value|num|ref|null)!|#name\?)$/i;
 const BOOLEAN = /^(true|false)$/i;
 const RISKY_START = /^[=+\-@＝＋－＠'[{\s]/;
 const RISKY_END = /\s'*$/;

@@ -32,6 +32,8 @@ test.each([
   ["UTF-16", iconv.encode(CLEAN, "utf-16le", { addBOM: true })],
   ["unmarked UTF-16", iconv.encode(CLEAN, "utf-16be")],
   ["Windows-1252", iconv.encode(CLEAN, "windows-1252")],
+  ["a stray byte", Buffer.concat([Buffer.from(CLEAN.replace("€\n", "")), Buffer.from([0x80])])],
+  ["a fence", `\`\`\`csv\n${CLEAN}\`\`\`\n`],
   ["carriage returns", CLEAN.replaceAll("\n", "\r")],
   ["semicolons", "Time;DEVICE;t;note\r\n2026-01-31T12:00:00Z;Küche;21,5;5 €"],
   ["tabs", CLEAN.replaceAll(",", "\t")],
@@ -61,6 +63,18 @@ test.each([
   `${NOON}000000`,
 ])("the time %s is understood", async (time) => {
   expect(await read(`ts,t\n${time},1`, { timeZone: "Europe/Berlin" })).toEqual([`d ${NOON} {"t":1}`]);
+});
+
+test.each([
+  ["(3.25)", "-3.25"],
+  ["3.25-", "-3.25"],
+  ["２１．５", "21.5"],
+  ['"1,234.5"', "1234.5"],
+  ['"1 234,5"', "1234.5"],
+  ["192.168.100.200", '"192.168.100.200"'],
+  ["[draft]", '"[draft]"'],
+])("the cell %s is %s", async (cell, json) => {
+  expect(await read(`ts,t,none\n${NOON},${cell},n/a`)).toEqual([`d ${NOON} {"t":${json}}`]);
 });
 
 test("a later row settles what an earlier one leaves open", async () => {

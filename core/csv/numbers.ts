@@ -2,6 +2,8 @@ import { invalid, quoted } from "../errors.js";
 
 export type DecimalMark = "." | ",";
 
+const LONGEST_NUMBER = 400;
+
 // Leading zeros make a code, such as 007, not a number.
 const WHOLE = String.raw`0|[1-9]\d*`;
 const BLANK_GROUPS = String.raw`[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009'’]\d{3})+`;
@@ -17,9 +19,13 @@ const PATTERNS = {
   ",": pattern(",", String.raw`[1-9]\d{0,2}(?:\.\d{3}){1,2}|[1-9]\d{0,2}(?:\.\d{3})+(?=,)`),
 };
 
-/** The JSON literal for a cell, if it is a number where `mark` sets off the decimals. */
+/** The JSON literal for a cell, if it is a number with that decimal mark. (3.5) and 3.5- are negative. */
 export function numberLiteral(cell: string, mark: DecimalMark): string | undefined {
-  const [, sign, whole, fraction, exponent = ""] = (cell.length < 400 && PATTERNS[mark].exec(cell)) || [];
+  if (cell.length >= LONGEST_NUMBER) return undefined;
+  const usual = cell
+    .replace(/[＋－．，０-９]/g, (wide) => wide.normalize("NFKC"))
+    .replace(/^\((\d.*)\)$|^(\d.*)-$/, "-$1$2");
+  const [, sign, whole, fraction, exponent = ""] = PATTERNS[mark].exec(usual) ?? [];
   if (whole === undefined) return undefined;
   const digits = whole.replace(/\D/g, "") || "0";
   const literal = `${sign && sign !== "+" ? "-" : ""}${digits}${fraction ? `.${fraction}` : ""}${exponent}`;

@@ -29,7 +29,8 @@ export interface SheetOptions {
 const DELIMITERS = [",", ";", "\t", "|"];
 const HEAD_LENGTH = 256 * 1024;
 const HEAD_ROWS = 50;
-const DOS_END_OF_FILE = "\x1a";
+/** Also the Ctrl-Z that ends a file from DOS, and the fence around a table copied from Markdown. */
+const NO_CONTENT = /^(\x1a|```)?$/;
 const LINE_BREAK = /\r\n?|\n/g;
 
 const syntax = (delimiter: string): Options => ({
@@ -113,7 +114,7 @@ async function* readRows(
       const row = { line, cells: record.map(trimmed) };
       line += record.reduce((lines, cell) => lines + (cell.match(LINE_BREAK)?.length ?? 0), 1);
       const repeatsHeader = header.length > 1 && header.every((name, at) => name === row.cells[at]);
-      const isBlank = row.cells.every((cell) => cell === "" || cell === DOS_END_OF_FILE);
+      const isBlank = row.cells.every((cell) => NO_CONTENT.test(cell));
       if (++count > skipped && !repeatsHeader && !isBlank) yield row;
     }
   } catch (error) {

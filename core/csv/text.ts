@@ -3,7 +3,7 @@ import { invalid, quoted } from "../errors.js";
 import { fromWindows1252 } from "../text.js";
 
 export interface DecodeFileOptions {
-  /** For a file that marks none. Without it: UTF-8, and Windows-1252 for lines that are not. */
+  /** For a file that marks none. Without it: UTF-8, and Windows-1252 for bytes that are not. */
   encoding?: string | undefined;
   onWindows1252?: () => void;
 }
@@ -76,8 +76,9 @@ class GuessingDecoder {
   private decode(lines: Buffer): string {
     if (isUtf8(lines)) return lines.toString();
     this.options.onWindows1252?.();
-    return lines.toString("latin1").replace(/[^\r\n]+/g, (line) => {
-      const bytes = Buffer.from(line, "latin1");
+    // Run by run, so that one stray byte does not garble the UTF-8 around it.
+    return lines.toString("latin1").replace(/[\x80-\xff]+/g, (run) => {
+      const bytes = Buffer.from(run, "latin1");
       return isUtf8(bytes) ? bytes.toString() : fromWindows1252(bytes);
     });
   }

@@ -91,17 +91,20 @@ async function findEdge(
 async function readPage(sql: Sql, { entityId, keys, startTs, endTs }: Selection): Promise<HistoryPage> {
   const members =
     keys.length === 1
-      ? "LATERAL (SELECT ($2::text[])[1] AS key, data -> ($2::text[])[1] AS value)"
+      ? "LATERAL (SELECT ($2::text[])[1] AS key, data -> ($2::text[])[1] AS value OFFSET 0)"
       : "json_each(data)";
-  // A raw point comes as a chunk without `points`, with its text for a dictionary.
+  // OFFSET 0 has the JSON parsed once. A key's raw points come as one row without `points`, with
+  // "ts text" on each line of its dictionary.
   const rows = await sql.query<Chunk & { key: string }>(
     `SELECT key, first_ts AS "firstTs", last_ts AS "lastTs", count, scale, points, dictionary FROM telemetry_chunk
      WHERE entity_id = $1 AND key = ANY($2::text[]) AND last_ts >= $3 AND first_ts < $4 AND expires_at > now_ms()
-     UNION ALL (
-       SELECT DISTINCT ON (ts, key) key, ts, ts, 1::smallint, 0::smallint, NULL::bytea, CASE WHEN expires_at > now_ms() THEN value::text END
-       FROM telemetry_raw, ${members} member
+     UNION ALL
+     SELECT key, 0, 0, 0, 0, NULL, string_agg(concat(ts, ' ', CASE WHEN expires_at > (SELECT now_ms()) THEN value END), E'\\n')
+     FROM (
+       SELECT DISTINCT ON (ts, key) key, ts, expires_at, value FROM telemetry_raw, ${members} member
        WHERE entity_id = $1 AND ts >= $3 AND ts < $4 AND key = ANY($2) AND value IS NOT NULL
-       ORDER BY ts, key, write_order DESC)`,
+       ORDER BY ts, key, write_order DESC
+     ) newest GROUP BY key`,
     [entityId, keys, startTs, endTs],
   );
   const page: HistoryPage = { startTs, endTs, keys: new Map() };
@@ -109,9 +112,16 @@ async function readPage(sql: Sql, { entityId, keys, startTs, endTs }: Selection)
     let ofKey = page.keys.get(row.key);
     if (!ofKey) page.keys.set(row.key, (ofKey = { chunks: [], raw: new Map() }));
     if (row.points) ofKey.chunks.push(row);
-    else ofKey.raw.set(row.firstTs, row.dictionary);
+    else readRawLines(row.dictionary!, ofKey.raw);
   }
   return page;
+}
+
+function readRawLines(lines: string, into: KeyPage["raw"]): void {
+  for (const line of lines.split("\n")) {
+    const tsEnd = line.indexOf(" ");
+    into.set(Number(line.slice(0, tsEnd)), line.slice(tsEnd + 1) || null);
+  }
 }
 
 /** Visits the points of a chunk that are inside the range and not written over. */

@@ -9,7 +9,9 @@ export function saveAssetRow(
   cause: Cause,
 ): Promise<{ entity: Asset; isNew: boolean }> {
   return commitChange(stores, async (transaction) => {
-    const old = await ASSETS.findByName(transaction, tenantId, row.NAME);
+    const old =
+      (await ASSETS.findByName(transaction, tenantId, row.NAME)) ??
+      (await ASSETS.findByName(transaction, tenantId, row.NAME.normalize()));
     const fields = updatedFields(row, old);
     return { entity: await saveAsset(transaction, { tenantId, id: old?.id }, fields, cause), isNew: !old };
   });

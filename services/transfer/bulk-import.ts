@@ -33,6 +33,7 @@ export interface ImportResult {
 
 const MOST_ROWS = 20_000;
 const LONGEST_NAME = 255;
+const TOTALS = /^((grand )?totals?|sum):?$/i;
 
 /** Imports row by row, so a bad one costs only itself. An unreadable or ambiguous file changes nothing. */
 export async function bulkImport(
@@ -45,6 +46,8 @@ export async function bulkImport(
   for (const row of rows) {
     try {
       checkWidth(row, width);
+      if (row === rows.at(-1) && TOTALS.test(row.cells.find(Boolean) ?? ""))
+        throw invalid("The last row looks like a row of totals.", "If that is a name, move the row up.");
       const { entity, isNew } = await target.save(fieldsOf(row, mapping.columns));
       if (isNew || mapping.update) await saveKeyed(entity, keyedValues(row, mapping.columns, marks), target);
       result[isNew ? "created" : "updated"]++;

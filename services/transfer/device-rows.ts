@@ -2,17 +2,21 @@ import { invalid } from "../../core/errors.js";
 import type { CredentialsStore } from "../devices/credentials-store.js";
 import { type CredentialsInput, normaliseCredentials } from "../devices/credentials.js";
 import type { Device, Devices } from "../devices/devices.js";
+import type { Cause } from "../entities/events.js";
 import { type Fields, updatedFields } from "./fields.js";
 
 export async function saveDeviceRow(
   { devices, credentials: store }: { devices: Devices; credentials: CredentialsStore },
   tenantId: string,
   row: Fields,
+  cause: Cause,
 ): Promise<{ entity: Device; isNew: boolean }> {
   const credentials = credentialsOf(row);
-  const old = await devices.findByName(tenantId, row.NAME);
+  const old =
+    (await devices.findByName(tenantId, row.NAME)) ??
+    (await devices.findByName(tenantId, row.NAME.normalize()));
   const fields = updatedFields(row, old);
-  if (!old) return { entity: await devices.create({ ...fields, tenantId, credentials }), isNew: true };
+  if (!old) return { entity: await devices.create({ ...fields, tenantId, credentials }, cause), isNew: true };
   if (credentials) {
     // Replacing them ends the device's connections.
     const [wanted, stored] = [normaliseCredentials(credentials), await store.get(old.id)];
@@ -21,7 +25,7 @@ export async function saveDeviceRow(
     );
     if (!isSame) await store.replace(old, credentials);
   }
-  return { entity: await devices.update(old, fields), isNew: false };
+  return { entity: await devices.update(old, fields, undefined, cause), isNew: false };
 }
 
 function credentialsOf(row: Fields): CredentialsInput | undefined {

@@ -20,7 +20,7 @@ export function updatedFields(row: Fields, old: Named | undefined): Named {
     ...(row.IS_GATEWAY && { gateway: isYes(row.IS_GATEWAY) }),
   };
   return {
-    name: row.NAME,
+    name: old?.name ?? row.NAME.normalize(),
     label: row.LABEL ?? old?.label,
     type: row.TYPE ?? old?.type,
     details: { ...old?.details, additionalInfo },

@@ -13,13 +13,16 @@ export async function importHistory(
 ): Promise<string[]> {
   const names = [...new Set(readings.map(({ device }) => device))];
   const ids = new Map<string, string>();
-  for await (const { name, id } of deviceSources(database, tenantId, { names })) ids.set(name, id);
+  // macOS may save "ü" as two characters.
+  const spellings = names.flatMap((name) => [name, name.normalize()]);
+  for await (const { name, id } of deviceSources(database, tenantId, { names: spellings })) ids.set(name, id);
+  const idOf = (name: string): string | undefined => ids.get(name) ?? ids.get(name.normalize());
   const writes = new TelemetryWrites();
   const arrivedAt = Date.now();
   for (const { device, ts, values } of readings) {
-    const id = ids.get(device);
+    const id = idOf(device);
     if (id) writes.add({ entity: { tenantId, entityType: "DEVICE", id }, ts, arrivedAt, values });
   }
   await database.transaction((transaction) => writes.flush(transaction));
-  return names.filter((name) => !ids.has(name));
+  return names.filter((name) => !idOf(name));
 }

@@ -144,6 +144,11 @@ describe("devices", () => {
     const device = await deviceNamed("Küche");
     expect(device.json).toMatchObject({ label: "Süd", additionalInfo: { gateway: true } });
     expect(await api.attributes(device, "SHARED_SCOPE")).toEqual({ Soll: 21.5 });
+    expect(await bulk("name,type\nKu\u0308che,\nTotal,,,7", true)).toMatchObject({
+      created: 0,
+      updated: 1,
+      errors: 1,
+    });
   });
 
   test("have a like import for assets", async () => {

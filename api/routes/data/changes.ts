@@ -43,8 +43,13 @@ export const changeRoutes = [
     summary: "Store telemetry without the rule chain, for `ttl` seconds if given. `scope` is any word.",
     ...ofEntity,
     params: entityParams.extend({ ttl: wholeNumber.pipe(z.int().min(0)).optional() }),
-    handle: async ({ services, entity, params, request }) =>
-      services.timeseries.save(entity, await readingsOf(services, entity, exactBody(request)), params.ttl),
+    handle: async ({ services, entity, user, params, request }) =>
+      services.timeseries.save(
+        entity,
+        await readingsOf(services, entity, exactBody(request)),
+        { user },
+        params.ttl,
+      ),
   }),
   defineRoute({
     method: "DELETE",
@@ -59,7 +64,7 @@ export const changeRoutes = [
       deleteLatest: flag.default(true),
       rewriteLatestIfDeleted: flag.default(false),
     }),
-    handle({ services, entity, query }) {
+    handle({ services, entity, user, query }) {
       const keys = keysOf(query);
       if (!keys) throw invalid("No keys are named.", "Add keys=a,b.");
       const { startTs, endTs } = query.deleteAllDataForKeys ? ALL_TIME : query;
@@ -70,7 +75,7 @@ export const changeRoutes = [
         );
       if (startTs > endTs) throw invalid("startTs is after endTs.");
       const latest = !query.deleteLatest ? "keep" : query.rewriteLatestIfDeleted ? "rewrite" : "delete";
-      return services.timeseries.delete(entity, { keys, startTs, endTs, latest });
+      return services.timeseries.delete(entity, { keys, startTs, endTs, latest }, { user });
     },
   }),
 ];

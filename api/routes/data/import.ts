@@ -4,7 +4,6 @@ import { DECIMAL_MARKS } from "../../../core/csv/numbers.js";
 import { invalid } from "../../../core/errors.js";
 import { objectOf } from "../../../core/payload/decode.js";
 import { MAX_KEY_LENGTH, storableValues } from "../../../core/payload/values.js";
-import { AttributeWrites } from "../../../services/attributes/writes.js";
 import { saveAssetRow } from "../../../services/transfer/asset-rows.js";
 import { bulkImport, type ImportResult, type ImportTarget } from "../../../services/transfer/bulk-import.js";
 import { saveDeviceRow } from "../../../services/transfer/device-rows.js";
@@ -42,7 +41,7 @@ const bulkBody = z.object({
 });
 
 function importRows(
-  { services, body: { file, mapping } }: Call<unknown, unknown, z.output<typeof bulkBody>>,
+  { services, user, body: { file, mapping } }: Call<unknown, unknown, z.output<typeof bulkBody>>,
   save: ImportTarget["save"],
 ): Promise<ImportResult> {
   const { columns, delimiter, header, update, decimal } = mapping;
@@ -57,12 +56,9 @@ function importRows(
     },
     {
       save,
-      saveAttributes(entity, scope, values) {
-        const writes = new AttributeWrites();
-        writes.add({ entity, scope, ts: Date.now(), values });
-        return services.database.transaction((transaction) => writes.flush(transaction));
-      },
-      saveTelemetry: (entity, values) => services.timeseries.save(entity, [{ ts: Date.now(), values }]),
+      saveAttributes: (entity, scope, values) => services.attributes.save(entity, scope, values, { user }),
+      saveTelemetry: (entity, values) =>
+        services.timeseries.save(entity, [{ ts: Date.now(), values }], { user }),
     },
   );
 }
@@ -101,7 +97,7 @@ export const importRoutes = [
     summary: "Create or update devices from CSV text.",
     access: TENANT,
     body: bulkBody,
-    handle: (call) => importRows(call, (row) => saveDeviceRow(call.services, call.user.tenantId, row)),
+    handle: (call) => importRows(call, (row) => saveDeviceRow(call.services, call.user.tenantId, row, call)),
   }),
   defineRoute({
     method: "POST",

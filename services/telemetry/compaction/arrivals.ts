@@ -1,12 +1,11 @@
 import type { Points } from "../chunk.js";
 
-export interface RawRow {
+/** An entity's raw rows. As one text, they cost the driver and the garbage collector far less. */
+export interface RawRows {
   entityId: string;
   tenantId: string;
-  ts: number;
-  writeOrder: number;
-  expiresAt: number;
-  data: string;
+  /** "ts expires_at data" on each line, in the order of time and writing. */
+  lines: string;
 }
 
 /** The new points of one key. */
@@ -17,14 +16,14 @@ export interface Arrivals extends Points {
   expiries: number[];
 }
 
-/** Sorts rows, given in the order of entity, time and writing, into series. */
-export function arrivalsOf(rows: RawRow[]): { series: Arrivals[]; replaced: number } {
+/** Sorts rows into series. `replaced` counts the points that a later one of them wrote over. */
+export function arrivalsOf(entities: RawRows[]): { series: Arrivals[]; replaced: number } {
   const series: Arrivals[] = [];
-  const ofEntity = new Map<string, Arrivals>();
   let replaced = 0;
-  rows.forEach(({ entityId, tenantId, ts, expiresAt, data }, index) => {
-    if (entityId !== rows[index - 1]?.entityId) ofEntity.clear();
-    forEachMember(data, (key, text) => {
+  for (const { entityId, tenantId, lines } of entities) {
+    const ofEntity = new Map<string, Arrivals>();
+    let [ts, expiresAt] = [0, 0];
+    const add = (key: string, text: string): void => {
       let arrivals = ofEntity.get(key);
       if (!arrivals) {
         ofEntity.set(key, (arrivals = { entityId, tenantId, key, times: [], texts: [], expiries: [] }));
@@ -38,14 +37,21 @@ export function arrivalsOf(rows: RawRow[]): { series: Arrivals[]; replaced: numb
       arrivals.times[at] = ts;
       arrivals.texts[at] = text;
       arrivals.expiries[at] = expiresAt;
-    });
-  });
+    };
+    for (const line of lines.split("\n")) {
+      const tsEnd = line.indexOf(" ");
+      const expiryEnd = line.indexOf(" ", tsEnd + 1);
+      ts = Number(line.slice(0, tsEnd));
+      expiresAt = Number(line.slice(tsEnd + 1, expiryEnd));
+      forEachMember(line, expiryEnd + 1, add);
+    }
+  }
   return { series, replaced };
 }
 
-/** Cuts up a valid JSON object without blanks. Values stay text, so they stay exact and cost little. */
-function forEachMember(json: string, visit: (key: string, text: string) => void): void {
-  for (let start = 1; start < json.length - 1;) {
+/** Cuts up the JSON object, valid and without blanks, that ends the text. Values stay text, and so exact. */
+function forEachMember(json: string, brace: number, visit: (key: string, text: string) => void): void {
+  for (let start = brace + 1; start < json.length - 1;) {
     const keyEnd = closingQuote(json, start);
     let end = keyEnd + 2;
     for (let depth = 0; end < json.length - 1; end++) {

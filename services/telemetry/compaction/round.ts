@@ -1,5 +1,5 @@
 import type { Connection, Sql } from "../../../platform/postgres/database.js";
-import { arrivalsOf, type RawRow } from "./arrivals.js";
+import { arrivalsOf, type RawRows } from "./arrivals.js";
 import { holdOffDeletes, unlessInUse } from "./locks.js";
 import { mergeIntoChunks } from "./merge.js";
 
@@ -58,23 +58,24 @@ export function compactStep(
        FROM telemetry_compaction`,
     );
     const { entityId, ts, writeOrder, now } = done!;
-    const rows = await transaction.query<RawRow>(
-      `SELECT entity_id AS "entityId", tenant_id AS "tenantId", ts, write_order AS "writeOrder", expires_at AS "expiresAt", data
+    const rows = await transaction.query<RawRows & { last: [ts: number, writeOrder: number] }>(
+      `SELECT entity_id AS "entityId", tenant_id AS "tenantId", to_json(max(ARRAY[ts, write_order])) AS last,
+         string_agg(concat_ws(' ', ts, expires_at, data), E'\\n' ORDER BY ts, write_order) AS lines
        FROM (
          SELECT entity_id, tenant_id, ts, write_order, expires_at, data::text,
            sum(octet_length(data::text)) OVER (ORDER BY entity_id, ts, write_order ROWS UNBOUNDED PRECEDING) AS bytes
          FROM telemetry_raw_${slot} WHERE (entity_id, ts, write_order) > ($1, $2, $3)
          ORDER BY entity_id, ts, write_order LIMIT $4
-       ) next WHERE bytes - octet_length(data) < $5 ORDER BY entity_id, ts, write_order`,
+       ) next WHERE bytes - octet_length(data) < $5 GROUP BY entity_id, tenant_id ORDER BY entity_id`,
       [entityId, ts, writeOrder, mostRows, STEP_BYTES],
     );
-    const last = rows.at(-1);
-    if (!last) return undefined;
+    const end = rows.at(-1);
+    if (!end) return undefined;
     const { series, replaced } = arrivalsOf(rows);
     await transaction.query(
       `UPDATE telemetry_compaction
        SET done_entity_id = $1, done_ts = $2, done_write_order = $3, replaced_points = replaced_points + $4`,
-      [last.entityId, last.ts, last.writeOrder, replaced + (await mergeIntoChunks(transaction, series, now))],
+      [end.entityId, ...end.last, replaced + (await mergeIntoChunks(transaction, series, now))],
     );
     return series.reduce((points, { times }) => points + times.length, 0);
   });
