@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command } from "commander";
 import { codeOf, GatewayError } from "../core/errors.js";
 import { accountCommands } from "./commands/accounts/index.js";

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { link, mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { lchown, link, mkdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { cannotStart, codeOf, messageOf } from "../core/errors.js";
@@ -48,17 +48,24 @@ export class DataFolder {
     const path = join(this.path, subfolder);
     try {
       await mkdir(join(this.path, ".."), { recursive: true });
-      await mkdir(path, { recursive: true, mode: 0o700 });
+      if (await mkdir(path, { recursive: true, mode: 0o700 })) await this.giveToOwner(path);
     } catch (error) {
       throw this.unusable(error);
     }
     return path;
   }
 
+  /** One start with sudo must not lock the folder's owner out of it. */
+  async giveToOwner(path: string): Promise<void> {
+    if (process.getuid?.() !== 0) return;
+    const { uid, gid } = await stat(this.path);
+    await lchown(path, uid, gid);
+  }
+
   unusable(cause: unknown): Error {
     return cannotStart(
       `The data folder ${this.path} cannot be used (${messageOf(cause)}).`,
-      "Set TIDEGATE_DATA_DIR to a folder that this user may write to.",
+      "Give this user the folder and all in it (chown -R), or set TIDEGATE_DATA_DIR to another.",
       cause,
     );
   }
@@ -71,6 +78,7 @@ export class DataFolder {
     const draft = join(await this.create(), `.${name}.${randomUUID()}`);
     try {
       await writeFile(draft, content, { mode: 0o600, flush: true });
+      await this.giveToOwner(draft);
       await move(draft, join(this.path, name));
     } catch (error) {
       throw this.unusable(error);

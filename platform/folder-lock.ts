@@ -24,6 +24,7 @@ export async function lockFolder(folder: DataFolder): Promise<() => Promise<void
 
   const rival = await viaShortPath(locks, async (path) => {
     await once(server.listen(join(path, own)), "listening");
+    await folder.giveToOwner(join(locks, own));
     for (const name of await readdir(locks)) {
       if (name === own) continue;
       if (await answers(join(path, name))) return name;

@@ -13,7 +13,7 @@ function settingsPage(): string[] {
   ]);
   return [
     "# Settings",
-    "Each is an environment variable and a flag of `tidegate serve` (`npm start -- --http-port 9090`). The flag wins. A port may be `off`, or `0` for any free one.",
+    "Each is an environment variable and a flag of `tidegate serve` (`npm start -- --http-port 9090`). The flag wins. A port may be `off`, or `0` for any free one. The other commands read `TIDEGATE_URL` and `TIDEGATE_API_KEY`, or find the local server through its data folder.",
     table(["Setting", "Default", "Meaning"], rows),
   ];
 }

@@ -1,7 +1,7 @@
 // Runs before anything is installed, so it imports only what Node ships.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -41,7 +41,7 @@ export async function ensureInstalled() {
   }
   if (installedMatchesLock()) return;
   console.error("Installing dependencies…");
-  const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
+  const args = ["ci", "--prefix", root, "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
   const { status } = spawnSync("npm", args, { cwd: root, stdio: ["ignore", 2, 2] });
   if (status !== 0) fail("npm ci failed. Fix the cause that it printed above, then try again.");
 }
@@ -83,7 +83,5 @@ export async function ensureBuilt() {
       format: "esm",
       target: "node20",
     });
-    const command = join(root, "dist/cli/main.js");
-    if (existsSync(command)) chmodSync(command, 0o755);
   });
 }

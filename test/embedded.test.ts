@@ -5,6 +5,7 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
+  rmSync,
   statSync,
   writeFileSync,
 } from "node:fs";
@@ -146,6 +147,20 @@ test.runIf(isRoot).each([
   cleanUp(() => server.child.kill("SIGTERM") && server.ended);
   const { http } = await whenReady(server);
   expect((await fetch(`http://127.0.0.1:${http}/health`)).status).toBe(200);
+});
+
+test("a lost password file is replaced, and root leaves an owner's files theirs", async () => {
+  const gateway = await prepareGateway({ embedded: true });
+  const owner = isRoot ? 65534 : process.getuid();
+  if (isRoot) chownSync(gateway.dataDir, owner, owner);
+  await gateway.start();
+  const device = await gateway.api.createDevice();
+  await gateway.stop();
+  rmSync(join(gateway.dataDir, "postgres.password"));
+  await gateway.start();
+  expect((await gateway.upload(device, { a: 1 })).status).toBe(200);
+  const owners = readdirSync(gateway.dataDir).map((name) => statSync(join(gateway.dataDir, name)).uid);
+  expect(new Set(owners)).toEqual(new Set([owner]));
 });
 
 test("a first start that was cut short leaves nothing in the way", async () => {

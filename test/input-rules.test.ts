@@ -85,7 +85,20 @@ describe.each(Object.keys(senders))("over %s", (transport) => {
     ],
     ["a key twice", '{"a":1,"a":2}', { a: "2" }, ["duplicate_key"]],
     ["ts without values", '{"ts":5,"a":1}', { ts: "5", a: "1" }, []],
-    ["keys beside values", '{"ts":5,"values":{"a":1},"b":2}', { a: "1", b: "2" }, ["keys_beside_values"]],
+    [
+      "keys beside values",
+      '{"ts":1700000000000,"values":{"a":1},"b":2}',
+      { a: "1", b: "2" },
+      ["keys_beside_values"],
+    ],
+    ["an uptime as ts", '{"ts":123456,"values":{"a":1}}', { a: "1" }, ["ts_implausible"]],
+    ["the quotes that cmd leaves", "'{a:1}'", { a: "1" }, []],
+    [
+      "one stray byte in UTF-8",
+      Buffer.concat([Buffer.from('{"a":"Grüße '), Buffer.from([0xb0]), Buffer.from('"}')]),
+      { a: "Grüße °" },
+      ["not_utf8"],
+    ],
     ["ts in seconds", '{"ts":1700000000,"values":{"a":1}}', { a: "1" }, ["ts_scaled"]],
     [
       "one bad element among good ones",

@@ -146,11 +146,16 @@ describe("publishing", () => {
 describe("dropping early", () => {
   const hugeLength = [0xff, 0xff, 0xff, 0x7f];
 
-  test("a connection that never finishes CONNECT", async () => {
+  test("a connection that never finishes CONNECT, or its HTTP body", async () => {
     const impatient = await startGateway({ env: { TIDEGATE_CONNECT_TIMEOUT_MS: "200" } });
     const [mute, slow] = [await rawMqtt(impatient), await rawMqtt(impatient)];
     slow.socket.write(Buffer.from([0x10, 100, 0]));
-    await Promise.all([mute.closed, slow.closed]);
+    const stalled = await rawMqtt({ ports: { mqtt: impatient.ports.http } });
+    const { token } = await impatient.api.createDevice();
+    stalled.socket.write(
+      `POST /api/v1/${token}/telemetry HTTP/1.1\r\nHost: x\r\nContent-Length: 50\r\n\r\n{`,
+    );
+    await Promise.all([mute.closed, slow.closed, stalled.closed]);
     await expect.poll(() => impatient.metric("mqtt_connections")).toBe(0);
   });
 

@@ -67,7 +67,7 @@ async function openDatabase({ settings, log, folder, teardown }: Server): Promis
       `Cannot connect to PostgreSQL (${messageOf(error.cause ?? error)}).`,
       settings.databaseUrl
         ? "Check that it runs and that DATABASE_URL is right."
-        : "Check postgres.password in the data folder.",
+        : "Delete postgres.password in the data folder to have a new one set.",
     );
   });
   return database;

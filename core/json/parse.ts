@@ -21,6 +21,8 @@ export function parseJson(text: string, options: ParseOptions = {}): JsonValue {
 
 const DEFAULT_MAX_DEPTH = 256;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+// "+5", ".5" and "5.", as printf and bc write them. A leading zero marks a code, which stays text.
+const LOOSE_NUMBER = /^(?:\+|(-))?(?=\.?\d)(0|[1-9]\d*)?(?:\.(\d*))?$/;
 const NON_FINITE = /^[+-]?(nan|inf|infinity)$/;
 // A bare word may hold spaces, or colons (a time, a URL). With both, a comma is probably missing.
 const BARE_VALUE = /(?:[^,;{}[\]\r\n/#]|(?<=:\/?)\/|\/(?![/*])|(?<![ \t])#){1,65536}/y;
@@ -221,10 +223,15 @@ class Parser {
     const start = this.at;
     const word = this.bareWord(BARE_VALUE, "a value");
     if (NUMBER.test(word)) return parseNumber(word);
+    const loose = LOOSE_NUMBER.exec(word);
+    if (loose)
+      return parseNumber(
+        `${loose[1] ?? ""}${loose[2] ?? 0}${loose[3] === undefined ? "" : `.${loose[3] || 0}`}`,
+      );
     const lower = word.toLowerCase();
     if (lower === "true") return true;
     if (lower === "false") return false;
-    if (lower === "null") return null;
+    if (lower === "null" || word === "None") return null;
     if (NON_FINITE.test(lower)) return lower.endsWith("nan") ? NaN : lower[0] === "-" ? -Infinity : Infinity;
     const holdsNextMember =
       /\s'/.test(word) || (/\s/.test(word) && /[:=]/.test(word.replace(CLOCK_TIME, "")));

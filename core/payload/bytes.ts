@@ -3,6 +3,9 @@ import { GatewayError } from "../errors.js";
 import { fromWindows1252 } from "../text.js";
 import type { Notify } from "./notice.js";
 
+const UTF8_OR_STRAY =
+  /([\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})|[\x80-\xff]/g;
+
 /** Turns a payload into text, whatever encoding it came in. A byte-order mark is dropped. */
 export function decodeText(bytes: Buffer, notify: Notify): string {
   const [first, second] = [bytes[0], bytes[1]];
@@ -24,8 +27,12 @@ export function decodeText(bytes: Buffer, notify: Notify): string {
 function utf8(bytes: Buffer, notify: Notify): string {
   const text = bytes.toString();
   if (!text.includes("\ufffd") || isUtf8(bytes)) return text;
-  notify("not_utf8", "The payload is not UTF-8, so it was read as Windows-1252.");
-  return fromWindows1252(bytes);
+  notify("not_utf8", "Bytes that are not UTF-8 were read as Windows-1252.");
+  // Only those: one stray byte must not garble the good text around it.
+  return bytes.toString("latin1").replace(UTF8_OR_STRAY, (match, sequence?: string) => {
+    const own = Buffer.from(match, "latin1");
+    return sequence && isUtf8(own) ? own.toString() : fromWindows1252(own);
+  });
 }
 
 function utf16be(bytes: Buffer): string {

@@ -4,7 +4,7 @@ import { displayText } from "../json/stringify.js";
 import { isJsonObject, type JsonObject, type JsonValue } from "../json/value.js";
 import { decodeText } from "./bytes.js";
 import type { Notify } from "./notice.js";
-import { readTimestamp } from "./timestamp.js";
+import { isPlausible, readTimestamp } from "./timestamp.js";
 import { storableValues } from "./values.js";
 
 export interface PayloadLimits {
@@ -37,10 +37,12 @@ export const payloadTooLarge = (limit: number, size?: number): GatewayError =>
 export function decodeJson(bytes: Buffer, { limits, notify }: DecodeOptions): JsonValue {
   if (bytes.length > limits.maxPayloadBytes) throw payloadTooLarge(limits.maxPayloadBytes, bytes.length);
   const text = decodeText(bytes, notify);
+  // Windows' cmd passes on the single quotes that a POSIX shell would remove.
+  const unwrapped = text.startsWith("'") ? /^'([{[].*[}\]])'\s*$/s.exec(text)?.[1] : undefined;
   if (!/[^\0- ]/.test(text)) {
     throw new GatewayError("bad_payload", { problem: "The payload is empty.", fix: "Send a JSON object." });
   }
-  return parseJson(text, {
+  return parseJson(unwrapped ?? text, {
     maxDepth: limits.maxDepth,
     onCleaned: () =>
       notify("text_cleaned", "NUL characters were removed, or broken surrogate pairs replaced."),
@@ -107,6 +109,12 @@ function readingOf(object: JsonObject, now: number, { castNumericStrings, notify
     notify(
       "ts_in_future",
       `The ts ${new Date(ts).toISOString()} is in the future. Check the device's clock.`,
+    );
+  }
+  if (ts !== undefined && !isPlausible(ts) && ts < now) {
+    notify(
+      "ts_implausible",
+      `The ts ${ts} was stored as ${new Date(ts).toISOString()}. Is it the device's uptime?`,
     );
   }
   const [stray] = Object.keys(beside);

@@ -7,6 +7,7 @@ export type NoticeCode =
   | "reading_skipped"
   | "keys_beside_values"
   | "ts_scaled"
+  | "ts_implausible"
   | "ts_in_future";
 
 /** Told about everything that the decoder skipped or changed in a payload that it accepted. */

@@ -10,7 +10,7 @@ const LARGEST_DATE = 8.64e15;
 const ISO_WITH_ZONE =
   /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|([+-]\d\d)(?::?(\d\d))?)$/i;
 
-const isPlausible = (ms: number): boolean => ms >= PLAUSIBLE_FROM && ms < PLAUSIBLE_UNTIL;
+export const isPlausible = (ms: number): boolean => ms >= PLAUSIBLE_FROM && ms < PLAUSIBLE_UNTIL;
 
 /** A device's `ts`, in whole milliseconds. */
 export function readTimestamp(value: JsonValue, notify: Notify): number {

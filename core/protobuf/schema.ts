@@ -68,7 +68,8 @@ function schemaOf(message: Protobuf.Type, known: Map<Protobuf.Type, MessageSchem
       ];
       schema.fields.push({ ...plain, name, number, type: { fields: entry }, isMap: true });
     } else {
-      const hasPresence = Boolean(field.partOf) || (named !== undefined && !(named instanceof Enum));
+      const isMessage = named !== undefined && !(named instanceof Enum);
+      const hasPresence = !field.repeated && (isMessage || Boolean(field.partOf));
       schema.fields.push({ ...plain, name, number, type, isRepeated: field.repeated, hasPresence });
     }
   }

@@ -54,7 +54,7 @@ function overTopics(link) {
 export async function mqttLink(url, options) {
   const client = await mqtt.connectAsync(url, { reconnectPeriod: 0, ...options }, false);
   cleanUp(() => client.end(true));
-  const inbox = [];
+  const [inbox, closed] = [[], new Promise((resolve) => client.once("close", () => resolve("closed")))];
   client
     .on("error", () => {})
     .on("message", (topic, payload, { qos }) => inbox.push({ topic, payload, qos }));
@@ -63,10 +63,13 @@ export async function mqttLink(url, options) {
     inbox,
     binary: (payload) => payload,
     publish: (topic, payload) =>
-      client.publishAsync(topic, text(payload), { qos: 1 }).then(
-        () => "ok",
-        (error) => error.message,
-      ),
+      Promise.race([
+        client.publishAsync(topic, text(payload), { qos: 1 }).then(
+          () => "ok",
+          (error) => error.message,
+        ),
+        closed,
+      ]),
     subscribe: (filter, qos = 1) => client.subscribeAsync(filter, { qos }),
   };
 }

@@ -28,6 +28,8 @@ export interface MqttContext {
 export interface Remote {
   address: string;
   certificate: X509Certificate | undefined;
+  /** The certificate is not signed by the authority in the settings. */
+  isUntrusted: boolean;
 }
 
 /** A stranger gets little memory. */
@@ -134,12 +136,17 @@ export class MqttConnection implements WireOwner {
   }
 
   private async peerFor({ clientId, username, password }: IConnectPacket): Promise<TopicPeer> {
-    const { address, certificate } = this.remote;
+    const { address, certificate, isUntrusted } = this.remote;
     const origin = { transport: "mqtt", address } as const;
     if (username === PROVISION || clientId === PROVISION)
       return new ProvisioningPeer(this.context.sessions, origin);
+    if (isUntrusted && !username)
+      throw new ProtocolError(
+        REASON.notAuthorized,
+        "The certificate is not signed by a trusted authority, or is out of date.",
+      );
     const logins = [
-      ...(certificate ? [{ certificate }] : []),
+      ...(certificate && !isUntrusted ? [{ certificate }] : []),
       { clientId, username, password: password?.toString() },
     ];
     return new DevicePeer(await this.context.sessions.open(logins, origin));

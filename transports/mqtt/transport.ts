@@ -36,11 +36,10 @@ export class MqttTransport {
   }
 
   serve(socket: Socket, stream: Duplex = socket): void {
-    const isTrusted = socket instanceof TLSSocket && (socket.authorized || !this.context.settings.tlsCa);
-    const remote = {
-      address: socket.remoteAddress ?? "",
-      certificate: isTrusted ? socket.getPeerX509Certificate() : undefined,
-    };
+    const secure = socket instanceof TLSSocket ? socket : undefined;
+    const certificate = secure?.getPeerX509Certificate();
+    const isUntrusted = Boolean(certificate && this.context.settings.tlsCa && !secure?.authorized);
+    const remote = { address: socket.remoteAddress ?? "", certificate, isUntrusted };
     this.connections.add(stream, new MqttConnection(stream, remote, this.context));
   }
 }

@@ -28,6 +28,8 @@ const THROUGH_DESCRIPTOR = "/proc/self/fd/3";
 
 /** The database's files under `postgres/`, and the means to run PostgreSQL's programs on them. */
 export class Cluster {
+  isNew = false;
+
   private constructor(
     private readonly home: string,
     /** `home`, as PostgreSQL's account reaches it. */
@@ -85,6 +87,23 @@ export class Cluster {
     ]);
   }
 
+  /** While it is stopped. `password` is letters and digits. */
+  async setPassword(password: string): Promise<void> {
+    const single = this.spawn(join(this.binaries.bin, "postgres"), [
+      "--single",
+      "-D",
+      `${this.homeAsSeen}/data`,
+      "postgres",
+    ]);
+    single.stdin?.on("error", () => undefined).end(`ALTER ROLE ${SUPERUSER} PASSWORD '${password}';\n`);
+    const failure = await failureOf(single);
+    if (failure !== undefined)
+      throw cannotStart(
+        `postgres.password is missing, and no new one could be set (${failure}).`,
+        "Put the file back.",
+      );
+  }
+
   private spawn(program: string, args: string[]): ChildProcess {
     const descriptor = openSync(this.home, "r");
     try {
@@ -107,6 +126,7 @@ export class Cluster {
       if (name.startsWith("draft-"))
         await rm(join(this.home, name), { recursive: true, force: true, maxRetries: 10 });
     }
+    this.isNew = true;
     const draft = `draft-${Date.now()}`;
     const passwordFile = join(this.home, `${draft}.password`);
     await writeFile(passwordFile, password, { mode: 0o600 });
@@ -121,13 +141,11 @@ export class Cluster {
       "--builtin-locale=C.UTF-8",
       "--no-instructions",
     ]);
-    let output = "";
-    initdb.stderr?.on("data", (chunk: Buffer) => (output = (output + chunk.toString()).slice(-1000)));
-    const [status] = await once(initdb, "close").catch((error: Error) => [(output = error.message)]);
+    const failure = await failureOf(initdb);
     await rm(passwordFile);
-    if (status !== 0) {
+    if (failure !== undefined) {
       throw cannotStart(
-        `The embedded PostgreSQL could not be set up (${output.trim().replace(/\s+/g, " ")}).`,
+        `The embedded PostgreSQL could not be set up (${failure}).`,
         "Choose a TIDEGATE_DATA_DIR on a local disk that allows programs to run, or set DATABASE_URL.",
       );
     }
@@ -145,6 +163,14 @@ export class Cluster {
     // A copy of the folder may have lost the mode that PostgreSQL insists on.
     await chmod(join(this.home, "data"), 0o700);
   }
+}
+
+/** Waits for the program. If it failed, gives the end of what it said. */
+async function failureOf(program: ChildProcess): Promise<string | undefined> {
+  let output = "";
+  program.stderr?.on("data", (chunk: Buffer) => (output = (output + chunk.toString()).slice(-1000)));
+  const [status] = await once(program, "close").catch((error: Error) => [(output = error.message)]);
+  return status === 0 ? undefined : output.trim().replace(/\s+/g, " ");
 }
 
 async function handOver(home: string, { uid, gid }: Account): Promise<void> {

@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { cannotStart, codeOf } from "../../../core/errors.js";
+import { randomToken } from "../../../core/random.js";
 import type { DataFolder } from "../../data-folder.js";
 import { lockFolder } from "../../folder-lock.js";
 import { freePort } from "../../listen.js";
@@ -29,9 +30,23 @@ const SERVER_SETTINGS = {
 const PASSING_FAILURE = /shared memory block|lock file|could not create any TCP/;
 const PASSING_FAILURE_MS = 30_000;
 
+const PASSWORD_FILE = "postgres.password";
+
 interface Running {
   child: ChildProcess;
   ended: Promise<void>;
+}
+
+/** A password file that was lost is replaced: whoever has the database's files has the right. */
+async function openCluster(folder: DataFolder): Promise<{ cluster: Cluster; password: string }> {
+  const stored = (await folder.read(PASSWORD_FILE))?.trim();
+  const password = stored || randomToken(48);
+  const cluster = await Cluster.open(folder, password);
+  if (!stored) {
+    if (!cluster.isNew) await clearLeftover(cluster).then(() => cluster.setPassword(password));
+    await folder.write(PASSWORD_FILE, `${password}\n`);
+  }
+  return { cluster, password };
 }
 
 /** A real PostgreSQL that this process owns: on loopback only, and restarted if it dies. */
@@ -52,8 +67,8 @@ export class EmbeddedPostgres {
     const unlock = await lockFolder(folder);
     let server: EmbeddedPostgres | undefined;
     try {
-      const password = await folder.secret("postgres.password");
-      server = new EmbeddedPostgres(await Cluster.open(folder, password), password, unlock, log);
+      const { cluster, password } = await openCluster(folder);
+      server = new EmbeddedPostgres(cluster, password, unlock, log);
       await server.begin(folder);
       return server;
     } catch (error) {
