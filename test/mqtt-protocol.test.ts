@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { connect } from "node:net";
 import { describe, expect, test } from "vitest";
 import { startGateway } from "./support/gateway.js";
 import { until } from "./support/process.js";
@@ -33,9 +35,9 @@ describe("logging in", () => {
 
   test("an unknown protocol version gets return code 1", async () => {
     const client = await rawMqtt(gateway);
-    const connect = client.encode(client.connectPacket({ token: "any" }));
-    connect[8] = 9;
-    client.socket.write(connect);
+    const bytes = client.encode(client.connectPacket({ token: "any" }));
+    bytes[8] = 9;
+    client.socket.write(bytes);
     expect(await client.next()).toMatchObject({ returnCode: 1 });
   });
 
@@ -150,12 +152,10 @@ describe("dropping early", () => {
     const impatient = await startGateway({ env: { TIDEGATE_CONNECT_TIMEOUT_MS: "200" } });
     const [mute, slow] = [await rawMqtt(impatient), await rawMqtt(impatient)];
     slow.socket.write(Buffer.from([0x10, 100, 0]));
-    const stalled = await rawMqtt({ ports: { mqtt: impatient.ports.http } });
+    const stalled = connect(impatient.ports.http, "127.0.0.1").resume();
     const { token } = await impatient.api.createDevice();
-    stalled.socket.write(
-      `POST /api/v1/${token}/telemetry HTTP/1.1\r\nHost: x\r\nContent-Length: 50\r\n\r\n{`,
-    );
-    await Promise.all([mute.closed, slow.closed, stalled.closed]);
+    stalled.write(`POST /api/v1/${token}/telemetry HTTP/1.1\r\nHost: x\r\nContent-Length: 50\r\n\r\n{`);
+    await Promise.all([mute.closed, slow.closed, once(stalled, "close")]);
     await expect.poll(() => impatient.metric("mqtt_connections")).toBe(0);
   });
 
