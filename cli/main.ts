@@ -4,6 +4,8 @@ import { accountCommands } from "./commands/accounts/index.js";
 import { dataCommands } from "./commands/data/index.js";
 import { desktopCommands } from "./commands/desktop/index.js";
 import { deviceCommands } from "./commands/devices/index.js";
+import { integrationCommands } from "./commands/integrations/index.js";
+import { liveCommands } from "./commands/live/index.js";
 import { ruleCommands } from "./commands/rules/index.js";
 import { serveCommand } from "./commands/serve.js";
 import { VERSION } from "./package.js";
@@ -23,7 +25,15 @@ Commands other than serve find the server on this machine through its data
 folder. For another server, set TIDEGATE_URL and TIDEGATE_API_KEY.`,
   );
 
-for (const commands of [deviceCommands, dataCommands, ruleCommands, desktopCommands, accountCommands]) {
+for (const commands of [
+  deviceCommands,
+  liveCommands,
+  dataCommands,
+  ruleCommands,
+  integrationCommands,
+  desktopCommands,
+  accountCommands,
+]) {
   for (const command of commands()) program.addCommand(command);
 }
 

@@ -5,6 +5,8 @@ import { DATA_SETTINGS } from "./settings/data.js";
 import { DESKTOP_SETTINGS } from "./settings/desktop.js";
 import { DEVICE_SETTINGS } from "./settings/devices.js";
 import type { Setting } from "./settings/kinds.js";
+import { INTEGRATION_SETTINGS } from "./settings/integrations.js";
+import { BROKER_SETTINGS } from "./settings/broker.js";
 import { RULE_SETTINGS } from "./settings/rules.js";
 import { SERVER_SETTINGS } from "./settings/server.js";
 
@@ -16,6 +18,8 @@ export const SETTINGS = {
   ...DATA_SETTINGS,
   ...RULE_SETTINGS,
   ...DESKTOP_SETTINGS,
+  ...BROKER_SETTINGS,
+  ...INTEGRATION_SETTINGS,
 };
 
 export type SettingName = keyof typeof SETTINGS;

@@ -2,11 +2,21 @@ import { type AccountServices, createAccountServices } from "./wiring/accounts.j
 import { createDataServices, type DataServices } from "./wiring/data.js";
 import { createDesktopServices, type DesktopServices } from "./wiring/desktop.js";
 import { createDeviceServices, type DeviceServices } from "./wiring/devices.js";
+import { createIntegrationServices, type IntegrationServices } from "./wiring/integrations.js";
+import { createBrokerServices, type BrokerServices } from "./wiring/broker.js";
 import type { Platform } from "./wiring/platform.js";
 import { createRuleServices, type RuleServices } from "./wiring/rules.js";
 
 export interface Services
-  extends Platform, AccountServices, DataServices, DeviceServices, RuleServices, DesktopServices {}
+  extends
+    Platform,
+    AccountServices,
+    DataServices,
+    DeviceServices,
+    RuleServices,
+    IntegrationServices,
+    BrokerServices,
+    DesktopServices {}
 
 /** Each group is handed all that come before it. */
 export function createServices(platform: Platform): Services {
@@ -14,5 +24,7 @@ export function createServices(platform: Platform): Services {
   const withDevices = { ...withData, ...createDeviceServices(withData) };
   const withAccounts = { ...withDevices, ...createAccountServices(withDevices) };
   const withRules = { ...withAccounts, ...createRuleServices(withAccounts) };
-  return { ...withRules, ...createDesktopServices(withRules) };
+  const withIntegrations = { ...withRules, ...createIntegrationServices(withRules) };
+  const withBroker = { ...withIntegrations, ...createBrokerServices(withIntegrations) };
+  return { ...withBroker, ...createDesktopServices(withBroker) };
 }

@@ -3,6 +3,9 @@ import { ACCOUNT_ROUTES } from "./accounts/index.js";
 import { DATA_ROUTES } from "./data/index.js";
 import { DESKTOP_ROUTES } from "./desktop/index.js";
 import { DEVICE_ROUTES } from "./devices/index.js";
+import { INTEGRATION_ROUTES } from "./integrations/index.js";
+import { BROKER_ROUTES } from "./broker/index.js";
+import { CONFIG_ROUTES } from "./config/index.js";
 import { RULE_ROUTES } from "./rules/index.js";
 
 export const ROUTE_GROUPS: RouteGroups = {
@@ -11,6 +14,9 @@ export const ROUTE_GROUPS: RouteGroups = {
   ...DATA_ROUTES,
   ...RULE_ROUTES,
   ...DESKTOP_ROUTES,
+  ...CONFIG_ROUTES,
+  ...BROKER_ROUTES,
+  ...INTEGRATION_ROUTES,
 };
 
 export const ROUTES: Route[] = Object.values(ROUTE_GROUPS).flat();

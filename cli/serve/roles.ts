@@ -15,6 +15,7 @@ import { CoapTransport } from "../../transports/coap/transport.js";
 import { DeviceSessions } from "../../transports/session/sessions.js";
 import { startDesktopFeatures } from "./desktop.js";
 import { startEngine } from "./engine.js";
+import { startInlets } from "./inlets.js";
 import { addressesOf, type Listener, type Ports } from "./listeners.js";
 import type { Server, StartedPlatform } from "./platform.js";
 import { createStreamTransports } from "./transports.js";
@@ -56,6 +57,7 @@ export async function startRoles(
     ...(sessions && createStreamTransports(services, sessions, app, tls)),
   };
   await startDesktopFeatures(services, app);
+  await startInlets(services);
   await app.ready();
 
   if (certificates) {

@@ -1,0 +1,3 @@
+import type { Setting } from "./kinds.js";
+
+export const BROKER_SETTINGS = {} satisfies Record<string, Setting>;

@@ -1,0 +1,7 @@
+import type { Platform } from "./platform.js";
+
+export type BrokerServices = object;
+
+export function createBrokerServices(_platform: Platform): BrokerServices {
+  return {};
+}

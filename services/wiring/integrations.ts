@@ -1,0 +1,7 @@
+import type { Platform } from "./platform.js";
+
+export type IntegrationServices = object;
+
+export function createIntegrationServices(_platform: Platform): IntegrationServices {
+  return {};
+}
