@@ -84,9 +84,10 @@ export class TelemetryWrites {
         value: stringifyJson(value),
       })),
     );
+    // In one order, so that a worker and a REST call cannot deadlock.
     await transaction.query(
       `INSERT INTO telemetry_latest AS stored (entity_id, tenant_id, key, ts, rank_ts, value)
-       SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::bigint[], $5::bigint[], $6::json[])
+       SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::bigint[], $5::bigint[], $6::json[]) ORDER BY 1, 3
        ON CONFLICT (entity_id, key) DO UPDATE SET ts = excluded.ts, rank_ts = excluded.rank_ts, value = excluded.value
        WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
       columnsOf(latest, ["id", "tenantId", "key", "ts", "rankTs", "value"]),

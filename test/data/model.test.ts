@@ -146,6 +146,21 @@ test("reads agree with a plain model before, during and after compaction", async
   );
 });
 
+test("writers that name the same keys in opposite orders do not deadlock", async () => {
+  const entity = await newEntity();
+  const members = Array.from({ length: 1500 }, (_, n) => [`k${n}`, n]);
+  for (let ts = 0; ts < 3; ts++) {
+    const orders = [members, members.toReversed()];
+    await Promise.all(orders.map((order) => write(entity, [{ ts, values: Object.fromEntries(order) }])));
+  }
+  const latest = await database.query(
+    "SELECT ts, count(*) FROM telemetry_latest WHERE entity_id = $1 GROUP BY ts",
+    [entity.id],
+  );
+  expect(latest).toEqual([{ ts: 2, count: 1500 }]);
+  await compact();
+});
+
 test("a slow device ends with full chunks", async () => {
   const entity = await newEntity();
   for (let round = 0; round < 45; round++) {
