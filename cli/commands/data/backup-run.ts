@@ -1,6 +1,3 @@
-import { invalid } from "../../../core/errors.js";
-import type { DataFolder } from "../../../platform/data-folder.js";
-import { Database } from "../../../platform/postgres/database.js";
 import { writeArchive } from "../../../services/backup/archive.js";
 import { dump } from "../../../services/backup/dump.js";
 import { fingerprintOf } from "../../../services/backup/manifest.js";
@@ -8,22 +5,8 @@ import { dataFolderOf } from "../../local-server.js";
 import { VERSION } from "../../package.js";
 import type { InstallationOptions } from "./backup.js";
 import { writeWhole } from "./files.js";
-import { currentSecretKey, withDatabase } from "./installation.js";
+import { currentSecretKey, runningUrl, withDatabase } from "./installation.js";
 import { megabytes, Progress } from "./progress.js";
-
-/** The address of the folder's embedded PostgreSQL, if a server has it running. */
-async function runningUrl(folder: DataFolder): Promise<string | undefined> {
-  const url = (await folder.read("postgres.url"))?.trim();
-  if (!url)
-    throw invalid(
-      `The data folder ${folder.path} holds no database.`,
-      "Set TIDEGATE_DATA_DIR or DATABASE_URL as for the server.",
-    );
-  const database = new Database(url);
-  const answer = await database.query("SELECT").catch(() => undefined);
-  await database.close();
-  return answer && url;
-}
 
 export async function backUp(
   path: string,

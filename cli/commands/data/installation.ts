@@ -11,6 +11,20 @@ export async function currentSecretKey(folder: DataFolder): Promise<string | und
   return process.env.TIDEGATE_SECRET_KEY || (await folder.read(SECRET_KEY_FILE))?.trim();
 }
 
+/** The address of the folder's embedded PostgreSQL, if a server has it running. */
+export async function runningUrl(folder: DataFolder): Promise<string | undefined> {
+  const url = (await folder.read("postgres.url"))?.trim();
+  if (!url)
+    throw invalid(
+      `The data folder ${folder.path} holds no database.`,
+      "Set TIDEGATE_DATA_DIR or DATABASE_URL as for the server.",
+    );
+  const database = new Database(url);
+  const answer = await database.query("SELECT").catch(() => undefined);
+  await database.close();
+  return answer && url;
+}
+
 /** Without a `url`, the folder's embedded PostgreSQL runs for the length of `work`. */
 export async function withDatabase<T>(
   folder: DataFolder,
