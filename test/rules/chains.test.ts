@@ -6,6 +6,7 @@ import { startGateway } from "../support/gateway.js";
 import {
   chain,
   deviceOn,
+  forReadings,
   give,
   lettersOf,
   load,
@@ -27,7 +28,8 @@ await writeFile(
 const gateway = await startGateway({ env: { TIDEGATE_RULE_MODULES: join(folder, "nodes.mjs") } });
 const { api } = gateway;
 const save = ["saveTimeseries"];
-const tagged = (tag) => chain({ tag: give(`{n: msg.n, tag: "${tag}"}`), save }, ["tag>save"]);
+const tagging = (tag) => chain({ tag: give(`{n: msg.n, tag: "${tag}"}`), save }, ["tag>save"]);
+const tagged = (tag) => forReadings(tagging(tag));
 
 test("a root chain replaces the built-in one until it is deleted, and there is one root", async () => {
   const device = await api.createDevice();
@@ -114,7 +116,7 @@ metadata:
 });
 
 test("a profile's chain takes its devices' messages, and cannot be deleted under it", async () => {
-  const [own, other] = [await deviceOn(gateway, tagged("own")), await api.createDevice()];
+  const [own, other] = [await deviceOn(gateway, tagging("own")), await api.createDevice()];
   await Promise.all([own, other].map((device) => gateway.upload(device, { n: 1 })));
   await expect
     .poll(() => Promise.all([own, other].map((device) => api.latest(device))))
@@ -146,7 +148,9 @@ test("a secret reaches its endpoint, and nothing that is stored or shown", async
   const whileWaiting = await stored();
   await expect.poll(() => lettersOf(gateway, device)).toHaveLength(1);
   const traces = await api.get(`/api/traces?deviceId=${device.id}`);
-  expect(traces.data[0].output.metadata.errorBody).toBe("bad key [secret]");
+  expect(traces.data.find(({ nodeId }) => nodeId === "call").output.metadata.errorBody).toBe(
+    "bad key [secret]",
+  );
   expect(gateway.process.stderr).toContain("key is [secret]");
   expect(
     JSON.stringify([exported, traces, whileWaiting, await stored(), gateway.process.stderr]),
@@ -158,7 +162,10 @@ test("a device is traced while its switch is on, in steps of bounded size", asyn
     gateway,
     chain({ check: ["exprFilter", { expr: "msg.n > 0" }], save }, ["check>save:True", "check>save:Failure"]),
   );
-  const steps = async () => (await api.get(`/api/traces?deviceId=${device.id}&sortOrder=ASC`)).data;
+  const steps = async () =>
+    (await api.get(`/api/traces?deviceId=${device.id}&sortOrder=ASC`)).data.filter(
+      ({ nodeId }) => nodeId !== "readings",
+    );
   await api.put(`/api/device/${device.id}/trace`, { seconds: 600 });
   expect(await api.get("/api/traces/active")).toContainEqual(expect.objectContaining({ id: device.id }));
   await gateway.upload(device, { long: "x".repeat(20_000) });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { QUEUES, startGateway } from "../support/gateway.js";
-import { chain, deviceOn, give, load, pause, startEndpoint, webhook } from "./support.js";
+import { chain, deviceOn, forReadings, give, load, pause, startEndpoint, webhook } from "./support.js";
 
 test.each(QUEUES)(
   "on %s, a retry in a sub-chain and a delay before a join outlast a crash",
@@ -53,9 +53,11 @@ test("two processes both run each new version of a chain, and drop nothing meanw
     "SELECT DISTINCT pid FROM pg_locks WHERE classid = 7464004 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
   await expect.poll(() => first.sql(workers)).toHaveLength(2);
   const version = (number) =>
-    chain({ tag: give(`{n: msg.n, version: ${number}}`), save: ["saveTimeseries"] }, ["tag>save"], {
-      root: true,
-    });
+    forReadings(
+      chain({ tag: give(`{n: msg.n, version: ${number}}`), save: ["saveTimeseries"] }, ["tag>save"], {
+        root: true,
+      }),
+    );
   await first.api.put("/api/chains/root", version(0));
   const devices = await Promise.all(Array.from({ length: 12 }, () => first.api.createDevice()));
 
@@ -73,6 +75,6 @@ test("two processes both run each new version of a chain, and drop nothing meanw
     // Whichever process runs it, this one hears how it ended.
     expect(
       (await first.api.post("/api/chains/root/test", { deviceId: device.id, timeoutMs: 60_000 })).path,
-    ).toHaveLength(2);
+    ).toHaveLength(3);
   }
 });
