@@ -5,9 +5,12 @@ import { decodeText } from "../../core/payload/bytes.js";
 import { describeIssues } from "../../core/validation.js";
 import { chainDefinition, type ChainDefinition } from "./definition.js";
 
+const NOT_UTF8 =
+  "The file is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if its text looks wrong.";
+
 /** A file of JSON or YAML, in any encoding that a payload may have. */
-export async function readDocument(bytes: Buffer): Promise<unknown> {
-  const text = decodeText(bytes, () => undefined);
+export async function readDocument(bytes: Buffer, notes: string[] = []): Promise<unknown> {
+  const text = decodeText(bytes, () => notes.push(NOT_UTF8));
   if (text.trim() === "") throw invalid("The file is empty.");
   try {
     return JSON.parse(text);
@@ -29,19 +32,20 @@ const isThingsBoardExport = ({ nodes }: Record<string, unknown>): boolean =>
 
 export interface ChainFile {
   definition: ChainDefinition;
-  /** What a conversion from another format changed or left out. */
+  /** What was guessed, changed or left out in reading it. */
   notes: string[];
 }
 
 /** Every chain comes in through here, so this is where other formats are converted. `id` is for one that has none. */
 export async function readChainFile(bytes: Buffer, id: string): Promise<ChainFile> {
-  const document = await readDocument(bytes);
+  const notes: string[] = [];
+  const document = await readDocument(bytes, notes);
   if (!isJsonObject(document) || !isJsonObject(document.metadata))
     throw invalid("This is not a rule chain.", 'A chain has "ruleChain", and "metadata" with its nodes.');
   if (isThingsBoardExport(document.metadata))
     throw invalid("This is a ThingsBoard export.", "Only RuleGo's format is read.");
   const head = isJsonObject(document.ruleChain) ? document.ruleChain : {};
-  return { definition: parseChain({ ...document, ruleChain: { ...head, id: head.id || id } }), notes: [] };
+  return { definition: parseChain({ ...document, ruleChain: { ...head, id: head.id || id } }), notes };
 }
 
 export function parseChain(document: unknown): ChainDefinition {

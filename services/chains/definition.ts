@@ -56,9 +56,8 @@ export const chainDefinition = z.object({
     configuration: orEmpty(
       z.looseObject({
         vars: values,
-        secrets: z
-          .record(z.string(), z.union([z.string(), z.number().transform(String), z.null()]))
-          .nullish(),
+        // YAML would turn the secret 007 into 7.
+        secrets: z.record(z.string(), z.string("must be text; put it in quotes").nullable()).nullish(),
       }),
       {},
     ),

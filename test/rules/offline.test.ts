@@ -144,6 +144,14 @@ test("any file or configuration either loads or is refused with a reason", async
   }
 });
 
+test("a guessed encoding is reported, and a secret that YAML reads as a number is refused", async () => {
+  const latin = Buffer.from(JSON.stringify(chain({ küche: ["fork"] })), "latin1");
+  expect((await readChainFile(latin, "id")).notes).toEqual([expect.stringContaining("Windows-1252")]);
+  const yaml =
+    "ruleChain: { configuration: { secrets: { pin: 007 } } }\nmetadata: { nodes: [{ type: fork }] }";
+  await expect(readChainFile(Buffer.from(yaml), "id")).rejects.toThrow(/secrets.pin: must be text/);
+});
+
 test("a JSON body template gives JSON that holds any text unchanged", () => {
   const render = jsonField("body", '{"in": "a \\" ${text} b", "whole": ${[text]}}', "rulego");
   check(
