@@ -1,7 +1,37 @@
+import { Downlinks } from "../agents/downlinks.js";
+import { Channels } from "../channels/channels.js";
+import { ChannelConnections } from "../channels/connections.js";
+import { ChannelMessages } from "../channels/messages.js";
+import { Subscriptions } from "../channels/subscriptions.js";
+import { ProbeChecks } from "../probes/checks.js";
+import { Probes } from "../probes/probes.js";
+import type { DeviceServices } from "./devices.js";
 import type { Platform } from "./platform.js";
+import type { RuleServices } from "./rules.js";
 
-export type DesktopServices = object;
+export interface DesktopServices {
+  probes: Probes;
+  probeChecks: ProbeChecks;
+  channels: Channels;
+  channelMessages: ChannelMessages;
+  channelConnections: ChannelConnections;
+  subscriptions: Subscriptions;
+  downlinks: Downlinks;
+}
 
-export function createDesktopServices(_platform: Platform): DesktopServices {
-  return {};
+export function createDesktopServices(parts: Platform & DeviceServices & RuleServices): DesktopServices {
+  const subscriptions = new Subscriptions(parts);
+  const channelMessages = new ChannelMessages({
+    ...parts,
+    signalSubscribers: (channel) => subscriptions.signal(channel),
+  });
+  return {
+    probes: new Probes(parts),
+    probeChecks: new ProbeChecks(parts),
+    channels: new Channels(parts),
+    channelMessages,
+    channelConnections: new ChannelConnections(parts),
+    subscriptions,
+    downlinks: new Downlinks({ ...parts, channelMessages }),
+  };
 }

@@ -1,0 +1,73 @@
+import { z } from "zod";
+import { channelName } from "../../../core/channels/message.js";
+import { connectionSettings } from "../../../core/channels/settings.js";
+import { messageOf } from "../../../core/errors.js";
+import type { ChannelConnection } from "../../../services/channels/connections.js";
+import { tryConnection } from "../../../services/channels/inputs/source.js";
+import { type Call, defineRoute, TENANT } from "../../route.js";
+
+const one = { access: TENANT, params: z.object({ name: channelName }) };
+const secret = z.string().max(4096).nullish();
+
+const connectionOf = ({
+  services,
+  user,
+  params,
+}: Call<{ name: string }, unknown, unknown>): Promise<ChannelConnection> =>
+  services.channelConnections.get(user.tenantId, params.name);
+
+function connectionJson({ name, settings, secret, status }: ChannelConnection): object {
+  return { name, ...settings, hasSecret: secret !== null, status };
+}
+
+export const connectionRoutes = [
+  defineRoute({
+    method: "GET",
+    url: "/api/channel-connections",
+    summary: "The outside brokers and Home Assistant servers that channels read from.",
+    access: TENANT,
+    handle: async ({ services, user }) =>
+      (await services.channelConnections.list(user.tenantId)).map(connectionJson),
+  }),
+  defineRoute({
+    method: "PUT",
+    url: "/api/channel-connections/:name",
+    summary: "Create or replace a connection.",
+    ...one,
+    body: connectionSettings.and(z.object({ password: secret, accessToken: secret })),
+    handle: async ({ services, user, params, body: { password, accessToken, ...settings } }) =>
+      connectionJson(
+        await services.channelConnections.save(
+          user.tenantId,
+          params.name,
+          settings,
+          settings.type === "mqtt" ? password : accessToken,
+        ),
+      ),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/channel-connections/:name",
+    summary: "A connection with its status, without its secret.",
+    ...one,
+    handle: async (call) => connectionJson(await connectionOf(call)),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/channel-connections/:name/test",
+    summary: "Try to connect and log in.",
+    ...one,
+    handle: async (call) =>
+      tryConnection(call.services, await connectionOf(call)).then(
+        () => ({ ok: true }),
+        (error: unknown) => ({ ok: false, error: messageOf(error) }),
+      ),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/channel-connections/:name",
+    summary: "Delete a connection that no channel uses.",
+    ...one,
+    handle: async (call) => call.services.channelConnections.delete(await connectionOf(call)),
+  }),
+];

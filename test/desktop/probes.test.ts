@@ -1,0 +1,96 @@
+import { expect, test } from "vitest";
+import { createSystemAdministrator, createTenant } from "../support/accounts.js";
+import { startGateway } from "../support/gateway.js";
+import { until } from "../support/process.js";
+import { startTarget } from "./support/targets.js";
+
+const [gateway, onRedis] = await Promise.all([startGateway(), startGateway({ queue: "redis" })]);
+const { api } = gateway;
+const statusOf = (name) => async () => (await api.get(`/api/probes/${name}`)).status;
+
+// Set up here, so that the other tests run while its intervals pass.
+const shared = await startTarget();
+await onRedis.another({ TIDEGATE_ROLE: "engine" });
+await onRedis.api.put("/api/probes/hanging", {
+  interval: 5,
+  http: { url: `${shared.url}/hang`, requestTimeout: 100 },
+});
+const savedAt = Date.now();
+await onRedis.api.put("/api/probes/shared", { interval: 5, http: { url: shared.url } });
+
+test("a probe has Runyard's defaults, fails at its threshold and recovers at once", async () => {
+  const target = await startTarget();
+  const saved = await api.put("/api/probes/web", { type: "probe", http: { url: target.url } });
+  expect(saved).toMatchObject({
+    status: "unknown",
+    autoStart: true,
+    interval: 30,
+    failureThreshold: 2,
+    http: { expectStatus: 200, requestTimeout: 5 },
+  });
+  await api.put("/api/probes/web", {
+    interval: 3600,
+    http: { url: `${target.url}/patient`, requestTimeout: 60 },
+  });
+  await expect.poll(statusOf("web")).toBe("healthy");
+
+  const check = async (status) => {
+    target.status = status;
+    return (await api.post("/api/probes/web/check")).status;
+  };
+  expect([await check(500), await check(500), await check(200)]).toEqual(["healthy", "failing", "healthy"]);
+  expect((await api.post("/api/probes/web/pause")).autoStart).toBe(false);
+  expect(await check(500)).toBe("paused");
+  target.status = 200;
+  await api.post("/api/probes/web/resume");
+  await expect.poll(statusOf("web")).toBe("healthy");
+
+  const { data } = await api.get("/api/probes/web/history");
+  expect(data.map(({ status }) => status)).toEqual([
+    "healthy",
+    "unknown",
+    "paused",
+    "healthy",
+    "failing",
+    "healthy",
+  ]);
+  const { uptime, deviceId } = await api.get("/api/probes/web");
+  expect(uptime.day > 0 && uptime.day < 1).toBe(true);
+  const device = { data: `/api/plugins/telemetry/DEVICE/${deviceId}` };
+  await expect.poll(() => api.latest(device)).toEqual({ up: 1, latency: expect.anything() });
+
+  await api.delete("/api/probes/web");
+  expect((await api.call("GET", `/api/device/${deviceId}`)).status).toBe(404);
+});
+
+test.each([
+  [{ interval: 4, tcp: { host: "127.0.0.1", port: 1 } }, "interval: must be at least 5 seconds"],
+  [{}, "needs exactly one of http and tcp"],
+  [{ http: { url: "file:///etc/hostname" } }, "http.url: must be an http"],
+])("%j is refused", async (body, problem) => {
+  expect(await api.call("PUT", "/api/probes/bad", body)).toMatchObject({
+    status: 400,
+    text: expect.stringContaining(problem),
+  });
+});
+
+test("another tenant sees none of them, and its checks pass the address guard", async () => {
+  const [target, tenant] = await Promise.all([
+    startTarget(),
+    createSystemAdministrator(gateway).then(createTenant),
+  ]);
+  const probe = { autoStart: false, tcp: { host: "127.0.0.1", port: target.port, connectTimeout: 60 } };
+  await api.put("/api/probes/db", probe);
+  expect((await tenant.api.call("GET", "/api/probes/db")).status).toBe(404);
+  await tenant.api.put("/api/probes/db", probe);
+  expect((await api.post("/api/probes/db/check")).lastCheck.ok).toBe(true);
+  expect((await tenant.api.post("/api/probes/db/check")).lastCheck.error).toContain("a private address");
+});
+
+test("two workers check a probe no more than once per interval, while another probe hangs", async () => {
+  const count = (path) => shared.requests.filter(({ url }) => url === path).length;
+  await until(() => count("/") >= 3 && count("/hang") >= 2);
+  // One check may be as much as a tick early or late.
+  expect(count("/")).toBeLessThanOrEqual(1 + (Date.now() - savedAt + 1000) / 5000);
+  expect((await onRedis.api.get("/api/probes/shared")).status).toBe("healthy");
+});
