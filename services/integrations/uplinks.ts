@@ -1,0 +1,150 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { codeOf, GatewayError } from "../../core/errors.js";
+import type { Metadata } from "../../core/message.js";
+import { type DecodeOptions, payloadTooLarge } from "../../core/payload/decode.js";
+import { isDatabaseAway } from "../../platform/postgres/errors.js";
+import type { NewMessage } from "../../platform/queue/batch.js";
+import type { Sandbox } from "../../platform/sandbox/sandbox.js";
+import type { DeviceIdentity } from "../devices/directory.js";
+import type { InletDiagnostics } from "../inlets/diagnostics.js";
+import type { DeviceServices } from "../wiring/devices.js";
+import type { Platform } from "../wiring/platform.js";
+import {
+  compileDecoder,
+  type ConverterSource,
+  type Decode,
+  describeGaps,
+  type UplinkResult,
+} from "./converter.js";
+import { type Creator, NamedDevices } from "./named-devices.js";
+
+export interface UplinkOptions extends Creator {
+  /** Shown in the devices' diagnostics. */
+  transport: string;
+}
+
+export interface UplinkConverter {
+  /**
+   * Resolves once the queue durably holds the readings: acknowledge only then. Calls keep their
+   * order, and the caller bounds how many are open. It rejects if no result could be used, and has
+   * then recorded why. Only after "unavailable" is it worth sending the same bytes again.
+   */
+  accept(payload: Buffer, metadata: Metadata): Promise<DeviceIdentity[]>;
+}
+
+/** The device API's rules and rate limits. They are the transports', so they are handed in. */
+export type Intake = (device: DeviceIdentity, result: UplinkResult, options: DecodeOptions) => NewMessage[];
+
+type Parts = Platform & DeviceServices & { converterSandbox: Sandbox; inletDiagnostics: InletDiagnostics };
+
+interface Taken {
+  device: DeviceIdentity;
+  stored: Promise<void> | undefined;
+}
+
+const DATABASE_PATIENCE_MS = 30_000;
+const RETRY_MS = 500;
+
+/** Turns any bytes into devices' telemetry and attributes. */
+export class Uplinks {
+  private readonly namedDevices: NamedDevices;
+  private intake: Intake | undefined;
+
+  constructor(private readonly parts: Parts) {
+    this.namedDevices = new NamedDevices(parts);
+  }
+
+  attach(intake: Intake): void {
+    this.intake = intake;
+  }
+
+  /** Throws "invalid" if the script does not compile. */
+  async compile(options: UplinkOptions, source: ConverterSource): Promise<UplinkConverter> {
+    return this.converter(options, await compileDecoder(this.parts.converterSandbox, source, options.origin));
+  }
+
+  /** For a mapping that needs no script. */
+  converter(options: UplinkOptions, decode: Decode): UplinkConverter {
+    let turn: Promise<unknown> = Promise.resolve();
+    return {
+      accept: async (payload, metadata) => {
+        const giveUpAt = Date.now() + DATABASE_PATIENCE_MS;
+        // Finding a device can wait, and a later message must not overtake meanwhile.
+        const taking = turn.then(() => this.take(options, { decode, payload, metadata, giveUpAt }));
+        turn = taking.catch((error: unknown) => this.parts.inletDiagnostics.refused(options, error, payload));
+        const taken = await taking;
+        for (const { stored } of taken) await stored;
+        return taken.map(({ device }) => device);
+      },
+    };
+  }
+
+  private async take(
+    options: UplinkOptions,
+    uplink: { decode: Decode; payload: Buffer; metadata: Metadata; giveUpAt: number },
+  ): Promise<Taken[]> {
+    const { settings, writer, inletDiagnostics } = this.parts;
+    const { payload } = uplink;
+    if (payload.length > settings.maxPayloadBytes)
+      throw payloadTooLarge(settings.maxPayloadBytes, payload.length);
+    const refusals: unknown[] = [];
+    const ready: { device: DeviceIdentity; messages: NewMessage[] }[] = [];
+    for (const result of uplink.decode(payload, uplink.metadata)) {
+      try {
+        if (result instanceof GatewayError) throw result;
+        const device = await this.admit(options, result, uplink.giveUpAt);
+        ready.push({ device, messages: this.read(options, device, result, payload) });
+      } catch (error) {
+        // Nothing is queued yet, so sending it again makes no copies.
+        if (codeOf(error) === "unavailable") throw error;
+        refusals.push(error);
+      }
+    }
+    if (ready.length === 0 && refusals.length > 0) throw refusals[0];
+    for (const refusal of refusals) inletDiagnostics.refused(options, refusal, payload);
+
+    const taken: Taken[] = [];
+    for (const { device, messages } of ready) {
+      for (let room; (room = writer.congestion(device.source));) await room;
+      taken.push({
+        device,
+        stored: messages.length > 0 ? writer.enqueue(device.source, messages) : undefined,
+      });
+    }
+    return taken;
+  }
+
+  private async admit(creator: Creator, result: UplinkResult, giveUpAt: number): Promise<DeviceIdentity> {
+    for (;;) {
+      try {
+        return await this.namedDevices.admit(creator, result);
+      } catch (error) {
+        if (!isDatabaseAway(error) || Date.now() > giveUpAt) throw error;
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+
+  private read(
+    { transport }: UplinkOptions,
+    device: DeviceIdentity,
+    result: UplinkResult,
+    payload: Buffer,
+  ): NewMessage[] {
+    const { settings, diagnostics, presence } = this.parts;
+    if (!this.intake)
+      throw new GatewayError("unavailable", { problem: "This process takes no uplinks yet." });
+    const notify = (code: string, message: string): void =>
+      diagnostics.record(device, { code, message, transport, payload });
+    presence.touch(device.id);
+    const gaps = describeGaps(result);
+    if (gaps) notify("not_finite", gaps);
+    try {
+      const castNumericStrings = device.profile.profileData.configuration.castNumericStrings === true;
+      return this.intake(device, result, { limits: settings, castNumericStrings, notify });
+    } catch (error) {
+      if (error instanceof GatewayError) notify(error.code, error.message);
+      throw error;
+    }
+  }
+}
