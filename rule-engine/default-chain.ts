@@ -13,10 +13,21 @@ export const DEFAULT_ROOT_CHAIN = chainDefinition.parse({
         name: "Save client attributes",
         configuration: { scope: "CLIENT_SCOPE" },
       },
+      {
+        id: "asksTime",
+        type: "exprFilter",
+        name: "Asks for the time?",
+        configuration: { expr: 'msg.method == "getCurrentTime"' },
+      },
+      { id: "time", type: "exprTransform", name: "The time", configuration: { mapping: { time: "ts" } } },
+      { id: "reply", type: "rpcReply", name: "Answer the device" },
     ],
     connections: [
       { fromId: "switch", toId: "telemetry", type: "Post telemetry" },
       { fromId: "switch", toId: "attributes", type: "Post attributes" },
+      { fromId: "switch", toId: "asksTime", type: "RPC Request from Device" },
+      { fromId: "asksTime", toId: "time", type: "True" },
+      { fromId: "time", toId: "reply", type: "Success" },
     ],
   },
 });

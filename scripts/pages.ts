@@ -4,6 +4,7 @@ import { ROUTE_GROUPS } from "../api/routes/index.js";
 import { flagOf, SETTINGS } from "../core/settings.js";
 import type { Setting } from "../core/settings/kinds.js";
 import { code, GENERATED, table } from "./markdown.js";
+import { nodesPage } from "./nodes-page.js";
 
 function settingsPage(): string[] {
   const rows = Object.entries<Setting>(SETTINGS).map(([name, { env, doc, preset, whenUnset }]) => [
@@ -51,7 +52,11 @@ function routesPage(): string[] {
 
 /** The text of each generated page, by its path. */
 export function referencePages(): Record<string, string> {
-  const pages = { "docs/settings.md": settingsPage(), "docs/routes.md": routesPage() };
+  const pages = {
+    "docs/settings.md": settingsPage(),
+    "docs/routes.md": routesPage(),
+    "docs/nodes.md": nodesPage(),
+  };
   return Object.fromEntries(
     Object.entries(pages).map(([path, blocks]) => [path, `${[GENERATED, ...blocks].join("\n\n")}\n`]),
   );

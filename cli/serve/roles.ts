@@ -29,7 +29,7 @@ export async function startRoles(
 ): Promise<{ services: Services; ports: Ports }> {
   const { settings, log, health, teardown } = server;
   const services = createServices(platform);
-  if (plays(settings, "engine")) await startEngine(server, services, platform.messaging.queue);
+  await startEngine(server, services, platform.messaging.queue);
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
   const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;

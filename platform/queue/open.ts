@@ -28,7 +28,11 @@ interface Parts {
 }
 
 /** The address of a Redis that may hold messages, or null. */
-const UNDRAINED_REDIS = "undrainedRedis";
+export const UNDRAINED_REDIS = "undrainedRedis";
+
+/** Keeps installations that share a Redis apart. */
+export const keyPrefixOf = async (sql: Sql): Promise<string> =>
+  `tidegate:${await readFact<string>(sql, "id")}`;
 
 /** Opens the queue that the settings choose, without stranding messages in the one used before. */
 export async function openMessaging(parts: Parts): Promise<Messaging> {
@@ -41,7 +45,7 @@ export async function openMessaging(parts: Parts): Promise<Messaging> {
 
 async function openRedis(url: string, journal: JournalQueue, parts: Parts): Promise<Messaging> {
   const { settings, database, lock, log } = parts;
-  const keyPrefix = `tidegate:${await readFact<string>(database, "id")}`;
+  const keyPrefix = await keyPrefixOf(database);
   const client = await connectRedis(url);
   try {
     await warnIfNotDurable(client, log);

@@ -49,6 +49,10 @@ const IDENTIFYING_LENGTH = 42;
 
 type Scripted = Redis & Record<keyof typeof SCRIPTS, (...args: (string | number)[]) => Promise<unknown>>;
 
+/** The hash tag keeps a partition's keys on one node of a Redis Cluster. */
+export const streamKey = (keyPrefix: string, partition: number): string =>
+  `${keyPrefix}:queue:{${partition}}`;
+
 /** The queue as one Redis stream per partition, for any number of processes. */
 export class StreamQueue implements Queue {
   private readonly redis: Scripted;
@@ -110,9 +114,8 @@ export class StreamQueue implements Queue {
     return Promise.resolve();
   }
 
-  /** The hash tag keeps a partition's keys on one node of a Redis Cluster. */
   private keys(partition: number): [stream: string, bytes: string] {
-    const stream = `${this.keyPrefix}:queue:{${partition}}`;
+    const stream = streamKey(this.keyPrefix, partition);
     return [stream, `${stream}:bytes`];
   }
 

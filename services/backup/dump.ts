@@ -2,7 +2,9 @@ import { invalid } from "../../core/errors.js";
 import { readFact } from "../../platform/installation.js";
 import { type Connection, copyText, type Database } from "../../platform/postgres/database.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
+import { keyPrefixOf, UNDRAINED_REDIS } from "../../platform/queue/open.js";
 import { ALL_PARTITIONS } from "../../platform/queue/queue.js";
+import { streamKey } from "../../platform/queue/streams.js";
 import { connectRedis, redisUnavailable } from "../../platform/redis.js";
 import type { Section } from "./archive.js";
 import {
@@ -71,19 +73,19 @@ async function* queuedInRedis(
   connection: Connection,
   { redisUrl, warn }: DumpOptions,
 ): AsyncGenerator<Buffer> {
-  const address = await readFact<string | null>(connection, "undrainedRedis");
+  const address = await readFact<string | null>(connection, UNDRAINED_REDIS);
   if (!address) return;
   if (!redisUrl)
     return warn(
       `Messages that still wait in the Redis at ${address} are left out. Set REDIS_URL to include them.`,
     );
-  const prefix = `tidegate:${await readFact<string>(connection, "id")}`;
+  const prefix = await keyPrefixOf(connection);
   const redis = await connectRedis(redisUrl);
   try {
     if (!(await redis.exists(`${prefix}:mark`)))
       warn(`REDIS_URL shows no sign of this installation, which last used ${address}.`);
     for (const partition of ALL_PARTITIONS) {
-      const stream = `${prefix}:queue:{${partition}}`;
+      const stream = streamKey(prefix, partition);
       const last = (await redis.xrevrange(stream, "+", "-", "COUNT", 1))[0]?.[0];
       for (
         let from = "-", entries;

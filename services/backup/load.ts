@@ -6,6 +6,7 @@ import type { Connection, Database } from "../../platform/postgres/database.js";
 import { isRejection } from "../../platform/postgres/errors.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
 import { createSchemaAt, migrationFiles } from "../../platform/postgres/migrate.js";
+import { UNDRAINED_REDIS } from "../../platform/queue/open.js";
 import type { Section } from "./archive.js";
 import {
   IS_OURS,
@@ -73,7 +74,7 @@ export async function load(
       await withoutChecks(transaction, manifest.tables, () => fill(transaction, sections, manifest));
       // The id names the keys in Redis. A copy must not take messages from the installation that it came from.
       await writeFact(transaction, "id", randomUUID().slice(0, 8));
-      await writeFact(transaction, "undrainedRedis", null);
+      await writeFact(transaction, UNDRAINED_REDIS, null);
     });
     await connection.query(
       `ANALYZE ${manifest.tables

@@ -98,8 +98,10 @@ describe.each(Object.entries(DRIVERS))("%s", (_name, drive) => {
     await expect.poll(() => commands().map(({ params }) => params)).toEqual([1, 2, 3]);
   });
 
-  test("calls the server", async () => {
+  test("calls the rule chain, and the server", async () => {
     const { client } = await connected();
+    const before = Date.now();
+    expect((await client.call({ method: "getCurrentTime", params: {} })).time).toBeGreaterThanOrEqual(before);
     expect(await client.call({ method: "getSessionLimits", params: {} })).toEqual({
       maxPayloadSize: 1048576,
       maxInflightMessages: 100,
