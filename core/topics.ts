@@ -20,3 +20,46 @@ export function matchesTopic(filter: string, topic: string): boolean {
   }
   return wanted.length === levels.length;
 }
+
+export const LONGEST_PLAIN_TOPIC = 1024;
+export const MOST_PLAIN_LEVELS = 32;
+
+const DEVICE_API = /^(v1\/(devices\/me|gateway)|v2\/(t|a|r|fw|sw)|\/provision)(\/|$)/;
+
+/** Whether a topic, or all that a filter matches, belongs to the device API. No such message enters the broker. */
+export const isDeviceTopic = (topic: string): boolean => DEVICE_API.test(topic);
+
+export const isPlainFilter = (filter: string): boolean =>
+  Buffer.byteLength(filter) <= LONGEST_PLAIN_TOPIC &&
+  filter.split("/").length <= MOST_PLAIN_LEVELS &&
+  isValidFilter(filter) &&
+  !isDeviceTopic(filter);
+
+export const isPlainTopic = (topic: string): boolean => !/[+#]/.test(topic) && isPlainFilter(topic);
+
+/** Whether some topic matches both filters. A topic is a filter that matches only itself. */
+export function overlaps(one: string, other: string): boolean {
+  // [MQTT-4.7.2-1]
+  if (one.startsWith("$") !== other.startsWith("$")) return false;
+  const [ones, others] = [one.split("/"), other.split("/")];
+  for (let at = 0; at < Math.max(ones.length, others.length); at++) {
+    const [a, b] = [ones[at], others[at]];
+    if (a === "#" || b === "#") return true;
+    if (a === undefined || b === undefined || (a !== b && a !== "+" && b !== "+")) return false;
+  }
+  return true;
+}
+
+export const overlapsAny = (patterns: readonly string[], filter: string): boolean =>
+  patterns.some((pattern) => overlaps(pattern, filter));
+
+/** A filter's levels before its first wildcard, by which it is looked up. */
+export const stemOf = (filter: string): string => filter.replace(/\/?[+#].*$/s, "");
+
+/** The stems of all filters that can match `topic`. */
+export function stemsFor(topic: string): string[] {
+  const stems = ["", topic];
+  for (let at = topic.indexOf("/", 1); at > 0; at = topic.indexOf("/", at + 1))
+    stems.push(topic.slice(0, at));
+  return stems;
+}

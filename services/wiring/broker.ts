@@ -1,7 +1,11 @@
+import { Broker } from "../broker/broker.js";
+import type { DeviceServices } from "./devices.js";
 import type { Platform } from "./platform.js";
 
-export type BrokerServices = object;
+export interface BrokerServices {
+  broker: Broker;
+}
 
-export function createBrokerServices(_platform: Platform): BrokerServices {
-  return {};
+export function createBrokerServices(parts: Platform & DeviceServices): BrokerServices {
+  return { broker: new Broker(parts) };
 }
