@@ -7,11 +7,10 @@ import type { Link } from "../server/link.js";
 import type { Channels } from "./channels.js";
 
 const LOOK_AGAIN_MS = 30_000;
-const MOST_CURSORS = 400;
 
 /** Fetches the messages of subscribed channels in order, from where it last stopped. */
 export class News {
-  /** The last `seq` of each channel, by the channel's id. */
+  /** The last `seq` of each channel that the server has yet to hear of, by the channel's id. */
   private readonly received: Stored<Record<string, number>>;
   private readonly reader: Repeater;
 
@@ -37,21 +36,22 @@ export class News {
     while (link.isConnected) {
       const reply = await link.call("tidegate.channelNews", { received: this.received.value });
       if (reply.error) throw new Error(reply.error);
+      // From here on the server's record counts, also one that is restored from a backup.
+      if (Object.keys(this.received.value).length > 0) this.remember({});
       const news = (reply.news ?? []) as NewsItem[];
       if (news.length === 0) return;
       for (const item of news) {
         if (!link.isConnected) return;
         // The message is in the menu even if no notification could be raised, which the announcer logs.
         const shown = channels.receive(item).catch(() => undefined);
-        this.advance(item);
+        this.remember({ ...this.received.value, [item.channelId]: item.seq });
         await shown;
       }
     }
   }
 
-  private advance({ channelId, seq }: NewsItem): void {
-    const others = Object.entries(this.received.value).filter(([id]) => id !== channelId);
-    this.received.value = Object.fromEntries([...others.slice(-MOST_CURSORS), [channelId, seq]]);
+  private remember(received: Record<string, number>): void {
+    this.received.value = received;
     this.received.save();
   }
 }

@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { withDeadline } from "../../core/async.js";
 import { codeOf, invalid, messageOf, quoted } from "../../core/errors.js";
 import type { LogFile } from "../log-file.js";
-import { endTree, membersOf, TREE_VARIABLE, type TreeSigns } from "./process-table.js";
+import { endTree, exists, membersOf, TREE_VARIABLE, type TreeSigns } from "./process-table.js";
 
 export interface Launch {
   command: string;
@@ -15,6 +15,7 @@ export interface Launch {
   log: LogFile;
 }
 
+const REVIEW_MS = 5000;
 const REAPER = fileURLToPath(new URL("reaper.js", import.meta.url));
 
 // The shell costs next to no memory while it waits. Its input ends when the agent does, even by SIGKILL.
@@ -24,7 +25,8 @@ const WAIT_THEN_REAP = 'while read -r line; do groups=$line; done; exec "$0" "$1
 export class Child {
   /** Resolves when the command itself has ended: with what went wrong, or with nothing. */
   readonly ended: Promise<string | undefined>;
-  hasEnded = false;
+  private hasEnded = false;
+  private hasGroup = true;
 
   constructor(
     private readonly process: ChildProcess,
@@ -50,10 +52,11 @@ export class Child {
     });
   }
 
-  /** Once the command has ended, its number may become another group's. */
+  /** The group can outlast the command. Once it is empty, its number may become another's. */
   get signs(): TreeSigns {
     const { pid } = this.process;
-    return { mark: this.mark, groups: pid && !this.hasEnded ? [pid] : [] };
+    if (pid && this.hasEnded) this.hasGroup &&= exists(-pid) && !exists(pid);
+    return { mark: this.mark, groups: pid && this.hasGroup ? [pid] : [] };
   }
 
   members(): number[] {
@@ -78,6 +81,7 @@ export class Child {
 export class Children {
   private readonly mark = `${randomUUID()}/`;
   private readonly running = new Set<Child>();
+  private review: NodeJS.Timeout | undefined;
   private reaper: ChildProcess | undefined;
 
   start(launch: Launch): Child {
@@ -96,7 +100,7 @@ export class Children {
     const child = new Child(process, mark, launch);
     this.running.add(child);
     this.tellReaper();
-    void child.ended.then(() => this.running.delete(child) && this.tellReaper());
+    void child.ended.then(() => this.tellReaper());
     return child;
   }
 
@@ -111,6 +115,7 @@ export class Children {
   }
 
   private groups(): number[] {
+    for (const child of this.running) if (child.signs.groups.length === 0) this.running.delete(child);
     return [...this.running].flatMap((child) => child.signs.groups);
   }
 
@@ -121,6 +126,10 @@ export class Children {
       this.reaper.on("error", () => undefined).on("close", () => (this.reaper = undefined));
       this.reaper.stdin?.on("error", () => undefined);
     }
-    this.reaper.stdin?.write(`${this.groups().join(" ")}\n`);
+    const groups = this.groups();
+    this.reaper.stdin?.write(`${groups.join(" ")}\n`);
+    // No event says that a group has emptied, and the reaper must not keep its number.
+    clearTimeout(this.review);
+    if (groups.length > 0) this.review = setTimeout(() => this.tellReaper(), REVIEW_MS).unref();
   }
 }

@@ -52,12 +52,24 @@ function macProcesses(): ProcessRow[] {
   });
 }
 
-export function membersOf({ mark, groups }: TreeSigns): number[] {
+/** `known` are members of a moment ago, which may have lost their parent since. */
+export function membersOf({ mark, groups }: TreeSigns, known: number[] = []): number[] {
   const rows = IS_MAC ? macProcesses() : linuxProcesses();
-  const roots = rows.filter((row) => groups.includes(row.group) || row.hasMark(`${TREE_VARIABLE}=${mark}`));
+  const roots = rows.filter(
+    (row) => known.includes(row.pid) || groups.includes(row.group) || row.hasMark(`${TREE_VARIABLE}=${mark}`),
+  );
   const members = new Set(roots.map(({ pid }) => pid));
   for (const member of members) for (const { pid, parent } of rows) if (parent === member) members.add(pid);
   return [...members];
+}
+
+/** A negative id asks about a process group. */
+export function exists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch {
+    return false;
+  }
 }
 
 function signal(pids: number[], name: NodeJS.Signals): void {
@@ -76,11 +88,11 @@ export async function endTree(signs: TreeSigns, graceMs: number): Promise<void> 
   if (graceMs > 0) signal(members, "SIGTERM");
   for (const deadline = Date.now() + graceMs; members.length > 0 && Date.now() < deadline;) {
     await sleep(POLL_MS);
-    members = membersOf(signs);
+    members = membersOf(signs, members);
   }
   for (let round = 0; members.length > 0 && round < KILL_ROUNDS; round++) {
     signal(members, "SIGKILL");
     await sleep(POLL_MS);
-    members = membersOf(signs);
+    members = membersOf(signs, members);
   }
 }

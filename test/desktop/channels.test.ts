@@ -48,6 +48,16 @@ test("curl posts all of the webhook's fields, and the channel's context stays", 
   expect((await api.call("GET", channel.path)).text).not.toContain(channel.apiKey);
 });
 
+test("a body that is not UTF-8 is kept, with a warning", async () => {
+  const { url, apiKey } = await createChannel();
+  const body = Buffer.from('{"text":"80 °C"}', "latin1");
+  const response = await fetch(url(), { method: "POST", headers: { "x-api-key": apiKey }, body });
+  expect(await response.json()).toMatchObject({
+    text: "80 °C",
+    warning: expect.stringContaining("Windows-1252"),
+  });
+});
+
 test("the webhook refuses with a cause, and stores nothing", async () => {
   const channel = await createChannel();
   const refusal = async (...args) => {

@@ -12,9 +12,9 @@ const server = require("http").createServer((request, response) => {
   response.writeHead(fs.existsSync("ready") ? 302 : 503).end();
 }).listen(0, "127.0.0.1", () => fs.writeFileSync(process.argv[2], String(server.address().port)));`;
 
-/** A child, one that ignores SIGTERM, and an orphan in a session of its own. */
+/** A child, one that hides and ignores SIGTERM, and an orphan in a session of its own. */
 const FAMILY = (name) => `sleep 300 & echo $! >> ${name}
-(trap '' TERM; exec sleep 300) & echo $! >> ${name}
+(trap '' TERM; exec env -i setsid sleep 300) & echo $! >> ${name}
 (setsid sleep 300 & echo $! >> ${name})
 echo $$ >> ${name}; wait`;
 
@@ -63,7 +63,7 @@ describe("services", async () => {
       service("Missing", [{ label: "Main", command: "no-such-program" }]),
       service("Crashing", [
         sh("Other", "echo $$ > other; exec sleep 300"),
-        sh("Main", "until [ -e crash ]; do sleep 0.05; done; exit 3"),
+        sh("Main", "env -i sleep 300 & echo $! > left; until [ -e crash ]; do sleep 0.05; done; exit 3"),
       ]),
       {
         name: "Kit",
@@ -144,7 +144,7 @@ describe("services", async () => {
     await expect
       .poll(() => desk.tool("Crashing"))
       .toMatchObject({ state: "error", error: "Main exited with code 3." });
-    expect(isRunning(other)).toBe(false);
+    expect([other, Number(desk.read("left"))].filter(isRunning)).toEqual([]);
   });
 
   test("the other kinds of action work in a group, or say that they need macOS", async () => {

@@ -1,9 +1,11 @@
 import type { FastifyInstance } from "fastify";
 import { readContent } from "../../../core/channels/message.js";
 import { GatewayError } from "../../../core/errors.js";
+import { parseJson } from "../../../core/json/parse.js";
+import { decodeText } from "../../../core/payload/bytes.js";
+import { bodyOf } from "../../../platform/http/server.js";
 import { allowsBrowsers, channelOfKey, countRequest } from "../../../services/channels/webhook.js";
 import type { Services } from "../../../services/services.js";
-import { exactBody } from "../../input.js";
 
 interface Webhook {
   Params: { channel: string };
@@ -27,7 +29,10 @@ export function addWebhook(app: FastifyInstance, { database, channelMessages }: 
       const problem = `The channel takes ${channel.settings.rateLimit} requests a minute.`;
       throw new GatewayError("rate_limited", { problem, fix: `Try again in ${waitSeconds} s.` });
     }
-    return channelMessages.post(channel, { provider: "webhook", content: readContent(exactBody(request)) });
+    let warning: string | undefined;
+    const text = decodeText(bodyOf(request), (_code, notice) => (warning = notice));
+    const content = readContent(text.trim() ? parseJson(text) : {});
+    return { ...(await channelMessages.post(channel, { provider: "webhook", content })), warning };
   });
 
   app.options<Webhook>(URL, { config }, async (request, reply) => {
