@@ -53,6 +53,10 @@ export class RestClient {
     return this.send("GET", path, { query });
   }
 
+  async deviceId(name: string): Promise<string> {
+    return (await this.get<{ id: { id: string } }>("/api/tenant/devices", { deviceName: name })).id.id;
+  }
+
   async *pages<T>(path: string, query?: Query): AsyncGenerator<T[]> {
     for (let page = 0, hasNext = true; hasNext; page++) {
       const found = await this.get<Page<T>>(path, { ...query, page, pageSize: PAGE_SIZE });

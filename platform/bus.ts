@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Redis } from "ioredis";
-import { Repeater } from "../core/async.js";
+import { deferred, Repeater } from "../core/async.js";
 import type { Logger } from "./log.js";
 
 export interface Topic<Payload> {
@@ -21,6 +21,12 @@ export class Bus {
 
   publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
     this.deliver(topic.name, payload);
+  }
+
+  /** Resolves once every process has handled the event. If one is too slow for that, BUS_GAP follows. */
+  publishAndWait<Payload>(topic: Topic<Payload>, payload: Payload): Promise<void> {
+    this.publish(topic, payload);
+    return Promise.resolve();
   }
 
   /** Returns the function that ends the subscription. */
@@ -48,12 +54,17 @@ export class Bus {
 }
 
 const CHECK_EVERY_MS = 2000;
+const RECEIPT_WAIT_MS = 1000;
+const RECEIPT = "receipt";
 
 /** Also reaches the other processes, through Redis pub/sub. Payloads must be plain JSON. */
 export class RedisBus extends Bus {
   private readonly origin = randomUUID();
   private keeper: Repeater | undefined;
   private hasDroppedEvents = false;
+  private lastTicket = 0;
+  /** By ticket: counts one receipt. */
+  private readonly awaited = new Map<number, () => void>();
 
   private constructor(
     private readonly redis: Redis,
@@ -88,6 +99,31 @@ export class RedisBus extends Bus {
     super.publish(topic, payload);
   }
 
+  override async publishAndWait<Payload>(topic: Topic<Payload>, payload: Payload): Promise<void> {
+    const [ticket, handled] = [++this.lastTicket, deferred()];
+    let [receipts, listeners] = [0, Infinity];
+    const settle = (): void => {
+      if (receipts >= listeners) handled.resolve();
+    };
+    this.awaited.set(ticket, () => {
+      receipts++;
+      settle();
+    });
+    const timer = setTimeout(handled.resolve, RECEIPT_WAIT_MS);
+    this.redis.publish(this.channel, JSON.stringify([this.origin, topic.name, payload, ticket])).then(
+      (count) => {
+        // This process is one of them.
+        listeners = count - 1;
+        settle();
+      },
+      () => (this.hasDroppedEvents = true),
+    );
+    this.deliver(topic.name, payload);
+    await handled.promise;
+    clearTimeout(timer);
+    this.awaited.delete(ticket);
+  }
+
   override async close(): Promise<void> {
     this.subscriber.disconnect();
     await this.keeper?.stop();
@@ -99,10 +135,20 @@ export class RedisBus extends Bus {
       .catch(() => (this.hasDroppedEvents = true));
   }
 
+  private count(asker: string, ticket: number): void {
+    if (asker !== this.origin) return;
+    const countReceipt = this.awaited.get(ticket);
+    if (countReceipt) countReceipt();
+    else this.deliver(BUS_GAP.name, null);
+  }
+
   private receive(text: string): void {
     try {
-      const [origin, name, payload] = JSON.parse(text) as [string, string, unknown];
-      if (origin !== this.origin) this.deliver(name, payload);
+      const [origin, name, payload, ticket] = JSON.parse(text) as [string, string, unknown, number?];
+      if (origin === this.origin) return;
+      if (name === RECEIPT) return this.count(...(payload as [string, number]));
+      this.deliver(name, payload);
+      if (ticket) this.send(RECEIPT, [origin, ticket]);
     } catch {
       // Not ours: anyone with access to Redis can publish on the channel.
     }

@@ -13,4 +13,10 @@ export const DATA_SETTINGS = {
     preset: String(2 ** 27),
     ...wholeNumber(1, 2 ** 50),
   },
+  livePingMs: {
+    env: "TIDEGATE_LIVE_PING_MS",
+    doc: "A live socket must sign in within this time, and is pinged and has its sign-in checked this often.",
+    preset: "10000",
+    ...wholeNumber(100, 600_000),
+  },
 } satisfies Record<string, Setting>;

@@ -2,11 +2,15 @@ import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { deferred, withDeadline } from "../../core/async.js";
+import type { Topic } from "../bus.js";
+import { CommitEffects, CommitListeners } from "./commits.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
 
 /** A pool, a connection or a transaction: code that only reads or writes need not care which. */
 export interface Sql {
   query<Row = Record<string, unknown>>(text: string, values?: unknown[]): Promise<Row[]>;
+  /** Tells `Database.commits` of a write once it has committed, and never if it is rolled back. */
+  announce<Payload>(topic: Topic<Payload>, payload: Payload): void;
 }
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -24,9 +28,12 @@ export class Connection implements Sql {
   /** Rejects when the connection ends, for whatever reason. */
   readonly lost: Promise<never>;
   private readonly onLost: (error?: unknown) => void;
+  /** Present during a transaction. */
+  private effects: CommitEffects | undefined;
 
   constructor(
     private readonly client: pg.Client,
+    private readonly commits: CommitListeners,
     private readonly answerTimeoutMs = ANSWER_TIMEOUT_MS,
   ) {
     const lost = deferred<never>();
@@ -38,7 +45,18 @@ export class Connection implements Sql {
 
   async query<Row>(text: string, values?: unknown[]): Promise<Row[]> {
     const result = await this.answer(this.client.query(text, values));
+    this.effects?.follow(text);
     return result.rows as Row[];
+  }
+
+  announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.afterCommit(() => this.commits.tell(topic, payload));
+  }
+
+  /** Outside a transaction, that is at once. `effect` must not throw. */
+  afterCommit(effect: () => void): void {
+    if (this.effects) this.effects.add(effect);
+    else effect();
   }
 
   /** `rows` is COPY's text format; see `copyField`. */
@@ -65,16 +83,21 @@ export class Connection implements Sql {
 
   async transaction<T>(work: (transaction: Connection) => Promise<T>): Promise<T> {
     await this.query("BEGIN");
+    const effects = (this.effects = new CommitEffects());
+    let result: T;
     try {
-      const result = await work(this);
+      result = await work(this);
       // COMMIT "succeeds" as a rollback when `work` swallowed a failed statement.
       const { command } = await this.answer(this.client.query("COMMIT"));
       if (command !== "COMMIT") throw new Error("The transaction was rolled back.");
-      return result;
     } catch (error) {
       await this.query("ROLLBACK").catch(() => this.destroy());
       throw error;
+    } finally {
+      this.effects = undefined;
     }
+    effects.run();
+    return result;
   }
 
   /** Hands the client back to its pool, without this wrapper's listeners. */
@@ -103,6 +126,7 @@ export class Connection implements Sql {
 }
 
 export class Database implements Sql {
+  readonly commits = new CommitListeners();
   private readonly config: pg.ClientConfig;
   private readonly pool: pg.Pool;
 
@@ -123,6 +147,10 @@ export class Database implements Sql {
     return this.borrow((connection) => connection.query<Row>(text, values));
   }
 
+  announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.commits.tell(topic, payload);
+  }
+
   transaction<T>(work: (transaction: Connection) => Promise<T>): Promise<T> {
     return this.borrow((connection) => connection.transaction(work));
   }
@@ -130,7 +158,7 @@ export class Database implements Sql {
   /** A connection outside the pool; the caller closes it. */
   async connect(answerTimeoutMs?: number): Promise<Connection> {
     const client = new pg.Client(this.config);
-    const connection = new Connection(client, answerTimeoutMs);
+    const connection = new Connection(client, this.commits, answerTimeoutMs);
     try {
       await client.connect();
       // An acknowledgement rests on the commit, whatever the server's default is.
@@ -152,7 +180,7 @@ export class Database implements Sql {
     if (this.pool.waitingCount >= MOST_WAITING_QUERIES)
       throw databaseUnavailable("too many queries are waiting");
     const client = await this.pool.connect().catch((error: unknown) => Promise.reject(classified(error)));
-    const connection = new Connection(client);
+    const connection = new Connection(client, this.commits);
     let isSuspect = false;
     try {
       return await work(connection);

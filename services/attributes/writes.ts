@@ -5,6 +5,7 @@ import type { Bus } from "../../platform/bus.js";
 import { columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { SHARED_ATTRIBUTES_CHANGED } from "../downlink/topics.js";
 import { holdExisting } from "../entities/existing.js";
+import { announceChanges } from "../live/changes.js";
 
 interface Change {
   entity: EntityRef;
@@ -24,6 +25,7 @@ export interface AttributeRemoval extends Change {
 }
 
 interface Row {
+  entity: EntityRef;
   id: string;
   tenantId: string;
   scope: AttributeScope;
@@ -56,6 +58,12 @@ export class AttributeWrites {
     if (rows.length === 0) return;
     this.rows.clear();
     const existing = await holdExisting(transaction, new Set(rows.map(({ id }) => id)));
+    announceChanges(
+      transaction,
+      rows,
+      ({ entity }) => entity,
+      ({ scope, key, ts, value }) => [scope, [key, ts, value]],
+    );
     const removed = rows.filter(({ value }) => value === null);
     if (removed.length > 0) {
       await transaction.query(
@@ -79,14 +87,9 @@ export class AttributeWrites {
     for (const push of this.pushes.splice(0)) bus.publish(SHARED_ATTRIBUTES_CHANGED, push);
   }
 
-  private set(
-    { id, tenantId }: EntityRef,
-    scope: AttributeScope,
-    key: string,
-    ts: number,
-    value: string | null,
-  ): void {
-    this.rows.set(`${id}${scope}${key}`, { id, tenantId, scope, key, ts, value });
+  private set(entity: EntityRef, scope: AttributeScope, key: string, ts: number, value: string | null): void {
+    const { id, tenantId } = entity;
+    this.rows.set(`${id}${scope}${key}`, { entity, id, tenantId, scope, key, ts, value });
   }
 }
 

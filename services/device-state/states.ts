@@ -3,6 +3,7 @@ import type { JsonObject } from "../../core/json/value.js";
 import { columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { AttributeWrites } from "../attributes/writes.js";
 import { raiseEvents, type RuleEvent } from "../entities/events.js";
+import { announceChanges } from "../live/changes.js";
 
 export interface Happening {
   kind: "connect" | "disconnect" | "activity" | "silence";
@@ -75,17 +76,23 @@ export async function applyHappenings(
 /** The usual case, in one statement. Returns the devices that it covered: those already active. */
 export async function extendActivity(sql: Sql, activity: Map<string, number>): Promise<Set<string>> {
   if (activity.size === 0) return new Set();
-  const rows = await sql.query<{ id: string }>(
+  const rows = await sql.query<EntityRef & { ts: number }>(
     `WITH extended AS (
        UPDATE device_state SET last_activity_time = greatest(last_activity_time, ts)
        FROM unnest($1::uuid[], $2::bigint[]) seen (id, ts) WHERE device_id = id AND is_active
-       RETURNING id, last_activity_time AS ts
+       RETURNING id, tenant_id, last_activity_time AS ts
      ), mirrored AS (
        UPDATE attribute SET value = to_json(ts), last_update_ts = ts
        FROM extended WHERE entity_id = id AND scope = 'SERVER_SCOPE' AND key = 'lastActivityTime'
      )
-     SELECT id FROM extended`,
+     SELECT id, tenant_id AS "tenantId", 'DEVICE' AS "entityType", ts FROM extended`,
     [[...activity.keys()], [...activity.values()]],
+  );
+  announceChanges(
+    sql,
+    rows,
+    (device) => device,
+    ({ ts }) => ["SERVER_SCOPE", ["lastActivityTime", ts, String(ts)]],
   );
   return new Set(rows.map(({ id }) => id));
 }

@@ -9,6 +9,7 @@ import { type Logger, OutageLog } from "../../platform/log.js";
 import type { Metrics } from "../../platform/metrics.js";
 import { columnsOf, type Database } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { announceChanges } from "../live/changes.js";
 
 export interface NewDiagnostic {
   code: string;
@@ -37,6 +38,12 @@ const PAYLOAD_BYTES = 8192;
 const MESSAGE_LENGTH = 1000;
 const MOST_PENDING = 2000;
 const MOST_ALLOWANCES = 50_000;
+
+function payloadFields(payload: Buffer | null | undefined): Pick<Diagnostic, "payload" | "payloadBase64"> {
+  return !payload || isUtf8(payload)
+    ? { payload: payload?.toString() ?? null }
+    : { payload: fromWindows1252(payload), payloadBase64: payload.toString("base64") };
+}
 
 /** Tells a device's owner what was skipped, changed or refused. Recording never waits or fails. */
 export class Diagnostics {
@@ -103,11 +110,7 @@ export class Diagnostics {
       },
       request,
     );
-    return mapPage(page, ({ payload, ...rest }) =>
-      !payload || isUtf8(payload)
-        ? { ...rest, payload: payload?.toString() ?? null }
-        : { ...rest, payload: fromWindows1252(payload), payloadBase64: payload.toString("base64") },
-    );
+    return mapPage(page, ({ payload, ...rest }) => ({ ...rest, ...payloadFields(payload) }));
   }
 
   async close(): Promise<void> {
@@ -136,6 +139,15 @@ export class Diagnostics {
              FROM device_diagnostic WHERE device_id = ANY($1)
            ) aged WHERE age > $2 OR age_in_code > $3)`,
         [[...new Set(deviceIds)], KEPT_PER_DEVICE, KEPT_PER_CODE],
+      );
+      announceChanges(
+        transaction,
+        batch,
+        ({ device }) => device,
+        ({ code, ts, message, transport, payload }) => [
+          "DIAGNOSTIC",
+          [code, ts, JSON.stringify({ message, transport, ...payloadFields(payload) })],
+        ],
       );
     });
     this.pending = this.pending.slice(batch.length);

@@ -22,6 +22,12 @@ export function steppedBuckets(range: TimeRange, intervalMs: number): Buckets {
   };
 }
 
+/** For a user's range. As in ThingsBoard, an interval counts as at least a second. */
+export function limitedBuckets(range: TimeRange, intervalMs: number): Buckets {
+  if ((range.endTs - range.startTs) / Math.max(intervalMs, 1000) > MOST_BUCKETS) throw tooManyBuckets();
+  return steppedBuckets(range, intervalMs);
+}
+
 /** The first and the last are cut at the range's ends. A WEEK starts on Sunday, a WEEK_ISO on Monday. */
 export async function calendarBuckets(
   range: TimeRange,

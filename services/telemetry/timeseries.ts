@@ -4,6 +4,7 @@ import type { Bus } from "../../platform/bus.js";
 import type { Connection, Database } from "../../platform/postgres/database.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import { type Cause, reportChange, type RuleEvent } from "../entities/events.js";
+import { announceChanges } from "../live/changes.js";
 import { deleteRange } from "./deletion.js";
 import { ALL_TIME, readHistory } from "./history.js";
 import type { TimeRange } from "./pages.js";
@@ -47,6 +48,12 @@ export class Timeseries {
       const deleted = await transaction.query<{ key: string }>(
         "DELETE FROM telemetry_latest WHERE entity_id = $1 AND key = ANY($2) AND ts >= $3 AND ts < $4 RETURNING key",
         [entity.id, keys, startTs, endTs],
+      );
+      announceChanges(
+        transaction,
+        deleted,
+        () => entity,
+        ({ key }) => ["TIME_SERIES", [key, 0, null]],
       );
       if (latest === "delete") return;
       const writes = new TelemetryWrites();

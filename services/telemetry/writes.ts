@@ -1,7 +1,9 @@
 import type { EntityRef } from "../../core/entity.js";
+import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { JsonObject, JsonValue } from "../../core/json/value.js";
 import { columnsOf, type Connection, copyField } from "../../platform/postgres/database.js";
+import { type Change, DATA_COMMITTED } from "../live/changes.js";
 import { expiryOf, holdDestinations } from "./retention.js";
 
 export interface TelemetryWrite {
@@ -24,7 +26,7 @@ interface Latest {
 }
 
 interface EntityWrites {
-  tenantId: string;
+  entity: EntityRef;
   history: { ts: number; ttlSeconds: number | undefined; data: string }[];
   latest: Map<string, Latest>;
 }
@@ -37,9 +39,8 @@ export class TelemetryWrites {
 
   add({ entity, ts, arrivedAt, values, ttlSeconds, skipHistory, skipLatest }: TelemetryWrite): void {
     let writes = this.entities.get(entity.id);
-    if (!writes)
-      this.entities.set(entity.id, (writes = { tenantId: entity.tenantId, history: [], latest: new Map() }));
-    if (!skipHistory) writes.history.push({ ts, ttlSeconds, data: copyField(stringifyJson(values)) });
+    if (!writes) this.entities.set(entity.id, (writes = { entity, history: [], latest: new Map() }));
+    if (!skipHistory) writes.history.push({ ts, ttlSeconds, data: stringifyJson(values) });
     if (skipLatest) return;
 
     // A time in the future counts as its arrival, so a bad clock freezes nothing.
@@ -63,18 +64,18 @@ export class TelemetryWrites {
 
     const now = Date.now();
     let [lines, rows] = ["", 0];
-    for (const { id, tenantId, slot, retentionDays, history } of kept) {
-      const start = `${id}\t${tenantId}\t${slot}\t`;
+    for (const { id, entity, slot, retentionDays, history } of kept) {
+      const start = `${id}\t${entity.tenantId}\t${slot}\t`;
       const usualExpiry = String(expiryOf(retentionDays * 86_400, now));
       for (const { ts, ttlSeconds, data } of history)
-        lines += `${start}${ttlSeconds ? expiryOf(ttlSeconds, now) : usualExpiry}\t${ts}\t${data}\n`;
+        lines += `${start}${ttlSeconds ? expiryOf(ttlSeconds, now) : usualExpiry}\t${ts}\t${copyField(data)}\n`;
       rows += history.length;
     }
     await transaction.copy(
       "COPY telemetry_raw (entity_id, tenant_id, slot, expires_at, ts, data) FROM STDIN",
       lines,
     );
-    const latest = kept.flatMap(({ id, tenantId, latest }) =>
+    const latest = kept.flatMap(({ id, entity: { tenantId }, latest }) =>
       Array.from(latest, ([key, { ts, rankTs, value }]) => ({
         id,
         tenantId,
@@ -92,6 +93,22 @@ export class TelemetryWrites {
        WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
       columnsOf(latest, ["id", "tenantId", "key", "ts", "rankTs", "value"]),
     );
+    transaction.announce(DATA_COMMITTED, (isWatched) =>
+      kept.filter(({ entity }) => isWatched(entity)).map(changeOf),
+    );
     this.onWritten?.(rows);
   }
+}
+
+function changeOf({ entity, history, latest }: EntityWrites): Change {
+  const points: Change["points"] = [];
+  const latestOnly = new Map(latest);
+  for (const { ts, data } of history) {
+    for (const [key, value] of Object.entries(parseJson(data) as JsonObject)) {
+      points.push([key, ts, stringifyJson(value)]);
+      if (latestOnly.get(key)?.ts === ts) latestOnly.delete(key);
+    }
+  }
+  for (const [key, { ts, value }] of latestOnly) points.push([key, ts, stringifyJson(value)]);
+  return { entity, kind: "TIME_SERIES", points };
 }

@@ -1,10 +1,13 @@
 import { plays } from "../../core/settings.js";
+import { LiveFeed } from "../live/feed.js";
+import { LivePublisher } from "../live/publisher.js";
 import { Compactor } from "../telemetry/compaction/compactor.js";
 import { Timeseries } from "../telemetry/timeseries.js";
 import type { Platform } from "./platform.js";
 
 export interface DataServices {
   timeseries: Timeseries;
+  liveFeed: LiveFeed;
 }
 
 export function createDataServices(platform: Platform): DataServices {
@@ -12,5 +15,8 @@ export function createDataServices(platform: Platform): DataServices {
     const compactor = new Compactor(platform);
     platform.teardown.add(() => compactor.stop());
   }
-  return { timeseries: new Timeseries(platform.database, platform.bus) };
+  new LivePublisher(platform).start();
+  const liveFeed = new LiveFeed(platform.bus);
+  platform.teardown.add(() => liveFeed.close());
+  return { timeseries: new Timeseries(platform.database, platform.bus), liveFeed };
 }

@@ -6,9 +6,7 @@ import {
   type Buckets,
   CALENDAR_INTERVALS,
   calendarBuckets,
-  MOST_BUCKETS,
-  steppedBuckets,
-  tooManyBuckets,
+  limitedBuckets,
 } from "../../../services/telemetry/buckets.js";
 import { AGGREGATES, readAggregates, readHistory } from "../../../services/telemetry/history.js";
 import { type Point, readLatest, telemetryKeys } from "../../../services/telemetry/latest.js";
@@ -50,14 +48,13 @@ async function bucketsOf(range: TimeRange, query: ValuesQuery): Promise<Buckets 
   const { agg, interval, intervalType, timeZone } = query;
   if (agg === "NONE") return undefined;
   if (intervalType !== "MILLISECONDS") return calendarBuckets(range, intervalType, timeZone);
-  if (interval === 0) return undefined;
-  if ((range.endTs - range.startTs) / Math.max(interval, 1000) > MOST_BUCKETS) throw tooManyBuckets();
-  return steppedBuckets(range, interval);
+  return interval === 0 ? undefined : limitedBuckets(range, interval);
 }
 
 async function rangeOf(sql: Sql, entityId: string, query: ValuesQuery): Promise<[string, Point[]][]> {
   const { startTs, endTs, agg } = query;
   if (startTs === undefined || endTs === undefined) throw invalid("A range needs both startTs and endTs.");
+  if (startTs > endTs) throw invalid(`startTs (${startTs}) is after endTs (${endTs}).`);
   const buckets = await bucketsOf({ startTs, endTs }, query);
   const found: [string, Point[]][] = [];
   let room = MOST_POINTS;

@@ -1,3 +1,12 @@
 import type { Command } from "commander";
+import { type ClientOptions, clientCommand } from "../../client.js";
+import { rpcCommand } from "./rpc.js";
 
-export const liveCommands = (): Command[] => [];
+const tailCommand = (): Command =>
+  clientCommand("tail", "follow telemetry, attributes and diagnostics as they arrive")
+    .argument("[device]", "its name (default: all devices)")
+    .action(async (device: string | undefined, options: ClientOptions) =>
+      (await import("./tail.js")).tail(device, options),
+    );
+
+export const liveCommands = (): Command[] => [tailCommand(), rpcCommand()];

@@ -1,0 +1,108 @@
+import { z } from "zod";
+import { ATTRIBUTE_SCOPES, ENTITY_TYPES } from "../../core/entity.js";
+import { invalid } from "../../core/errors.js";
+import { parseJson } from "../../core/json/parse.js";
+import { describeIssues } from "../../core/validation.js";
+import { entityDataQuery, entityKey } from "../../services/queries/schema.js";
+import type { RangeRequest } from "../../services/live/series.js";
+import { AGGREGATES } from "../../services/telemetry/history.js";
+import { upperCase, uuid, wholeNumber } from "../schemas.js";
+
+const MOST_KEYS = 1000;
+const USUAL_LIMIT = 100;
+
+/** Java's clients send null, and scripts "", for what they leave out. */
+const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> =>
+  z.preprocess((value) => (value === null || value === "" ? undefined : value), schema.optional());
+
+const whole = z.union(
+  [z.number().transform(Math.floor).pipe(z.int()), wholeNumber],
+  "must be a whole number",
+);
+const count = optional(whole.pipe(z.int().min(0)));
+
+const keyList = z
+  .union([z.string().transform((text) => text.split(",")), z.array(z.string())], "must name the keys")
+  .transform((keys) => [...new Set(keys.filter(Boolean))])
+  .pipe(z.array(z.string()).max(MOST_KEYS));
+const someKeys = keyList.refine((keys) => keys.length > 0, "must name the keys");
+const anyKeys = optional(keyList).transform((keys) => (keys?.length ? keys : undefined));
+
+const sampling = z.object({
+  interval: count,
+  limit: count,
+  agg: optional(upperCase(["NONE", ...AGGREGATES])),
+});
+const window = sampling.extend({ startTs: optional(whole), timeWindow: count });
+const history = sampling.extend({ keys: someKeys, startTs: optional(whole), endTs: whole });
+const ofEntity = { entityType: upperCase(ENTITY_TYPES), entityId: uuid };
+
+export const timeseriesCommand = window.extend({ ...ofEntity, keys: anyKeys, scope: optional(z.string()) });
+export const historyCommand = history.extend(ofEntity);
+export const attributesCommand = z.object({
+  ...ofEntity,
+  keys: anyKeys,
+  scope: optional(upperCase([...ATTRIBUTE_SCOPES, "ANY_SCOPE"])).transform((scope) =>
+    scope === "ANY_SCOPE" ? undefined : scope,
+  ),
+});
+export const entityDataCommand = z.object({
+  query: optional(entityDataQuery),
+  latestCmd: optional(z.object({ keys: z.array(entityKey).max(200) })),
+  tsCmd: optional(window.extend({ keys: someKeys })),
+  historyCmd: optional(history),
+});
+export const tailCommand = z.object({ entityId: optional(uuid) });
+
+export function rangeOf(command: z.output<typeof history>): RangeRequest {
+  const { keys, startTs = 0, endTs, interval = 0, limit, agg = "NONE" } = command;
+  return { keys, startTs, endTs, interval, limit: limit || USUAL_LIMIT, agg };
+}
+
+/** Without `startTs`, the window ends now. */
+export function windowOf(command: z.output<typeof window>, keys: string[]): RangeRequest {
+  const { timeWindow = 0, startTs = Date.now() - timeWindow } = command;
+  return rangeOf({ ...command, keys, startTs, endTs: startTs + timeWindow });
+}
+
+const envelope = z.looseObject({
+  cmdId: optional(whole).transform((id) => id ?? 0),
+  type: optional(z.string()),
+  unsubscribe: optional(z.boolean()),
+});
+const envelopes = optional(z.array(envelope));
+
+const LEGACY_TYPES = {
+  attrSubCmds: "ATTRIBUTES",
+  tsSubCmds: "TIMESERIES",
+  historyCmds: "TIMESERIES_HISTORY",
+  entityDataCmds: "ENTITY_DATA",
+  entityDataUnsubscribeCmds: "ENTITY_DATA_UNSUBSCRIBE",
+};
+
+const frame = z.looseObject({
+  authCmd: optional(z.object({ token: optional(z.string()), apiKey: optional(z.string()) })),
+  cmds: envelopes,
+});
+
+/** Only its envelope has been checked, so that a bad command is answered under its own id. */
+export type Command = z.output<typeof envelope>;
+
+export type Credentials = NonNullable<z.output<typeof frame>["authCmd"]>;
+
+export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
+  const result = schema.safeParse(value, {
+    error: ({ input }) => (input === undefined ? "is required" : undefined),
+  });
+  if (result.error) throw invalid(`The command is not valid: ${describeIssues(result.error)}`);
+  return result.data;
+}
+
+/** Reads both forms, whichever socket they came on. */
+export function readFrame(text: string): { authCmd: Credentials | undefined; commands: Command[] } {
+  const { authCmd, cmds = [], ...arrays } = checked(frame, JSON.parse(JSON.stringify(parseJson(text))));
+  const legacy = Object.entries(LEGACY_TYPES).flatMap(([name, type]) =>
+    (checked(envelopes, arrays[name]) ?? []).map((command) => ({ ...command, type })),
+  );
+  return { authCmd, commands: [...cmds, ...legacy] };
+}

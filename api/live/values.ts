@@ -1,0 +1,102 @@
+import type { EntityType } from "../../core/entity.js";
+import { AttributeCursor } from "../../services/live/attributes.js";
+import { type LivePoint, textOf } from "../../services/live/changes.js";
+import { newRoom, readRange, SeriesCursor } from "../../services/live/series.js";
+import { authorize } from "../access.js";
+import type { EntityId } from "../route.js";
+import {
+  attributesCommand,
+  checked,
+  historyCommand,
+  rangeOf,
+  timeseriesCommand,
+  windowOf,
+} from "./commands.js";
+import { Subscription } from "./subscription.js";
+
+/** The commands about one entity, which share a frame. */
+abstract class ValuesSubscription extends Subscription {
+  private entity: EntityId | undefined;
+
+  async review(): Promise<void> {
+    if (this.entity) await authorize(this.client.services, this.client.user, this.entity);
+  }
+
+  protected admit({ entityType, entityId }: { entityType: EntityType; entityId: string }): Promise<void> {
+    this.entity = { entityType, id: entityId };
+    return this.review();
+  }
+
+  /** Those of `expected` that have no point are sent as null. */
+  protected sendFrame(points: LivePoint[], expected: string[] = []): void {
+    const data = new Map<string, [ts: number, value: string | null][]>();
+    for (const [key, ts, json] of points) {
+      if (!data.has(key)) data.set(key, []);
+      data.get(key)!.push([ts, textOf(json)]);
+    }
+    for (const key of expected) if (!data.has(key)) data.set(key, [[Date.now(), null]]);
+    this.client.send(this, {
+      subscriptionId: this.command.cmdId,
+      errorCode: 0,
+      errorMsg: null,
+      data: Object.fromEntries(data),
+      latestValues: Object.fromEntries(Array.from(data, ([key, values]) => [key, values.at(-1)![0]])),
+    });
+  }
+
+  protected sendNews(points: LivePoint[]): void {
+    if (points.length > 0) this.sendFrame(points);
+  }
+}
+
+export class TimeseriesSubscription extends ValuesSubscription {
+  async start(): Promise<void> {
+    const command = checked(timeseriesCommand, this.command);
+    const { entityId, keys, scope, timeWindow } = command;
+    await this.admit(command);
+    const cursor = new SeriesCursor(
+      this.client.services.database,
+      entityId,
+      keys,
+      scope === "LATEST_TELEMETRY",
+    );
+    const catchUp = async (): Promise<void> => this.sendNews(await cursor.readMissed());
+    await this.follow([entityId], {
+      read: async () => {
+        if (!keys || !timeWindow) return this.sendFrame(await cursor.readLatest(), keys);
+        this.sendFrame(await cursor.readWindow(windowOf(command, keys), newRoom()));
+        await catchUp();
+      },
+      catchUp,
+      apply: (changes) =>
+        this.sendNews(
+          changes.flatMap(({ kind, points }) => (kind === "TIME_SERIES" ? cursor.accept(points) : [])),
+        ),
+    });
+  }
+}
+
+export class AttributesSubscription extends ValuesSubscription {
+  async start(): Promise<void> {
+    const command = checked(attributesCommand, this.command);
+    await this.admit(command);
+    const cursor = new AttributeCursor(this.client.services.database, command.entityId, command);
+    await this.follow([command.entityId], {
+      read: async () => this.sendFrame(await cursor.readMissed()),
+      catchUp: async () => this.sendNews(await cursor.readMissed()),
+      apply: (changes) => this.sendNews(changes.flatMap((change) => cursor.accept(change))),
+    });
+  }
+}
+
+export class HistoryRequest extends ValuesSubscription {
+  override readonly lasts = false;
+
+  async start(): Promise<void> {
+    const command = checked(historyCommand, this.command);
+    await this.admit(command);
+    this.sendFrame(
+      await readRange(this.client.services.database, command.entityId, rangeOf(command), newRoom()),
+    );
+  }
+}
