@@ -6,6 +6,7 @@ import { desktopCommands } from "./commands/desktop/index.js";
 import { deviceCommands } from "./commands/devices/index.js";
 import { integrationCommands } from "./commands/integrations/index.js";
 import { liveCommands } from "./commands/live/index.js";
+import { operationCommands } from "./commands/operations/index.js";
 import { ruleCommands } from "./commands/rules/index.js";
 import { serveCommand } from "./commands/serve.js";
 import { VERSION } from "./package.js";
@@ -33,6 +34,7 @@ for (const commands of [
   integrationCommands,
   desktopCommands,
   accountCommands,
+  operationCommands,
 ]) {
   for (const command of commands()) program.addCommand(command);
 }

@@ -1,5 +1,6 @@
 import type { Route, RouteGroups } from "../route.js";
 import { ACCOUNT_ROUTES } from "./accounts/index.js";
+import { CONSOLE_ROUTES } from "./console/index.js";
 import { DATA_ROUTES } from "./data/index.js";
 import { DESKTOP_ROUTES } from "./desktop/index.js";
 import { DEVICE_ROUTES } from "./devices/index.js";
@@ -14,6 +15,7 @@ export const ROUTE_GROUPS: RouteGroups = {
   ...DATA_ROUTES,
   ...RULE_ROUTES,
   ...DESKTOP_ROUTES,
+  ...CONSOLE_ROUTES,
   ...CONFIG_ROUTES,
   ...BROKER_ROUTES,
   ...INTEGRATION_ROUTES,

@@ -13,6 +13,7 @@ import { bindUdp, listen } from "../../platform/listen.js";
 import { createServices, type Services } from "../../services/services.js";
 import { CoapTransport } from "../../transports/coap/transport.js";
 import { DeviceSessions } from "../../transports/session/sessions.js";
+import { addConsole } from "./console.js";
 import { startDesktopFeatures } from "./desktop.js";
 import { startEngine } from "./engine.js";
 import { startInlets } from "./inlets.js";
@@ -50,7 +51,10 @@ export async function startRoles(
   for (const webServer of webServers) serveUpgrades(webServer, app.upgrades);
   teardown.add(() => Promise.all(webServers.map(closeHttp)).then(() => app.close()));
   addMonitoringRoutes(app, health, platform.metrics);
-  if (plays(settings, "api")) await addApi(app, services);
+  if (plays(settings, "api")) {
+    await addApi(app, services);
+    await addConsole(app);
+  }
   const servers: Partial<Record<Listener, NetServer>> = {
     http: app.server,
     https,
