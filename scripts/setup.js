@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { buildConsole } from "./build-console.js";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
@@ -58,22 +59,28 @@ function installedMatchesLock() {
   );
 }
 
-/** @returns {Promise<void>} */
-export async function ensureBuilt() {
-  /** @type {string[]} */
-  const folders = JSON.parse(readFileSync(join(root, "tsconfig.json"), "utf8")).include;
-  const sources = folders
+/** @param {string[]} folders @param {RegExp} pattern @returns {string[]} */
+function sourcesIn(folders, pattern) {
+  return folders
     .filter((folder) => existsSync(join(root, folder)))
     .flatMap((folder) =>
       readdirSync(join(root, folder), { recursive: true, encoding: "utf8" }).map((file) =>
         join(folder, file),
       ),
     )
-    .filter((file) => file.endsWith(".ts") && !/\.(test|d)\.ts$/.test(file))
+    .filter((file) => pattern.test(file) && !/\.(test|d)\.ts$/.test(file))
     .sort();
+}
+
+/** @returns {Promise<void>} */
+export async function ensureBuilt() {
+  const dist = join(root, "dist");
+  const sources = sourcesIn(JSON.parse(readFileSync(join(root, "tsconfig.json"), "utf8")).include, /\.ts$/);
   await whenChanged("dist/.built", [...sources, "scripts/setup.js"], async () => {
     const { build } = await import("esbuild");
-    rmSync(join(root, "dist"), { recursive: true, force: true });
+    for (const entry of existsSync(dist) ? readdirSync(dist) : []) {
+      if (entry !== "console") rmSync(join(dist, entry), { recursive: true, force: true });
+    }
     await build({
       absWorkingDir: root,
       entryPoints: sources,
@@ -84,4 +91,10 @@ export async function ensureBuilt() {
       target: "node20",
     });
   });
+  const consoleSources = sourcesIn(["console"], /\.(tsx?|css|svg|json|txt|html)$/);
+  await whenChanged(
+    "dist/console/.built",
+    [...consoleSources, "scripts/build-console.js", "package-lock.json"],
+    () => buildConsole(root),
+  );
 }

@@ -1,0 +1,30 @@
+import type { EntityType } from "../../core/entity.js";
+
+export type { EntityType } from "../../core/entity.js";
+export type { Page } from "../../core/page.js";
+
+export interface EntityId {
+  entityType: EntityType;
+  id: string;
+}
+
+export interface Entity {
+  id: EntityId;
+  createdTime: number;
+  name: string;
+}
+
+export type Authority = "SYS_ADMIN" | "TENANT_ADMIN" | "CUSTOMER_USER";
+
+export interface User extends Entity {
+  email: string;
+  authority: Authority;
+  firstName: string | null;
+  lastName: string | null;
+  tenantId: EntityId;
+  customerId: EntityId;
+  additionalInfo: Record<string, unknown> | null;
+}
+
+/** What the API shows in place of "no customer". */
+export const NULL_UUID = "13814000-1dd2-11b2-8080-808080808080";
