@@ -6,6 +6,7 @@ import { compileChain, type Workshop } from "./load/compile.js";
 import { loadExtensions } from "./load/modules.js";
 import { ChainRegistry } from "./load/registry.js";
 import { describeNodeTypes, reviewChain } from "./load/review.js";
+import { AlarmRuleLookup } from "./profile-alarms/lookup.js";
 import { countingHook, type Hook, TRACING_HOOK } from "./run/hooks.js";
 import { RuleWorker } from "./worker.js";
 
@@ -38,5 +39,10 @@ export async function loadRules(services: Services): Promise<Rules> {
 
 export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWorker> {
   const builtIn = await compileChain({ tenantId: NULL_UUID, definition: DEFAULT_ROOT_CHAIN }, {}, workshop);
-  return new RuleWorker(workshop.services, new ChainRegistry(workshop, builtIn), hooks);
+  return new RuleWorker(
+    workshop.services,
+    new ChainRegistry(workshop, builtIn),
+    new AlarmRuleLookup(builtIn.node()),
+    hooks,
+  );
 }

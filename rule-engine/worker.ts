@@ -9,6 +9,7 @@ import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/tenants/tenants.js";
 import { Batch } from "./batch.js";
 import type { ChainRegistry } from "./load/registry.js";
+import type { AlarmRuleLookup } from "./profile-alarms/lookup.js";
 import { deliver } from "./run/deliver.js";
 import type { Hook } from "./run/hooks.js";
 
@@ -19,6 +20,7 @@ export class RuleWorker {
   constructor(
     private readonly services: Services,
     private readonly registry: ChainRegistry,
+    private readonly alarmRules: AlarmRuleLookup,
     private readonly hooks: Hook[],
   ) {
     this.processed = services.metrics.counter(
@@ -61,7 +63,9 @@ export class RuleWorker {
   }
 
   private async run(deliveries: Delivery[], batch: Batch): Promise<Batch> {
-    const runtime = { batch, hooks: this.hooks, routing: await this.registry.routingFor(deliveries, batch) };
+    const routing = await this.registry.routingFor(deliveries, batch);
+    const entrance = await this.alarmRules.prepare(deliveries, routing, batch);
+    const runtime = { batch, hooks: this.hooks, routing, entrance };
     for (const delivery of deliveries) {
       const waiting = deliver(delivery, runtime);
       if (waiting) await waiting;

@@ -7,6 +7,7 @@ import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";
 import { FAILURE, type Outcome } from "../node.js";
+import type { Entrance } from "../profile-alarms/lookup.js";
 import { finishedFrame, type Frame, framesWithin, outputKey, type RunState, TOP } from "./frames.js";
 import type { Hook, Routing } from "./hooks.js";
 import { type Parked, storeRun } from "./persistence.js";
@@ -17,6 +18,7 @@ export interface Runtime {
   batch: Batch;
   routing: Routing;
   hooks: Hook[];
+  entrance?: Entrance | undefined;
 }
 
 type Work = () => Outcome | Promise<Outcome>;
@@ -55,7 +57,7 @@ export class Run implements RunView {
   }
 
   start(node: ChainNode): void | Promise<void> {
-    this.steps.push(new Step(this, node, this.origin, TOP, 1));
+    this.steps.push(new Step(this, this.entered(node, this.origin), this.origin, TOP, 1));
     return this.proceed();
   }
 
@@ -218,9 +220,14 @@ export class Run implements RunView {
     });
     this.steps.push(frame.id);
     for (const { to, message } of branches.toReversed()) {
-      this.steps.push(new Step(this, this.target(step.node, to, message), message, frame.id, step.hops + 1));
+      const target = this.entered(this.target(step.node, to, message), message);
+      this.steps.push(new Step(this, target, message, frame.id, step.hops + 1));
     }
     if (meanwhile) this.route(step, meanwhile);
+  }
+
+  private entered(node: ChainNode, message: Message): ChainNode {
+    return this.runtime.entrance?.(node, message) ?? node;
   }
 
   private target(from: ChainNode, to: DescentPlan["branches"][number]["to"], message: Message): ChainNode {

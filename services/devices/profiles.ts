@@ -5,6 +5,8 @@ import type { Bus } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { alarmRulesIn } from "../alarms/rules.js";
+import { raiseRevision } from "../chains/revision.js";
 import {
   deleteEntity,
   type Entity,
@@ -47,7 +49,9 @@ export class Profiles {
   ) {}
 
   async create(tenantId: string, fields: ProfileFields, cause: Cause = {}): Promise<DeviceProfile> {
+    const hasAlarmRules = alarmRulesIn(fields.details.profileData).length > 0;
     return this.database.transaction(async (transaction) => {
+      if (hasAlarmRules) await raiseRevision(transaction, tenantId);
       await this.ensure(transaction, tenantId);
       const id = await insert(transaction, tenantId, fields, false);
       await checkAssignment(transaction, id, fields.details);
@@ -61,7 +65,10 @@ export class Profiles {
     version?: number | null,
     cause: Cause = {},
   ): Promise<DeviceProfile> {
+    alarmRulesIn(details.profileData);
     const [updated, attributes] = await this.database.transaction(async (transaction) => {
+      // Workers learn from the revision whether the tenant has alarm rules.
+      await raiseRevision(transaction, profile.tenantId);
       await reviseEntity(transaction, profile, version);
       await checkAssignment(transaction, profile.id, details);
       await transaction

@@ -2,7 +2,7 @@ import type { Bus } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
-import { raiseEvents } from "../entities/events.js";
+import { isRaisedByNode, raiseEvents } from "../entities/events.js";
 import { parseResponse, type Rpc, RPC_COLUMNS, rpcJson } from "./rpc.js";
 import { RPC_ENDED, RPC_PENDING } from "./topics.js";
 
@@ -19,10 +19,14 @@ export async function recordChanges(transaction: Sql, changed: ChangedRpc[]): Pr
   await raiseEvents(
     transaction,
     changed
-      .filter(({ isPersistent }) => isPersistent)
+      // A command that answers another node's event raises none itself, or two could breed without end.
+      .filter(
+        ({ isPersistent, continuation }) => isPersistent && !isRaisedByNode(continuation?.message.id ?? ""),
+      )
       .map((rpc) => ({
         originator: { tenantId: rpc.tenantId, entityType: "DEVICE", id: rpc.deviceId },
         type: `RPC_${rpc.status}`,
+        isNode: rpc.continuation !== null,
         data: rpcJson(rpc),
         metadata: { deviceName: rpc.deviceName, deviceType: rpc.deviceType },
       })),

@@ -19,6 +19,8 @@ export const ACCESS_CHANGED = defineTopic<{ tenantId: string; userId?: string; e
 export interface Cause {
   /** Named in the event's metadata. */
   user?: { id: string; email: string };
+  /** A rule node made it, which `isRaisedByNode` can tell from the event. */
+  isNode?: boolean;
   /** Raises no event: for a rule node whose own event could come back to it without end. */
   isQuiet?: boolean;
 }
@@ -35,15 +37,22 @@ export interface RuleEvent {
   type: string;
   data: unknown;
   metadata?: Metadata;
+  isNode?: boolean | undefined;
 }
+
+/** The mark is the UUID's version, since a script can replace all of a message but its id. Stored format. */
+export const isRaisedByNode = (messageId: string): boolean => messageId[14] === "8";
+
+const eventId = (isNode: boolean): string =>
+  isNode ? randomUUID().replace(/(?<=^.{14})4/, "8") : randomUUID();
 
 /** Sends events to the rule chain if, and only if, `transaction` commits. */
 export function raiseEvents(transaction: Sql, events: RuleEvent[]): Promise<void> {
   return addToInbox(
     transaction,
-    events.map(({ originator: { tenantId, entityType, id }, type, data, metadata = {} }) => ({
+    events.map(({ originator: { tenantId, entityType, id }, type, data, metadata = {}, isNode = false }) => ({
       message: {
-        id: randomUUID(),
+        id: eventId(isNode),
         ts: Date.now(),
         type,
         originator: { tenantId, entityType, id },
@@ -58,7 +67,7 @@ export function raiseEvents(transaction: Sql, events: RuleEvent[]): Promise<void
 /** Raises the events of a change as its `cause` asks. System administrators have no rule chain. */
 export async function reportChange(
   transaction: Sql,
-  { user, isQuiet }: Cause,
+  { user, isNode, isQuiet }: Cause,
   events: RuleEvent[],
 ): Promise<void> {
   if (isQuiet) return;
@@ -67,7 +76,7 @@ export async function reportChange(
     transaction,
     events
       .filter(({ originator }) => originator.tenantId !== NULL_UUID)
-      .map((event) => ({ ...event, metadata: { ...byUser, ...event.metadata } })),
+      .map((event) => ({ ...event, isNode, metadata: { ...byUser, ...event.metadata } })),
   );
 }
 

@@ -3,7 +3,8 @@ import { invalid, quoted } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
 import { mapPage } from "../../../core/page.js";
 import { bodyOf } from "../../../platform/http/server.js";
-import { parseChain, readChainFile } from "../../../services/chains/chain-file.js";
+import { onlyChain, readAnyChains } from "../../../services/chain-import/files.js";
+import { parseChain } from "../../../services/chains/chain-file.js";
 import type { ChainSummary } from "../../../services/chains/chains.js";
 import { sampleFields, sampleMessage } from "../../../services/chains/sample.js";
 import { exactBody } from "../../input.js";
@@ -38,11 +39,11 @@ export const chainRoutes = [
     method: "PUT",
     url: "/api/chains/:id",
     summary:
-      "Store a chain in RuleGo's JSON or YAML, under the id in the path. The reply has its `warnings`.",
+      "Store a chain in RuleGo's JSON or YAML, or a ThingsBoard export, under the id in the path. The reply has its `warnings`.",
     access: TENANT,
     params: chainParams,
     async handle({ services, user, params, request }) {
-      const { definition, notes } = await readChainFile(bodyOf(request), params.id);
+      const { definition, notes } = onlyChain(await readAnyChains(bodyOf(request), params.id));
       const id = (await services.chains.find(user.tenantId, params.id))?.chainId ?? params.id;
       const { chain, warnings } = await services.chains.put(
         user.tenantId,

@@ -1,15 +1,27 @@
 import { messageOf } from "../../../core/errors.js";
 import { reviewChain } from "../../../rule-engine/load/review.js";
 import { printable } from "../../output.js";
-import { type LocalChain, localWorkshop, readLocalChain, withStandIns } from "./files.js";
+import { type LocalChain, localWorkshop, readLocalChains, withStandIns } from "./files.js";
+
+async function labelledChains(path: string): Promise<[label: string, chain: LocalChain | Error][]> {
+  try {
+    const chains = await readLocalChains(path);
+    return chains.map((chain) => [
+      chains.length > 1 ? `${path} (${chain.definition.ruleChain.name})` : path,
+      chain,
+    ]);
+  } catch (error) {
+    return [[path, error as Error]];
+  }
+}
 
 /** Links between the files count as present. */
 export async function checkChains(paths: string[], { strict = false }): Promise<void> {
   const { workshop } = await localWorkshop();
-  const read = await Promise.all(paths.map((path) => readLocalChain(path).catch((error: Error) => error)));
-  const chains = read.filter((chain): chain is LocalChain => !(chain instanceof Error));
-  for (const [at, chain] of read.entries()) {
-    const say = (text: string): void => console.log(printable(`${paths[at]}: ${text}`));
+  const read = (await Promise.all(paths.map(labelledChains))).flat();
+  const chains = read.flatMap(([, chain]) => (chain instanceof Error ? [] : chain));
+  for (const [label, chain] of read) {
+    const say = (text: string): void => console.log(printable(`${label}: ${text}`));
     try {
       if (chain instanceof Error) throw chain;
       const review = await reviewChain(

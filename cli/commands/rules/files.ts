@@ -7,7 +7,7 @@ import type { Workshop } from "../../../rule-engine/load/compile.js";
 import { loadExtensions } from "../../../rule-engine/load/modules.js";
 import { offlineWorkshop } from "../../../rule-engine/offline/workshop.js";
 import type { Hook } from "../../../rule-engine/run/hooks.js";
-import { readChainFile } from "../../../services/chains/chain-file.js";
+import { onlyChain, readAnyChains } from "../../../services/chain-import/files.js";
 import type { ChainSource } from "../../../services/chains/chains.js";
 
 export interface LocalChain extends ChainSource {
@@ -24,12 +24,20 @@ export function readBytes(path: string): Promise<Buffer> {
 }
 
 /** A chain without an id is known by its file's name. */
-export async function readLocalChain(path: string): Promise<LocalChain> {
-  const { definition, notes } = await readChainFile(await readBytes(path), basename(path, extname(path)));
-  const given = Object.entries(definition.ruleChain.configuration.secrets ?? {});
-  const secrets = Object.fromEntries(given.filter((entry): entry is [string, string] => entry[1] !== null));
-  return { tenantId: NULL_UUID, version: 0, definition, notes, secrets };
+export async function readLocalChains(
+  path: string,
+  options?: { skipUnsupported?: boolean },
+): Promise<LocalChain[]> {
+  const files = await readAnyChains(await readBytes(path), basename(path, extname(path)), options);
+  return files.map(({ definition, notes }) => {
+    const given = Object.entries(definition.ruleChain.configuration.secrets ?? {});
+    const secrets = Object.fromEntries(given.filter((entry): entry is [string, string] => entry[1] !== null));
+    return { tenantId: NULL_UUID, version: 0, definition, notes, secrets };
+  });
 }
+
+export const readLocalChain = async (path: string): Promise<LocalChain> =>
+  onlyChain(await readLocalChains(path));
 
 /** An export has no secrets, so those that it uses get a stand-in. */
 export function withStandIns(

@@ -2,6 +2,7 @@ import { Command } from "commander";
 import { invalid, messageOf } from "../../../core/errors.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson, printTable } from "../../output.js";
+import type { ImportOptions } from "./import.js";
 
 interface ChainJson {
   id: string;
@@ -71,7 +72,7 @@ export function rulesCommand(): Command {
     .addCommand(
       new Command("check")
         .description("validate chain files; needs no server")
-        .argument("<file...>", "chains in JSON or YAML")
+        .argument("<file...>", "RuleGo chains in JSON or YAML, or ThingsBoard exports")
         .option("--strict", "fail on warnings too")
         .action(async (paths: string[], options: { strict?: boolean }) =>
           (await import("./check.js")).checkChains(paths, options),
@@ -88,6 +89,29 @@ export function rulesCommand(): Command {
         .argument("<file...>", "chains in JSON or YAML")
         .option("--root", "make it the root chain")
         .action(put),
+    )
+    .addCommand(
+      clientCommand("import", "convert ThingsBoard exports and store them")
+        .argument("<file...>", "exports of one chain or of many")
+        .option("--root", "make it the root chain")
+        .option(
+          "--link <uuid=chain>",
+          "point links to that uuid at a chain; may be repeated",
+          (pair: string, earlier: string[] | undefined) => [...(earlier ?? []), pair],
+        )
+        .option("--skip-unsupported", "let messages pass the nodes that cannot be converted")
+        .action(async (paths: string[], options: ImportOptions) =>
+          (await import("./import.js")).importChains(paths, options),
+        ),
+    )
+    .addCommand(
+      clientCommand("link", "point a stored chain's links at another chain")
+        .argument("<id>", "the chain that has the links")
+        .argument("<from>", "where they lead now, such as a uuid from ThingsBoard")
+        .argument("<to>", "the chain that they should lead to")
+        .action(async (id: string, from: string, to: string, options: ClientOptions) =>
+          (await import("./import.js")).linkChain(id, from, to, options),
+        ),
     )
     .addCommand(
       clientCommand("get", "print a chain, without its secrets")

@@ -18,13 +18,17 @@ export const generator = defineNode({
       .toLowerCase()
       .optional()
       .describe("Whose messages they are. Without it, the chain's."),
-    originatorType: z.enum(ENTITY_TYPES).default("DEVICE").describe("The type of that entity."),
+    originatorType: z
+      .enum(ENTITY_TYPES)
+      .default("DEVICE")
+      .describe("The type of that entity. TENANT needs no id."),
   }),
   outputs: { Success: "Each new message. One that comes in passes unchanged.", Failure: SCRIPT_FAILURE },
   isSelfContained: true,
   create: async (config, environment) => {
     const script = await scriptOf(config, environment, ["prevMsg", "prevMetadata", "prevMsgType"]);
-    const { originatorId: id, originatorType: entityType } = config;
+    const { originatorType: entityType } = config;
+    const id = entityType === "TENANT" ? environment.tenantId : config.originatorId;
     return {
       handle: () => SUCCESS,
       timer: {

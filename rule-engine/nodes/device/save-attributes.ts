@@ -1,8 +1,29 @@
 import { z } from "zod";
-import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
-import { valuesToSave } from "../../message-values.js";
+import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
+import { stringifyJson } from "../../../core/json/stringify.js";
+import type { JsonObject } from "../../../core/json/value.js";
+import { type Message, POST_ATTRIBUTES } from "../../../core/message.js";
+import { reportChange } from "../../../services/entities/events.js";
+import type { Batch } from "../../batch.js";
+import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { causeOf } from "../parts/changes.js";
+import { currentAttributes } from "../parts/fetched.js";
 import { attributeWrites, scopeFor } from "./attribute-buffer.js";
+
+async function changedValues(
+  batch: Batch,
+  id: string,
+  scope: AttributeScope,
+  values: JsonObject,
+): Promise<JsonObject> {
+  const stored = await currentAttributes(batch, id, scope, Object.keys(values));
+  return Object.fromEntries(
+    Object.entries(values).filter(
+      ([key, value]) => stringifyJson(value) !== stringifyJson(stored.get(key) ?? null),
+    ),
+  );
+}
 
 export const saveAttributes = defineNode({
   type: "saveAttributes",
@@ -16,16 +37,43 @@ export const saveAttributes = defineNode({
       .boolean()
       .default(true)
       .describe("Push shared attributes to the device. If false, `metadata.notifyDevice` decides."),
+    updateAttributesOnlyOnValueChange: z
+      .boolean()
+      .default(false)
+      .describe("Leave out those whose value is the same. This costs a read for each message."),
+    sendAttributesUpdatedNotification: z
+      .boolean()
+      .default(false)
+      .describe("Raise `ATTRIBUTES_UPDATED` for shared and server attributes."),
+    isTypeChecked,
   }),
   outputs: { Success: "They are stored with this batch.", Failure: "The data is not an object of values." },
-  create: (config) => (message, batch) => {
-    batch.use(attributeWrites).add({
-      entity: message.originator,
-      scope: scopeFor(message, config.scope),
-      ts: message.ts,
-      values: valuesToSave(message),
-      notifyDevice: config.notifyDevice || message.metadata.notifyDevice !== "false",
-    });
-    return SUCCESS;
+  create(config) {
+    const save = (
+      message: Message,
+      batch: Batch,
+      scope: AttributeScope,
+      values: JsonObject,
+    ): string | Promise<string> => {
+      const { originator, ts, metadata } = message;
+      const notifyDevice = config.notifyDevice || metadata.notifyDevice !== "false";
+      batch.use(attributeWrites).add({ entity: originator, scope, ts, values, notifyDevice });
+      if (
+        !config.sendAttributesUpdatedNotification ||
+        scope === "CLIENT_SCOPE" ||
+        Object.keys(values).length === 0
+      )
+        return SUCCESS;
+      const event = { originator, type: "ATTRIBUTES_UPDATED", data: values, metadata: { scope } };
+      return reportChange(batch.transaction, causeOf(message, batch), [event]).then(() => SUCCESS);
+    };
+    return (message, batch) => {
+      if (config.isTypeChecked) checkType(message, POST_ATTRIBUTES);
+      const [scope, values] = [scopeFor(message, config.scope), valuesToSave(message)];
+      if (!config.updateAttributesOnlyOnValueChange) return save(message, batch, scope, values);
+      return changedValues(batch, message.originator.id, scope, values).then((changed) =>
+        save(message, batch, scope, changed),
+      );
+    };
   },
 });

@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
-import type { Message } from "../../../core/message.js";
+import { type Message, POST_TELEMETRY } from "../../../core/message.js";
 import { TelemetryWrites } from "../../../services/telemetry/writes.js";
 import type { Batch } from "../../batch.js";
-import { valuesToSave } from "../../message-values.js";
+import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
 
 export const telemetryWrites = (batch: Batch): TelemetryWrites =>
@@ -34,6 +34,7 @@ const config = z.object({
     ),
   useServerTs: z.boolean().default(false).describe("Store at the time of arrival, not at `metadata.ts`."),
   skipLatestPersistence: z.boolean().default(false).describe("Leave the latest values as they are."),
+  isTypeChecked,
   processingSettings: z
     .object({
       type: z
@@ -86,10 +87,11 @@ export const saveTimeseries = defineNode({
   doc: "Stores the message's keys as telemetry of its originator, at `metadata.ts`.",
   config,
   outputs: { Success: "It is stored with this batch.", Failure: "The data is not an object of values." },
-  create({ defaultTTL, useServerTs, skipLatestPersistence, processingSettings }) {
+  create({ defaultTTL, useServerTs, skipLatestPersistence, processingSettings, isTypeChecked: isChecked }) {
     const skipsHistory = skipsOf(processingSettings, "timeseries");
     const skipsLatest = skipsOf(processingSettings, "latest");
     return (message, batch) => {
+      if (isChecked) checkType(message, POST_TELEMETRY);
       const ts = useServerTs ? message.ts : timeOf(message);
       const { TTL } = message.metadata;
       batch.use(telemetryWrites).add({

@@ -1,4 +1,6 @@
 import type { NodeDefinition } from "../../node.js";
+import { checkAlarmStatus } from "./check-alarm-status.js";
+import { checkRelation } from "./check-relation.js";
 import { exprFilter } from "./expr-filter.js";
 import { fieldFilter } from "./field-filter.js";
 import { geofence } from "./geofence.js";
@@ -10,6 +12,7 @@ import { msgTypeFilter } from "./msg-type-filter.js";
 import { msgTypeSwitch } from "./msg-type-switch.js";
 import { originatorTypeFilter } from "./originator-type-filter.js";
 import { originatorTypeSwitch } from "./originator-type-switch.js";
+import { profileSwitch } from "./profile-switch.js";
 import { switchNode } from "./switch.js";
 
 export const FILTER_NODES: NodeDefinition[] = [
@@ -25,4 +28,7 @@ export const FILTER_NODES: NodeDefinition[] = [
   originatorTypeFilter,
   originatorTypeSwitch,
   geofence,
+  checkRelation,
+  checkAlarmStatus,
+  profileSwitch,
 ];

@@ -1,0 +1,103 @@
+import { z } from "zod";
+import { invalid } from "../../../core/errors.js";
+import { bulkExport, chainHead, chainMetadata, chainsIn } from "../../../services/chain-import/format.js";
+import { ImportedChains } from "../../../services/chain-import/imported-chains.js";
+import { chainJson, metadataJson } from "../../../services/chain-import/view.js";
+import { defineRoute, TENANT } from "../../route.js";
+import { byId, flag, idField, idParams, pageQuery, wholeNumber } from "../../schemas.js";
+
+const oneChain = { access: TENANT, params: idParams, target: byId("RULE_CHAIN") };
+
+export const thingsBoardChainRoutes = [
+  defineRoute({
+    method: "POST",
+    url: "/api/ruleChain",
+    summary: "Create a chain without nodes, or with an `id` change its name and settings.",
+    access: TENANT,
+    body: chainHead,
+    handle: async ({ services, user, body }) =>
+      chainJson(await new ImportedChains(services, user.tenantId).saveHead(body)),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/ruleChain/:id",
+    summary: "A chain, without its nodes.",
+    ...oneChain,
+    handle: async ({ services, entity }) => chainJson(await services.chains.get(entity.tenantId, entity.id)),
+  }),
+  defineRoute({
+    method: "DELETE",
+    url: "/api/ruleChain/:id",
+    summary: "Delete a chain that is not the root.",
+    ...oneChain,
+    async handle({ services: { chains }, entity: { tenantId, id } }) {
+      if ((await chains.get(tenantId, id)).root)
+        throw invalid("The root rule chain cannot be deleted.", "Make another one the root first.");
+      await chains.delete(tenantId, id);
+    },
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/ruleChain/:id/root",
+    summary: "Make it the root chain.",
+    ...oneChain,
+    handle: async ({ services, entity }) =>
+      chainJson(await new ImportedChains(services, entity.tenantId).makeRoot(entity.id)),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/ruleChain/:id/metadata",
+    summary: "Its nodes and connections, as they were sent.",
+    ...oneChain,
+    handle: async ({ services, entity }) =>
+      metadataJson(await services.chains.get(entity.tenantId, entity.id)),
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/ruleChain/metadata",
+    summary: "Replace a chain's nodes and connections. The reply has its `warnings`.",
+    access: TENANT,
+    body: chainMetadata.extend({ ruleChainId: idField, version: z.int().nullish() }),
+    async handle({ services, user, body }) {
+      const { chain, warnings } = await new ImportedChains(services, user.tenantId).saveMetadata(
+        body.ruleChainId.id,
+        body,
+      );
+      return { ...metadataJson(chain), warnings };
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/ruleChains",
+    summary: "The stored chains.",
+    access: TENANT,
+    query: pageQuery,
+    async handle({ services, user, query }) {
+      const page = await services.chains.list(user.tenantId, query);
+      const stored = await new ImportedChains(services, user.tenantId).all();
+      const chains = page.data.flatMap(({ id }) => stored.filter((chain) => chain.id === id));
+      return { ...page, data: chains.map(chainJson) };
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/ruleChains/export",
+    summary: "All chains, as `{ruleChains, metadata}`.",
+    access: TENANT,
+    query: z.object({ limit: wholeNumber.pipe(z.int().min(1)).optional() }),
+    async handle({ services, user, query }) {
+      const chains = (await new ImportedChains(services, user.tenantId).all()).slice(0, query.limit);
+      return { ruleChains: chains.map(chainJson), metadata: chains.map(metadataJson) };
+    },
+  }),
+  defineRoute({
+    method: "POST",
+    url: "/api/ruleChains/import",
+    summary: "Store such an export. With `overwrite`, a chain replaces the one with its id or name.",
+    access: TENANT,
+    query: z.object({ overwrite: flag.default(false) }),
+    body: bulkExport,
+    handle: ({ services, user, query, body }) =>
+      new ImportedChains(services, user.tenantId).import(chainsIn(body), query.overwrite),
+  }),
+];

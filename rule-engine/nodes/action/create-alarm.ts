@@ -1,0 +1,94 @@
+import { z } from "zod";
+import { invalid, quoted } from "../../../core/errors.js";
+import { numberOf } from "../../../core/json/value.js";
+import type { Message } from "../../../core/message.js";
+import { compilePattern } from "../../../core/templates/pattern.js";
+import { describeIssues } from "../../../core/validation.js";
+import { findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
+import { type NewAlarm, raiseAlarm, updateAlarm } from "../../../services/alarms/changes.js";
+import { propagationFields } from "../../../services/alarms/rules.js";
+import { defineNode } from "../../node.js";
+import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript } from "../parts/alarms.js";
+import { causeOf } from "../parts/changes.js";
+import { nameField } from "../parts/entities.js";
+import { requiredObject } from "../parts/keys.js";
+
+type Wanted = Omit<NewAlarm, "originator">;
+
+const config = z.object({
+  ...alarmFields,
+  severity: z
+    .string()
+    .default("CRITICAL")
+    .describe(`One of ${SEVERITIES.join(", ")}, or a pattern that gives one.`),
+  propagate: z.boolean().default(false).describe("Show it on the entities that lead to the originator."),
+  relationTypes: z.array(z.string()).default([]).describe("Only along these relations, if any are named."),
+  propagateToOwner: z.boolean().default(false).describe("Show it on the customer, or else the tenant."),
+  propagateToTenant: z.boolean().default(false).describe("Show it on the tenant."),
+  useMessageAlarmData: z
+    .boolean()
+    .default(false)
+    .describe("The data is the alarm, in place of the fields above."),
+  overwriteAlarmDetails: z.boolean().default(false).describe("With that, still run the script."),
+});
+
+const alarmData = z.object({
+  type: z.string().min(1).max(255),
+  severity: z.enum(SEVERITIES),
+  details: z.unknown().optional(),
+  ...propagationFields,
+});
+
+function inData(message: Message): Wanted {
+  const parsed = alarmData.safeParse(requiredObject(message));
+  if (!parsed.success) throw invalid(`The data is not an alarm: ${describeIssues(parsed.error)}`);
+  const { type, severity, details, ...propagation } = parsed.data;
+  return { type, severity, details, propagation };
+}
+
+function severityOf(text: string): Severity {
+  const severity = SEVERITIES.find((known) => known === text.toUpperCase());
+  if (!severity) throw invalid(`severity: ${quoted(text)} is not one of ${SEVERITIES.join(", ")}.`);
+  return severity;
+}
+
+function configured(settings: z.output<typeof config>): (message: Message) => Wanted {
+  const { propagate, relationTypes, propagateToOwner, propagateToTenant } = settings;
+  const propagation = {
+    propagate,
+    propagateRelationTypes: relationTypes,
+    propagateToOwner,
+    propagateToTenant,
+  };
+  const [typeOf, severity] = [nameField("alarmType", settings.alarmType), compilePattern(settings.severity)];
+  if (!settings.severity.includes("$")) severityOf(settings.severity);
+  return (message) => ({ type: typeOf(message), severity: severityOf(severity(message)), propagation });
+}
+
+export const createAlarm = defineNode({
+  type: "createAlarm",
+  doc: `Raises an alarm on the originator, or updates its uncleared one of that type. ${DETAILS_SCRIPT}`,
+  config,
+  outputs: {
+    Created: "The data is the new alarm, the type `ALARM`, and `metadata.isNewAlarm` is set.",
+    Updated: "The same, with `metadata.isExistingAlarm`.",
+    Failure: "The script failed, or the originator is gone.",
+  },
+  async create(settings, environment) {
+    const wantedBy = settings.useMessageAlarmData ? inData : configured(settings);
+    const isScripted = !settings.useMessageAlarmData || settings.overwriteAlarmDetails;
+    const detailsOf = isScripted ? await detailsScript(settings, environment) : undefined;
+    return async (message, batch) => {
+      const [{ originator }, { transaction }, wanted] = [message, batch, wantedBy(message)];
+      const active = await findActiveAlarm(transaction, originator, wanted.type);
+      const fields = { ...wanted, details: detailsOf?.(message, active) ?? wanted.details };
+      const startTs = Math.round(numberOf(message.metadata.ts) ?? message.ts);
+      const { alarm, outcome } = await (active
+        ? updateAlarm(transaction, active, fields, causeOf(message, batch))
+        : raiseAlarm(transaction, { ...fields, originator, startTs }, causeOf(message, batch)));
+      return outcome === "created"
+        ? { relation: "Created", message: alarmMessage(message, alarm, "isNewAlarm") }
+        : { relation: "Updated", message: alarmMessage(message, alarm, "isExistingAlarm") };
+    };
+  },
+});

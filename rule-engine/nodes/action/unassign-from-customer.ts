@@ -1,0 +1,11 @@
+import { z } from "zod";
+import { defineNode } from "../../node.js";
+import { assignOriginator } from "../parts/assignment.js";
+
+export const unassignFromCustomer = defineNode({
+  type: "unassignFromCustomer",
+  doc: "Takes the originator, a device or an asset, from its customer.",
+  config: z.object({}),
+  outputs: { Success: "Unchanged.", Failure: "The originator is of another type." },
+  create: () => (message, batch) => assignOriginator(message, batch, null),
+});

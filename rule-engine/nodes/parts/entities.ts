@@ -1,0 +1,99 @@
+import { z } from "zod";
+import { ENTITY_TYPES, type EntityRef, type EntityType } from "../../../core/entity.js";
+import { invalid, notFound, quoted } from "../../../core/errors.js";
+import type { Message } from "../../../core/message.js";
+import { compilePattern } from "../../../core/templates/pattern.js";
+import { storableText } from "../../../core/text.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import { describeEntity, findEntity } from "../../../services/entities/entities.js";
+import { findEntityByName } from "../../../services/entities/fields.js";
+import { findRelated, type RelationSearch, relationSearch } from "../../../services/relations/search.js";
+
+export const PATTERN = "`${key}` is metadata and `$[a.b]` data.";
+
+const LONGEST_NAME = 255;
+
+export const entityType = z.enum(ENTITY_TYPES);
+
+export const relationsQuery = relationSearch
+  .prefault({})
+  .describe(
+    "For RELATED: `{direction, maxLevel, fetchLastLevelOnly, filters: [{relationType, entityTypes}]}`. The nearest match counts.",
+  );
+
+/** A pattern that gives the name of something stored. */
+export function nameField(field: string, source: string): (message: Message) => string {
+  const pattern = compilePattern(source);
+  return (message) => {
+    const name = storableText(pattern(message)).trim();
+    if (name && name.length <= LONGEST_NAME) return name;
+    throw invalid(`${field}: ${quoted(name)} is not a name of 1 to ${LONGEST_NAME} characters.`);
+  };
+}
+
+export const refOf = ({ tenantId, entityType, id }: EntityRef): EntityRef => ({ tenantId, entityType, id });
+
+export const tenantOf = ({ tenantId }: EntityRef): EntityRef => ({
+  tenantId,
+  entityType: "TENANT",
+  id: tenantId,
+});
+
+export async function customerOf(sql: Sql, entity: EntityRef): Promise<EntityRef | undefined> {
+  if (entity.entityType === "CUSTOMER") return entity;
+  const id = (await findEntity(sql, entity.entityType, entity.id))?.customerId;
+  return id ? { tenantId: entity.tenantId, entityType: "CUSTOMER", id } : undefined;
+}
+
+export type Source = "ORIGINATOR" | "CUSTOMER" | "TENANT" | "RELATED";
+
+/** The entity that stands in this way to the originator. */
+export async function entityFrom(
+  sql: Sql,
+  originator: EntityRef,
+  source: Source,
+  search: RelationSearch,
+): Promise<EntityRef> {
+  if (source === "ORIGINATOR") return originator;
+  if (source === "TENANT") return tenantOf(originator);
+  const found =
+    source === "CUSTOMER"
+      ? await customerOf(sql, originator)
+      : (await findRelated(sql, originator.id, search))[0];
+  if (found) return refOf(found);
+  const missing = source === "CUSTOMER" ? "customer" : "relation that matches relationsQuery";
+  throw invalid(`${describeEntity(originator.entityType, originator.id)} has no ${missing}.`);
+}
+
+export interface NamedEntity {
+  entityType?: EntityType | undefined;
+  entityNamePattern: string;
+}
+
+export type Create = (name: string) => Promise<EntityRef>;
+
+/** Finds the entity that a configuration names, within the originator's tenant. */
+export function namedEntity({
+  entityType: type,
+  entityNamePattern,
+}: NamedEntity): (sql: Sql, message: Message, create?: Create) => Promise<EntityRef> {
+  if (!type) throw invalid("entityType: is required.");
+  if (type === "TENANT") return (_sql, { originator }) => Promise.resolve(tenantOf(originator));
+  if (!entityNamePattern) throw invalid("entityNamePattern: is required.");
+  const nameOf = nameField("entityNamePattern", entityNamePattern);
+  return async (sql, message, create) => {
+    const name = nameOf(message);
+    const found =
+      (await findEntityByName(sql, message.originator.tenantId, type, name)) ?? (await create?.(name));
+    if (!found) throw notFound(describeEntity(type, quoted(name)));
+    return refOf(found);
+  };
+}
+
+export const namedEntityFields = {
+  entityType: entityType.optional().describe("The other entity's type."),
+  entityNamePattern: z
+    .string()
+    .default("")
+    .describe(`Its name, title or email; TENANT needs none. ${PATTERN}`),
+};

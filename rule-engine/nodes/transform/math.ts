@@ -1,0 +1,122 @@
+import { z } from "zod";
+import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
+import { invalid, quoted } from "../../../core/errors.js";
+import { getKey, numberOf } from "../../../core/json/value.js";
+import type { Message } from "../../../core/message.js";
+import type { Batch } from "../../batch.js";
+import { defineNode, succeed } from "../../node.js";
+import { attributeWrites } from "../device/attribute-buffer.js";
+import { telemetryWrites } from "../device/save-timeseries.js";
+import { nameField } from "../parts/entities.js";
+import { currentAttributes, currentLatest, withFetched } from "../parts/fetched.js";
+import { inField } from "../parts/fields.js";
+import { compileFormula, type Formula, FUNCTIONS, rounded } from "../parts/formula.js";
+import { objectIn } from "../parts/keys.js";
+
+const PLACES = ["MESSAGE_BODY", "MESSAGE_METADATA", "ATTRIBUTE", "TIME_SERIES"] as const;
+
+const place = { key: z.string().min(1), attributeScope: z.enum(ATTRIBUTE_SCOPES).default("SERVER_SCOPE") };
+
+const argument = z.object({
+  ...place,
+  name: z.string().default("x"),
+  type: z.enum([...PLACES, "CONSTANT"]).default("MESSAGE_BODY"),
+  defaultValue: z.number().optional(),
+});
+
+const config = z.object({
+  operation: z
+    .string()
+    .default("CUSTOM")
+    .describe(`CUSTOM, or one of ${Object.keys(FUNCTIONS).join(", ").toUpperCase()}.`),
+  customFunction: z.string().default("").describe("For CUSTOM: a formula such as `(x - 32) / 1.8`."),
+  arguments: z
+    .array(argument)
+    .min(1)
+    .max(16)
+    .describe(
+      `Each \`{name, type, key, attributeScope, defaultValue}\`. Types: ${PLACES.join(", ")}, CONSTANT.`,
+    ),
+  result: z
+    .object({
+      ...place,
+      type: z.enum(PLACES).default("MESSAGE_BODY"),
+      resultValuePrecision: z.int().min(0).max(15).optional(),
+      addToBody: z.boolean().default(false),
+      addToMetadata: z.boolean().default(false),
+    })
+    .describe(
+      "`{type, key, attributeScope, resultValuePrecision, addToBody, addToMetadata}`. A precision of 0 cuts the fraction off.",
+    ),
+});
+
+function formulaOf({ operation, customFunction, arguments: given }: z.output<typeof config>): Formula {
+  const names = given.map(({ name }) => name);
+  if (operation === "CUSTOM") return inField("customFunction", () => compileFormula(customFunction, names));
+  const apply = getKey(FUNCTIONS, operation.toLowerCase());
+  if (!apply) throw invalid(`operation: ${quoted(operation)} is not known.`);
+  if (apply.length !== given.length) throw invalid(`arguments: ${operation} takes ${apply.length}.`);
+  return (values) => apply(...values);
+}
+
+function reader({
+  name,
+  type,
+  key: pattern,
+  attributeScope,
+  defaultValue,
+}: z.output<typeof argument>): (message: Message, batch: Batch) => Promise<number> {
+  const keyOf = nameField("arguments.key", pattern);
+  return async (message, batch) => {
+    const [key, { id }] = [keyOf(message), message.originator];
+    const found = await {
+      CONSTANT: () => key,
+      MESSAGE_BODY: () => getKey(objectIn(message) ?? {}, key),
+      MESSAGE_METADATA: () => getKey(message.metadata, key),
+      ATTRIBUTE: async () => (await currentAttributes(batch, id, attributeScope, [key])).get(key),
+      TIME_SERIES: async () => (await currentLatest(batch, id, [key])).get(key)?.value,
+    }[type]();
+    const value = numberOf(found ?? defaultValue);
+    if (value === undefined)
+      throw invalid(`Argument ${name}: ${quoted(key)} is missing, or is not a number.`);
+    return value;
+  };
+}
+
+/** As in ThingsBoard, 0 digits cuts the fraction off where any other number rounds. */
+const withPrecision = (value: number, digits: number | undefined): number =>
+  digits === undefined ? value : digits === 0 ? Math.trunc(value) : rounded(value, digits);
+
+export const math = defineNode({
+  type: "math",
+  doc: "Calculates a number from the message, attributes or latest values, and puts it in one of them. `rules test` can run it on the message alone.",
+  config,
+  outputs: { Success: "With the result.", Failure: "An argument or the result is not a number." },
+  isSelfContained: true,
+  create(settings) {
+    const [formula, readers] = [formulaOf(settings), settings.arguments.map(reader)];
+    const {
+      type,
+      attributeScope: scope,
+      resultValuePrecision: digits,
+      addToBody,
+      addToMetadata,
+    } = settings.result;
+    const keyOf = nameField("result.key", settings.result.key);
+    return async (message, batch) => {
+      const operands: number[] = [];
+      for (const read of readers) operands.push(await read(message, batch));
+      const exact = formula(operands);
+      if (!Number.isFinite(exact)) throw invalid(`The result is ${exact}.`);
+      const values = { [keyOf(message)]: withPrecision(exact, digits) };
+      const write = { entity: message.originator, ts: message.ts, values };
+      if (type === "ATTRIBUTE") batch.use(attributeWrites).add({ ...write, scope });
+      if (type === "TIME_SERIES") batch.use(telemetryWrites).add({ ...write, arrivedAt: message.ts });
+      let result = message;
+      if (addToBody || type === "MESSAGE_BODY") result = withFetched(result, "DATA", Object.entries(values));
+      if (addToMetadata || type === "MESSAGE_METADATA")
+        result = withFetched(result, "METADATA", Object.entries(values));
+      return succeed(result);
+    };
+  },
+});

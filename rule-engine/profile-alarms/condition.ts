@@ -1,0 +1,81 @@
+import { displayText } from "../../core/json/stringify.js";
+import { numberOf } from "../../core/json/value.js";
+import type { AlarmRule, Comparison, Predicate } from "../../services/alarms/rules.js";
+import type { News, Snapshot } from "./snapshot.js";
+
+type Scalar = string | number | boolean;
+
+function booleanOf(value: unknown): boolean | undefined {
+  if (typeof value === "string" && /^(true|false)$/i.test(value)) return value.toLowerCase() === "true";
+  const number = typeof value === "boolean" ? Number(value) : numberOf(value);
+  return number === undefined ? undefined : number > 0;
+}
+
+function castFor(comparison: Comparison): (value: unknown) => Scalar | undefined {
+  if (comparison.type === "BOOLEAN") return booleanOf;
+  if (comparison.type === "NUMERIC")
+    return (value) => (typeof value === "boolean" ? Number(value) : numberOf(value));
+  return (value) => {
+    const text = value == null ? undefined : displayText(value);
+    return comparison.ignoreCase ? text?.toLowerCase() : text;
+  };
+}
+
+const isListed = (value: Scalar, list: Scalar): boolean =>
+  String(list)
+    .split(",")
+    .some((item) => item.trim() === value);
+
+const OPERATIONS: Record<Comparison["operation"], (value: Scalar, operand: Scalar) => boolean> = {
+  EQUAL: (a, b) => a === b,
+  NOT_EQUAL: (a, b) => a !== b,
+  GREATER: (a, b) => a > b,
+  LESS: (a, b) => a < b,
+  GREATER_OR_EQUAL: (a, b) => a >= b,
+  LESS_OR_EQUAL: (a, b) => a <= b,
+  STARTS_WITH: (a, b) => String(a).startsWith(String(b)),
+  ENDS_WITH: (a, b) => String(a).endsWith(String(b)),
+  CONTAINS: (a, b) => String(a).includes(String(b)),
+  NOT_CONTAINS: (a, b) => !String(a).includes(String(b)),
+  IN: isListed,
+  NOT_IN: (a, b) => !isListed(a, b),
+};
+
+async function satisfies(value: unknown, predicate: Predicate, snapshot: Snapshot): Promise<boolean> {
+  if (predicate.type === "COMPLEX") {
+    const decisive = predicate.operation === "OR";
+    for (const part of predicate.predicates)
+      if ((await satisfies(value, part, snapshot)) === decisive) return decisive;
+    return !decisive;
+  }
+  const cast = castFor(predicate);
+  const [left, right] = [cast(value), await snapshot.operand(predicate.value, cast)];
+  return left !== undefined && right !== undefined && OPERATIONS[predicate.operation](left, right);
+}
+
+/** Whether every filter of the rule is true now. One whose value is missing is false. */
+export async function holds({ condition }: AlarmRule, snapshot: Snapshot): Promise<boolean> {
+  for (const { key, value: constant, predicate } of condition.condition) {
+    const value = key.type === "CONSTANT" ? constant : await snapshot.valueOf(key);
+    if (!(await satisfies(value, predicate, snapshot))) return false;
+  }
+  return true;
+}
+
+const attributesIn = (predicate: Predicate): string[] =>
+  predicate.type === "COMPLEX"
+    ? predicate.predicates.flatMap(attributesIn)
+    : [predicate.value.dynamicValue?.sourceAttribute ?? []].flat();
+
+/** As in ThingsBoard, a rule about readings waits for one of them; any other reacts to its attributes. */
+export function concerns({ condition: { condition: filters } }: AlarmRule, news: News): boolean {
+  const keysOf = (type: string): string[] =>
+    filters.filter(({ key }) => key.type === type).map(({ key }) => key.key);
+  const readings = keysOf("TIME_SERIES");
+  if (readings.length > 0 !== (news.type === "TIME_SERIES")) return false;
+  const watched =
+    readings.length > 0
+      ? readings
+      : [...keysOf("ATTRIBUTE"), ...filters.flatMap(({ predicate }) => attributesIn(predicate))];
+  return watched.some((key) => Object.hasOwn(news.values, key));
+}

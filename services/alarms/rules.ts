@@ -1,0 +1,148 @@
+import { z } from "zod";
+import { invalid } from "../../core/errors.js";
+import { timeUnit } from "../../core/time-units.js";
+import { describeIssues } from "../../core/validation.js";
+import { SEVERITIES } from "./alarm.js";
+
+const orDefault = <Schema extends z.ZodType>(
+  schema: Schema,
+  fallback: unknown,
+): z.ZodType<z.output<Schema>> => z.preprocess((value) => value ?? fallback, schema);
+
+export const propagationFields = {
+  propagate: orDefault(z.boolean(), false),
+  propagateRelationTypes: orDefault(z.array(z.string()), []),
+  propagateToOwner: orDefault(z.boolean(), false),
+  propagateToTenant: orDefault(z.boolean(), false),
+};
+
+const dynamicValue = z
+  .object({
+    sourceType: z.enum(["CURRENT_DEVICE", "CURRENT_CUSTOMER", "CURRENT_TENANT"]).nullish(),
+    sourceAttribute: z.string().nullish(),
+    inherit: z.boolean().nullish(),
+  })
+  .nullish();
+
+const scalar = z.union([z.string(), z.number(), z.boolean()]).nullish();
+
+const operand = z
+  .object({ defaultValue: scalar, userValue: scalar, dynamicValue })
+  .refine(
+    (value) => (value.userValue ?? value.defaultValue ?? value.dynamicValue?.sourceAttribute) != null,
+    "needs a defaultValue or a dynamicValue",
+  );
+
+const EQUALITY = ["EQUAL", "NOT_EQUAL"] as const;
+
+const comparison = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("BOOLEAN"), operation: z.enum(EQUALITY), value: operand }),
+  z.object({
+    type: z.literal("NUMERIC"),
+    operation: z.enum([...EQUALITY, "GREATER", "LESS", "GREATER_OR_EQUAL", "LESS_OR_EQUAL"]),
+    value: operand,
+  }),
+  z.object({
+    type: z.literal("STRING"),
+    operation: z.enum([...EQUALITY, "STARTS_WITH", "ENDS_WITH", "CONTAINS", "NOT_CONTAINS", "IN", "NOT_IN"]),
+    value: operand,
+    ignoreCase: z.boolean().nullish(),
+  }),
+]);
+
+export type Comparison = z.output<typeof comparison>;
+
+export type Predicate = Comparison | { type: "COMPLEX"; operation: "AND" | "OR"; predicates: Predicate[] };
+
+const predicate: z.ZodType<Predicate> = z.discriminatedUnion("type", [
+  comparison,
+  z.object({
+    type: z.literal("COMPLEX"),
+    operation: z.enum(["AND", "OR"]),
+    predicates: z
+      .array(z.lazy(() => predicate))
+      .min(1)
+      .max(100),
+  }),
+]);
+
+const filter = z.object({
+  key: z.object({ type: z.enum(["TIME_SERIES", "ATTRIBUTE", "ENTITY_FIELD", "CONSTANT"]), key: z.string() }),
+  value: scalar,
+  predicate,
+});
+
+const spec = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("SIMPLE") }),
+  z.object({ type: z.literal("DURATION"), unit: timeUnit, predicate: operand }),
+  z.object({ type: z.literal("REPEATING"), predicate: operand }),
+]);
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+  } catch {
+    return false;
+  }
+}
+
+const timezone = orDefault(z.string().refine(isTimeZone, "is not a time zone"), "UTC");
+const day = z.int().min(1).max(7);
+const msOfDay = orDefault(z.int().min(0).max(86_400_000), 0);
+const hours = { startsOn: msOfDay, endsOn: msOfDay };
+
+export const alarmSchedule = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("ANY_TIME"), dynamicValue }),
+  z.object({ type: z.literal("SPECIFIC_TIME"), dynamicValue, timezone, daysOfWeek: z.array(day), ...hours }),
+  z.object({
+    type: z.literal("CUSTOM"),
+    dynamicValue,
+    timezone,
+    items: z.array(z.object({ enabled: z.boolean(), dayOfWeek: day, ...hours })).max(100),
+  }),
+]);
+
+const rule = z.object({
+  condition: z.object({
+    condition: z.array(filter).min(1).max(100),
+    spec: orDefault(spec, { type: "SIMPLE" }),
+  }),
+  schedule: alarmSchedule.nullish(),
+  alarmDetails: z.string().nullish(),
+  dashboardId: z.object({ id: z.string() }).nullish(),
+});
+
+const profileAlarm = z.object({
+  alarmType: z.string().trim().min(1).max(255),
+  createRules: z
+    .partialRecord(z.enum(SEVERITIES), rule)
+    .refine((rules) => Object.keys(rules).length > 0, "needs a rule for at least one severity"),
+  clearRule: rule.nullish(),
+  ...propagationFields,
+});
+
+const profileAlarms = z.object({
+  alarms: orDefault(
+    z
+      .array(profileAlarm)
+      .max(100)
+      .refine(
+        (alarms) => new Set(alarms.map(({ alarmType }) => alarmType)).size === alarms.length,
+        "two have the same alarmType",
+      ),
+    [],
+  ),
+});
+
+export type ProfileAlarm = z.output<typeof profileAlarm>;
+export type AlarmRule = z.output<typeof rule>;
+export type AlarmSchedule = z.output<typeof alarmSchedule>;
+export type Operand = z.output<typeof operand>;
+
+/** The alarm rules in a device profile's `profileData`. Throws, naming the field, if one cannot be evaluated. */
+export function alarmRulesIn(profileData: unknown): ProfileAlarm[] {
+  const parsed = profileAlarms.safeParse(profileData);
+  if (!parsed.success)
+    throw invalid(`The alarm rules in profileData are not valid: ${describeIssues(parsed.error)}`);
+  return parsed.data.alarms;
+}
