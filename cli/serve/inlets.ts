@@ -1,7 +1,30 @@
+import { plays } from "../../core/settings.js";
+import { InletSupervisor } from "../../services/inlets/supervisor.js";
 import type { Services } from "../../services/services.js";
 import { deviceIntake } from "../../transports/integration/intake.js";
 
-/** Opens the ports and connections that users configure: rule endpoints and integrations. */
+/** Opens the ports and connections that users configure. Their code is loaded by the first of each kind. */
 export async function startInlets(services: Services): Promise<void> {
-  services.uplinks.attach(deviceIntake(services.settings));
+  const { settings, teardown } = services;
+  services.uplinks.attach(deviceIntake(settings));
+  services.endpoints.attach(async (definition) =>
+    (await import("../../rule-engine/endpoints/review.js")).reviewEndpoint(definition, settings.ruleGlobals),
+  );
+  if (!plays(settings, "transport") && !plays(settings, "engine")) return;
+
+  const supervisor = new InletSupervisor(services, {
+    async integration(inlet, definition) {
+      if (!plays(settings, "transport")) return undefined;
+      return (await import("../../transports/integration/tcp-integration.js")).startIntegration(
+        services,
+        inlet,
+        definition,
+      );
+    },
+    endpoint: async (inlet, definition) =>
+      (await import("../../rule-engine/endpoints/start.js")).startEndpoint(services, inlet, definition),
+  });
+  teardown.add(() => supervisor.stop());
+  services.inlets.attach(supervisor);
+  await supervisor.settle(() => false);
 }

@@ -35,8 +35,11 @@ export async function reviewChain(
       );
     }
   }
-  if (source.definition.metadata.endpoints?.length)
-    warnings.push("Its endpoints are stored, but not started.");
+  const known = { secrets, global: workshop.global, hasChain: (name: string) => find(name) !== undefined };
+  const entrances = source.definition.metadata.endpoints?.length
+    ? (await import("../endpoints/review.js")).reviewChainEndpoints(source, known)
+    : { endpoints: [], warnings: [] };
+  warnings.push(...entrances.warnings);
   if (root && disabled) warnings.push("This root chain is disabled, so the built-in one runs in its place.");
   else if (root && !reachesSaveNode(chain, find))
     warnings.push(
@@ -45,7 +48,7 @@ export async function reviewChain(
   const timers = nodes.flatMap(({ id, behaviour: { timer } }) =>
     timer ? [{ nodeId: id, everyMs: timer.everyMs }] : [],
   );
-  return { warnings, timers };
+  return { warnings, timers, endpoints: entrances.endpoints };
 }
 
 /** Other chains are not compiled for this, so a save node anywhere in a linked one counts. */

@@ -4,6 +4,7 @@ import { DESKTOP_NODES } from "./desktop/index.js";
 import { DEVICE_NODES } from "./device/index.js";
 import { FILTER_NODES } from "./filter/index.js";
 import { FLOW_NODES } from "./flow/index.js";
+import { INTEGRATION_NODES } from "./integration/index.js";
 import { OUTSIDE_NODES } from "./outside/index.js";
 import { TRANSFORM_NODES } from "./transform/index.js";
 
@@ -15,6 +16,7 @@ export const NODE_GROUPS: Record<string, NodeDefinition[]> = {
   Device: DEVICE_NODES,
   Flow: FLOW_NODES,
   Outside: OUTSIDE_NODES,
+  Integration: INTEGRATION_NODES,
   Desktop: DESKTOP_NODES,
 };
 

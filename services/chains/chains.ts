@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { GatewayError, invalid, notFound, quoted } from "../../core/errors.js";
 import type { Page, PageRequest } from "../../core/page.js";
+import type { Settings } from "../../core/settings.js";
 import { type Bus, defineTopic } from "../../platform/bus.js";
 import type { Logger } from "../../platform/log.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
@@ -14,6 +15,7 @@ import {
   insertEntity,
   reviseEntity,
 } from "../entities/entities.js";
+import type { InletContent, Inlets } from "../inlets/inlets.js";
 import type { ChainDefinition } from "./definition.js";
 import { redactor } from "./redaction.js";
 import { type Resume, statePrefix, timerTag } from "./resume.js";
@@ -36,12 +38,13 @@ export interface StoredChain extends ChainSummary {
 
 /** A chain before it has been saved has no uuid yet. */
 export type ChainSource = Pick<StoredChain, "tenantId" | "definition"> &
-  Partial<Pick<StoredChain, "id" | "version">>;
+  Partial<Pick<StoredChain, "id" | "version">> & { allowedPorts?: Settings["inletPorts"] };
 
 export interface Review {
   warnings: string[];
   /** The nodes that act on a timer. */
   timers: { nodeId: string; everyMs: number }[];
+  endpoints: InletContent[];
 }
 
 export interface NodeTypeInfo {
@@ -81,11 +84,25 @@ export async function readChains(sql: Sql, tenantId: string, name?: string): Pro
 /** A tenant's rule chains. Wherever one is named, its text id and its uuid both do. */
 export class Chains {
   private attached: ChainReviewer | undefined;
+  private inlets: Inlets | undefined;
 
-  constructor(private readonly parts: { database: Database; bus: Bus; log: Logger; secrets: Secrets }) {}
+  constructor(
+    private readonly parts: {
+      database: Database;
+      bus: Bus;
+      log: Logger;
+      secrets: Secrets;
+      settings: Settings;
+    },
+  ) {}
 
   attach(reviewer: ChainReviewer): void {
     this.attached = reviewer;
+  }
+
+  /** They are made after the chains. */
+  keepEndpointsIn(inlets: Inlets): void {
+    this.inlets = inlets;
   }
 
   get reviewer(): ChainReviewer {
@@ -151,8 +168,8 @@ export class Chains {
       else sealed.set(name, this.parts.secrets.seal(value, tenantId));
     }
     const secrets = Object.fromEntries(sealed);
-    const { warnings, timers } = await this.reviewer.review(
-      { tenantId, definition },
+    const { warnings, timers, endpoints } = await this.reviewer.review(
+      { tenantId, definition, allowedPorts: this.parts.settings.inletPorts },
       this.openSecrets({ tenantId, secrets }),
       others,
     );
@@ -161,12 +178,14 @@ export class Chains {
       await write(transaction, { tenantId, definition, secrets });
       const saved = await this.get(tenantId, chainId, transaction);
       await restartTimers(transaction, saved, saved.disabled ? [] : timers);
+      await this.inlets?.replaceOfChain(transaction, saved, endpoints);
       if ([definition.ruleChain, ...definition.metadata.nodes].some(({ debugMode }) => debugMode))
         await switchTrace(transaction, saved, Date.now() + DEBUG_MODE_MS);
       return saved;
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId }, warning);
-    return { chain, warnings };
+    const problems = await this.inlets?.announce((inlet) => inlet.chain?.uuid === chain.id);
+    return { chain, warnings: [...warnings, ...(problems ?? [])] };
   }
 
   async delete(tenantId: string, name: string): Promise<void> {
@@ -185,6 +204,7 @@ export class Chains {
       ]);
       await deleteEntity(transaction, chain);
     });
+    await this.inlets?.announce(() => false);
   }
 
   private async change<T>(tenantId: string, work: (transaction: Sql) => Promise<T>): Promise<T> {

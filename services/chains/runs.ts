@@ -4,7 +4,7 @@ import { GatewayError } from "../../core/errors.js";
 import type { MessageFields } from "../../core/message.js";
 import { type Bus, defineTopic } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
-import { addToInbox } from "../../platform/queue/inbox.js";
+import { addToInbox, type StoredDelivery } from "../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import type { Place, Resume } from "./resume.js";
 import type { TraceStep } from "./traces.js";
@@ -32,6 +32,8 @@ export interface Watch extends Partial<Place> {
   wantsPath?: boolean;
   /** Ends the wait before the run is complete, such as at the first reply. */
   isEnough?: (report: RunReport) => boolean;
+  /** Puts the message into the inbox, for a caller that gathers its writes. */
+  send?: (delivery: StoredDelivery) => Promise<void>;
 }
 
 export const RUN_REPORTED = defineTopic<string[]>("chains.reported");
@@ -65,7 +67,7 @@ export class ChainRuns {
   /** When the time is up it gives what there is, and the message goes on. */
   async sendAndWait(
     message: MessageFields,
-    { chainId, nodeId, timeoutMs, wantsPath = false, isEnough }: Watch,
+    { chainId, nodeId, timeoutMs, wantsPath = false, isEnough, send = this.send }: Watch,
   ): Promise<RunReport> {
     if (this.waiters.size >= MOST_WAITERS)
       throw new GatewayError("unavailable", {
@@ -80,10 +82,7 @@ export class ChainRuns {
     ];
     this.waiters.set(id, wakeup);
     try {
-      await addToInbox(this.database, [
-        { message, resume: { chainId, nodeId, waiter: { id, wantsPath } } satisfies Resume },
-      ]);
-      this.bus.publish(QUEUE_APPENDED, null);
+      await send({ message, resume: { chainId, nodeId, waiter: { id, wantsPath } } satisfies Resume });
       while (!report.isComplete && !isEnough?.(report) && Date.now() < deadline) {
         await wakeup.sleep(Math.min(POLL_MS, deadline - Date.now()));
         await this.collect(id, report);
@@ -93,6 +92,11 @@ export class ChainRuns {
       this.waiters.delete(id);
     }
   }
+
+  private readonly send = async (delivery: StoredDelivery): Promise<void> => {
+    await addToInbox(this.database, [delivery]);
+    this.bus.publish(QUEUE_APPENDED, null);
+  };
 
   private async collect(waiterId: string, report: RunReport): Promise<void> {
     const rows = await this.database.query<{ part: RunReport }>(

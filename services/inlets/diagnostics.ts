@@ -21,6 +21,7 @@ export interface InletDiagnostic {
 }
 
 const KEPT_PER_CODE = 50;
+const KEPT_MS = 30 * 86_400_000;
 const PER_MINUTE_AND_CODE = 60;
 const PAYLOAD_BYTES = 8192;
 const MESSAGE_LENGTH = 1000;
@@ -100,6 +101,11 @@ export class InletDiagnostics {
       tenantId,
       origin,
     ]);
+  }
+
+  /** Also clears those of endpoints that went with their chain. */
+  async sweep(): Promise<void> {
+    await this.parts.database.query("DELETE FROM inlet_diagnostic WHERE ts < now_ms() - $1", [KEPT_MS]);
   }
 
   /** Resolves when what was recorded so far is stored. */

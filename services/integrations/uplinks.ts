@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { codeOf, GatewayError } from "../../core/errors.js";
 import type { Metadata } from "../../core/message.js";
 import { type DecodeOptions, payloadTooLarge } from "../../core/payload/decode.js";
@@ -44,11 +44,14 @@ interface Taken {
 
 const DATABASE_PATIENCE_MS = 30_000;
 const RETRY_MS = 500;
+/** After converting for this long, it lets the rest of the process run. */
+const TURN_MS = 20;
 
 /** Turns any bytes into devices' telemetry and attributes. */
 export class Uplinks {
   private readonly namedDevices: NamedDevices;
   private intake: Intake | undefined;
+  private turnEndsAt = 0;
 
   constructor(private readonly parts: Parts) {
     this.namedDevices = new NamedDevices(parts);
@@ -87,6 +90,10 @@ export class Uplinks {
     const { payload } = uplink;
     if (payload.length > settings.maxPayloadBytes)
       throw payloadTooLarge(settings.maxPayloadBytes, payload.length);
+    if (performance.now() > this.turnEndsAt) {
+      await nextTurn();
+      this.turnEndsAt = performance.now() + TURN_MS;
+    }
     const refusals: unknown[] = [];
     const ready: { device: DeviceIdentity; messages: NewMessage[] }[] = [];
     for (const result of uplink.decode(payload, uplink.metadata)) {

@@ -1,0 +1,99 @@
+import type { Socket } from "node:net";
+import { isDeepStrictEqual } from "node:util";
+import { type FramePeer, FrameServer, plainAddress } from "../../platform/frame-server.js";
+import type { StoredInlet } from "../../services/inlets/inlets.js";
+import { checkPort, openPort } from "../../services/inlets/ports.js";
+import type { RunningInlet } from "../../services/inlets/supervisor.js";
+import { framingOf, type Integration, parseIntegration } from "../../services/integrations/definition.js";
+import { compileFrameDecoder } from "../../services/integrations/frames.js";
+import type { UplinkConverter } from "../../services/integrations/uplinks.js";
+import type { Services } from "../../services/services.js";
+import { admissionOf } from "./admission.js";
+import { Recipients } from "./recipients.js";
+
+const KEEP_ALIVE_MS = 120_000;
+
+/** A change to these ends the open connections. */
+const connectionRules = ({ port, admission, framing, socket }: Integration): object => ({
+  port,
+  admission,
+  framing,
+  socket,
+});
+
+async function converterOf(
+  services: Services,
+  inlet: StoredInlet,
+  integration: Integration,
+): Promise<UplinkConverter> {
+  const decode = await compileFrameDecoder(
+    integration,
+    { sandbox: services.converterSandbox, limits: services.settings },
+    (code, message, frame) => services.inletDiagnostics.record(inlet, code, message, frame),
+  );
+  const { tenantId, origin } = inlet;
+  return services.uplinks.converter(
+    { tenantId, origin, transport: "integration", maxDevices: integration.maxDevices },
+    decode,
+  );
+}
+
+export async function startIntegration(
+  services: Services,
+  inlet: StoredInlet,
+  definition: unknown,
+): Promise<RunningInlet> {
+  const { settings, inletDiagnostics } = services;
+  let integration = parseIntegration(definition);
+  const { port, socket: options } = integration;
+  checkPort({ protocol: "tcp", number: port }, settings);
+  let converter = await converterOf(services, inlet, integration);
+  const admission = admissionOf(integration.admission);
+  const recipients = new Recipients(services, inlet.id, options.sendBufferKb * 1024);
+
+  const accept = (socket: Socket): FramePeer | undefined => {
+    const remoteAddress = plainAddress(socket.remoteAddress);
+    const metadata = { remoteAddress, remotePort: String(socket.remotePort) };
+    const onProblem: FramePeer["onProblem"] = (code, message, bytes) =>
+      inletDiagnostics.record(inlet, code, `${message} (From ${remoteAddress}.)`, bytes);
+    if (!admission.admitsAddress(remoteAddress)) {
+      onProblem("not_admitted", "The sender's address is not in the list.");
+      return undefined;
+    }
+    return {
+      greeting: admission.admitsLine && { withinMs: settings.connectTimeoutMs, admits: admission.admitsLine },
+      onProblem,
+      async onFrame(frame) {
+        // The converter has recorded why it refused.
+        const devices = await converter.accept(frame, metadata).catch(() => []);
+        if (integration.downlink) for (const { id } of devices) await recipients.heardFrom(id, socket);
+      },
+    };
+  };
+  const listener = new FrameServer(
+    { framing: framingOf(integration), quietMs: options.quietMs, idleMs: options.idleSeconds * 1000 },
+    {
+      noDelay: options.noDelay,
+      keepAlive: options.keepAlive,
+      keepAliveInitialDelay: KEEP_ALIVE_MS,
+      highWaterMark: options.receiveBufferKb * 1024,
+    },
+    accept,
+  );
+  const stop = (): Promise<void> => listener.close().finally(() => recipients.close());
+  await openPort(listener.server, { port, backlog: options.backlog }, services).catch(
+    async (error: unknown) => {
+      await stop();
+      throw error;
+    },
+  );
+  return {
+    stop,
+    async update(changed) {
+      const next = parseIntegration(changed);
+      if (!isDeepStrictEqual(connectionRules(next), connectionRules(integration))) return false;
+      [converter, integration] = [await converterOf(services, inlet, next), next];
+      return true;
+    },
+  };
+}
