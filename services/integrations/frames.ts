@@ -79,8 +79,8 @@ export async function trySample(
   const framing = framingOf(integration);
   const framer = createFramer(framing);
   framer.push(sample.bytes);
-  // A sample typed on a command line has no separator of its own.
-  if (framing.kind === "separated") framer.push(framing.separator);
+  // A sample typed on a command line has no separator of its own. One that ends in another must show that.
+  if (framing.kind === "separated" && sample.bytes.at(-1)! >= SPACE) framer.push(framing.separator);
 
   for (let frame; (frame = framer.next());) {
     if (tried.length === MOST_TRIED_FRAMES) {

@@ -1,6 +1,6 @@
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
-import { chain, lettersOf, listening } from "../rules/support.js";
+import { chain, lettersOf, listening, load } from "../rules/support.js";
 import { createCustomer, createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
 import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
@@ -256,6 +256,18 @@ test("a downlink waits for the next uplink, or goes out at once, from another pr
   expect(await tell(port, "valve,a,4\n")).toBe("");
 });
 
+test("a TBEL downlink converter sees the message and the integration's metadata", async () => {
+  const script = `var data = {}; data.rate = msg.rate; data.site = integrationMetadata['site']; data.kind = msgType;
+    var result = { contentType: "TEXT", data: JSON.stringify(data), metadata: { topic: metadata['deviceType'] + '/up' } };
+    return result;`;
+  const { name, port } = await integration({ downlink: { language: "TBEL", script }, metadata: { site: 7 } });
+  const device = await api.createDevice();
+  const send = await load(gateway, chain({ down: ["integrationDownlink", { integration: name }] }));
+  expect((await send({ rate: 5 })).end.error).toMatch(/not a device/);
+  expect((await send({ rate: 5 }, { deviceId: device.id, type: "SET" })).end.relation).toBe("Success");
+  expect(await tell(port, `${device.name},a,1\n`)).toBe('{"rate":5,"site":"7","kind":"SET"}');
+});
+
 test("text is read whatever surrounds it, and UTF-16 is refused by name", async () => {
   const { path } = await integration();
   const read = async (bytes) => (await api.post(`${path}/test`, { base64: bytes.toString("base64") })).frames;
@@ -268,6 +280,7 @@ test("text is read whatever surrounds it, and UTF-16 is refused by name", async 
   expect(frames.flatMap(({ errors, warnings }) => [...errors, ...warnings])).toEqual([
     expect.stringContaining("Windows-1252"),
   ]);
+  expect(await read(Buffer.from("one,a,1\rtwo,a,2\r"))).toMatchObject([{ results: [], warnings: [expect.stringContaining("separator")] }]);
   const wide = await read(Buffer.from("\ufeffone,a,1\ntwo,a,2\n", "utf16le"));
   expect(wide.flatMap(({ errors }) => errors)).toEqual(Array(2).fill(expect.stringContaining("UTF-16")));
 });
