@@ -13,6 +13,9 @@ export const defineTopic = <Payload = null>(name: string): Topic<Payload> => ({ 
 /** Raised in this process when it may have missed events: reload whatever they keep fresh. */
 export const BUS_GAP = defineTopic("gap");
 
+/** Raised in this process when another has handled its event only after `publishAndWait` gave up. */
+export const LATE_RECEIPT = defineTopic("late-receipt");
+
 /** Wakes things up, in this process at once. Events can be lost, so what must arrive is also stored. */
 export class Bus {
   private readonly handlers = new Map<string, Set<(payload: never) => unknown>>();
@@ -23,7 +26,7 @@ export class Bus {
     this.deliver(topic.name, payload);
   }
 
-  /** Resolves once every process has handled the event. If one is too slow for that, BUS_GAP follows. */
+  /** Resolves once every process has handled the event. One that is too slow for that raises LATE_RECEIPT. */
   publishAndWait<Payload>(topic: Topic<Payload>, payload: Payload): Promise<void> {
     this.publish(topic, payload);
     return Promise.resolve();
@@ -139,7 +142,7 @@ export class RedisBus extends Bus {
     if (asker !== this.origin) return;
     const countReceipt = this.awaited.get(ticket);
     if (countReceipt) countReceipt();
-    else this.deliver(BUS_GAP.name, null);
+    else this.deliver(LATE_RECEIPT.name, null);
   }
 
   private receive(text: string): void {

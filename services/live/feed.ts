@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../core/errors.js";
-import type { Bus } from "../../platform/bus.js";
+import { type Bus, LATE_RECEIPT } from "../../platform/bus.js";
 import { allDevicesOf, type Change } from "./changes.js";
 import { CHANGED, ROLL_CALL, WATCH_LEASE_MS, WATCHING } from "./topics.js";
 
@@ -34,6 +34,8 @@ export class LiveFeed {
     });
     // This process's own publisher calls the roll after a BUS_GAP, so that is covered too.
     bus.subscribe(ROLL_CALL, () => this.restore());
+    // Asking again would only give a slow process more to be late with.
+    bus.subscribe(LATE_RECEIPT, () => this.reportGap());
   }
 
   /** Whatever commits after this has resolved reaches `watcher`. `subjects` must be distinct. */
@@ -79,6 +81,10 @@ export class LiveFeed {
   private restore(): void {
     if (this.watches === 0) return;
     this.requested = this.bus.publishAndWait(WATCHING, this.whole);
+    this.reportGap();
+  }
+
+  private reportGap(): void {
     for (const watcher of new Set([...this.watchers.values()].flatMap((watchers) => [...watchers])))
       watcher.onGap(this.requested);
   }

@@ -20,11 +20,14 @@ export class LivePublisher {
     const { database, bus, log } = this.parts;
     bus.subscribe(WATCHING, (watching) => this.note(watching));
     bus.subscribe(BUS_GAP, () => bus.publish(ROLL_CALL, null));
+    // Tells a newcomer how far the numbers have got.
+    bus.subscribe(ROLL_CALL, () => this.sequence > 0 && this.publish([]));
     database.commits.listen(DATA_COMMITTED, (changesOf) => {
       if (this.watchers.size === 0) return;
       try {
         this.forgetDead();
-        this.publish(changesOf((entity) => this.isWatched(entity)));
+        const changes = changesOf((entity) => this.isWatched(entity));
+        if (changes.length > 0) this.publish(changes);
       } catch (err) {
         log.warn({ err }, "a write was not passed to live subscribers");
       }
@@ -53,7 +56,6 @@ export class LivePublisher {
   }
 
   private publish(found: Change[]): void {
-    if (found.length === 0) return;
     // A writer's entity may be a whole row.
     const changes = found.map(({ entity: { tenantId, entityType, id }, kind, points }) => {
       this.published.value += points.length;

@@ -44,6 +44,16 @@ test("subscribers that join a stream in another process miss nothing after their
   }
 });
 
+test("a subscriber does not wait for a frozen process, and gets its points once it wakes", async () => {
+  const device = await writer.api.createDevice();
+  const socket = await openSocket(reader, `/api/ws?token=${token}`);
+  writer.process.child.kill("SIGSTOP");
+  const saved = writer.api.post(`${device.data}/timeseries/ANY`, { n: 1 });
+  await subscribe(socket, 1, device).finally(() => writer.process.child.kill("SIGCONT"));
+  await saved;
+  await expect.poll(() => socket.values(1, "n")).toEqual([null, "1"]);
+});
+
 test("what was stored while Redis was away is sent afterwards, in order", async () => {
   const device = await writer.api.createDevice();
   const save = (n) => writer.api.post(`${device.data}/timeseries/ANY`, { ts: n, values: { n } });

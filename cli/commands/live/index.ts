@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { type ClientOptions, clientCommand } from "../../client.js";
+import { configCommand } from "./config.js";
 import { rpcCommand } from "./rpc.js";
 
 const tailCommand = (): Command =>
@@ -9,4 +10,4 @@ const tailCommand = (): Command =>
       (await import("./tail.js")).tail(device, options),
     );
 
-export const liveCommands = (): Command[] => [tailCommand(), rpcCommand()];
+export const liveCommands = (): Command[] => [tailCommand(), rpcCommand(), configCommand()];

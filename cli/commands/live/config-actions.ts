@@ -1,0 +1,56 @@
+import { getKey } from "../../../core/json/value.js";
+import type { ApplyReport } from "../../../services/config/apply.js";
+import { leavesOf, markerOf } from "../../../services/config/documents.js";
+import type { ConfigExport } from "../../../services/config/export.js";
+import type { Document } from "../../../services/config/kind.js";
+import { type ClientOptions, RestClient } from "../../client.js";
+import { printable, printJson } from "../../output.js";
+import { diffLines } from "./config-diff.js";
+import { documentsIn, readFolder, writeFolder } from "./config-folder.js";
+
+function variablesIn(items: { document: Document }[]): string[] {
+  const markers = items.flatMap(({ document }) => [...leavesOf(document).values()].map(markerOf));
+  return [
+    ...new Set(
+      markers.flatMap((marker) => (marker?.word === "env" && marker.escapes === 0 ? marker.text : [])),
+    ),
+  ];
+}
+
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export async function exportTo(folder: string, options: ClientOptions): Promise<void> {
+  const { items } = await (await RestClient.connect(options)).get<ConfigExport>("/api/config");
+  const files = new Set(await writeFolder(folder, items));
+  const others = (await documentsIn(folder)).filter((file) => !files.has(file));
+  const variables = variablesIn(items);
+  if (options.json) return printJson({ files: [...files], others, variables });
+  console.log(printable(`Wrote ${counted(files.size, "file")} to ${folder}.`));
+  if (variables.length > 0)
+    console.log(`In place of secrets, they name ${counted(variables.length, "variable")}.`);
+  for (const file of others)
+    console.error(
+      printable(`Warning: ${file} is not part of this export. It was left, and apply will read it.`),
+    );
+}
+
+export async function applyFrom(
+  folder: string,
+  options: ClientOptions & { dryRun?: boolean },
+): Promise<void> {
+  const { items, notes } = await readFolder(folder);
+  const variables = Object.fromEntries(variablesIn(items).map((name) => [name, getKey(process.env, name)]));
+  const client = await RestClient.connect(options);
+  const { dryRun } = options;
+  const report = await client.send<ApplyReport>("POST", "/api/config/apply", {
+    body: { items, variables, dryRun },
+  });
+  const { changes, unchanged } = report;
+  const warnings = [...notes, ...report.warnings];
+  if (options.json) return printJson({ changes, unchanged, warnings });
+  for (const line of changes.flatMap(diffLines)) console.log(printable(line));
+  for (const warning of warnings) console.error(printable(`Warning: ${warning}`));
+  const created = changes.filter(({ action }) => action === "create").length;
+  const counts = `${created} created, ${changes.length - created} updated, ${unchanged} unchanged`;
+  console.log(dryRun ? `Dry run, so nothing was changed. It would leave ${counts}.` : `${counts}.`);
+}

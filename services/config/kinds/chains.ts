@@ -1,0 +1,48 @@
+import { parseChain } from "../../chains/chain-file.js";
+import { Chains, readChains } from "../../chains/chains.js";
+import { chainDefinition, type ChainDefinition } from "../../chains/definition.js";
+import { defineKind } from "../kind.js";
+
+type Secrets = ChainDefinition["ruleChain"]["configuration"]["secrets"];
+
+function withSecrets(definition: ChainDefinition, given: Secrets): ChainDefinition {
+  const entries = Object.entries(given ?? {}).filter(([, value]) => value !== null);
+  const secrets = entries.length > 0 ? Object.fromEntries(entries) : undefined;
+  const { ruleChain } = definition;
+  return {
+    ...definition,
+    ruleChain: { ...ruleChain, configuration: { ...ruleChain.configuration, secrets } },
+  };
+}
+
+const secretsIn = (definition: ChainDefinition | undefined): Secrets =>
+  definition?.ruleChain.configuration.secrets;
+
+export const chains = defineKind<ChainDefinition>({
+  folder: "chains",
+  noun: "chain",
+  schema: chainDefinition,
+  namePath: ["ruleChain", "id"],
+  isLenient: true,
+  linksToOwnKind: true,
+  soleRole: ({ ruleChain }) => ruleChain.root && "the root chain",
+  isSecret(path, text) {
+    if (path.slice(0, 3).join() === "ruleChain,configuration,secrets") return true;
+    // A template only names its secret.
+    return text.includes("${") ? false : undefined;
+  },
+  complete: (definition, before) =>
+    withSecrets(definition, { ...secretsIn(before), ...secretsIn(definition) }),
+  async read({ database, tenantId, outside }) {
+    const stored = await readChains(database, tenantId);
+    return stored.map((chain) => withSecrets(chain.definition, outside.chains.openSecrets(chain)));
+  },
+  async write(wanted, { workspace, before }) {
+    const service = new Chains(workspace);
+    service.attach(workspace.outside.chains.reviewer);
+    const definition = parseChain(wanted);
+    const removed = Object.keys(secretsIn(before) ?? {}).map((name) => [name, null] as const);
+    definition.ruleChain.configuration.secrets = { ...Object.fromEntries(removed), ...secretsIn(wanted) };
+    return (await service.put(workspace.tenantId, definition)).warnings;
+  },
+});
