@@ -7,7 +7,6 @@ import { authenticate, authorize } from "./access.js";
 import { addDocs } from "./docs.js";
 import { readInput } from "./input.js";
 import { addLiveSockets } from "./live/paths.js";
-import { addPages } from "./pages.js";
 import type { Route } from "./route.js";
 import { ROUTE_GROUPS, ROUTES } from "./routes/index.js";
 
@@ -19,7 +18,6 @@ export async function addApi(app: FastifyInstance, services: Services): Promise<
   // Safe for any origin: requests carry their own token, never a cookie.
   await app.register(cors, { origin: "*", methods: ["GET", "POST", "PUT", "DELETE"] });
   addDocs(app, ROUTE_GROUPS);
-  addPages(app);
   addLiveSockets(app.upgrades, services);
   const callers = new WeakMap<FastifyRequest, User>();
   for (const route of ROUTES) {

@@ -142,6 +142,7 @@ describe("calendar intervals", () => {
   test.each([
     [`${range}&timeZone=Mars`, /"Mars" is not known/],
     ["startTs=0&endTs=9000000000000000", /more than 700/],
+    ["startTs=2&endTs=1", /startTs \(2\) is after endTs \(1\)/],
   ])("with %s are refused", async (query, message) => {
     const device = await api.createDevice();
     const { body } = await api.call(
