@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
-import { invalid, quoted } from "../../core/errors.js";
+import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
 import type { Services } from "../services.js";
 import type { User } from "../users/users.js";
 import { leavesOf } from "./documents.js";
 import type { Document } from "./kind.js";
+import { KINDS } from "./kinds/index.js";
 import { type GivenItem, inFile, planSteps, type Step, wantedFor } from "./plan.js";
 import { References } from "./references.js";
 import { secretsOf } from "./secrets.js";
@@ -39,8 +40,27 @@ class DryRunOver extends Error {
   }
 }
 
-/** Makes the stored things equal to the given ones, or changes nothing. A dry run does the same, and rolls back. */
-export function applyConfig(services: Services, user: User, request: ApplyRequest): Promise<ApplyReport> {
+/** Makes the stored things equal to the given ones, or changes nothing. */
+export async function applyConfig(
+  services: Services,
+  user: User,
+  request: ApplyRequest,
+): Promise<ApplyReport> {
+  const report = await store(services, user, request);
+  for (const kind of request.dryRun ? [] : KINDS) {
+    const names = report.changes.filter((change) => change.kind === kind.folder).map(({ name }) => name);
+    if (names.length === 0 || !kind.settle) continue;
+    // It has been stored, so the caller must not be told of a failure.
+    const problems = await kind
+      .settle(services, user.tenantId, names)
+      .catch((error: unknown) => [messageOf(error)]);
+    report.warnings.push(...problems.map((problem) => `${kind.folder}: ${problem}`));
+  }
+  return report;
+}
+
+/** A dry run does the same, and rolls back. */
+function store(services: Services, user: User, request: ApplyRequest): Promise<ApplyReport> {
   return inWorkspace(services, user, async (workspace) => {
     await workspace.database.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
       `config of ${user.tenantId}`,

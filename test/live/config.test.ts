@@ -1,6 +1,8 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { freePort } from "../../platform/listen.js";
 import { createSystemAdministrator, createTenant, rowsOfTenant, unique } from "../support/accounts.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
@@ -90,6 +92,11 @@ test("an export holds no secret or id, applies elsewhere, and changes nothing th
     subscribers: ["boiler"],
     retentionDays: null,
   });
+  await api.put("/api/integrations/meters", {
+    enabled: false,
+    admission: { secret: "hush-tcp" },
+    uplink: { script: "const deviceName = 'm';\nreturn { deviceName };" },
+  });
 
   const folder = await scratchFolder();
   expect((await from.config(["export", folder])).stdout).toMatch(/^Wrote \d+ files/);
@@ -100,17 +107,19 @@ test("an export holds no secret or id, applies elsewhere, and changes nothing th
   expect(files["devices/boiler.yaml"]).toBe(
     'name: boiler\nprofile: boiler\nlabel: "007"\ncustomer: Acme\naccessToken:\n  $env: DEVICE_BOILER_ACCESS_TOKEN\n',
   );
-  expect((await from.config(["apply", folder])).stdout).toMatch(/^0 created, 0 updated/);
+  const exported = await api.get("/api/config");
+  expect((await from.apply({}, exported)).body).toMatchObject({ changes: [], warnings: [] });
 
   const variables = {
     CHAIN_MAIN_HOOK: "other",
+    INTEGRATION_METERS_SECRET: "other",
     PROFILE_BOILER_PROVISION_DEVICE_SECRET: "other",
     PROBE_SITE_URL: "http://me:other@127.0.0.1:9/",
     CONNECTION_BROKER_PASSWORD: "other",
     CHANNEL_NEWS_API_KEY: unique("key"),
     DEVICE_BOILER_ACCESS_TOKEN: unique("token"),
   };
-  expect((await to.config(["apply", folder])).stderr).toMatch(
+  expect((await to.apply({}, exported)).body.message).toMatch(
     /not set.*CHAIN_MAIN_HOOK.*CHANNEL_NEWS_API_KEY/,
   );
   const applied = await to.config(["apply", folder], variables);
@@ -127,11 +136,9 @@ test("an export holds no secret or id, applies elsewhere, and changes nothing th
   expect(await to.api.get("/api/channels/news")).toMatchObject({ hasApiKey: true, retentionDays: null });
 
   const before = await to.stored();
-  expect((await to.config(["apply", folder], variables)).stdout).toMatch(/^0 created, 0 updated/);
+  expect((await to.apply({}, { ...exported, variables })).body.changes).toEqual([]);
   expect(await to.stored()).toEqual(before);
-  const again = await scratchFolder();
-  await to.config(["export", again]);
-  expect(filesIn(again)).toEqual(files);
+  expect(new Set((await to.api.get("/api/config")).items)).toEqual(new Set(exported.items));
   await gateway.upload({ token: variables.DEVICE_BOILER_ACCESS_TOKEN }, { t: 1 });
   await expect
     .poll(() => to.api.latest({ data: `/api/plugins/telemetry/DEVICE/${copy.id.id}` }))
@@ -161,6 +168,37 @@ test("a dry run shows the diff and changes nothing; a new token ends the old one
   const client = await gateway.connect(device);
   await site.config(["apply", folder], variables);
   await expect.poll(() => client.connected).toBe(false);
+});
+
+test("an integration and a chain's endpoint run once applied, and not after a dry run", async () => {
+  const site = await newSite();
+  const port = await freePort();
+  const documents = {
+    "integrations/meters": { port, admission: { open: true }, uplink: { script: "return null;" } },
+    "chains/ticks": {
+      metadata: {
+        nodes: [{ id: "note", type: "comment" }],
+        endpoints: [
+          {
+            id: "clock",
+            type: "endpoint/schedule",
+            routers: [{ from: { path: "0 0 0 1 1 *" }, to: { path: "ticks" } }],
+          },
+        ],
+      },
+    },
+  };
+  const isOpen = () =>
+    new Promise((resolve) => {
+      const socket = connect(port, "127.0.0.1", () => resolve(Boolean(socket.destroy())));
+      socket.on("error", () => resolve(false));
+    });
+  expect((await site.apply(documents, { dryRun: true })).body).toMatchObject({ changes: { length: 2 } });
+  expect(await isOpen()).toBe(false);
+  expect((await site.apply(documents)).body.warnings).toEqual([]);
+  expect(await isOpen()).toBe(true);
+  expect((await site.api.get("/api/endpoints")).data).toMatchObject([{ chainId: "ticks" }]);
+  expect((await site.apply(documents)).body).toMatchObject({ changes: [], unchanged: 2 });
 });
 
 test("one bad item is named, and undoes all the others", async () => {

@@ -2,6 +2,7 @@ import { parseChain } from "../../chains/chain-file.js";
 import { Chains, readChains } from "../../chains/chains.js";
 import { chainDefinition, type ChainDefinition } from "../../chains/definition.js";
 import { defineKind } from "../kind.js";
+import { inletsOf } from "./integrations.js";
 
 type Secrets = ChainDefinition["ruleChain"]["configuration"]["secrets"];
 
@@ -40,9 +41,14 @@ export const chains = defineKind<ChainDefinition>({
   async write(wanted, { workspace, before }) {
     const service = new Chains(workspace);
     service.attach(workspace.outside.chains.reviewer);
+    service.keepEndpointsIn(inletsOf(workspace));
     const definition = parseChain(wanted);
     const removed = Object.keys(secretsIn(before) ?? {}).map((name) => [name, null] as const);
     definition.ruleChain.configuration.secrets = { ...Object.fromEntries(removed), ...secretsIn(wanted) };
     return (await service.put(workspace.tenantId, definition)).warnings;
   },
+  settle: ({ inlets }, tenantId, names) =>
+    inlets.announce(
+      ({ tenantId: owner, chain }) => owner === tenantId && chain !== null && names.includes(chain.id),
+    ),
 });
