@@ -35,12 +35,19 @@ export const isPlainFilter = (filter: string): boolean =>
   isValidFilter(filter) &&
   !isDeviceTopic(filter);
 
-export const isPlainTopic = (topic: string): boolean => !/[+#]/.test(topic) && isPlainFilter(topic);
+/** Whether a message may be published to it. "$SYS" and "$share" are a broker's own by convention. */
+export const isPlainTopic = (topic: string): boolean =>
+  !/[+#]|^\$(SYS|share)(\/|$)/.test(topic) && isPlainFilter(topic);
 
-/** Whether some topic matches both filters. A topic is a filter that matches only itself. */
-export function overlaps(one: string, other: string): boolean {
-  // [MQTT-4.7.2-1]
-  if (one.startsWith("$") !== other.startsWith("$")) return false;
+/** Whether some topic matches both filters [MQTT-4.7.2-1]. A topic is a filter that matches only itself. */
+export const overlaps = (one: string, other: string): boolean =>
+  one.startsWith("$") === other.startsWith("$") && levelsOverlap(one, other);
+
+/** Whether patterns allow a topic, or some of what a filter matches. Here wildcards cover "$" too. */
+export const allows = (patterns: readonly string[], filter: string): boolean =>
+  patterns.some((pattern) => levelsOverlap(pattern, filter));
+
+function levelsOverlap(one: string, other: string): boolean {
   const [ones, others] = [one.split("/"), other.split("/")];
   for (let at = 0; at < Math.max(ones.length, others.length); at++) {
     const [a, b] = [ones[at], others[at]];
@@ -49,9 +56,6 @@ export function overlaps(one: string, other: string): boolean {
   }
   return true;
 }
-
-export const overlapsAny = (patterns: readonly string[], filter: string): boolean =>
-  patterns.some((pattern) => overlaps(pattern, filter));
 
 /** A filter's levels before its first wildcard, by which it is looked up. */
 export const stemOf = (filter: string): string => filter.replace(/\/?[+#].*$/s, "");

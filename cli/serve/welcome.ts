@@ -3,6 +3,7 @@ import { randomToken } from "../../core/random.js";
 import type { DataFolder } from "../../platform/data-folder.js";
 import { readFact, writeFact } from "../../platform/installation.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
+import { profileDetails } from "../../services/devices/profile-details.js";
 import type { Services } from "../../services/services.js";
 import { defaultTenant } from "../../services/tenants/tenants.js";
 import { readLocalServer, writeLocalServer } from "../local-server.js";
@@ -16,6 +17,9 @@ interface FirstStart {
 }
 
 const DEMO_DEVICE = "Demo device";
+// A profile of its own, so that no other device gets its topics.
+const DEMO_PROFILE = "demo";
+const DEMO_TOPICS = "sensors/#";
 
 /**
  * Sets up a new installation and tells the user where things are. It runs once the listeners are
@@ -48,7 +52,10 @@ export async function welcome(services: Services, folder: DataFolder, ports: Por
           ? "as in TIDEGATE_ADMIN_PASSWORD"
           : `${first.password}  (shown only this once)`,
       ],
-      ["Token", `${first.token}  (of "${DEMO_DEVICE}")`],
+      [
+        "Token",
+        `${first.token}  (of "${DEMO_DEVICE}", which may also use the plain MQTT topics ${DEMO_TOPICS})`,
+      ],
     );
     sections.push(sampleCommands({ url, host, mqttPort: ports.mqtt, token: first.token }));
     if (apiKey) {
@@ -64,7 +71,13 @@ export async function welcome(services: Services, folder: DataFolder, ports: Por
   console.log(`\n${["Tidegate is running.", table, ...sections].join("\n\n")}\n`);
 }
 
-function setUpOnce({ database, settings, users, devices }: Services): Promise<FirstStart | undefined> {
+function setUpOnce({
+  database,
+  settings,
+  users,
+  devices,
+  profiles,
+}: Services): Promise<FirstStart | undefined> {
   return database.transaction(async (transaction) => {
     await transaction.query("SELECT pg_advisory_xact_lock($1, 0)", [LOCKS.firstStart]);
     if (await readFact(transaction, "isSetUp")) return undefined;
@@ -77,7 +90,11 @@ function setUpOnce({ database, settings, users, devices }: Services): Promise<Fi
       password,
     });
     const credentials = { credentialsType: "ACCESS_TOKEN", credentialsId: token } as const;
-    const device = await devices.insert(transaction, { tenantId, name: DEMO_DEVICE, credentials });
+    const profileId = await profiles.ensure(transaction, tenantId, DEMO_PROFILE);
+    const plainTopics = { publish: [DEMO_TOPICS], subscribe: [DEMO_TOPICS] };
+    const details = profileDetails.parse({ profileData: { configuration: { plainTopics } } });
+    await transaction.query("UPDATE device_profile SET details = $2 WHERE id = $1", [profileId, details]);
+    const device = await devices.insert(transaction, { tenantId, name: DEMO_DEVICE, profileId, credentials });
     await writeFact(transaction, "isSetUp", true);
     return { password, deviceId: device.id, token };
   });

@@ -57,6 +57,10 @@ const host = z
 export const connectionSettings = z.discriminatedUnion("type", [
   z.object({
     type: z.literal("mqtt"),
+    builtIn: z
+      .boolean()
+      .optional()
+      .describe("Read this server's own plain topics; the other fields are unused."),
     host: host.default("localhost"),
     port: portNumber.default(1883),
     username: z.string().max(1000).optional(),

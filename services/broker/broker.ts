@@ -1,9 +1,11 @@
 import { invalid, quoted } from "../../core/errors.js";
 import { isPlainFilter, isPlainTopic, LONGEST_PLAIN_TOPIC, MOST_PLAIN_LEVELS } from "../../core/topics.js";
-import type { Diagnostics } from "../diagnostics/diagnostics.js";
+import type { DeviceServices } from "../wiring/devices.js";
+import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
 import { type Holder, Holders } from "./holders.js";
 import { Lane } from "./lane.js";
+import { Mapper } from "./mapper.js";
 import { type MessageHandler, type ServerFilter, ServerSubscription } from "./server-subscription.js";
 import { BrokerSession, type Core, type SessionName } from "./session.js";
 import type { Publication, Turn } from "./turn.js";
@@ -14,8 +16,9 @@ export const PLAIN_FORM = `It must be outside the device API, with at most ${LON
 /** Publish and subscribe on plain MQTT topics, within a tenant and across processes. Idle until its first use. */
 export class Broker {
   private started: Core | undefined;
+  private mapper: Mapper | undefined;
 
-  constructor(private readonly parts: Platform & { diagnostics: Diagnostics }) {
+  constructor(private readonly parts: Platform & DeviceServices & IntegrationServices) {
     parts.teardown.add(() => this.started?.upkeep.stop());
   }
 
@@ -35,11 +38,20 @@ export class Broker {
     return () => subscription.stop();
   }
 
-  /** Resolves once the retained and queued copies are stored. The caller has checked the publisher's rights. */
-  publish(publication: Publication): Promise<void> {
+  /**
+   * Resolves once the retained and queued copies are stored, and the queue holds what mappings made
+   * of it. The caller has checked the publisher's rights.
+   */
+  async publish(publication: Publication): Promise<void> {
     const { topic } = publication.message;
-    if (!isPlainTopic(topic)) throw invalid(`${quoted(topic, 200)} is not a plain topic.`, PLAIN_FORM);
-    return this.core.lane.publish(publication);
+    if (!isPlainTopic(topic))
+      throw invalid(`${quoted(topic, 200)} is not a topic to publish to.`, PLAIN_FORM);
+    await Promise.all([this.core.lane.publish(publication), this.map(publication)]);
+  }
+
+  /** Only the mappings' part of that. */
+  map(publication: Publication): Promise<void> {
+    return (this.mapper ??= new Mapper(this.parts)).map(publication);
   }
 
   session(name: SessionName, holder: Holder): BrokerSession {
@@ -60,6 +72,8 @@ export class Broker {
 
   private afterCommit(turn: Turn, holders: Holders): void {
     holders.announce(turn.notices);
+    // A failure is in the mapping's diagnostics, and nobody is left to answer.
+    for (const will of turn.wills) this.map(will).catch(() => undefined);
     const { mqttMaxQueued, mqttMaxQueuedBytes } = this.parts.settings;
     const message = `Messages for a kept session were dropped: its queue holds at most ${mqttMaxQueued} messages and ${mqttMaxQueuedBytes} bytes.`;
     this.countDropped(turn.overflows.length);

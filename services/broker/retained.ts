@@ -4,7 +4,7 @@ import { packMessage, type PlainMessage, unpackMessage } from "./message.js";
 import type { Publication, Turn } from "./turn.js";
 
 const PAGE_TOPICS = 500;
-const PAGE_BYTES = 512 * 1024;
+const PAGE_BYTES = 128 * 1024;
 
 /** Keeps the last retained message of each topic; an empty one clears it [MQTT-3.3.1-6]. */
 export async function retain(turn: Turn, tenantId: string, publications: Publication[]): Promise<void> {

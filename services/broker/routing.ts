@@ -1,4 +1,4 @@
-import { overlaps, overlapsAny, stemsFor } from "../../core/topics.js";
+import { overlaps, allows, stemsFor } from "../../core/topics.js";
 import type { PlainMessage, Qos, Terms } from "./message.js";
 import { type Copy, deliver } from "./queues.js";
 import { retain } from "./retained.js";
@@ -61,7 +61,7 @@ async function audiencesOf(turn: Turn, tenantId: string, topics: string[]): Prom
   const audienceOf = (topic: string): Audience => {
     const matching = stemsFor(topic)
       .flatMap((stem) => byStem.get(stem) ?? [])
-      .filter(({ filter, readable }) => overlaps(filter, topic) && overlapsAny(readable, topic));
+      .filter(({ filter, readable }) => overlaps(filter, topic) && allows(readable, topic));
     const [own, shared] = [matching.filter(({ share }) => !share), matching.filter(({ share }) => share)];
     return {
       sessions: [...grouped(own, ({ sessionId }) => sessionId).values()],

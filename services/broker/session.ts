@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { GatewayError } from "../../core/errors.js";
-import { overlaps, overlapsAny, stemOf } from "../../core/topics.js";
+import { overlaps, allows, stemOf } from "../../core/topics.js";
 import type { Holder, Holders } from "./holders.js";
 import type { Lane } from "./lane.js";
 import { closeSession, type Opening, openSession, type Resumed } from "./lifecycle.js";
@@ -103,7 +103,7 @@ export class BrokerSession {
   /** Delivers a page of the retained messages that match. Gives the `after` of the next page, if there is one. */
   sendRetained({ filter, qos, identifier }: Subscription, after = ""): Promise<string | undefined> {
     return this.run(async (turn, { isKept, readable }) => {
-      const wants = (topic: string): boolean => overlaps(filter, topic) && overlapsAny(readable, topic);
+      const wants = (topic: string): boolean => overlaps(filter, topic) && allows(readable, topic);
       const { messages, next } = await retainedPage(turn, this.self.tenantId, { filter, after, wants });
       const [to, subscriptionIds] = [{ ...this.self, isKept }, identifier ? [identifier] : []];
       await deliver(

@@ -2,7 +2,31 @@ import { z } from "zod";
 import { messageOf } from "../../core/errors.js";
 import { parseLastMessage } from "../../core/protobuf/schema.js";
 import { rateText } from "../../core/rate-limit.js";
-import { isValidFilter } from "../../core/topics.js";
+import { isPlainFilter, isValidFilter } from "../../core/topics.js";
+
+/** A pattern for one device. Nothing if its name would add levels or wildcards. */
+export function fillPattern(pattern: string, { id, name }: { id: string; name: string }): string | undefined {
+  if (pattern.includes("${deviceName}") && /^\$|[/+#]/.test(name)) return undefined;
+  return pattern.replace(/\$\{device(Id|Name)}/g, (_, part) => (part === "Id" ? id : name));
+}
+
+function isPattern(pattern: string): boolean {
+  const filled = fillPattern(pattern, { id: "id", name: "name" }) ?? "";
+  return isPlainFilter(filled) && !filled.includes("${");
+}
+
+const topicPatterns = z
+  .array(
+    z
+      .string()
+      .max(255)
+      .refine(
+        isPattern,
+        "must be a filter outside the device API, which may have ${deviceName} and ${deviceId}",
+      ),
+  )
+  .max(100)
+  .default([]);
 
 const configuration = z.looseObject({
   type: z.string().default("DEFAULT"),
@@ -12,6 +36,10 @@ const configuration = z.looseObject({
     .describe('Store "007" and "25.70" as the numbers 7 and 25.7, as ThingsBoard does.'),
   retentionDays: z.int().min(0).nullish().describe("How long its devices' history is kept; 0 is forever."),
   gatewayActsForTenant: z.boolean().optional().describe("Its gateways may act for any device of the tenant."),
+  plainTopics: z
+    .strictObject({ publish: topicPatterns, subscribe: topicPatterns })
+    .nullish()
+    .describe("The MQTT topics outside the device API that its devices may use. By default, none."),
   rateLimits: z
     .object({
       messages: rateText.nullish(),

@@ -71,7 +71,7 @@ export async function compileDecoder(
   };
 }
 
-function readResult(result: JsonValue): UplinkResult | GatewayError {
+export function readResult(result: JsonValue): UplinkResult | GatewayError {
   if (!isJsonObject(result))
     return badResult(
       `The converter returned ${quoted(displayText(result))}.`,

@@ -1,33 +1,45 @@
-import type {
-  IConnectPacket,
-  IDisconnectPacket,
-  IPublishPacket,
-  ISubscribePacket,
-  IUnsubscribePacket,
-  Packet,
-} from "mqtt-packet";
+import type { IConnectPacket, IDisconnectPacket, IPublishPacket, Packet } from "mqtt-packet";
 import { withDeadline } from "../../core/async.js";
 import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 import { randomToken } from "../../core/random.js";
+import type { Settings } from "../../core/settings.js";
+import type { Logger } from "../../platform/log.js";
+import type { Broker } from "../../services/broker/broker.js";
+import type { Resumed } from "../../services/broker/lifecycle.js";
+import { PlainClient, type PlainConnection, publishRefusal } from "../broker/plain-client.js";
 import type { Eviction } from "../session/links.js";
 import type { Accepted } from "../session/session.js";
 import { MOST_IN_FLIGHT, OrderedReplies, type Replier, type Reply } from "../stream/replies.js";
 import type { Wire } from "../stream/wire.js";
 import type { Outgoing, Outlet, TopicPeer } from "../topics/peer.js";
+import { ClientAliases, MOST_ALIASES } from "./aliases.js";
 import type { ClientState, ClientStates, StateHolder } from "./client-states.js";
-import { type AckKind, ackOf, encodePacket, plainAck, type Version } from "./codec.js";
+import { ackOf, encodePacket, plainAck, type Version } from "./codec.js";
 import { OutboundPublishes } from "./outbound.js";
-import { ProtocolError, PUBLISH_REFUSALS, type Reason, REASON } from "./reasons.js";
+import { plainMessageOf, plainWillOf } from "./properties.js";
+import { ProtocolError, type Reason, REASON } from "./reasons.js";
+import { explained, reasonFor, refusal } from "./refusals.js";
+import { type Outcome, subscribe, type Subscriber, unsubscribe } from "./subscribing.js";
+
+export interface ClientContext {
+  settings: Settings;
+  log: Logger;
+  states: ClientStates;
+  broker: Broker;
+}
 
 const LAST_ACKS_MS = 5000;
 const PINGRESP = Buffer.from([0xd0, 0]);
 
 /** A connection that has logged in. */
-export class MqttClient implements Outlet, Replier, StateHolder {
+export class MqttClient implements Outlet, PlainConnection, Replier, StateHolder {
   private readonly version: Version;
   private readonly clientId: string;
   private readonly replies = new OrderedReplies(this);
-  private outbound: OutboundPublishes | undefined;
+  // Most connections only upload, so these three are made when they are needed.
+  private publishes: OutboundPublishes | undefined;
+  private plain: PlainClient | undefined;
+  private aliases: ClientAliases | undefined;
   private state: ClientState = {};
   private will: IConnectPacket["will"];
   private keepStateMs: number;
@@ -37,7 +49,7 @@ export class MqttClient implements Outlet, Replier, StateHolder {
     private readonly wire: Wire,
     readonly peer: TopicPeer,
     private readonly connect: IConnectPacket,
-    private readonly states: ClientStates,
+    private readonly context: ClientContext,
   ) {
     this.version = connect.protocolVersion ?? 4;
     this.clientId = connect.clientId || randomToken(20);
@@ -49,47 +61,78 @@ export class MqttClient implements Outlet, Replier, StateHolder {
     this.keepStateMs = expirySeconds * 1000;
   }
 
-  accept(maximumPacketSize: number): void {
+  get outbound(): OutboundPublishes {
+    return (this.publishes ??= new OutboundPublishes(
+      this.wire,
+      { ...this.connect.properties, version: this.version },
+      (problem) => this.peer.diagnose("downlink_too_large", problem),
+    ));
+  }
+
+  /** For a peer with plain topics: opens its session in the broker, and gives what that had kept. */
+  async resume(): Promise<Resumed | undefined> {
+    const plain = this.startPlain();
+    // A session that starts clean and ends with the connection gives CONNACK nothing to wait for.
+    if (!plain || (this.connect.clean && this.keepStateMs === 0)) return undefined;
+    return plain.open().catch((error: unknown) => {
+      void plain.close(this.keepStateMs, false);
+      throw error;
+    });
+  }
+
+  accept(maximumPacketSize: number, resumed?: Resumed): void {
+    if (this.ending) return;
     // Before the takeover, so that a device that reconnects never looks gone.
     this.peer.start(this);
-    const { state, isPresent } = this.states.claim(this.stateKey, this, this.connect.clean === true);
+    // For a client with plain topics the stored session counts: it may have been elsewhere since.
+    const isClean = this.plain ? !resumed?.wasHere : this.connect.clean === true;
+    const { state, isPresent } = this.context.states.claim(this.stateKey, this, isClean);
     this.state = state;
+    if (resumed) state.subscriptions = new Map(resumed.deviceFilters);
+    const isCut = this.keepStateMs < (this.connect.properties?.sessionExpiryInterval ?? 0) * 1000;
     this.sendPacket({
       cmd: "connack",
       // MQTT 3.1 has no such flag.
-      sessionPresent: isPresent && this.version > 3,
+      sessionPresent: (isPresent || resumed !== undefined) && this.version > 3,
       returnCode: 0,
       reasonCode: 0,
       properties: {
         maximumPacketSize,
         receiveMaximum: MOST_IN_FLIGHT,
+        topicAliasMaximum: MOST_ALIASES,
+        ...(isCut && { sessionExpiryInterval: this.keepStateMs / 1000 }),
         ...(this.connect.clientId ? {} : { assignedClientIdentifier: this.clientId }),
       },
     });
     // [MQTT-3.1.2-24]
     this.wire.expectPacketWithin((this.connect.keepalive ?? 0) * 1500);
     for (const [filter, qos] of state.subscriptions ?? []) this.peer.subscribe(filter, qos);
+    if (resumed || this.keepStateMs > 0) this.plain?.startFeed();
   }
 
   obstacle(): Promise<unknown> | undefined {
-    return this.replies.obstacle() ?? this.peer.obstacle();
+    return this.replies.obstacle() ?? this.peer.obstacle() ?? this.plain?.obstacle();
   }
 
-  handle(packet: Packet): void {
+  handle(packet: Packet, frame: Buffer): void {
     switch (packet.cmd) {
       case "publish":
-        return this.onPublish(packet);
+        return this.onPublish(packet, frame);
       case "puback":
-        return this.outbound?.acknowledge(idOf(packet), (packet.reasonCode ?? 0) >= REASON.unspecified);
+      case "pubcomp":
+        return this.publishes?.acknowledge(idOf(packet), (packet.reasonCode ?? 0) >= REASON.unspecified);
+      case "pubrec":
+        return this.outbound.received(idOf(packet), (packet.reasonCode ?? 0) >= REASON.unspecified);
       case "pubrel":
         return this.onRelease(idOf(packet));
       case "pingreq":
         this.peer.touch();
         return this.write(PINGRESP);
       case "subscribe":
-        return this.onSubscribe(packet);
+        this.peer.touch();
+        return this.answer("suback", idOf(packet), subscribe(this.subscriber(), packet));
       case "unsubscribe":
-        return this.onUnsubscribe(packet);
+        return this.answer("unsuback", idOf(packet), unsubscribe(this.subscriber(), packet));
       case "disconnect":
         return this.onDisconnect(packet);
       default:
@@ -98,12 +141,6 @@ export class MqttClient implements Outlet, Replier, StateHolder {
   }
 
   send(message: Outgoing): Promise<void> {
-    const { receiveMaximum, maximumPacketSize } = this.connect.properties ?? {};
-    this.outbound ??= new OutboundPublishes(
-      this.wire,
-      { version: this.version, receiveMaximum, maximumPacketSize },
-      (problem) => this.peer.diagnose("downlink_too_large", problem),
-    );
     return this.outbound.send(message);
   }
 
@@ -112,14 +149,28 @@ export class MqttClient implements Outlet, Replier, StateHolder {
   }
 
   onRejected(error: unknown, reply: Reply): Reply | undefined {
-    const { kind, messageId } = ackOf(reply as number);
-    this.state.unreleased?.delete(messageId);
-    const reason = this.refusalFor(error);
-    if (reason) return this.refusal(kind, messageId, reason, messageOf(error));
+    if (typeof reply === "number" && ackOf(reply).kind !== "pubcomp") {
+      const { kind, messageId } = ackOf(reply);
+      this.state.unreleased?.delete(messageId);
+      const reason = reasonFor(error, this.version);
+      if (reason && kind === "pubrec") void this.plain?.release(messageId)?.catch(() => undefined);
+      if (reason)
+        return refusal(this.connect, { cmd: kind, messageId, reasonCode: reason }, messageOf(error));
+    }
     // Nothing after it may be acknowledged either.
     this.wire.close();
-    void this.end(undefined, messageOf(error));
+    this.fail(error);
     return undefined;
+  }
+
+  fail(error: unknown): void {
+    if (codeOf(error) === "conflict") return this.takeOver();
+    const isExplained = error instanceof GatewayError;
+    if (!isExplained && !this.ending) this.context.log.error({ err: error }, "an MQTT connection failed");
+    void this.end(
+      REASON.unspecified,
+      isExplained ? error.message : "The server failed; its log has the cause.",
+    );
   }
 
   evict(reason: Eviction, detail: string): void {
@@ -129,7 +180,7 @@ export class MqttClient implements Outlet, Replier, StateHolder {
   }
 
   takeOver(): void {
-    void this.end(REASON.takenOver, "Another connection of the device uses the same client id.");
+    void this.end(REASON.takenOver, "Another connection uses the same client id.");
   }
 
   /** Sends the acknowledgements that are still due, then says why, in MQTT 5, and closes. */
@@ -143,24 +194,55 @@ export class MqttClient implements Outlet, Replier, StateHolder {
 
   private async finish(reasonCode: Reason | undefined, detail: string): Promise<void> {
     this.wire.stopReading();
+    void this.plain?.close(this.keptMs(), this.will !== undefined);
     this.publishWill();
-    this.states.release(this.stateKey, this, this.keepStateMs);
+    this.context.states.release(this.stateKey, this, this.keepStateMs);
     this.peer.close(detail);
-    this.outbound?.close();
+    this.publishes?.close();
     // While the queue is away they are not coming, and the socket must not wait for them.
     const { drained } = this.replies;
     if (drained) await withDeadline(drained, LAST_ACKS_MS, () => new Error()).catch(() => undefined);
     this.wire.close(
       reasonCode && this.version === 5
-        ? this.explained({ cmd: "disconnect", reasonCode }, detail)
+        ? explained(this.connect, { cmd: "disconnect", reasonCode }, detail)
         : undefined,
     );
-    this.outbound?.close();
+    this.publishes?.close();
   }
 
+  /** How long the broker keeps a session. */
+  private keptMs(): number {
+    return Math.min(this.keepStateMs, this.context.settings.mqttSessionSeconds * 1000);
+  }
+
+  /** At the login, or when a connected device's profile has been given plain topics. */
+  private startPlain(isLate = false): PlainClient | undefined {
+    const { clientId, will, peer } = this;
+    const user = peer.plainUser;
+    if (this.plain || !user) return this.plain;
+    this.keepStateMs = this.keptMs();
+    const hasPlainWill = will && peer.isPlain?.(will.topic) && !publishRefusal(user, will.topic);
+    this.plain = new PlainClient(this.context.broker, this, user, {
+      clientId,
+      isClean: isLate || this.connect.clean === true,
+      expiryMs: this.keepStateMs,
+      will: hasPlainWill ? plainWillOf(will) : undefined,
+    });
+    // The next subscription tries again.
+    this.plain.open().catch(() => undefined);
+    if (isLate && this.keepStateMs > 0) {
+      this.plain.startFeed();
+      void this.plain.keepDeviceFilters(this.state.subscriptions ?? new Map())?.catch(() => undefined);
+    }
+    return this.plain;
+  }
+
+  /** A will on a plain topic is the broker's to publish. */
   private publishWill(): void {
+    const { will, peer } = this;
+    if (!will || (peer.isPlain?.(will.topic) && !publishRefusal(peer.plainUser, will.topic))) return;
     try {
-      if (this.will) void this.peer.publish(this.will.topic, this.will.payload as Buffer, { isWill: true });
+      void peer.publish(will.topic, will.payload as Buffer, { isWill: true });
     } catch {
       // The refusal is in the diagnostics, and nobody is left to answer.
     }
@@ -178,88 +260,63 @@ export class MqttClient implements Outlet, Replier, StateHolder {
     );
   }
 
-  private onSubscribe(packet: ISubscribePacket): void {
-    const messageId = idOf(packet);
-    if (packet.subscriptions.length === 0)
-      throw new ProtocolError(REASON.protocolError, "SUBSCRIBE has no filter.");
-    this.peer.touch();
-    const granted = packet.subscriptions.map(({ topic, qos }) => {
-      const given = this.peer.subscribe(topic, qos);
-      if (given === undefined) return this.version === 5 ? REASON.badFilter : REASON.unspecified;
-      if (this.keepStateMs > 0) (this.state.subscriptions ??= new Map()).set(topic, given);
-      return given;
-    });
-    this.sendPacket({ cmd: "suback", messageId, granted });
+  private subscriber(): Subscriber {
+    const deviceFilters = this.keepStateMs > 0 ? (this.state.subscriptions ??= new Map()) : undefined;
+    return { peer: this.peer, plain: this.startPlain(true), deviceFilters };
   }
 
-  private onUnsubscribe(packet: IUnsubscribePacket): void {
-    const messageId = idOf(packet);
-    if (packet.unsubscriptions.length === 0)
-      throw new ProtocolError(REASON.protocolError, "UNSUBSCRIBE has no filter.");
-    const granted = packet.unsubscriptions.map((filter) => {
-      this.state.subscriptions?.delete(filter);
-      return this.peer.unsubscribe(filter) ? REASON.success : REASON.noSubscription;
-    });
-    this.sendPacket({ cmd: "unsuback", messageId, granted });
+  private answer(cmd: "suback" | "unsuback", messageId: number, outcome: Outcome): void {
+    // MQTT 3 has one code for all refusals.
+    const granted = outcome.granted.map((code) =>
+      this.version < 5 ? Math.min(code, REASON.unspecified) : code,
+    );
+    const bytes = encodePacket({ cmd, messageId, granted }, this.version);
+    if (outcome.stored) this.replies.add(bytes, outcome.stored);
+    else this.write(bytes);
   }
 
-  private onPublish(packet: IPublishPacket): void {
-    if (packet.properties?.topicAlias !== undefined)
-      throw new ProtocolError(REASON.badTopicAlias, "Topic aliases were not offered.");
+  private onPublish(packet: IPublishPacket, frame: Buffer): void {
+    const alias = packet.properties?.topicAlias;
+    if (alias !== undefined)
+      packet.topic = (this.aliases ??= new ClientAliases()).resolve(packet.topic, alias);
     const messageId = packet.qos > 0 ? idOf(packet) : 0;
     const kind = packet.qos === 2 ? "pubrec" : "puback";
     let accepted: Accepted;
     try {
       // [MQTT-4.3.3-2]
       const earlier = packet.qos === 2 ? this.state.unreleased?.get(messageId) : undefined;
-      accepted = earlier ?? this.peer.publish(packet.topic, packet.payload as Buffer);
+      accepted = earlier ?? this.take(packet, frame);
     } catch (error) {
       if (packet.qos === 0 && error instanceof GatewayError && error.code !== "unavailable") return;
-      const reason = this.refusalFor(error);
+      const reason = reasonFor(error, this.version);
       if (!reason) throw error;
-      return this.replies.add(this.refusal(kind, messageId, reason, messageOf(error)));
+      return this.replies.add(
+        refusal(this.connect, { cmd: kind, messageId, reasonCode: reason }, messageOf(error)),
+      );
     }
     if (packet.qos === 2) (this.state.unreleased ??= new Map()).set(messageId, accepted);
     if (packet.qos > 0) this.replies.add(plainAck(kind, messageId), accepted);
   }
 
-  private onRelease(messageId: number): void {
-    const isKnown = this.state.unreleased?.delete(messageId);
-    const unknown = (): Reply =>
-      this.refusal(
-        "pubcomp",
-        messageId,
-        REASON.unknownPacketId,
-        "No publish with this id awaits its release.",
+  private take(packet: IPublishPacket, frame: Buffer): Accepted {
+    const { topic, qos, messageId } = packet;
+    if (qos === 2 && this.version === 5 && (this.state.unreleased?.size ?? 0) >= MOST_IN_FLIGHT)
+      throw new ProtocolError(
+        REASON.overReceiveMaximum,
+        `Over ${MOST_IN_FLIGHT} publishes await their release.`,
       );
-    this.replies.add(isKnown ? plainAck("pubcomp", messageId) : unknown());
+    const plain = this.peer.isPlain?.(topic) && this.startPlain(true);
+    return plain
+      ? plain.publish(plainMessageOf(packet, frame), qos === 2 ? messageId : undefined)
+      : this.peer.publish(topic, packet.payload as Buffer);
   }
 
-  /** In MQTT 3 a refusal looks like success, so a message that is good but came too fast must go unanswered. */
-  private refusalFor(error: unknown): Reason | undefined {
-    if (this.version < 5 && codeOf(error) === "rate_limited") return undefined;
-    return error instanceof GatewayError ? PUBLISH_REFUSALS[error.code] : undefined;
-  }
-
-  /** MQTT 3 has no way to say no; leaving it unanswered would make the device resend for ever. */
-  private refusal(cmd: AckKind, messageId: number, reasonCode: Reason, detail: string): Reply {
-    if (this.version < 5) return plainAck(cmd, messageId);
-    const ack = { cmd, messageId, reasonCode };
-    // [MQTT-3.1.2-29]
-    return this.connect.properties?.requestProblemInformation === false
-      ? encodePacket(ack, 5)
-      : this.explained(ack, detail);
-  }
-
-  /** The reason string is left out if the client could not take the packet with it. */
-  private explained(
-    packet: { cmd: AckKind | "disconnect"; reasonCode: Reason },
-    reasonString: string,
-  ): Buffer {
-    const bytes = encodePacket({ ...packet, properties: { reasonString } }, 5);
-    return bytes.length <= (this.connect.properties?.maximumPacketSize ?? Infinity)
-      ? bytes
-      : encodePacket(packet, 5);
+  private onRelease(messageId: number): void {
+    const forgotten = this.plain?.release(messageId);
+    const isKnown = this.state.unreleased?.delete(messageId) || forgotten;
+    if (isKnown) return this.replies.add(plainAck("pubcomp", messageId), forgotten);
+    const unknown = { cmd: "pubcomp", messageId, reasonCode: REASON.unknownPacketId } as const;
+    this.replies.add(refusal(this.connect, unknown, "No publish with this id awaits its release."));
   }
 
   private sendPacket(packet: Packet): void {

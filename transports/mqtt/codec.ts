@@ -66,25 +66,43 @@ export const plainAck = (kind: AckKind, messageId: number): number =>
   (ACK_HEADERS[kind] << 24) | (2 << 16) | messageId;
 
 export const ackOf = (plain: number): { kind: AckKind; messageId: number } => ({
-  kind: plain >> 24 === ACK_HEADERS.pubrec ? "pubrec" : "puback",
+  kind: (Object.keys(ACK_HEADERS) as AckKind[]).find((kind) => ACK_HEADERS[kind] === plain >> 24)!,
   messageId: plain & 0xffff,
 });
 
-/** A PUBLISH up to its payload, which may then be streamed. It is QoS 1 if it has an id. */
+export function variableInteger(value: number): number[] {
+  return value < 0x80 ? [value] : [0x80 | (value & 0x7f), ...variableInteger(value >> 7)];
+}
+
+interface PublishFlags {
+  /** By default, 1 if it has an id. */
+  qos?: number;
+  retain?: boolean | undefined;
+  dup?: boolean | undefined;
+  properties?: Buffer | undefined;
+}
+
+const NO_PROPERTIES = Buffer.alloc(0);
+
+/** A PUBLISH up to its payload, which may then be streamed. */
 export function publishHeader(
   topic: string,
   messageId: number,
   payloadLength: number,
   version: Version,
+  { qos = messageId ? 1 : 0, retain, dup, properties = NO_PROPERTIES }: PublishFlags = {},
 ): Buffer {
   const name = Buffer.from(topic);
-  const tail = [...(messageId ? [messageId >> 8, messageId & 0xff] : []), ...(version === 5 ? [0] : [])];
-  const fixed = [messageId ? 0x32 : 0x30];
-  let left = 2 + name.length + tail.length + payloadLength;
-  for (; left > 0x7f; left >>= 7) fixed.push(0x80 | (left & 0x7f));
+  const tail = [
+    ...(messageId ? [messageId >> 8, messageId & 0xff] : []),
+    ...(version === 5 ? variableInteger(properties.length) : []),
+  ];
+  const first = (PUBLISH_TYPE << 4) | (dup ? 8 : 0) | (qos << 1) | (retain ? 1 : 0);
+  const length = variableInteger(2 + name.length + tail.length + properties.length + payloadLength);
   return Buffer.concat([
-    Buffer.from([...fixed, left, name.length >> 8, name.length & 0xff]),
+    Buffer.from([first, ...length, name.length >> 8, name.length & 0xff]),
     name,
     Buffer.from(tail),
+    properties,
   ]);
 }

@@ -4,24 +4,22 @@ import type { IConnectPacket, Packet } from "mqtt-packet";
 import { GatewayError } from "../../core/errors.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
 import type { Settings } from "../../core/settings.js";
-import type { Logger } from "../../platform/log.js";
+import type { Strangers } from "../broker/strangers.js";
 import type { DeviceSessions } from "../session/sessions.js";
 import { Wire, type WireOwner } from "../stream/wire.js";
 import { DevicePeer } from "../topics/device-peer.js";
 import type { TopicPeer } from "../topics/peer.js";
 import { PROVISION, ProvisioningPeer } from "../topics/provisioning-peer.js";
-import type { ClientStates } from "./client-states.js";
-import { MqttClient } from "./client.js";
+import { type ClientContext, MqttClient } from "./client.js";
 import { CONNECT_HEADER, decodePacket, encodePacket, type Version } from "./codec.js";
 import { FrameReader } from "./frames.js";
 import { CONNECT_REFUSALS, ProtocolError, type Reason, REASON, V3_RETURN_CODES } from "./reasons.js";
 
 /** What all MQTT connections of a process share. */
-export interface MqttContext {
-  settings: Settings;
-  log: Logger;
+export interface MqttContext extends ClientContext {
   sessions: DeviceSessions;
-  states: ClientStates;
+  /** Absent unless anonymous clients are admitted. */
+  strangers: Strangers | undefined;
 }
 
 /** What the socket under a connection says about its peer. */
@@ -78,7 +76,7 @@ export class MqttConnection implements WireOwner {
     const frame = this.reader.next(this.maxPacketBytes);
     if (!frame) return false;
     const packet = decodePacket(frame, this.version);
-    if (this.client) this.client.handle(packet);
+    if (this.client) this.client.handle(packet, frame);
     else this.login = this.logIn(packet as IConnectPacket).catch((error: unknown) => this.onError(error));
     return true;
   }
@@ -129,9 +127,12 @@ export class MqttConnection implements WireOwner {
     }
     const peer = await this.peerFor(connect);
     if (this.isRefused) return;
-    if (peer instanceof DevicePeer) this.maxPacketBytes = longestPacket(this.context.settings);
-    this.client = new MqttClient(this.wire, peer, connect, this.context.states);
-    this.client.accept(this.maxPacketBytes);
+    if (!(peer instanceof ProvisioningPeer)) this.maxPacketBytes = longestPacket(this.context.settings);
+    const client = new MqttClient(this.wire, peer, connect, this.context);
+    const resumed = peer.plainUser && (await client.resume());
+    if (this.isRefused) return client.end(undefined, "The server is stopping.");
+    this.client = client;
+    client.accept(this.maxPacketBytes, resumed);
     this.login = undefined;
   }
 
@@ -149,7 +150,8 @@ export class MqttConnection implements WireOwner {
       ...(certificate && !isUntrusted ? [{ certificate }] : []),
       { clientId, username, password: password?.toString() },
     ];
-    return new DevicePeer(await this.context.sessions.open(logins, origin));
+    const stranger = username ? undefined : await this.context.strangers?.admit(logins);
+    return stranger ?? new DevicePeer(await this.context.sessions.open(logins, origin));
   }
 
   private async end(reason: Reason | undefined, detail: string): Promise<void> {

@@ -20,6 +20,7 @@ export const REASON = {
   badFilter: 0x8f,
   badTopic: 0x90,
   unknownPacketId: 0x92,
+  overReceiveMaximum: 0x93,
   badTopicAlias: 0x94,
   tooLarge: 0x95,
   overQuota: 0x97,

@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import { TLSSocket } from "node:tls";
 import { acceptWebSockets, type UpgradeHandler } from "../../platform/http/upgrades.js";
 import type { Services } from "../../services/services.js";
+import { Strangers } from "../broker/strangers.js";
 import type { DeviceSessions } from "../session/sessions.js";
 import { OpenConnections } from "../stream/connections.js";
 import { ClientStates } from "./client-states.js";
@@ -20,8 +21,10 @@ export class MqttTransport {
   readonly upgrade: UpgradeHandler;
   private readonly context: MqttContext;
 
-  constructor({ settings, log, metrics }: Services, sessions: DeviceSessions) {
-    this.context = { settings, log, sessions, states: new ClientStates() };
+  constructor(services: Services, sessions: DeviceSessions) {
+    const { settings, log, metrics, broker } = services;
+    const strangers = settings.mqttAnonymous ? new Strangers(services) : undefined;
+    this.context = { settings, log, sessions, broker, strangers, states: new ClientStates() };
     metrics.gauge("mqtt_connections", "Open MQTT connections.", () => this.connections.count);
     const options = {
       // A frame may hold several packets; the packet's own limit then gives the better error.

@@ -2,8 +2,9 @@ import { GatewayError, messageOf, quoted } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { objectOf } from "../../core/payload/decode.js";
-import { isValidFilter } from "../../core/topics.js";
+import { isDeviceTopic, isValidFilter } from "../../core/topics.js";
 import type { DeviceReply } from "../../services/downlink/topics.js";
+import { type PlainUser, plainUserOf } from "../broker/plain-user.js";
 import { type Codec, JSON_CODEC } from "../session/codec.js";
 import type { Eviction, Link } from "../session/links.js";
 import { type AttributeReply, attributeRequestOf, type AttributeUpdate } from "../session/messages.js";
@@ -37,6 +38,10 @@ export class DevicePeer implements TopicPeer, Link {
     return this.session.device.id;
   }
 
+  get plainUser(): PlainUser | undefined {
+    return plainUserOf(this.session.device);
+  }
+
   start(outlet: Outlet): void {
     this.outlet = outlet;
     this.session.context.links.add(this);
@@ -51,10 +56,23 @@ export class DevicePeer implements TopicPeer, Link {
     }
     if (route && !options?.isWill) return this.request(route, payload);
     const problem = `Nothing is stored from the topic ${quoted(topic, 200)}.`;
-    throw session.refuse(
-      new GatewayError("unknown_topic", { problem, fix: `Publish telemetry to ${LONG.telemetry}.` }),
-      payload,
+    const isOpenable = session.transport === "mqtt" && !isDeviceTopic(topic);
+    const fix = `Publish telemetry to ${LONG.telemetry}${isOpenable ? ", or allow the topic in the profile's plainTopics" : ""}.`;
+    throw session.refuse(new GatewayError("unknown_topic", { problem, fix }), payload);
+  }
+
+  isPlain(topic: string): boolean {
+    return (
+      this.plainUser !== undefined && !isDeviceTopic(topic) && !routeOf(topic, this.session.device.profile)
     );
+  }
+
+  countPlain(payload: Buffer): void {
+    this.session.request(payload, () => undefined);
+  }
+
+  hasDownlinks(filter: string): boolean {
+    return filter === this.attributesAlias || (isValidFilter(filter) && matchesDownlink(filter));
   }
 
   isBinary(topic: string): boolean {
@@ -65,7 +83,7 @@ export class DevicePeer implements TopicPeer, Link {
 
   subscribe(filter: string, asked: number): 0 | 1 | undefined {
     const qos = asked > 0 ? 1 : 0;
-    const isKnown = filter === this.attributesAlias || (isValidFilter(filter) && matchesDownlink(filter));
+    const isKnown = this.hasDownlinks(filter);
     if (isKnown && this.subscriptions.add(filter, qos)) {
       this.followCommands();
       return qos;

@@ -1,4 +1,5 @@
 import type { FilePart } from "../../services/packages/files.js";
+import type { PlainUser } from "../broker/plain-user.js";
 import type { Eviction } from "../session/links.js";
 import type { Accepted } from "../session/session.js";
 
@@ -26,6 +27,14 @@ export interface PublishOptions {
 export interface TopicPeer {
   /** Client ids are scoped to this. */
   readonly owner: string;
+  /** Absent while it may use no plain topics. */
+  readonly plainUser?: PlainUser | undefined;
+  /** Whether a publish on `topic` is for the broker, and not for `publish`. */
+  isPlain?(topic: string): boolean;
+  /** Counts such a publish against the limits. */
+  countPlain?(payload: Buffer): void;
+  /** Whether `filter` matches anything of the device API that it can be sent. */
+  hasDownlinks?(filter: string): boolean;
   start(outlet: Outlet): void;
   publish(topic: string, payload: Buffer, options?: PublishOptions): Accepted;
   /** Whether a payload on `topic` is expected to be binary. */

@@ -16,6 +16,7 @@ const LIFE_MS = 60_000;
 /** A stranger who may ask for credentials, and do nothing else. */
 export class ProvisioningPeer implements TopicPeer {
   readonly owner = randomToken(20);
+  readonly plainUser = undefined;
   private outlet!: Outlet;
   private qos: 0 | 1 | undefined;
   private asking: Promise<unknown> | undefined;

@@ -1,3 +1,4 @@
 import type { RouteGroups } from "../../route.js";
+import { mappingRoutes } from "./mappings.js";
 
-export const BROKER_ROUTES: RouteGroups = {};
+export const BROKER_ROUTES: RouteGroups = { "Topic mappings": mappingRoutes };

@@ -44,7 +44,7 @@ export async function listenToBroker(listening: Listening): Promise<void> {
   await ended.promise.finally(() => client.end(true));
 }
 
-function textOf(payload: Buffer): string {
+export function textOf(payload: Buffer): string {
   try {
     return decodeText(payload, () => undefined);
   } catch {

@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import type { Outbound } from "../../../platform/outbound/outbound.js";
 import type { Secrets } from "../../../platform/secrets.js";
+import type { Broker } from "../../broker/broker.js";
 import type { Channel } from "../channels.js";
 import type { ChannelConnection } from "../connections.js";
 
@@ -27,23 +28,26 @@ export interface Listening {
 /** Listens until the connection ends, and rejects with the cause if there is one. */
 export type Source = (listening: Listening) => Promise<void>;
 
-/** By the type of connection. Another kind of input, such as the server's own broker, is one more entry. */
+/** By the type of connection. */
 const SOURCES: Record<ChannelConnection["settings"]["type"], () => Promise<Source>> = {
   mqtt: async () => (await import("./mqtt.js")).listenToBroker,
   homeAssistant: async () => (await import("./home-assistant.js")).listenToHomeAssistant,
 };
 
 export interface SourceParts {
+  broker: Broker;
   outbound: Outbound;
   secrets: Secrets;
 }
 
 export async function listen(
-  { outbound, secrets }: SourceParts,
+  { broker, outbound, secrets }: SourceParts,
   stay: Omit<Listening, "secret" | "dial">,
   signal: AbortSignal,
 ): Promise<void> {
   const { tenantId, settings, secret } = stay.connection;
+  if (settings.type === "mqtt" && settings.builtIn)
+    return (await import("./own-broker.js")).listenToOwnBroker(broker, stay, signal);
   const { host, port, tls, insecureTls } = settings;
   let socket: Socket | undefined;
   const hangUp = (): void => void socket?.destroy();

@@ -1,0 +1,120 @@
+import { isDeepStrictEqual } from "node:util";
+import { LRUCache } from "lru-cache";
+import { codeOf, GatewayError, quoted } from "../../core/errors.js";
+import { decodeJson } from "../../core/payload/decode.js";
+import { overlaps } from "../../core/topics.js";
+import { BUS_GAP } from "../../platform/bus.js";
+import { compileDecoder, type Decode, readResult } from "../integrations/converter.js";
+import type { UplinkConverter } from "../integrations/uplinks.js";
+import type { IntegrationServices } from "../wiring/integrations.js";
+import type { Platform } from "../wiring/platform.js";
+import { listMappings, type Mapping, MAPPINGS_CHANGED, originOf } from "./mappings.js";
+import type { Publication } from "./turn.js";
+
+interface Compiled {
+  mapping: Mapping;
+  converter: UplinkConverter;
+}
+
+interface Loaded {
+  compiled: Promise<Compiled[]>;
+  /** Events keep it fresh; this covers one that was lost unnoticed. */
+  trustedUntil: number;
+}
+
+const MOST_TENANTS = 1000;
+const TRUST_MS = 60_000;
+
+/** Runs the topic mappings, in the process that took the message, so that its acknowledgement can wait for them. */
+export class Mapper {
+  private readonly tenants = new LRUCache<string, Loaded>({
+    maxSize: MOST_TENANTS,
+    sizeCalculation: () => 1,
+  });
+
+  constructor(private readonly parts: Platform & IntegrationServices) {
+    const distrust = (loaded: Loaded | undefined): unknown => loaded && (loaded.trustedUntil = 0);
+    parts.bus.subscribe(MAPPINGS_CHANGED, ({ tenantId }) => distrust(this.tenants.peek(tenantId)));
+    parts.bus.subscribe(BUS_GAP, () => this.tenants.forEach(distrust));
+  }
+
+  /** Resolves once the queue holds the readings. Rejects only if sending the message again could help. */
+  async map({ tenantId, message: { topic, payload, retain } }: Publication): Promise<void> {
+    // This only clears a retained message.
+    if (retain && payload.length === 0) return;
+    const matching = (await this.compiledFor(tenantId)).filter(({ mapping }) =>
+      overlaps(mapping.topic, topic),
+    );
+    await Promise.all(
+      matching.map(({ mapping, converter }) =>
+        converter
+          .accept(payload, { topic, deviceName: deviceNameOf(mapping, topic), mappingName: mapping.name })
+          .catch((error: unknown) => {
+            // Any other cause is in the mapping's diagnostics, with the payload.
+            if (["unavailable", "rate_limited"].includes(codeOf(error) ?? "")) throw error;
+          }),
+      ),
+    );
+  }
+
+  private compiledFor(tenantId: string): Promise<Compiled[]> {
+    const known = this.tenants.get(tenantId);
+    if (known && known.trustedUntil > Date.now()) return known.compiled;
+    // After the earlier load, and with its converters, so that messages keep their order.
+    const compiled = Promise.resolve(known?.compiled.catch(() => undefined)).then((earlier = []) =>
+      this.load(tenantId, earlier),
+    );
+    const loaded = { compiled, trustedUntil: Date.now() + TRUST_MS };
+    compiled.catch(() => (loaded.trustedUntil = 0));
+    this.tenants.set(tenantId, loaded);
+    return compiled;
+  }
+
+  private async load(tenantId: string, earlier: Compiled[]): Promise<Compiled[]> {
+    const compile = async (mapping: Mapping): Promise<Compiled> => {
+      const options = {
+        ...originOf(tenantId, mapping.name),
+        maxDevices: mapping.maxDevices,
+        transport: "mqtt",
+      };
+      return {
+        mapping,
+        converter: this.parts.uplinks.converter(options, await this.decoderOf(tenantId, mapping)),
+      };
+    };
+    const mappings = await listMappings(this.parts.database, tenantId);
+    return Promise.all(
+      mappings.map(
+        async (mapping) => earlier.find((one) => isDeepStrictEqual(one.mapping, mapping)) ?? compile(mapping),
+      ),
+    );
+  }
+
+  private async decoderOf(tenantId: string, { name, converter, deviceType }: Mapping): Promise<Decode> {
+    const { settings, converterSandbox, inletDiagnostics } = this.parts;
+    if (converter) {
+      const decode = await compileDecoder(converterSandbox, converter, `the mapping ${quoted(name)}`);
+      return (payload, metadata) =>
+        decode(payload, metadata).map((result) =>
+          result instanceof GatewayError
+            ? result
+            : { ...result, deviceType: result.deviceType ?? deviceType },
+        );
+    }
+    return (payload, { deviceName = "" }) => {
+      const notify = (code: string, message: string): void =>
+        inletDiagnostics.record(originOf(tenantId, name), code, message, payload);
+      const telemetry = decodeJson(payload, { limits: settings, castNumericStrings: false, notify });
+      return [readResult({ deviceName, deviceType: deviceType ?? null, telemetry })];
+    };
+  }
+}
+
+function deviceNameOf({ topic: filter, deviceName }: Mapping, topic: string): string {
+  const levels = topic.split("/");
+  const matched = filter
+    .split("/")
+    .flatMap((want, at) => (want === "+" ? levels[at]! : want === "#" ? levels.slice(at).join("/") : []));
+  if (deviceName) return deviceName.replace(/\$\{(\d+)}/g, (_, n) => matched[Number(n) - 1] ?? "");
+  return matched.length > 0 ? matched.join("/") : topic;
+}
