@@ -8,6 +8,7 @@ import { expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { chain, pause, transform } from "../rules/support.js";
 import { unique } from "../support/accounts.js";
+import { makeCertificate } from "../support/certificates.js";
 import { cleanUp, scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { launch, ROOT, until } from "../support/process.js";
@@ -119,6 +120,24 @@ test("processors, a key, CORS and the time limit", async () => {
   expect(JSON.stringify([json, await api.get(path)])).not.toContain("sesame");
   const slow = await endpoint("http", [answering("/", "slow")], { writeTimeout: 0.05 });
   expect((await call(slow.url, "{}")).status).toBe(504);
+});
+
+test("TLS takes PEM text, and a WebSocket can keep out other origins", async () => {
+  const { cert, key } = await makeCertificate("endpoint");
+  const { port, path, definition } = await endpoint("ws", [answering("/in", "echo")], {
+    cert,
+    privateKey: key,
+    allowCors: false,
+  });
+  const open = (options) => new WebSocket(`wss://127.0.0.1:${port}/in`, { ca: cert, ...options });
+  await expect(once(open({ origin: "https://elsewhere.test" }), "open")).rejects.toThrow(/403/);
+  const socket = open({});
+  cleanUp(() => socket.terminate());
+  await once(socket, "open");
+  socket.send("plain words");
+  expect(String((await once(socket, "message"))[0])).toBe("plain words");
+  const keyless = { ...definition, configuration: { server: `:${port}`, cert } };
+  expect((await api.call("PUT", path, keyless)).body.message).toMatch(/cert and privateKey/);
 });
 
 test("a chain's endpoint starts, reloads and stops with it; an invalid one changes nothing", async () => {

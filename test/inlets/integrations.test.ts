@@ -280,7 +280,9 @@ test("text is read whatever surrounds it, and UTF-16 is refused by name", async 
   expect(frames.flatMap(({ errors, warnings }) => [...errors, ...warnings])).toEqual([
     expect.stringContaining("Windows-1252"),
   ]);
-  expect(await read(Buffer.from("one,a,1\rtwo,a,2\r"))).toMatchObject([{ results: [], warnings: [expect.stringContaining("separator")] }]);
+  expect(await read(Buffer.from("one,a,1\rtwo,a,2\r"))).toMatchObject([
+    { results: [], warnings: [expect.stringContaining("separator")] },
+  ]);
   const wide = await read(Buffer.from("\ufeffone,a,1\ntwo,a,2\n", "utf16le"));
   expect(wide.flatMap(({ errors }) => errors)).toEqual(Array(2).fill(expect.stringContaining("UTF-16")));
 });
