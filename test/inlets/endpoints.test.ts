@@ -214,6 +214,18 @@ test("TCP and UDP frames go to the routers whose pattern fits, and are answered 
   });
 });
 
+test("an MQTT endpoint subscribes at Tidegate's own broker, and answers on responseTopic", async () => {
+  const script =
+    "return { msg: { twice: msg.n * 2 }, metadata: { responseTopic: metadata.topic + '/answer' } };";
+  await api.put("/api/chains/double", chain({ only: transform(script) }));
+  await endpoint("mqtt", [answering("sums/+", "double")], { server: "local" });
+  const client = await gateway.connect({});
+  await client.subscribeAsync("sums/+/answer");
+  const answer = once(client, "message");
+  await client.publishAsync("sums/7", '{"n":21}', { qos: 1 });
+  expect((await answer).slice(0, 2).map(String)).toEqual(["sums/7/answer", '{"twice":42}']);
+});
+
 test("two processes fire a schedule once and subscribe once, and the survivor goes on", async () => {
   const [port, config] = [await sparePort(), join(await scratchFolder(), "mosquitto.conf")];
   await writeFile(
