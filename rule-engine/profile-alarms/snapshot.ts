@@ -55,7 +55,9 @@ export class Snapshot {
 
   /** The attribute that a dynamic value names. With `inherit`, the customer's or the tenant's stands in. */
   async dynamic(source: Operand["dynamicValue"]): Promise<unknown> {
-    if (!source?.sourceType || !source.sourceAttribute) return undefined;
+    // No user is behind a reading, so the default value counts.
+    if (!source?.sourceType || !source.sourceAttribute || source.sourceType === "CURRENT_USER")
+      return undefined;
     const key: Key = { type: "ATTRIBUTE", key: source.sourceAttribute };
     const owners = [
       () => this.device.id,

@@ -18,7 +18,7 @@ export const propagationFields = {
 
 const dynamicValue = z
   .object({
-    sourceType: z.enum(["CURRENT_DEVICE", "CURRENT_CUSTOMER", "CURRENT_TENANT"]).nullish(),
+    sourceType: z.enum(["CURRENT_DEVICE", "CURRENT_CUSTOMER", "CURRENT_TENANT", "CURRENT_USER"]).nullish(),
     sourceAttribute: z.string().nullish(),
     inherit: z.boolean().nullish(),
   })

@@ -1,17 +1,18 @@
 import { z } from "zod";
 import { invalid } from "../../core/errors.js";
-import { isJsonObject } from "../../core/json/value.js";
+import { isJsonObject, numberOf } from "../../core/json/value.js";
 import { describeIssues } from "../../core/validation.js";
 
 export const CLASS_PREFIX = "org.thingsboard.";
 
-const index = z.int().min(0);
+/** ThingsBoard reads "2" as 2. */
+const index = z.preprocess((value) => numberOf(value) ?? value, z.int().min(0));
 
 const node = z.looseObject({
   type: z.string(),
   name: z.string().max(255).nullish(),
   configuration: z.record(z.string(), z.unknown()).nullish(),
-  configurationVersion: z.int().nullish(),
+  configurationVersion: index.nullish(),
 });
 
 /** ThingsBoard's `RuleChainMetaData`. */

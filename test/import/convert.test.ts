@@ -138,7 +138,7 @@ test("any export is converted or refused with a cause", async () => {
     }),
   );
   const broken = exported({ a: ["Ack"] });
-  broken.metadata.connections.push({ fromIndex: 0, toIndex: 4, type: "Success" });
+  broken.metadata.connections.push({ fromIndex: 0, toIndex: "4", type: "Success" });
   await expect(readAnyChains(Buffer.from(JSON.stringify(broken)), "id")).rejects.toThrow("toIndex is 4");
 });
 

@@ -124,6 +124,13 @@ test("a dynamic value is the device's, else inherited", async () => {
   expect(await after(device, 50)).toEqual(["MAJOR"]);
 });
 
+test("with no user behind a reading, the default value counts", async () => {
+  const source = { sourceType: "CURRENT_USER", sourceAttribute: "limit", inherit: true };
+  const device = await deviceWith({ createRules: { MAJOR: when(compare("GREATER", 10, source)) } });
+  await api.post(`/api/plugins/telemetry/TENANT/${device.json.tenantId.id}/SERVER_SCOPE`, { limit: 100 });
+  expect(await after(device, 50)).toEqual(["MAJOR"]);
+});
+
 test("an imported chain's profile node judges attributes, and passes the alarm on", async () => {
   const { uuid } = await api.put(
     "/api/chains/withNode",
