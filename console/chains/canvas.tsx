@@ -1,0 +1,177 @@
+import {
+  Background,
+  Controls,
+  type Edge,
+  Handle,
+  MarkerType,
+  type Node,
+  type NodeProps,
+  Position,
+  ReactFlow,
+  useReactFlow,
+} from "@xyflow/react";
+import "@xyflow/react/dist/style.css";
+import { type ReactNode, useEffect, useMemo, useState } from "react";
+import type { Draft } from "../editing/draft.js";
+import { useTheme } from "../shell/theme.js";
+import { NODE_SIZE } from "./layout.js";
+import {
+  type Chain,
+  type ChainNode,
+  connect,
+  type Connection,
+  firstNodeOf,
+  isSameRelation,
+  labelOf,
+  moveNodes,
+  type NodeType,
+  placeOf,
+  relationsOf,
+  removeNodes,
+  withMetadata,
+} from "./model.js";
+import { type Step, toneOf } from "./steps.js";
+
+interface CanvasProps {
+  chain: Chain;
+  types: ReadonlyMap<string, NodeType>;
+  edit: Draft<Chain>["edit"];
+  selectedId: string | undefined;
+  onSelect: (id: string | undefined) => void;
+  /** The steps of a message so far, to light up. */
+  path: Step[];
+  /** The view fits the chain anew whenever this changes. */
+  fitCount: number;
+}
+
+type Box = Node<{ node: ChainNode; group: string; isFirst: boolean; step: Step | undefined }>;
+
+const FIT = { padding: 0.12, maxZoom: 1 };
+const NODE_VIEWS = { box: NodeView };
+
+function NodeView({ data: { node, group, isFirst, step } }: NodeProps<Box>): ReactNode {
+  return (
+    <div
+      className={`chain-node ${step ? `lit ${toneOf(step)}` : ""}`}
+      data-group={group}
+      title={labelOf(node)}
+    >
+      <Handle type="target" position={Position.Left} />
+      {isFirst && <span className="start">Start</span>}
+      <strong>{labelOf(node)}</strong>
+      <span className="muted small">{node.type}</span>
+      <Handle type="source" position={Position.Right} />
+    </div>
+  );
+}
+
+const pairOf = ({ fromId, toId }: Connection): string =>
+  encodeURIComponent(`${fromId}\n${toId}`.toWellFormed());
+
+/** Connections between the same two nodes share one line. */
+function edgesOf({ metadata }: Chain, path: Step[], selectedPair: string | undefined): Edge[] {
+  const lines = new Map<string, Connection[]>();
+  for (const edge of metadata.connections)
+    lines.set(pairOf(edge), [...(lines.get(pairOf(edge)) ?? []), edge]);
+  return Array.from(lines, ([id, connections]) => {
+    const { fromId: source, toId: target } = connections[0]!;
+    const label = connections.map(({ type }) => type).join(", ");
+    const taken = path.find(
+      ({ nodeId, relation }) =>
+        nodeId === source && connections.some(({ type }) => isSameRelation(type, relation ?? "")),
+    );
+    return {
+      id,
+      source,
+      target,
+      label,
+      ariaLabel: `${label} from ${source} to ${target}`,
+      selected: id === selectedPair,
+      className: taken && `lit ${toneOf(taken)}`,
+      markerEnd: { type: MarkerType.ArrowClosed },
+    };
+  });
+}
+
+export function Canvas({ chain, types, edit, selectedId, onSelect, path, fitCount }: CanvasProps): ReactNode {
+  const [selectedPair, selectPair] = useState<string>();
+  const { fitView } = useReactFlow();
+  useEffect(() => void (fitCount > 0 && fitView(FIT)), [fitCount, fitView]);
+  const own = useMemo(
+    () => path.filter(({ chainId }) => chainId === chain.ruleChain.id),
+    [path, chain.ruleChain.id],
+  );
+  const nodes = useMemo(
+    () =>
+      chain.metadata.nodes.map((node): Box => ({
+        id: node.id,
+        type: "box",
+        position: placeOf(node) ?? { x: 0, y: 0 },
+        ...NODE_SIZE,
+        measured: NODE_SIZE,
+        selected: node.id === selectedId,
+        ariaLabel: `Node ${labelOf(node)}`,
+        data: {
+          node,
+          group: types.get(node.type)?.group ?? "",
+          isFirst: node === firstNodeOf(chain),
+          step: own.findLast(({ nodeId }) => nodeId === node.id),
+        },
+      })),
+    [chain, types, selectedId, own],
+  );
+  const edges = useMemo(() => edgesOf(chain, own, selectedPair), [chain, own, selectedPair]);
+  return (
+    <ReactFlow
+      aria-label="Graph"
+      nodes={nodes}
+      edges={edges}
+      nodeTypes={NODE_VIEWS}
+      forceColorMode={useTheme()}
+      defaultMarkerColor={null}
+      fitView
+      fitViewOptions={FIT}
+      minZoom={0.15}
+      proOptions={{ hideAttribution: true }}
+      deleteKeyCode={["Delete", "Backspace"]}
+      selectionKeyCode={null}
+      multiSelectionKeyCode={null}
+      panActivationKeyCode={null}
+      onNodesChange={(changes) => {
+        const moves = changes
+          .getByType("position")
+          .flatMap(({ id, position }) => (position ? [[id, position] as const] : []));
+        if (moves.length > 0) edit((before) => moveNodes(before, new Map(moves)), "move");
+        const selections = changes.getByType("select");
+        if (selections.length > 0) onSelect(selections.find(({ selected }) => selected)?.id);
+      }}
+      onEdgesChange={(changes) => {
+        const selections = changes.getByType("select");
+        if (selections.length > 0) selectPair(selections.find(({ selected }) => selected)?.id);
+      }}
+      onEdgeDoubleClick={(_event, { source }) => {
+        selectPair(undefined);
+        onSelect(source);
+      }}
+      onConnect={({ source, target }) => {
+        const from = chain.metadata.nodes.find(({ id }) => id === source)!;
+        edit((before) => connect(before, source, target, relationsOf(from, types.get(from.type))));
+        onSelect(source);
+      }}
+      onDelete={(gone) =>
+        edit((before) => {
+          const connections = before.metadata.connections.filter(
+            (edge) => !gone.edges.some(({ id }) => id === pairOf(edge)),
+          );
+          return removeNodes(
+            withMetadata(before, { connections }),
+            gone.nodes.map(({ id }) => id),
+          );
+        })
+      }
+    >
+      <Background />
+      <Controls showInteractive={false} fitViewOptions={FIT} />
+    </ReactFlow>
+  );
+}

@@ -1,0 +1,111 @@
+import { type ReactNode, useState } from "react";
+import { Link } from "wouter";
+import { api } from "../api/client.js";
+import { readDocument } from "../editing/files.js";
+import { Dialog } from "../ui/dialog.js";
+import { Checkbox, Field } from "../ui/field.js";
+import { Form, type FormValues } from "../ui/form.js";
+import { Notice } from "../ui/states.js";
+import { chainPath, editorHref, findChain, type SavedChain } from "./paths.js";
+
+/** As much of either format as the dialog needs. The server reads the rest. */
+interface Head {
+  ruleChain?: { id?: string | { id?: string } | null; root?: boolean };
+  ruleChains?: unknown;
+}
+
+interface Outcome {
+  id: string | undefined;
+  name: string;
+  error?: string | undefined;
+  warnings?: string[] | undefined;
+}
+
+interface BulkResult extends Pick<Outcome, "error" | "warnings"> {
+  ruleChainId: { id: string } | null;
+  ruleChainName: string;
+}
+
+async function importMany(file: File, overwrite: boolean): Promise<Outcome[]> {
+  const results = await api.post<BulkResult[]>(`/api/ruleChains/import?overwrite=${overwrite}`, file);
+  return results.map((result) => ({ ...result, id: result.ruleChainId?.id, name: result.ruleChainName }));
+}
+
+async function importOne(file: File, id: string, overwrite: boolean): Promise<Outcome[]> {
+  if (!overwrite && (await findChain(id)))
+    throw new Error(`There is a chain “${id}” already. Give another id, or choose to replace it.`);
+  const saved = await api.put<SavedChain & { name: string }>(chainPath(id), file);
+  return [saved];
+}
+
+export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {
+  const [head, setHead] = useState<Head>({});
+  const [id, setId] = useState("");
+  const [outcomes, setOutcomes] = useState<Outcome[]>();
+  const isBulk = Array.isArray(head.ruleChains);
+  const choose = async (file: File | undefined): Promise<void> => {
+    if (!file) return;
+    // The server knows more encodings, and says what is wrong with a file that it cannot read.
+    const chosen = ((await readDocument(file).catch(() => undefined)) ?? {}) as Head;
+    const own = chosen.ruleChain?.id;
+    setHead(chosen);
+    // An exported uuid is kept, so that links from other chains hold.
+    setId(String((typeof own === "object" ? own?.id : own) || file.name.replace(/\.\w+$/, "")));
+  };
+  const submit = async (values: FormValues): Promise<void> => {
+    const [file, overwrite] = [values.file("file")!, values.checked("overwrite")];
+    setOutcomes(await (isBulk ? importMany(file, overwrite) : importOne(file, id.trim(), overwrite)));
+  };
+  return (
+    <Dialog title="Import a chain" onClose={onClose}>
+      {outcomes?.map((outcome, at) => <OutcomeView key={at} {...outcome} />) ?? (
+        <Form submitLabel="Import" onSubmit={submit} onCancel={onClose}>
+          <Field label="File" hint="RuleGo's JSON or YAML, or a ThingsBoard export of one chain or of many.">
+            <input
+              name="file"
+              type="file"
+              required
+              onChange={(event) => void choose(event.target.files?.[0])}
+            />
+          </Field>
+          {!isBulk && (
+            <Field label="Id">
+              <input
+                required
+                maxLength={255}
+                pattern=".*\S.*"
+                value={id}
+                onChange={(event) => setId(event.target.value)}
+              />
+            </Field>
+          )}
+          <Checkbox name="overwrite" label="Replace a chain that is already there" />
+          {head.ruleChain?.root && (
+            <Notice tone="warn">This is a root chain. Once imported, it takes all messages.</Notice>
+          )}
+        </Form>
+      )}
+    </Dialog>
+  );
+}
+
+function OutcomeView({ id, name, error, warnings = [] }: Outcome): ReactNode {
+  if (error || !id)
+    return (
+      <Notice tone="bad">
+        {name} was not imported. {error}
+      </Notice>
+    );
+  return (
+    <>
+      <Notice tone="good">
+        Imported <Link href={editorHref(id)}>{name}</Link>.
+      </Notice>
+      {warnings.map((warning, at) => (
+        <Notice key={at} tone="warn">
+          {warning}
+        </Notice>
+      ))}
+    </>
+  );
+}

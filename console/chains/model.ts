@@ -1,0 +1,148 @@
+// Edits to a chain in its stored form. Each gives a new chain, and keeps the fields that it does not know.
+import type { JsonSchema } from "../editing/schema.js";
+
+export type Values = Record<string, unknown>;
+
+export interface ChainNode extends Values {
+  id: string;
+  type: string;
+  name?: string | null | undefined;
+  configuration: Values;
+  additionalInfo?: Values | null;
+}
+
+export interface Connection extends Values {
+  fromId: string;
+  toId: string;
+  type: string;
+}
+
+export interface Chain {
+  ruleChain: Values & {
+    id: string;
+    name?: string | null;
+    root: boolean;
+    disabled: boolean;
+    configuration: Values;
+  };
+  metadata: Values & {
+    firstNodeIndex: number;
+    nodes: ChainNode[];
+    connections: Connection[];
+    ruleChainConnections?: Connection[] | null | undefined;
+  };
+}
+
+export interface NodeType {
+  type: string;
+  group: string;
+  doc: string;
+  outputs: Record<string, string>;
+  schema: JsonSchema;
+}
+
+export interface Point {
+  x: number;
+  y: number;
+}
+
+const MESSAGE_LABELS = [
+  "Post telemetry",
+  "Post attributes",
+  "RPC Request from Device",
+  "RPC Request to Device",
+];
+
+export const labelOf = (node: ChainNode): string => node.name || node.id;
+
+export const firstNodeOf = ({ metadata }: Chain): ChainNode | undefined =>
+  metadata.nodes[metadata.firstNodeIndex];
+
+export const isSameRelation = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+
+/** RuleGo's editor keeps a node's place in the same two fields. */
+export function placeOf({ additionalInfo }: ChainNode): Point | undefined {
+  const { layoutX: x, layoutY: y } = additionalInfo ?? {};
+  return typeof x === "number" && typeof y === "number" ? { x, y } : undefined;
+}
+
+export const withMetadata = (chain: Chain, changes: Partial<Chain["metadata"]>): Chain => ({
+  ...chain,
+  metadata: { ...chain.metadata, ...changes },
+});
+
+export const changeNode = (chain: Chain, id: string, changes: Partial<ChainNode>): Chain =>
+  withMetadata(chain, {
+    nodes: chain.metadata.nodes.map((node) => (node.id === id ? { ...node, ...changes } : node)),
+  });
+
+export const moveNodes = (chain: Chain, places: ReadonlyMap<string, Point>): Chain =>
+  withMetadata(chain, {
+    nodes: chain.metadata.nodes.map((node) => {
+      const place = places.get(node.id);
+      if (!place) return node;
+      const layout = { layoutX: Math.round(place.x), layoutY: Math.round(place.y) };
+      return { ...node, additionalInfo: { ...node.additionalInfo, ...layout } };
+    }),
+  });
+
+export function freeId({ metadata }: Chain, type: string): string {
+  const taken = new Set(metadata.nodes.map(({ id }) => id));
+  let id = type;
+  for (let count = 2; taken.has(id); count++) id = `${type}${count}`;
+  return id;
+}
+
+export const addNode = (chain: Chain, node: ChainNode): Chain =>
+  withMetadata(chain, { nodes: [...chain.metadata.nodes, node] });
+
+export const startAt = (chain: Chain, id: string | undefined): Chain =>
+  withMetadata(chain, {
+    firstNodeIndex: Math.max(
+      0,
+      chain.metadata.nodes.findIndex((node) => node.id === id),
+    ),
+  });
+
+export function removeNodes(chain: Chain, ids: string[]): Chain {
+  const { nodes, connections, ruleChainConnections } = chain.metadata;
+  const remaining = withMetadata(chain, {
+    nodes: nodes.filter(({ id }) => !ids.includes(id)),
+    connections: connections.filter(({ fromId, toId }) => !ids.includes(fromId) && !ids.includes(toId)),
+    ruleChainConnections: ruleChainConnections?.filter(({ fromId }) => !ids.includes(fromId)),
+  });
+  return startAt(remaining, firstNodeOf(chain)?.id);
+}
+
+/** What a node is known to leave on. Outputs in brackets stand for names that only a message decides. */
+export function relationsOf(node: ChainNode, type: NodeType | undefined): string[] {
+  const { cases } = node.configuration;
+  const chosen = Array.isArray(cases) ? cases.map((entry) => (entry as Values | null)?.then) : [];
+  const named = Object.keys(type?.outputs ?? {}).filter((name) => !name.startsWith("("));
+  const all = [...chosen, ...(node.type === "msgTypeSwitch" ? MESSAGE_LABELS : []), ...named];
+  const relations = all.filter((name): name is string => typeof name === "string" && name !== "");
+  return [...new Set([...(relations.length > 0 ? relations : ["Success"]), "Failure"])];
+}
+
+/** Takes the first relation that has no edge yet, but Failure only between nodes that are already joined. */
+export function connect(chain: Chain, fromId: string, toId: string, relations: string[]): Chain {
+  const { connections } = chain.metadata;
+  const leaving = connections.filter((edge) => edge.fromId === fromId);
+  const between = leaving.filter((edge) => edge.toId === toId);
+  const isFreeIn = (edges: Connection[], name: string): boolean =>
+    !edges.some(({ type }) => isSameRelation(type, name));
+  const type =
+    relations.find((name) => name !== "Failure" && isFreeIn(leaving, name)) ??
+    relations.find((name) => isFreeIn(between, name));
+  return type ? withMetadata(chain, { connections: [...connections, { fromId, toId, type }] }) : chain;
+}
+
+/** It saves what devices send, so that it is safe to make it the root. */
+export const starterChain = (id: string): Chain => ({
+  ruleChain: { id, name: id, root: false, disabled: false, configuration: {} },
+  metadata: {
+    firstNodeIndex: 0,
+    nodes: [{ id: "builtIn", type: "flow", name: "Built-in chain", configuration: { targetId: "default" } }],
+    connections: [],
+  },
+});

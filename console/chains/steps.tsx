@@ -1,0 +1,67 @@
+import type { ReactNode } from "react";
+import type { EntityId } from "../api/types.js";
+import { Badge, Notice, type Tone } from "../ui/states.js";
+import { type Chain, labelOf } from "./model.js";
+
+export interface MessageContent {
+  type: string;
+  metadata: Record<string, string>;
+  data: string;
+}
+
+/** One message leaving one node. Without a relation, the node kept it. */
+export interface Step {
+  ts: number;
+  messageId: string;
+  originator: EntityId;
+  chainId: string;
+  nodeId: string;
+  input: MessageContent;
+  relation?: string;
+  output?: MessageContent;
+  durationMs: number;
+  error?: string;
+}
+
+export const hasFailed = ({ relation }: Step): boolean => relation?.toLowerCase() === "failure";
+
+export const toneOf = (step: Step): Tone => (hasFailed(step) ? "bad" : step.relation ? "good" : "neutral");
+
+export function MessageView({ title, message }: { title: string; message: MessageContent }): ReactNode {
+  const metadata = Object.entries(message.metadata).map(([key, value]) => `${key}: ${value}`);
+  return (
+    <div className="chain-message">
+      <h3>
+        {title} <span className="muted">{message.type}</span>
+      </h3>
+      <pre>{message.data}</pre>
+      {metadata.length > 0 && <pre className="muted">{metadata.join("\n")}</pre>}
+    </div>
+  );
+}
+
+export function StepList({ steps, chain }: { steps: Step[]; chain: Chain }): ReactNode {
+  const nameOf = ({ chainId, nodeId }: Step): string => {
+    if (chainId !== chain.ruleChain.id) return `${chainId} › ${nodeId}`;
+    const node = chain.metadata.nodes.find(({ id }) => id === nodeId);
+    return node ? labelOf(node) : nodeId;
+  };
+  return (
+    <ol className="chain-steps" aria-label="Path">
+      {steps.map((step, at) => (
+        <li key={at}>
+          <details>
+            <summary>
+              <span>{nameOf(step)}</span>
+              <Badge tone={toneOf(step)}>{step.relation ?? "Kept"}</Badge>
+              <span className="muted small">{step.durationMs.toFixed(1)} ms</span>
+            </summary>
+            <MessageView title="In" message={step.input} />
+            {step.output && <MessageView title="Out" message={step.output} />}
+          </details>
+          {step.error && <Notice tone="bad">{step.error}</Notice>}
+        </li>
+      ))}
+    </ol>
+  );
+}
