@@ -1,0 +1,73 @@
+import { type ReactNode, useState } from "react";
+import { Button } from "../../ui/button.js";
+import { type ChartSeries, TimeChart, type TimeRange } from "../../ui/time-chart.js";
+import { useNow } from "../../ui/time.js";
+import { type EntityRow, MOST_POINTS, named, numberOf, pointsOf } from "./entity-data.js";
+import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
+import { useEntities } from "./use-entities.js";
+
+const MOST_ENTITIES = 10;
+const LONGEST_RAW_MINUTES = 60;
+const BUCKETS = 500;
+/** A row of the grid with its gap, and what the title and the legend take. */
+const ROW_PX = 72;
+const CHROME_PX = 104;
+
+const seriesOf = (rows: EntityRow[], keys: string[]): ChartSeries[] =>
+  rows.flatMap((row) =>
+    keys.map((key) => ({
+      label: rows.length === 1 ? key : `${named(row).entityName} ${keys.length > 1 ? key : ""}`.trim(),
+      points: pointsOf(row, key).flatMap(({ ts, value }): ChartSeries["points"] => {
+        const number = numberOf(value);
+        return number === undefined ? [] : [[ts, number]];
+      }),
+    })),
+  );
+
+export function ChartWidget({ widget, settings: { keys, minutes } }: WidgetProps<"chart">): ReactNode {
+  const now = useNow(5000);
+  const [zoom, setZoom] = useState<TimeRange>();
+  const timeWindow = minutes * 60_000;
+  const interval = minutes > LONGEST_RAW_MINUTES ? Math.ceil(timeWindow / BUCKETS) : 0;
+  const entities = useEntities(widget.source, {
+    pageSize: MOST_ENTITIES,
+    series:
+      keys.length > 0
+        ? {
+            keys,
+            timeWindow,
+            interval,
+            agg: "AVG",
+            limit: Math.min(MOST_POINTS, Math.floor(20_000 / keys.length)),
+          }
+        : undefined,
+    // Live points are raw, so the averages are read anew before those push them out.
+    round: interval && Math.floor(now / 300_000),
+  });
+  const reset = zoom && <Button onClick={() => setZoom(undefined)}>Back to live</Button>;
+  return (
+    <Chrome widget={widget} entities={entities} tools={reset}>
+      <Found entities={entities}>
+        {(_first, rows) => {
+          const series = seriesOf(rows, keys);
+          if (series.every(({ points }) => points.length === 0))
+            return (
+              <Hint>
+                {keys.length > 0 ? `No numbers in the last ${minutes} minutes.` : "No keys are chosen."}
+              </Hint>
+            );
+          const end = Date.now();
+          const height = Math.max(widget.height * ROW_PX - CHROME_PX, 80);
+          return (
+            <TimeChart
+              series={series}
+              range={zoom ?? [end - timeWindow, end]}
+              height={height}
+              onZoom={setZoom}
+            />
+          );
+        }}
+      </Found>
+    </Chrome>
+  );
+}
