@@ -8,7 +8,7 @@ export type Document = Record<string, unknown>;
 
 export const EVERYTHING: PageRequest = { page: 0, pageSize: Number.MAX_SAFE_INTEGER };
 
-export const itemName = z.string("must be text; put it in quotes").trim().min(1).max(255);
+export const itemName = z.string("must be text; put it in quotes").min(1).max(255);
 
 export interface Writing<Stored> {
   workspace: Workspace;
@@ -55,9 +55,7 @@ export function nameOf({ namePath }: Kind, document: Document): unknown {
   return namePath ? (document[namePath[0]] as Document | undefined)?.[namePath[1]] : document.name;
 }
 
-/** A document without a name is known by its file's. */
 export function withName(kind: Kind, document: Document, name: string): Document {
-  if (nameOf(kind, document) != null) return document;
   if (!kind.namePath) return { ...document, name };
   const [section, field] = kind.namePath;
   return { ...document, [section]: { ...(document[section] as Document), [field]: name } };

@@ -26,6 +26,9 @@ export interface Step extends Filled {
 
 const MOST_NAMED_VARIABLES = 20;
 
+/** An editor or a file system may respell accents and spaces, which must not make a second item. */
+const lookOf = (name: string): string => name.normalize().replace(/\s/g, " ").trim();
+
 /** Refusals get the file's name in front. */
 export async function inFile<T>(file: string, work: () => T | Promise<T>): Promise<T> {
   try {
@@ -72,14 +75,15 @@ async function stepsOf(
   const stored = new Map<unknown, Document[]>();
   for (const document of await readAll(kind, workspace))
     stored.set(nameOf(kind, document), [...(stored.get(nameOf(kind, document)) ?? []), document]);
+  const byLook = new Map(Array.from(stored.keys() as Iterable<string>, (name) => [lookOf(name), name]));
   const steps = new Map<string, Step>();
   for (const item of items) {
     const file = item.file ?? `${item.kind}/${item.name}`;
     await inFile(file, () => {
-      const document = withName(kind, item.document, item.name);
-      const given = nameOf(kind, document);
+      const given = nameOf(kind, item.document) ?? item.name;
       if (typeof given !== "string") throw invalid("Its name must be text.", "Put it in quotes.");
-      const name = stored.has(given) ? given : given.trim();
+      const name = stored.has(given) ? given : (byLook.get(lookOf(given)) ?? given.trim());
+      const document = withName(kind, item.document, name);
       if (steps.has(name))
         throw invalid(`The ${kind.noun} ${quoted(name)} is also in ${steps.get(name)!.file}.`);
       const [before, another] = stored.get(name) ?? [];

@@ -201,6 +201,17 @@ test("an integration and a chain's endpoint run once applied, and not after a dr
   expect((await site.apply(documents)).body).toMatchObject({ changes: [], unchanged: 2 });
 });
 
+test("a respelt name makes no second item, and a file in a code page is refused", async () => {
+  const site = await newSite();
+  await site.api.createDevice({ name: "Küche 1" });
+  expect((await site.apply({ "devices/Ku\u0308che\u00a01 ": {} })).body).toMatchObject({
+    changes: [],
+    unchanged: 1,
+  });
+  const folder = await folderWith({ "devices/a.yaml": Buffer.from("name: Küche", "latin1") });
+  expect((await site.config(["apply", folder])).stderr).toMatch(/devices\/a.yaml: The file is not UTF-8/);
+});
+
 test("one bad item is named, and undoes all the others", async () => {
   const site = await newSite();
   await site.api.put("/api/channel-connections/broker", {

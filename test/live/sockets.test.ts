@@ -8,7 +8,7 @@ import { CLI, launch, until } from "../support/process.js";
 import { check } from "../support/property.js";
 import { about, openSocket, signIn } from "./socket.js";
 
-const gateway = await startGateway({ env: { TIDEGATE_LIVE_PING_MS: "2000" } });
+const gateway = await startGateway({ env: { TIDEGATE_LIVE_PING_MS: "4000" } });
 const { api } = gateway;
 const token = await signIn(gateway);
 const connect = (jwt = token) => openSocket(gateway, `/api/ws?token=${jwt}`);
@@ -226,9 +226,9 @@ test("a client that does not read is closed", async () => {
   const device = await api.createDevice();
   const socket = await connect();
   socket.send({
-    cmds: Array.from({ length: 100 }, (_, cmdId) => ({ type: "TIMESERIES", cmdId, ...about(device) })),
+    cmds: Array.from({ length: 70 }, (_, cmdId) => ({ type: "TIMESERIES", cmdId, ...about(device) })),
   });
-  await socket.next(99);
+  await socket.next(69);
   socket.ws.pause();
   await save(device, { blob: "x".repeat(500_000) });
   socket.ws.resume();

@@ -38,16 +38,15 @@ export async function applyFrom(
   folder: string,
   options: ClientOptions & { dryRun?: boolean },
 ): Promise<void> {
-  const { items, notes } = await readFolder(folder);
+  const items = await readFolder(folder);
   const variables = Object.fromEntries(variablesIn(items).map((name) => [name, getKey(process.env, name)]));
   const client = await RestClient.connect(options);
   const { dryRun } = options;
   const report = await client.send<ApplyReport>("POST", "/api/config/apply", {
     body: { items, variables, dryRun },
   });
-  const { changes, unchanged } = report;
-  const warnings = [...notes, ...report.warnings];
-  if (options.json) return printJson({ changes, unchanged, warnings });
+  const { changes, unchanged, warnings } = report;
+  if (options.json) return printJson(report);
   for (const line of changes.flatMap(diffLines)) console.log(printable(line));
   for (const warning of warnings) console.error(printable(`Warning: ${warning}`));
   const created = changes.filter(({ action }) => action === "create").length;

@@ -36,14 +36,15 @@ export async function documentsIn(root: string, folder = ""): Promise<string[]> 
 }
 
 /** A file holds one item, or a list of them. */
-export async function readFolder(root: string): Promise<{ items: GivenItem[]; notes: string[] }> {
-  const [items, notes] = [[] as GivenItem[], [] as string[]];
+export async function readFolder(root: string): Promise<GivenItem[]> {
+  const items: GivenItem[] = [];
   for (const file of await documentsIn(root)) {
-    const own: string[] = [];
-    const content = await readDocument(await readBytes(join(root, file)), own).catch((error: unknown) => {
+    const guesses: string[] = [];
+    const content = await readDocument(await readBytes(join(root, file)), guesses).catch((error: unknown) => {
       throw error instanceof GatewayError ? invalid(`${file}: ${error.message}`) : error;
     });
-    notes.push(...own.map((note) => `${file}: ${note}`));
+    // A wrong guess at its code page would create things under garbled names.
+    if (guesses.length > 0) throw invalid(`${file}: The file is not UTF-8.`, "Save it as UTF-8.");
     for (const document of [content].flat()) {
       if (!isJsonObject(document))
         throw invalid(`${file}: An item must be a set of fields, such as "name: boiler".`);
@@ -62,7 +63,7 @@ export async function readFolder(root: string): Promise<{ items: GivenItem[]; no
   }
   if (items.length === 0)
     throw invalid(`${root} holds no configuration.`, "Its files go in folders such as devices/ and chains/.");
-  return { items, notes };
+  return items;
 }
 
 /** Safe on every file system, and distinct even where letter case does not count. */
