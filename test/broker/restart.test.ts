@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { share } from "../devices/setup.js";
 import { startGateway } from "../support/gateway.js";
+import { until } from "../support/process.js";
 import { publish } from "../support/raw-mqtt.js";
 import { deviceWith, KEPT, plainClient } from "./support.js";
 
@@ -58,11 +59,15 @@ describe("two processes", async () => {
       properties: { userProperties: { a: "b" } },
     });
     for (const member of [here, there]) await member.subscribe("$share/g/work");
-    const jobs = Array.from({ length: 40 }, (_, n) => n + 100);
-    here.send(...jobs.map((n) => publish(n, String(n), { topic: "work" })));
     const got = () => [...here.inbox(), ...there.inbox()].map(({ payload }) => Number(payload));
+    const jobs = [];
+    // A process that is late to show life is passed over for a while.
+    await until(async () => {
+      jobs.push(jobs.length);
+      await here.publish("work", String(jobs.at(-1)));
+      return here.inbox().length > 0 && there.inbox().length > 0;
+    });
     await expect.poll(() => got().sort((a, b) => a - b)).toEqual(jobs);
-    expect(Math.min(here.inbox().length, there.inbox().length)).toBeGreaterThan(0);
   });
 
   test("a session moves with its client, and the older connection ends", async () => {
