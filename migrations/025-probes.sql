@@ -4,6 +4,8 @@ CREATE TABLE probe (
   tenant_id uuid NOT NULL,
   name text NOT NULL,
   definition jsonb NOT NULL,
+  -- The URL's password, sealed. The definition has a mask in its place.
+  secret text,
   -- Counts changes of the definition, so that a check of an older one is discarded.
   revision integer NOT NULL DEFAULT 1,
   status text NOT NULL,

@@ -47,3 +47,15 @@ test("uptime leaves out the time that was not watched", () => {
     null,
   ]);
 });
+
+test("a login may hold a bare %, and follows a redirect only within its origin", async () => {
+  const other = await startTarget();
+  for (const [to, login] of [
+    [target, "bob:100% é@"],
+    [other, ""],
+  ]) {
+    const url = `${target.url.replace("//", "//bob:100%%20é%40@")}/to/${to.url}/end`;
+    expect(await errorOf({ http: { url, ...patient } })).toBeUndefined();
+    expect(to.requests.at(-1)).toMatchObject({ url: "/end", login });
+  }
+});

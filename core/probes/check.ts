@@ -3,9 +3,10 @@ import { once } from "node:events";
 import { type IncomingMessage, request as httpRequest } from "node:http";
 import { request as httpsRequest } from "node:https";
 import { connect, type LookupFunction } from "node:net";
+import { unescape } from "node:querystring";
 import { messageOf, quoted } from "../errors.js";
 import { storableText } from "../text.js";
-import { isWebUrl, type ProbeTarget } from "./definition.js";
+import { isWebUrl, type ProbeTarget, withoutLogin } from "./definition.js";
 import type { CheckResult } from "./state.js";
 
 /** Asked before each connection. Gives the addresses to use for the host, or throws to refuse it. */
@@ -82,13 +83,20 @@ async function checkHttp(target: HttpTarget, attempt: Attempt): Promise<void> {
       const { location } = response.headers;
       if (status < 300 || status > 399 || !location)
         throw new Error(`The status is ${status}, not ${expected.slice(0, 5).join(" or ")}.`);
-      url = new URL(location, url);
-      if (!isWebUrl(url.href)) throw new Error(`It redirects to ${quoted(url.href)}, which is not HTTP.`);
+      url = redirected(url, location);
     } finally {
       response.destroy();
     }
   }
   throw new Error(`It redirects more than ${MOST_REDIRECTS} times.`);
+}
+
+/** The login follows a redirect within its origin, and no other. */
+function redirected(from: URL, location: string): URL {
+  const to = new URL(location, from);
+  if (!isWebUrl(to.href)) throw new Error(`It redirects to ${quoted(location)}, which is not HTTP.`);
+  const { username, password } = from;
+  return to.origin === from.origin && !to.username ? Object.assign(to, { username, password }) : to;
 }
 
 async function get(url: URL, attempt: Attempt): Promise<IncomingMessage> {
@@ -102,10 +110,12 @@ async function get(url: URL, attempt: Attempt): Promise<IncomingMessage> {
     signal: attempt.signal,
     lookup,
     agent: false,
+    // Node's own decoding throws on a password with a bare "%".
+    auth: url.username || url.password ? unescape(`${url.username}:${url.password}`) : undefined,
     headers: { "user-agent": "Tidegate probe" },
   };
   return new Promise((resolve, reject) => {
-    (isSecure ? httpsRequest : httpRequest)(url, options, resolve).on("error", reject).end();
+    (isSecure ? httpsRequest : httpRequest)(withoutLogin(url), options, resolve).on("error", reject).end();
   });
 }
 

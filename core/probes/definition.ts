@@ -41,8 +41,11 @@ export const probeDefinition = z
 export type ProbeTarget = z.output<typeof probeTarget>;
 export type ProbeDefinition = z.output<typeof probeDefinition>;
 
+export const withoutLogin = (url: string | URL): URL =>
+  Object.assign(new URL(url), { username: "", password: "" });
+
 /** Without the password that a URL may hold. */
 export function endpointOf({ http, tcp }: ProbeTarget): string {
   if (!http) return `${tcp?.host}:${tcp?.port}`;
-  return Object.assign(new URL(http.url), { username: "", password: "" }).href;
+  return withoutLogin(http.url).href;
 }

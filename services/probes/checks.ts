@@ -1,3 +1,4 @@
+import { messageOf } from "../../core/errors.js";
 import { POST_TELEMETRY } from "../../core/message.js";
 import { endpointOf } from "../../core/probes/definition.js";
 import { type CheckResult, stateAfter } from "../../core/probes/state.js";
@@ -7,7 +8,9 @@ import { columnsOf, type Database } from "../../platform/postgres/database.js";
 import { messageSource } from "../../platform/queue/batch.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import type { QueueWriter } from "../../platform/queue/writer.js";
+import type { Secrets } from "../../platform/secrets.js";
 import { probeDevice, recordChanges } from "./events.js";
+import { openProbe } from "./password.js";
 import { type Probe, PROBE_COLUMNS } from "./probes.js";
 
 export interface Checked {
@@ -18,7 +21,13 @@ export interface Checked {
 /** Runs checks through the address guard, and stores what they find. */
 export class ProbeChecks {
   constructor(
-    private readonly parts: { database: Database; bus: Bus; writer: QueueWriter; outbound: Outbound },
+    private readonly parts: {
+      database: Database;
+      bus: Bus;
+      writer: QueueWriter;
+      outbound: Outbound;
+      secrets: Secrets;
+    },
   ) {}
 
   /** Out of turn: the schedule is not affected. */
@@ -30,13 +39,18 @@ export class ProbeChecks {
 
   async run(probe: Probe): Promise<Checked> {
     const { runCheck } = await import("../../core/probes/check.js");
-    const { tenantId, definition } = probe;
-    return {
-      probe,
-      result: await runCheck(definition, (host, port) =>
-        this.parts.outbound.resolve({ tenantId, host, port }),
-      ),
-    };
+    const { outbound, secrets } = this.parts;
+    const { tenantId } = probe;
+    try {
+      const target = openProbe(secrets, probe);
+      return {
+        probe,
+        result: await runCheck(target, (host, port) => outbound.resolve({ tenantId, host, port })),
+      };
+    } catch (error) {
+      // The password cannot be decrypted.
+      return { probe, result: { ts: Date.now(), ok: false, latencyMs: 0, error: messageOf(error) } };
+    }
   }
 
   /** Any number of results, in one transaction. */

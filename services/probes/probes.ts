@@ -14,15 +14,15 @@ import type { Database, Sql } from "../../platform/postgres/database.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
 import { selectPage } from "../../platform/postgres/paging.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
+import type { Secrets } from "../../platform/secrets.js";
 import type { Devices } from "../devices/devices.js";
 import { probeDevice, PROBES_CHANGED, recordChanges } from "./events.js";
+import { type SealedProbe, sealProbe } from "./password.js";
 
-export interface Probe extends ProbeState {
+export interface Probe extends ProbeState, SealedProbe {
   /** Also the id of its device. */
   id: string;
-  tenantId: string;
   name: string;
-  definition: ProbeDefinition;
   revision: number;
   lastCheck: CheckResult | null;
 }
@@ -34,18 +34,18 @@ export interface StoredChange {
   error: string | null;
 }
 
-export const PROBE_COLUMNS = `probe.id, tenant_id AS "tenantId", name, definition, revision, status, failures,
-  last_check AS "lastCheck"`;
+export const PROBE_COLUMNS = `probe.id, tenant_id AS "tenantId", name, definition, secret, revision, status,
+  failures, last_check AS "lastCheck"`;
 
 const DAY_MS = 86_400_000;
 
 /** The probes that the server runs. */
 export class Probes {
-  constructor(private readonly parts: { database: Database; bus: Bus; devices: Devices }) {}
+  constructor(private readonly parts: { database: Database; bus: Bus; devices: Devices; secrets: Secrets }) {}
 
   /** Saving the same definition again changes nothing. Any other starts from `unknown`, or `paused`. */
-  async save(tenantId: string, name: string, definition: ProbeDefinition): Promise<Probe> {
-    const { database, bus, devices } = this.parts;
+  async save(tenantId: string, name: string, given: ProbeDefinition): Promise<Probe> {
+    const { database, bus, devices, secrets } = this.parts;
     const saved = await database.transaction(async (transaction) => {
       // There may be no row to lock yet.
       await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
@@ -53,7 +53,11 @@ export class Probes {
         LOCKS.channels,
       ]);
       const before = await find(transaction, tenantId, name, "FOR UPDATE");
-      if (before && isDeepStrictEqual(before.definition, JSON.parse(JSON.stringify(definition))))
+      const { definition, secret } = sealProbe(secrets, tenantId, given, before);
+      if (
+        before?.secret === secret &&
+        isDeepStrictEqual(before.definition, JSON.parse(JSON.stringify(definition)))
+      )
         return before;
       const { status } = initialState(definition.autoStart);
       const planned = probeDevice({ id: "", tenantId, name });
@@ -61,11 +65,12 @@ export class Probes {
         before?.id ??
         (await devices.insert(transaction, { tenantId, name: planned.name, type: planned.type })).id;
       const [probe] = await transaction.query<Probe>(
-        `INSERT INTO probe (id, tenant_id, name, definition, status) VALUES ($1, $2, $3, $4, $5)
+        `INSERT INTO probe (id, tenant_id, name, definition, status, secret) VALUES ($1, $2, $3, $4, $5, $6)
          ON CONFLICT (id) DO UPDATE
-           SET definition = $4, status = $5, failures = 0, revision = probe.revision + 1, due_at = now_ms()
+           SET definition = $4, status = $5, secret = $6, failures = 0,
+             revision = probe.revision + 1, due_at = now_ms()
          RETURNING ${PROBE_COLUMNS}`,
-        [id, tenantId, name, definition, status],
+        [id, tenantId, name, definition, status, secret],
       );
       if (before && before.status !== status) {
         const change = {

@@ -11,13 +11,15 @@ export async function listen(server) {
   return server.address().port;
 }
 
-/** Something to probe. `/hang` never answers, `/moved` redirects, and all else gives `status` and `body`. */
+/** Something to probe. `/hang` never answers, `/moved` and `/to/URL` redirect, and all else gives `status` and `body`. */
 export async function startTarget() {
   const target = { status: 200, body: "all ok", requests: [], port: 0, url: "" };
   target.port = await listen(
-    createServer(({ url }, response) => {
-      target.requests.push({ url, at: Date.now() });
+    createServer(({ url, headers }, response) => {
+      const login = Buffer.from(headers.authorization?.slice("Basic ".length) ?? "", "base64").toString();
+      target.requests.push({ url, login, at: Date.now() });
       if (url === "/moved") response.writeHead(302, { location: "/" }).end();
+      else if (url.startsWith("/to/")) response.writeHead(302, { location: url.slice(4) }).end();
       else if (url === "/loop") response.writeHead(302, { location: "/loop" }).end();
       else if (url !== "/hang") response.writeHead(target.status).end(target.body);
     }),
