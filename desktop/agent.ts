@@ -10,6 +10,7 @@ import { WatchedFiles } from "./channels/watched-files.js";
 import { serveControl } from "./control.js";
 import { LogFile, logPath } from "./log-file.js";
 import { type Action, parseActions } from "./odak/actions.js";
+import { issuesOf } from "./odak/validate.js";
 import type { Places } from "./places.js";
 import { Reloading } from "./reloading.js";
 import type { AgentStatus } from "./requests.js";
@@ -47,9 +48,10 @@ class Agent implements AgentParts {
     readonly quit: () => void,
   ) {
     const link = (this.link = new Link(log));
-    const outbox = (this.outbox = login && new Outbox(join(places.state, "outbox.json"), link, log));
+    const outbox = (this.outbox =
+      login && new Outbox(join(places.state, "outbox.json"), link, log, () => this.reports.changed()));
     this.config = new Reloading(places.config, parseConfig, log);
-    this.actions = new Reloading(places.actions, parseActions, log);
+    this.actions = new Reloading(places.actions, parseActions, log, issuesOf);
     this.reports = new Reports(link, () => this.status());
     const announcer = new Announcer(() => this.config.value.tidegate.channels, log);
     this.channels = new Channels(join(places.state, "channels.json"), { link, outbox, announcer });
@@ -111,7 +113,13 @@ class Agent implements AgentParts {
       places: this.places,
       server: this.link.problem ?? "connected",
       outbox: this.outbox?.length ?? 0,
-      problems: [this.config.problem ?? [], this.actions.problem ?? [], this.watched.problems].flat(),
+      problems: [
+        this.config.problem ?? [],
+        this.actions.problem ?? [],
+        this.watched.problems,
+        this.outbox?.problems ?? [],
+      ].flat(),
+      warnings: [...this.config.warnings, ...this.actions.warnings],
       tools: this.yard.status(),
       channels: this.channels.all,
       actions: this.actions.value,

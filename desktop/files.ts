@@ -51,6 +51,11 @@ export function positionIn(path: string, text: string, offset: number): string {
 export const problemAt = (path: string, text: string, offset: number, problem: string): GatewayError =>
   invalid(`${positionIn(path, text, offset)}: ${problem}`);
 
+/** Hears of what is likely a mistake in a file that loads all the same. */
+export type Warn = (warning: string) => void;
+
+export const IGNORED_FIELD = "is not a field here, and is ignored";
+
 /** A value that outlasts the agent. Change `value`, then call `save`. */
 export class Stored<T> {
   value: T;

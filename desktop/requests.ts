@@ -23,6 +23,8 @@ export interface AgentStatus {
   /** Entries that wait for the server. */
   outbox: number;
   problems: string[];
+  /** Likely mistakes in the files that are in use. */
+  warnings: string[];
   tools: ToolStatus[];
   channels: LocalChannel[];
   actions: Action[];

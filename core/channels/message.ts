@@ -39,6 +39,15 @@ const content = z.object({
   channelContext: contextText,
 });
 
+/** All that `readContent` reads. */
+export const CONTENT_FIELDS = [
+  ...Object.keys(content.shape),
+  "message",
+  "args",
+  "message_context",
+  "channel_context",
+];
+
 export type MessageContent = z.output<typeof content>;
 
 export interface ChannelMessage extends MessageContent {

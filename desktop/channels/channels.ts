@@ -34,6 +34,8 @@ const envelope = z.object({
   display: channelDisplay.optional(),
 });
 
+const isEmpty = ({ messages, context }: ChannelView): boolean => messages.length === 0 && context === null;
+
 /** The agent's copy of its channels, which works on while the server is away. */
 export class Channels {
   private readonly stored: Stored<LocalChannel[]>;
@@ -122,7 +124,7 @@ export class Channels {
     const after = [
       ...channels.map((view) => ({ ...view, isSubscribed: true, seenAt: before.get(view.name)?.seenAt })),
       ...this.stored.value.filter(
-        (own) => !own.isSubscribed && !channels.some(({ name }) => name === own.name),
+        (own) => !own.isSubscribed && !isEmpty(own) && !channels.some(({ name }) => name === own.name),
       ),
     ];
     if (JSON.stringify(after) === JSON.stringify(this.stored.value)) return;

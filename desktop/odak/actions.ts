@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { getKey, isJsonObject } from "../../core/json/value.js";
+import type { Warn } from "../files.js";
 import { YamlFile } from "./yaml-file.js";
 
 const word = z.string().min(1, "must not be empty");
@@ -17,6 +18,8 @@ const common = {
   name: word,
   shortcut: z.string(),
   icon: orEmpty(word),
+  /** Given on import. */
+  id: z.unknown().optional(),
   conditions: orEmpty(z.object({ fileExists: orEmpty(z.union([word, z.array(word)])), variables })),
 };
 
@@ -39,7 +42,8 @@ const action = z.discriminatedUnion(
   { error: "must be an action whose type is app, url or script" },
 );
 
-const root = z.object({
+/** Other keys are `version`, and holders of YAML anchors. */
+const root = z.looseObject({
   actions: z.preprocess((value) => (value === "" ? [] : value), z.array(z.unknown())),
 });
 
@@ -57,8 +61,8 @@ export function entriesOf(file: YamlFile): { entry: unknown; at: PropertyKey[] }
   return actions.map((entry, index) => ({ entry, at: ["actions", index] }));
 }
 
-export function parseActions(text: string, path: string): Action[] {
-  const file = new YamlFile(text, path);
+export function parseActions(text: string, path: string, warn?: Warn): Action[] {
+  const file = new YamlFile(text, path, warn);
   return entriesOf(file).map(({ entry, at }) => ({
     ...file.read(action, entry, at),
     position: file.positionOf(at),

@@ -3,7 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { z } from "zod";
 import { invalid } from "../../core/errors.js";
 import { getKey } from "../../core/json/value.js";
-import { readUserFile } from "../files.js";
+import { readUserFile, type Warn } from "../files.js";
 import { capture } from "../system/programs.js";
 import { type Action, orEmpty, variables } from "./actions.js";
 import { YamlFile } from "./yaml-file.js";
@@ -25,13 +25,16 @@ export function webAddressOf(remote: string): string {
 export class Project {
   readonly settings: z.output<typeof projectFile>;
 
-  constructor(readonly path: string) {
+  constructor(
+    readonly path: string,
+    warn?: Warn,
+  ) {
     if (!statSync(path, { throwIfNoEntry: false })?.isDirectory())
       throw invalid(`The project folder ${path} does not exist.`);
     // In the home folder, .odak is the folder that holds the actions.
     const own = join(path, ".odak");
     const isFile = statSync(own, { throwIfNoEntry: false })?.isFile();
-    const file = new YamlFile((isFile && readUserFile(own)) || "", own);
+    const file = new YamlFile((isFile && readUserFile(own)) || "", own, warn);
     this.settings = file.read(projectFile, file.value ?? {});
   }
 

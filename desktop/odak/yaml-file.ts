@@ -1,7 +1,8 @@
 import { type Document, isNode, parseDocument } from "yaml";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.js";
-import { positionIn, problemAt } from "../files.js";
+import { unknownFields } from "../../core/unknown-fields.js";
+import { IGNORED_FIELD, positionIn, problemAt, type Warn } from "../files.js";
 
 /** A YAML or JSON file whose faults are reported with their line and column. */
 export class YamlFile {
@@ -11,6 +12,7 @@ export class YamlFile {
   constructor(
     private readonly text: string,
     private readonly path: string,
+    private readonly warn?: Warn,
   ) {
     // Every field of these files is text: this keeps 007, 1.10 and "no" as they were typed.
     this.document = parseDocument(text, {
@@ -37,7 +39,13 @@ export class YamlFile {
     const result = schema.safeParse(value, {
       error: ({ input }) => (input === undefined ? "is required" : undefined),
     });
-    if (result.success) return result.data;
+    if (result.success) {
+      for (const field of unknownFields(value, result.data)) {
+        const at = [...base, ...field];
+        this.warn?.(`${this.positionOf(at)}: ${at.join(".")}: ${IGNORED_FIELD}.`);
+      }
+      return result.data;
+    }
     const { path, message } = result.error.issues[0]!;
     const at = [...base, ...path];
     throw problemAt(this.path, this.text, this.offsetOf(at), `${at.join(".") || "file"}: ${message}.`);

@@ -3,7 +3,7 @@ import { runCheck } from "../../core/probes/check.js";
 import { resolvePath } from "../places.js";
 import { openPath, openUrl, requireMac } from "../system/desktop.js";
 import { describeResult } from "./probe.js";
-import type { ToolAction } from "./schema.js";
+import { PORT_PLACEHOLDER, type ToolAction } from "./schema.js";
 import type { Service } from "./service.js";
 import type { Workplace } from "./workplace.js";
 
@@ -13,7 +13,7 @@ export function isShown({ showWhen }: ToolAction, service: Service | undefined):
 }
 
 function withPorts(url: string, service: Service | undefined): string {
-  return url.replace(/\{\{port(?::([^}]+))?\}\}/g, (placeholder, label: string | undefined) => {
+  return url.replace(PORT_PLACEHOLDER, (placeholder, label: string | undefined) => {
     const port = label ? service?.ports.get(label) : service?.port;
     if (!port) throw invalid(`No port is known for ${placeholder}.`, "Start the service first.");
     return String(port);

@@ -1,7 +1,8 @@
 import * as jsonc from "jsonc-parser";
 import { invalid, quoted } from "../../core/errors.js";
-import { problemAt, readUserFile, replaceFile } from "../files.js";
-import { type Config, configSchema, type Tool } from "./schema.js";
+import { type FieldPath, unknownFields } from "../../core/unknown-fields.js";
+import { IGNORED_FIELD, positionIn, problemAt, readUserFile, replaceFile, type Warn } from "../files.js";
+import { type Config, configSchema, PORT_PLACEHOLDER, type Tool } from "./schema.js";
 
 export interface PlacedTool {
   /** Its name; in a group, `Group/Name`. */
@@ -33,7 +34,21 @@ export function findTool(config: Config, name: string): PlacedTool {
   return found;
 }
 
-export function parseConfig(text: string, path: string): Config {
+/** Fields that are in order, and that mean nothing to the agent. */
+const UNUSED_FIELDS: unknown[] = ["keepMenuOpen", "id", "$schema"];
+
+/** The URLs whose `{{port:Label}}` names no start command of their tool. */
+function urlsWithUnknownLabels({ tool, jsonPath }: PlacedTool): FieldPath[] {
+  if (tool.type === "probe") return [];
+  const labels = tool.type === "service" ? tool.startCommands.map(({ label }) => label) : [];
+  return tool.actions.flatMap(({ url = "" }, at) =>
+    [...url.matchAll(PORT_PLACEHOLDER)].some(([, label]) => label && !labels.includes(label))
+      ? [[...jsonPath, "actions", at, "url"]]
+      : [],
+  );
+}
+
+export function parseConfig(text: string, path: string, warn?: Warn): Config {
   const errors: jsonc.ParseError[] = [];
   const root = jsonc.parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   if (errors[0]) {
@@ -43,15 +58,13 @@ export function parseConfig(text: string, path: string): Config {
       .toLowerCase();
     throw problemAt(path, text, errors[0].offset, `This is not JSON: ${cause}.`);
   }
-  const refuse = (at: jsonc.JSONPath, message: string): never => {
+  const describe = (at: jsonc.JSONPath, message: string): string => {
     // A field that is missing is reported where its object begins.
     const nodes = at.map((_, length) => root && jsonc.findNodeAtLocation(root, at.slice(0, length + 1)));
-    throw problemAt(
-      path,
-      text,
-      nodes.findLast(Boolean)?.offset ?? 0,
-      `${at.join(".") || "file"}: ${message}.`,
-    );
+    return `${positionIn(path, text, nodes.findLast(Boolean)?.offset ?? 0)}: ${at.join(".") || "file"}: ${message}.`;
+  };
+  const refuse = (at: jsonc.JSONPath, message: string): never => {
+    throw invalid(describe(at, message));
   };
   // Null stands for a field that is not set.
   const value: unknown = JSON.parse(
@@ -68,6 +81,10 @@ export function parseConfig(text: string, path: string): Config {
     if (ids.has(id)) refuse([...jsonPath, "name"], "is used twice");
     ids.add(id);
   }
+  for (const at of unknownFields(value, result.data))
+    if (!UNUSED_FIELDS.includes(at.at(-1))) warn?.(describe(at, IGNORED_FIELD));
+  for (const at of toolsOf(result.data).flatMap(urlsWithUnknownLabels))
+    warn?.(describe(at, "{{port:…}} names no start command of this tool"));
   return result.data;
 }
 

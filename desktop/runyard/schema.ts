@@ -19,6 +19,8 @@ const startCommand = command.extend({
   waitFor: word.optional(),
 });
 
+export const PORT_PLACEHOLDER = /\{\{port(?::([^}]+))?\}\}/g;
+
 const ACTION_TYPES = ["url", "command", "reveal", "applescript", "applescriptFile", "healthCheck"] as const;
 
 const action = command

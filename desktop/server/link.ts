@@ -20,6 +20,15 @@ const ANSWER_MS = 15_000;
 
 const unavailable = (problem: string): GatewayError => new GatewayError("unavailable", { problem });
 
+/** CONNACK's "not authorized". */
+const WRONG_TOKEN = 5;
+
+function problemOf(error: Error): string {
+  return "code" in error && error.code === WRONG_TOKEN
+    ? "The server does not accept the token. Give --token the access token of a device."
+    : `The server cannot be used: ${messageOf(error)}.`;
+}
+
 function objectIn(payload: Buffer): Record<string, unknown> {
   try {
     const value: unknown = JSON.parse(payload.toString());
@@ -65,7 +74,7 @@ export class Link {
         listener.connected();
       });
     });
-    client.on("error", (error) => this.lose(`The server cannot be used: ${messageOf(error)}.`));
+    client.on("error", (error) => this.lose(problemOf(error)));
     client.on("close", () => this.isConnected && this.lose("The connection to the server was lost."));
     client.on("message", (topic, payload) => {
       const [direction, id = ""] = topic.split("/").slice(-2);

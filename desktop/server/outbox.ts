@@ -1,6 +1,6 @@
 import type { AgentCalls } from "../../core/agent-protocol.js";
 import { Repeater } from "../../core/async.js";
-import { GatewayError, messageOf } from "../../core/errors.js";
+import { GatewayError, messageOf, quoted } from "../../core/errors.js";
 import { Stored } from "../files.js";
 import type { LogFile } from "../log-file.js";
 import type { Link } from "./link.js";
@@ -11,17 +11,21 @@ export type Call = {
 
 const MOST_CALLS = 2000;
 const CALLS_PER_SAVE = 50;
+const MOST_REFUSALS = 20;
 const RETRY_MS = 3000;
 
 /** What the server must hear, kept on disk and in order until it has. */
 export class Outbox {
   private readonly calls: Stored<Call[]>;
   private readonly sender: Repeater;
+  /** By channel, until the server takes something for it. */
+  private readonly refusals = new Map<string, string>();
 
   constructor(
     path: string,
     private readonly link: Link,
     private readonly log: LogFile,
+    private readonly onProblemsChange: () => void,
   ) {
     this.calls = new Stored<Call[]>(path, []);
     const report = (error: unknown): void => log.note(`The outbox waits: ${messageOf(error)}`);
@@ -30,6 +34,10 @@ export class Outbox {
 
   get length(): number {
     return this.calls.value.length;
+  }
+
+  get problems(): string[] {
+    return [...this.refusals.values()];
   }
 
   get room(): number {
@@ -61,9 +69,18 @@ export class Outbox {
       const reply = await this.link.call(method, params);
       // Only a refusal is final; any other error is the server's own trouble.
       if (reply.error) throw new Error(reply.error);
-      if (typeof reply.refused === "string") this.log.note(`The server refused ${method}: ${reply.refused}`);
+      const refusal = typeof reply.refused === "string" ? reply.refused : undefined;
+      if (refusal) this.log.note(`The server refused ${method}: ${refusal}`);
+      if ("channel" in params) this.noteAnswer(params.channel, refusal);
       waiting.shift();
       if (waiting.length === 0 || sent % CALLS_PER_SAVE === 0) this.calls.save();
     }
+  }
+
+  private noteAnswer(channel: string, refusal: string | undefined): void {
+    const hadProblem = this.refusals.delete(channel);
+    if (refusal && this.refusals.size < MOST_REFUSALS)
+      this.refusals.set(channel, `What was sent to ${quoted(channel)} stayed on this desktop: ${refusal}`);
+    if (hadProblem || refusal) this.onProblemsChange();
   }
 }

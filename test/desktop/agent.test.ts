@@ -192,6 +192,25 @@ test("a message is data in the menu, and its `open` needs a click and the file's
 });
 
 // Last: a server that a test restarts ends with that test.
+test("a post that the server refuses is a problem until it takes one, and a wrong token is named", async () => {
+  const { device, desk, channel, start, texts } = await createAgent({}, { subscribers: [] });
+  const problems = async () => (await desk.status()).problems;
+  await start();
+  await desk.ok("url", `channelbar://set?channel=${channel}&text=one`);
+  await expect.poll(problems).toEqual([expect.stringMatching(/stayed on this desktop: .* not a subscriber/)]);
+  await desk.click("Delete all messages");
+  await expect.poll(async () => (await desk.status()).channels).toEqual([]);
+  await api.put(`/api/channels/${channel}`, { subscribers: [device.name] });
+  await desk.ok("url", `channelbar://set?channel=${channel}&text=two`);
+  await expect.poll(problems).toEqual([]);
+  expect(await texts()).toEqual(["two"]);
+
+  await desk.stop();
+  Object.assign(desk.env, { TIDEGATE_DESKTOP_SERVER: gateway.mqttUrl, TIDEGATE_DESKTOP_TOKEN: "wrong" });
+  await desk.start();
+  await expect.poll(() => desk.agent.stderr).toContain("does not accept the token");
+});
+
 test("the agent works on while the server is away, and then hands over what happened", async () => {
   const { device, desk, start, texts, bodies, channel } = await createAgent({
     watch: [{ path: "~/inbox.txt", clearAfterReading: true }],

@@ -154,6 +154,36 @@ test("an export holds no secret, and an import replaces the channels with it", a
 });
 
 // Last: a server that a test restarts ends with that test.
+test("a misspelt field is refused by name, and what a GET gave can be sent back", async () => {
+  const [channel, device] = [await createChannel({ retentionCount: null }), await api.createDevice()];
+  const connection = `/api/channel-connections/${unique("hub")}`;
+  const hub = { type: "homeAssistant", host: "127.0.0.1" };
+  for (const [method, path, body, field] of [
+    ["PUT", channel.path, { retentioncount: null }, "retentioncount"],
+    ["PUT", `${channel.path}/context`, { text: "x" }, "text"],
+    ["PUT", connection, { ...hub, password: "x" }, "password"],
+    [
+      "POST",
+      "/api/channel-import",
+      { version: 1, connections: [], channels: [{ name: "a", on: 1 }] },
+      "channels.0.on",
+    ],
+    ["POST", `/api/downlink/${device.id}`, { kind: "probeCheck", probe: "p", expiresIn: 1 }, "expiresIn"],
+    [
+      "POST",
+      `/api/downlink/${device.id}`,
+      { kind: "channelMessage", channel: "a", text: "a", url: "" },
+      "url",
+    ],
+  ])
+    expect((await api.call(method, path, body)).text).toContain(`no field \\"${field as string}\\"`);
+  await api.put(`${channel.path}/context`, { context: null });
+  await api.put(connection, { ...hub, accessToken: "x" });
+  expect((await api.put(connection, await api.get(connection))).hasSecret).toBe(true);
+  expect((await api.put(channel.path, await api.get(channel.path))).retentionCount).toBe(null);
+  await api.delete(connection);
+});
+
 test("follow gets what it missed while it could not reach the server, in order", async () => {
   const channel = await createChannel();
   await channel.hook({ text: 1 });

@@ -164,3 +164,22 @@ test("a script is stopped after ten seconds, with all that it started", async ()
   expect(await slowRun).toMatchObject({ status: 1, stderr: "It was stopped after 10 seconds." });
   expect(isRunning(Number(slowDesk.read("pid")))).toBe(false);
 });
+
+test("likely mistakes in both files show in validate, status and the menu until they are mended", async () => {
+  const desk = await deskWith("- { name: A, type: script, shortcut: cmd+q, script: ls, condition: x }\n");
+  const actions = [{ label: "Open", url: "http://localhost:{{port:Wob}}", keepMenuOpen: true }];
+  desk.write("config.json", { tools: [service("Web", [sh("Web", "true")], { autostart: true, actions })] });
+  const expected = [
+    /config.json:\d+:\d+: tools.0.autostart: is not a field/,
+    /config.json:\d+:\d+: tools.0.actions.0.url: .* names no start command/,
+    /config.yaml:1:68: 0.condition: is not a field/,
+    /config.yaml:1:3: "A": macOS reserves/,
+  ].map((pattern) => expect.stringMatching(pattern));
+  const warnings = async () => (await desk.status()).warnings;
+  const [{ stderr }] = await Promise.all([desk.cli("validate"), desk.start()]);
+  expect(stderr.trim().split("\n")).toEqual(expected);
+  await expect.poll(warnings).toEqual(expected);
+  expect(await desk.ok("menu")).toMatch(/^Configuration Issues.*\n--.*autostart/m);
+  desk.write(ACTIONS, [script("A", "ls")]);
+  await expect.poll(warnings).toEqual(expected.slice(0, 2));
+});

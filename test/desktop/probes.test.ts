@@ -64,6 +64,40 @@ test("a probe has Runyard's defaults, fails at its threshold and recovers at onc
 });
 
 test.each([
+  ["bob:hunter2", "bob:***", "bob:hunter2"],
+  ["hunter2", "***", "hunter2:"],
+])("the login %s is stored sealed, and is sent only where it was meant for", async (typed, shown, sent) => {
+  const [target, other] = await Promise.all([startTarget(), startTarget()]);
+  const path = `/api/probes/login${target.port}`;
+  const probe = ({ url }, login) => ({
+    interval: 3600,
+    http: { url: `${url.replace("//", `//${login}@`)}/` },
+  });
+  const checkedLogin = async () => {
+    expect((await api.post(`${path}/check`)).lastCheck.ok).toBe(true);
+    return target.requests.at(-1).login;
+  };
+  const { deviceId, http } = await api.put(path, probe(target, typed));
+  const stored = async () => (await gateway.sql("SELECT * FROM probe WHERE id = $1", [deviceId]))[0];
+  expect(http.url).toBe(probe(target, shown).http.url);
+  expect(JSON.stringify(await stored())).not.toContain("hunter2");
+
+  await api.put(path, probe(target, typed));
+  await api.put(path, await api.get(path));
+  expect((await stored()).revision).toBe(1);
+  await api.post(`${path}/pause`);
+  expect(await checkedLogin()).toBe(sent);
+  expect((await api.call("PUT", path, probe(other, shown))).text).toContain("none is stored");
+
+  await gateway.sql("UPDATE probe SET secret = '1.AAAA' WHERE id = $1", [deviceId]);
+  expect((await api.post(`${path}/check`)).lastCheck.error).toContain("cannot be decrypted");
+  await api.put(path, probe(target, "bob:changed"));
+  expect(await checkedLogin()).toBe("bob:changed");
+  await api.delete(path);
+});
+
+test.each([
+  [{ intervall: 9, tcp: { host: "127.0.0.1", port: 1, timeout: 1 } }, "intervall"],
   [{ interval: 4, tcp: { host: "127.0.0.1", port: 1 } }, "interval: must be at least 5 seconds"],
   [{}, "needs exactly one of http and tcp"],
   [{ http: { url: "file:///etc/hostname" } }, "http.url: must be an http"],

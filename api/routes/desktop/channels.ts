@@ -13,6 +13,7 @@ import {
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { pageQuery, uuid, wholeNumber } from "../../schemas.js";
+import { refuseUnknownFields } from "./known-fields.js";
 
 const params = z.object({ name: channelName });
 const one = { access: TENANT, params };
@@ -51,10 +52,13 @@ export const channelRoutes = [
       context: z.string().max(4096).nullish(),
       subscribers: subscriberNames,
     }),
-    handle: async ({ services, user, params, body: { apiKey, context, subscribers, ...settings } }) =>
-      channelJson(
+    async handle({ services, user, params, body, request }) {
+      refuseUnknownFields(request, body, ["name", "hasApiKey"]);
+      const { apiKey, context, subscribers, ...settings } = body;
+      return channelJson(
         await services.channels.save(user.tenantId, params.name, { apiKey, context, subscribers, settings }),
-      ),
+      );
+    },
   }),
   defineRoute({
     method: "GET",
@@ -76,8 +80,10 @@ export const channelRoutes = [
     summary: "Set its `context`; null removes it.",
     ...one,
     body: z.object({ context: contextText }),
-    handle: async (call) =>
-      call.services.channels.setContext(await channelOf(call), call.body.context ?? null),
+    async handle(call) {
+      refuseUnknownFields(call.request, call.body);
+      await call.services.channels.setContext(await channelOf(call), call.body.context ?? null);
+    },
   }),
   defineRoute({
     method: "POST",
@@ -140,8 +146,9 @@ export const channelRoutes = [
     summary: "Replace all channels with those of an export. This deletes their messages.",
     access: TENANT,
     body: channelExport,
-    handle: async ({ services, user, body }) => ({
-      warnings: await importChannels(services, user.tenantId, body),
-    }),
+    async handle({ services, user, body, request }) {
+      refuseUnknownFields(request, body);
+      return { warnings: await importChannels(services, user.tenantId, body) };
+    },
   }),
 ];

@@ -5,6 +5,7 @@ import { messageOf } from "../../../core/errors.js";
 import type { ChannelConnection } from "../../../services/channels/connections.js";
 import { tryConnection } from "../../../services/channels/inputs/source.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
+import { refuseUnknownFields } from "./known-fields.js";
 
 const one = { access: TENANT, params: z.object({ name: channelName }) };
 const secret = z.string().max(4096).nullish();
@@ -35,15 +36,13 @@ export const connectionRoutes = [
     summary: "Create or replace a connection.",
     ...one,
     body: connectionSettings.and(z.object({ password: secret, accessToken: secret })),
-    handle: async ({ services, user, params, body: { password, accessToken, ...settings } }) =>
-      connectionJson(
-        await services.channelConnections.save(
-          user.tenantId,
-          params.name,
-          settings,
-          settings.type === "mqtt" ? password : accessToken,
-        ),
-      ),
+    async handle({ services: { channelConnections }, user, params, body, request }) {
+      const { password, accessToken, ...settings } = body;
+      const [field, secret] =
+        settings.type === "mqtt" ? ["password", password] : ["accessToken", accessToken];
+      refuseUnknownFields(request, settings, [field, "name", "hasSecret", "status"]);
+      return connectionJson(await channelConnections.save(user.tenantId, params.name, settings, secret));
+    },
   }),
   defineRoute({
     method: "GET",

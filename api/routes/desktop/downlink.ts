@@ -1,11 +1,12 @@
 import { z } from "zod";
-import { channelName, readContent } from "../../../core/channels/message.js";
+import { channelName, CONTENT_FIELDS, readContent } from "../../../core/channels/message.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { type Command, senderOf } from "../../../services/agents/downlinks.js";
 import { forbidden } from "../../access.js";
 import { exactBody } from "../../input.js";
 import { defineRoute, type EntityId, TENANT_OR_CUSTOMER } from "../../route.js";
 import { jsonObject, name, uuid } from "../../schemas.js";
+import { refuseUnknownFields } from "./known-fields.js";
 
 const params = z.object({ deviceId: uuid });
 const target = ({ params }: { params: { deviceId: string } }): EntityId => ({
@@ -49,7 +50,7 @@ export const downlinkRoutes = [
     target,
     handle({ services: { downlinks }, user, entity, body, request }) {
       const exact = exactBody(request) as JsonObject;
-
+      refuseUnknownFields(request, body, body.kind === "channelMessage" ? CONTENT_FIELDS : []);
       if (body.kind === "attributes")
         return downlinks.setAttributes(entity, exact.values as JsonObject, user);
       const isAdministrator = user.authority === "TENANT_ADMIN";

@@ -4,9 +4,12 @@ import { probeDefinition } from "../../../core/probes/definition.js";
 import type { Probe } from "../../../services/probes/probes.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { name, pageQuery } from "../../schemas.js";
+import { refuseUnknownFields } from "./known-fields.js";
 
 const params = z.object({ name: name.max(240) });
 const one = { access: TENANT, params };
+
+const READ_ONLY = ["name", "type", "status", "consecutiveFailures", "lastCheck", "deviceId", "uptime"];
 
 function probeJson({ id, name, definition, status, failures, lastCheck }: Probe): object {
   return {
@@ -36,8 +39,10 @@ export const probeRoutes = [
     summary: "Create or replace a probe.",
     ...one,
     body: probeDefinition,
-    handle: async ({ services, user, params, body }) =>
-      probeJson(await services.probes.save(user.tenantId, params.name, body)),
+    async handle({ services, user, params, body, request }) {
+      refuseUnknownFields(request, body, READ_ONLY);
+      return probeJson(await services.probes.save(user.tenantId, params.name, body));
+    },
   }),
   defineRoute({
     method: "GET",

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import { askAgent, statusIfRunning } from "../../../desktop/control.js";
 import * as setup from "../../../desktop/install/install.js";
@@ -47,6 +48,8 @@ async function orNotify(work: Promise<unknown>): Promise<void> {
 export async function agent(options: DesktopOptions): Promise<void> {
   const places = findPlaces(options);
   const login = findLogin(places, options);
+  for (const named of [options.config && places.config, options.actions && places.actions])
+    if (named && !existsSync(named)) console.error(`${named} does not exist. It is read once it does.`);
   // Services are not to inherit it.
   delete process.env.TIDEGATE_DESKTOP_TOKEN;
   process.title = "tidegate desktop";
@@ -58,8 +61,8 @@ export async function agent(options: DesktopOptions): Promise<void> {
 export async function status(options: DesktopOptions): Promise<void> {
   const found = await askAgent<AgentStatus>(findPlaces(options), { do: "status", isFresh: true });
   if (options.json) return printJson(found);
-  const { server, outbox, tools, channels, problems, places } = found;
-  console.log(`Server: ${server}${outbox > 0 ? ` (${outbox} entries wait for it)` : ""}\n`);
+  const { server, outbox, tools, channels, problems, warnings, places } = found;
+  console.log(`Server: ${server}${outbox > 0 ? ` (waiting to be sent: ${outbox})` : ""}\n`);
   printTable(
     tools.map(({ id, type, state, port, error, uptime }) => {
       const note = error ?? (uptime == null ? undefined : `${(uptime * 100).toFixed(2)}% up`);
@@ -73,7 +76,7 @@ export async function status(options: DesktopOptions): Promise<void> {
       channels.map(({ name, messages }) => ({ channel: name, latest: messages[0]?.text.slice(0, 100) })),
     );
   }
-  for (const problem of problems) console.log(`\n${printable(problem)}`);
+  for (const problem of [...problems, ...warnings]) console.log(`\n${printable(problem)}`);
 }
 
 export const act = (options: DesktopOptions, [tool = "", label]: string[], verb: string): Promise<void> =>

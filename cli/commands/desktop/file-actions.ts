@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { createInterface } from "node:readline/promises";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import { statusIfRunning } from "../../../desktop/control.js";
-import { readUserFile } from "../../../desktop/files.js";
+import { readUserFile, type Warn } from "../../../desktop/files.js";
 import { parseActions } from "../../../desktop/odak/actions.js";
 import { importActions } from "../../../desktop/odak/import.js";
 import { Project } from "../../../desktop/odak/project.js";
@@ -17,8 +17,8 @@ import { endTree, TREE_VARIABLE } from "../../../desktop/system/process-table.js
 import { printable, printJson } from "../../output.js";
 import type { DesktopOptions } from "./agent-actions.js";
 
-const load = <T>(path: string, parse: (text: string, path: string) => T): T =>
-  parse(readUserFile(path) ?? "", path);
+const load = <T>(path: string, parse: (text: string, path: string, warn?: Warn) => T, warn?: Warn): T =>
+  parse(readUserFile(path) ?? "", path, warn);
 
 /** The files that were named, or else those of the agent that is running. */
 async function placesInUse(
@@ -31,7 +31,10 @@ async function placesInUse(
 
 function projectFolder(given: string, places: Places): string {
   if (existsSync(resolvePath(".", given)) || /^[.~/]/.test(given)) return resolvePath(".", given);
-  const { tool } = findTool(load(places.config, parseConfig), given);
+  const config = load(places.config, parseConfig);
+  if (!toolsOf(config).some(({ id, tool }) => id === given || tool.name === given))
+    throw invalid(`${quoted(given)} is neither a folder nor a tool of ${places.config}.`);
+  const { tool } = findTool(config, given);
   if (tool.type === "probe") throw invalid(`The probe ${quoted(given)} has no directory.`);
   return directoryOf(tool, places);
 }
@@ -85,10 +88,12 @@ export async function validate(options: DesktopOptions): Promise<void> {
   const { places } = await placesInUse(options);
   for (const given of [options.config && places.config, options.actions && places.actions])
     if (given && !existsSync(given)) throw invalid(`${given} does not exist.`);
-  const config = load(places.config, parseConfig);
-  const actions = load(places.actions, parseActions);
-  const project = new Project(process.cwd()).settings;
-  const issues = await issuesOf(actions);
+  const issues: string[] = [];
+  const warn: Warn = (warning) => issues.push(warning);
+  const config = load(places.config, parseConfig, warn);
+  const actions = load(places.actions, parseActions, warn);
+  const project = new Project(process.cwd(), warn).settings;
+  issues.push(...(await issuesOf(actions)));
   for (const issue of issues) console.error(printable(issue));
   if (options.json)
     printJson({ config, actions: actions.map((action) => ({ ...action, position: undefined })), project });
