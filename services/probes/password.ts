@@ -35,14 +35,17 @@ export function openProbe(secrets: Secrets, { tenantId, definition, secret }: Se
   return secret === null ? definition : withPassword(definition, secrets.open(secret, tenantId));
 }
 
-function holds(secrets: Secrets, probe: SealedProbe, password: string): boolean {
+/** The mask stays where the key that sealed the password is gone. Saving the password again repairs that. */
+export function openIfPossible(secrets: Secrets, probe: SealedProbe): ProbeDefinition {
   try {
-    return passwordOf(openProbe(secrets, probe)) === password;
+    return openProbe(secrets, probe);
   } catch {
-    // Sealed with a key that is gone, which saving it again repairs.
-    return false;
+    return probe.definition;
   }
 }
+
+export const masked = (definition: ProbeDefinition): ProbeDefinition =>
+  passwordOf(definition) === "" ? definition : withPassword(definition, MASK);
 
 /** The mask keeps the stored password, unless that would then go to another address or user. */
 export function sealProbe(
@@ -53,9 +56,9 @@ export function sealProbe(
 ): SealedProbe {
   const password = passwordOf(given);
   if (password === "") return { tenantId, definition: given, secret: null };
-  const definition = withPassword(given, MASK);
+  const definition = masked(given);
   const isSameAccount = before && accountOf(before.definition) === accountOf(definition);
-  if (isSameAccount && (password === MASK || holds(secrets, before, password)))
+  if (isSameAccount && (password === MASK || password === passwordOf(openIfPossible(secrets, before))))
     return { tenantId, definition, secret: before.secret };
   if (password === MASK)
     throw invalid(

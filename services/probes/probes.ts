@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { notFound, quoted } from "../../core/errors.js";
-import type { Page, PageRequest } from "../../core/page.js";
+import { mapPage, type Page, type PageRequest } from "../../core/page.js";
 import { endpointOf, type ProbeDefinition } from "../../core/probes/definition.js";
 import {
   type CheckResult,
@@ -17,7 +17,7 @@ import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import type { Secrets } from "../../platform/secrets.js";
 import type { Devices } from "../devices/devices.js";
 import { probeDevice, PROBES_CHANGED, recordChanges } from "./events.js";
-import { type SealedProbe, sealProbe } from "./password.js";
+import { openIfPossible, type SealedProbe, sealProbe } from "./password.js";
 
 export interface Probe extends ProbeState, SealedProbe {
   /** Also the id of its device. */
@@ -102,13 +102,15 @@ export class Probes {
     return probe;
   }
 
-  list(tenantId: string, request: PageRequest): Promise<Page<Probe>> {
+  /** With their passwords, which applying a configuration compares. Mask them before they are shown. */
+  async list(tenantId: string, request: PageRequest): Promise<Page<Probe>> {
     const query = { columns: PROBE_COLUMNS, from: "probe", where: "tenant_id = $1", values: [tenantId] };
-    return selectPage(
+    const page = await selectPage<Probe>(
       this.parts.database,
       { ...query, searchIn: "name", sortable: { name: "name", status: "status" } },
       request,
     );
+    return mapPage(page, (probe) => ({ ...probe, definition: openIfPossible(this.parts.secrets, probe) }));
   }
 
   /** Its device and telemetry go with it. */

@@ -80,7 +80,7 @@ test.each([
   const { deviceId, http } = await api.put(path, probe(target, typed));
   const stored = async () => (await gateway.sql("SELECT * FROM probe WHERE id = $1", [deviceId]))[0];
   expect(http.url).toBe(probe(target, shown).http.url);
-  expect(JSON.stringify(await stored())).not.toContain("hunter2");
+  expect(JSON.stringify([await stored(), await api.get("/api/probes")])).not.toContain("hunter2");
 
   await api.put(path, probe(target, typed));
   await api.put(path, await api.get(path));

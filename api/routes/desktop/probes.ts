@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import { probeDefinition } from "../../../core/probes/definition.js";
+import { masked } from "../../../services/probes/password.js";
 import type { Probe } from "../../../services/probes/probes.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { name, pageQuery } from "../../schemas.js";
@@ -15,7 +16,7 @@ function probeJson({ id, name, definition, status, failures, lastCheck }: Probe)
   return {
     name,
     type: "probe",
-    ...definition,
+    ...masked(definition),
     status,
     consecutiveFailures: failures,
     lastCheck,
