@@ -24,3 +24,13 @@ export function stringifyJson(value: unknown, indent?: number): string {
 /** A string as it is, anything else as JSON. */
 export const displayText = (value: unknown): string =>
   typeof value === "string" ? value : stringifyJson(value);
+
+/** What a user typed: JSON if it is that, else text. What only starts like an object or an array is a slip. */
+export function readTyped(text: string): unknown {
+  try {
+    return parseJson(text);
+  } catch (error) {
+    if (/^\s*[{[]/.test(text)) throw new Error(`This is not valid JSON: ${(error as Error).message}`);
+    return text;
+  }
+}

@@ -28,3 +28,29 @@ export interface User extends Entity {
 
 /** What the API shows in place of "no customer". */
 export const NULL_UUID = "13814000-1dd2-11b2-8080-808080808080";
+
+/** What devices and assets have in common. */
+export interface Owned extends Entity {
+  type: string;
+  label: string | null;
+  customerId: EntityId;
+  customerTitle: string | null;
+  additionalInfo: Record<string, unknown> | null;
+}
+
+export interface Device extends Owned {
+  active: boolean;
+  deviceProfileId: EntityId;
+  firmwareId: EntityId | null;
+  softwareId: EntityId | null;
+}
+
+export interface Attribute {
+  key: string;
+  value: unknown;
+  lastUpdateTs: number;
+}
+
+/** Where an entity's telemetry and attributes are. */
+export const dataPath = ({ entityType, id }: EntityId): string =>
+  `/api/plugins/telemetry/${entityType}/${id}`;

@@ -4,6 +4,7 @@ import { Link, Redirect, useLocation } from "wouter";
 import { api } from "../api/client.js";
 import { liveSocket } from "../api/socket.js";
 import { setTokens } from "../api/tokens.js";
+import { useChannelNotifications } from "../desktop/notifications.js";
 import { IconButton } from "../ui/button.js";
 import { Empty, Loading, Notice } from "../ui/states.js";
 import { Boundary } from "./boundary.js";
@@ -18,6 +19,7 @@ export function Layout(): ReactNode {
   const [isMenuOpen, setMenuOpen] = useState(false);
   const main = useRef<HTMLElement>(null);
   const isBroken = useSyncExternalStore(liveSocket.watch, () => liveSocket.isBroken);
+  useChannelNotifications();
   const sections = SECTIONS.filter(({ access }) => access.includes(authority));
   const current = sections.find((section) => `${path}/`.startsWith(`${section.path}/`));
   const enterPage = (): void => {

@@ -20,7 +20,7 @@ export interface TableProps<Row> {
   label: string;
   columns: Column<Row>[];
   rows: Row[];
-  rowKey: (row: Row) => string | number;
+  rowKey: (row: Row, index: number) => string | number;
   /** A shortcut for the mouse: give the keyboard a link or a button in the row. */
   onRowClick?: (row: Row) => void;
   sorting?: Sorting | undefined;
@@ -72,9 +72,9 @@ export function Table<Row>({
           <tr>{columns.map(heading)}</tr>
         </thead>
         <tbody>
-          {rows.map((row) => (
+          {rows.map((row, place) => (
             <tr
-              key={rowKey(row)}
+              key={rowKey(row, place)}
               className={onRowClick && "clickable"}
               onClick={onRowClick && ((event) => isOnControl(event) || onRowClick(row))}
             >

@@ -18,6 +18,8 @@ interface TimeChartProps {
   range?: TimeRange | undefined;
   /** Of the plot; the legend comes below it. */
   height?: number;
+  /** For amounts, whose axis would mislead without its zero. */
+  fromZero?: boolean;
   /** Called for a drag across the plot, and with nothing for a double click. */
   onZoom?: (range: TimeRange | undefined) => void;
 }
@@ -25,12 +27,36 @@ interface TimeChartProps {
 const COLORS = 6;
 const compact = new Intl.NumberFormat(undefined, { notation: "compact", maximumSignificantDigits: 4 });
 
+const DAY_MS = 86_400_000;
+const FEW_POINTS = 30;
+
+/** In the user's own notation, and as fine as the step between ticks. */
+function tickLabel(ts: number, stepMs: number): string {
+  const time = new Date(ts);
+  if (stepMs >= DAY_MS || ts === new Date(ts).setHours(0, 0, 0, 0)) {
+    return time.toLocaleDateString(undefined, { month: "short", day: "numeric" });
+  }
+  return time.toLocaleTimeString(undefined, { timeStyle: stepMs < 60_000 ? "medium" : "short" });
+}
+
+/** The point under the pointer, or else the newest. */
+const legendValue = (plot: uPlot, series: number, index: number | null): number | null | undefined =>
+  index === null
+    ? Array.from(plot.data[series] ?? []).findLast((value) => value != null)
+    : plot.data[series]?.[index];
+
 function optionsFor(labels: string[]): Pick<uPlot.Options, "axes" | "series"> {
   const lines = { stroke: themeColor("--border"), width: 1 };
   const axis = { stroke: themeColor("--muted"), grid: lines, ticks: { show: false }, font: "11px system-ui" };
   return {
     axes: [
-      { ...axis, space: 80, size: 40, grid: { show: false } },
+      {
+        ...axis,
+        space: 80,
+        size: 26,
+        grid: { show: false },
+        values: (_plot, ticks, _axis, _space, stepMs) => ticks.map((ts) => tickLabel(ts, stepMs)),
+      },
       {
         ...axis,
         size: 52,
@@ -39,7 +65,13 @@ function optionsFor(labels: string[]): Pick<uPlot.Options, "axes" | "series"> {
       },
     ],
     series: [
-      { label: "Time", value: (_plot, ts) => (ts == null ? "–" : formatTime(ts)) },
+      {
+        label: "Time",
+        value: (plot, _ts, series, at) => {
+          const ts = legendValue(plot, series, at);
+          return ts == null ? "–" : formatTime(ts);
+        },
+      },
       ...labels.map((label, index): uPlot.Series => {
         const stroke = themeColor(`--series-${(index % COLORS) + 1}`);
         return {
@@ -48,14 +80,15 @@ function optionsFor(labels: string[]): Pick<uPlot.Options, "axes" | "series"> {
           width: 1.75,
           spanGaps: true,
           fill: labels.length === 1 ? `${stroke}1a` : undefined,
-          value: (_plot, value) => value?.toLocaleString() ?? "–",
+          points: { show: (plot) => plot.data[0].length <= FEW_POINTS },
+          value: (plot, _value, series, at) => legendValue(plot, series, at)?.toLocaleString() ?? "–",
         };
       }),
     ],
   };
 }
 
-export function TimeChart({ series, range, height = 260, onZoom }: TimeChartProps): ReactNode {
+export function TimeChart({ series, range, height = 260, fromZero, onZoom }: TimeChartProps): ReactNode {
   const holder = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot>(undefined);
   const theme = useTheme();
@@ -77,6 +110,8 @@ export function TimeChart({ series, range, height = 260, onZoom }: TimeChartProp
         width: element.clientWidth,
         height,
         ms: 1,
+        padding: [8, 28, 0, 0],
+        scales: fromZero ? { y: { range: (_chart, _min, max) => [0, Math.max(max * 1.15, 1)] } } : {},
         cursor: {
           y: false,
           drag: { x: canZoom, setScale: false },
@@ -95,7 +130,7 @@ export function TimeChart({ series, range, height = 260, onZoom }: TimeChartProp
       observer.disconnect();
       chart.destroy();
     };
-  }, [labels, height, theme, canZoom]);
+  }, [labels, height, theme, canZoom, fromZero]);
 
   useEffect(() => {
     const chart = plot.current!;

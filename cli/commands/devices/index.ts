@@ -1,4 +1,5 @@
 import type { Command } from "commander";
 import { deviceCommand } from "./device.js";
+import { simulateCommand } from "./simulate.js";
 
-export const deviceCommands = (): Command[] => [deviceCommand()];
+export const deviceCommands = (): Command[] => [deviceCommand(), simulateCommand()];

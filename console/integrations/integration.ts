@@ -1,0 +1,43 @@
+export interface Converter {
+  language: "js" | "tbel";
+  script: string;
+}
+
+/** The fields that the form edits. Any others are sent back as they came. */
+export interface Integration {
+  name: string;
+  enabled: boolean;
+  port: number;
+  admission: { secret?: string; addresses?: string[]; open?: boolean };
+  framing: { type: string; [setting: string]: string | number | boolean | undefined };
+  uplink: Converter;
+  downlink?: Converter;
+}
+
+export const integrationPath = (name: string): string => `/api/integrations/${encodeURIComponent(name)}`;
+
+export const SAMPLE_LINE = "meter-7,229.5";
+
+export const NEW_INTEGRATION: Integration = {
+  name: "",
+  enabled: true,
+  port: 10_560,
+  admission: { addresses: ["127.0.0.1"] },
+  framing: { type: "TEXT" },
+  uplink: {
+    language: "js",
+    script: `// payload: one frame's bytes, such as "${SAMPLE_LINE}"
+var fields = decodeToString(payload).split(",");
+return {
+  deviceName: fields[0],
+  deviceType: "meter",
+  telemetry: { volts: parseFloat(fields[1]) },
+};
+`,
+  },
+};
+
+export const NEW_DOWNLINK: Converter = {
+  language: "js",
+  script: 'return { contentType: "TEXT", data: JSON.stringify(msg) + "\\n" };\n',
+};
