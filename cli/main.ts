@@ -10,6 +10,7 @@ import { operationCommands } from "./commands/operations/index.js";
 import { ruleCommands } from "./commands/rules/index.js";
 import { serveCommand } from "./commands/serve.js";
 import { VERSION } from "./package.js";
+import { loadSecretFiles } from "./secret-files.js";
 
 const program = new Command("tidegate")
   .description("An IoT gateway server for devices and scripts written for ThingsBoard.")
@@ -45,6 +46,7 @@ process.stdout.on("error", (error) => {
 });
 
 try {
+  loadSecretFiles(process.env);
   await program.parseAsync();
 } catch (error) {
   console.error(error instanceof GatewayError ? `tidegate: ${error.message.replace(/\s+/g, " ")}` : error);

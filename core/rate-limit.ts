@@ -31,6 +31,6 @@ export class RateLimit {
   }
 
   take(units: number): void {
-    for (const bucket of this.buckets) bucket.take(units);
+    for (const bucket of this.buckets) bucket.charge(units);
   }
 }

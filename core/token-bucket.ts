@@ -20,6 +20,12 @@ export class TokenBucket {
     return this.tokens >= units;
   }
 
+  /** For what was already spent elsewhere. It may leave a debt, which the refill pays first. */
+  charge(units: number): void {
+    this.has();
+    this.tokens -= units;
+  }
+
   take(units = 1): boolean {
     if (!this.has(units)) return false;
     this.tokens -= units;

@@ -9,13 +9,14 @@ export async function waitFor<T>(
   what: string,
   timeoutMs: number,
   look: () => Promise<T | false | undefined> | T | false | undefined,
+  pauseMs = 20,
 ): Promise<T> {
   const deadline = Date.now() + timeoutMs;
   for (;;) {
     const found = await look();
     if (found) return found;
     if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what} after ${timeoutMs / 1000} s.`);
-    await sleep(20);
+    await sleep(pauseMs);
   }
 }
 
@@ -24,7 +25,7 @@ export class Child {
   output = "";
   private readonly process: ChildProcess;
   private readonly ended: Promise<unknown>;
-  private hasEnded = false;
+  hasEnded = false;
 
   constructor(
     private readonly command: string,
@@ -53,8 +54,16 @@ export class Child {
     });
   }
 
-  async stop(): Promise<void> {
-    this.process.kill("SIGTERM");
+  get pid(): number | undefined {
+    return this.process.pid;
+  }
+
+  signal(name: NodeJS.Signals): void {
+    this.process.kill(name);
+  }
+
+  async stop(signal: NodeJS.Signals = "SIGTERM"): Promise<void> {
+    this.signal(signal);
     await this.ended;
   }
 }

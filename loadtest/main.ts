@@ -1,10 +1,10 @@
-import { mkdtemp, rm } from "node:fs/promises";
-import { availableParallelism, cpus, tmpdir } from "node:os";
-import { join } from "node:path";
-import { Command, InvalidArgumentError } from "commander";
+import { availableParallelism, cpus } from "node:os";
+import { Command } from "commander";
 import { printTable } from "../cli/output.js";
 import { messageOf } from "../core/errors.js";
 import { type Load, MqttLoad } from "./mqtt-load.js";
+import { upTo } from "./options.js";
+import { cleanUpOnSignals, withScratch } from "./scratch.js";
 import { startEmbedded, startMosquitto, startOnRedis, type StartTarget, type Target } from "./targets.js";
 
 const BASELINE = "Mosquitto, acknowledging only";
@@ -13,13 +13,6 @@ const TARGETS: Record<string, StartTarget> = {
   "Tidegate embedded, stored": startEmbedded,
   "Tidegate on Redis, stored": startOnRedis,
 };
-
-const upTo =
-  (most: number) =>
-  (text: string): number => {
-    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`It must be a whole number from 1 to ${most}.`);
-  };
 
 const options = new Command("npm run loadtest --")
   .description("Measures messages stored per second, beside Mosquitto on the same load.")
@@ -32,11 +25,6 @@ const options = new Command("npm run loadtest --")
 
 const load: Load = { ...options, messagesEach: Math.ceil(options.messages / options.connections) };
 const warmUp: Load = { ...load, messagesEach: Math.ceil(load.messagesEach / 10) };
-const endSteps: (() => Promise<unknown>)[] = [];
-
-async function cleanUp(): Promise<void> {
-  for (let step = endSteps.pop(); step; step = endSteps.pop()) await step();
-}
 
 /** Seconds from the first publish until the last message is stored. */
 async function timeLoad(target: Target, part: Load, sentEach: number): Promise<number> {
@@ -48,18 +36,14 @@ async function timeLoad(target: Target, part: Load, sentEach: number): Promise<n
 }
 
 /** Messages per second, on a server that is started for this round alone. */
-async function measure(start: StartTarget): Promise<number> {
-  const folder = await mkdtemp(join(tmpdir(), "tidegate-load-"));
-  endSteps.push(() => rm(folder, { recursive: true, force: true }));
-  try {
-    const target = await start({ folder, onEnd: (step) => endSteps.push(step) }, load.connections);
+function measure(start: StartTarget): Promise<number> {
+  return withScratch(async (scratch) => {
+    const target = await start(scratch, load.connections);
     await timeLoad(target, warmUp, 0);
     const seconds = await timeLoad(target, load, warmUp.messagesEach);
     await target.verify((warmUp.messagesEach + load.messagesEach) * load.connections);
     return (load.messagesEach * load.connections) / seconds;
-  } finally {
-    await cleanUp();
-  }
+  });
 }
 
 function median(values: number[]): number {
@@ -69,9 +53,7 @@ function median(values: number[]): number {
 
 const shown = (rate: number): string => Math.round(rate).toLocaleString("en");
 
-for (const signal of ["SIGINT", "SIGTERM"])
-  process.on(signal, () => void cleanUp().then(() => process.exit(130)));
-
+cleanUpOnSignals();
 try {
   console.log(`${cpus()[0]?.model}, ${availableParallelism()} cores, Node ${process.versions.node}`);
   console.log(

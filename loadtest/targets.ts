@@ -6,6 +6,7 @@ import { SETTINGS } from "../core/settings.js";
 import { freePort } from "../platform/listen.js";
 import { Database } from "../platform/postgres/database.js";
 import { Child, waitFor } from "./child.js";
+import type { Scratch } from "./scratch.js";
 import { MERGED_COPIES, STORED_COPIES } from "./stored.js";
 
 /** A started server. */
@@ -16,11 +17,6 @@ export interface Target {
   untilStored(total: number): Promise<unknown>;
   /** Throws unless exactly these are stored, each once. */
   verify(total: number): Promise<void>;
-}
-
-export interface Scratch {
-  folder: string;
-  onEnd(step: () => Promise<unknown>): void;
 }
 
 export type StartTarget = (scratch: Scratch, devices: number) => Promise<Target>;

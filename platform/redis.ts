@@ -1,64 +1,187 @@
-import type { Redis } from "ioredis";
+import { readFileSync } from "node:fs";
+import type { ConnectionOptions } from "node:tls";
+import type { Cluster, Redis, RedisOptions } from "ioredis";
+import { withDeadline } from "../core/async.js";
 import { cannotStart, GatewayError, messageOf } from "../core/errors.js";
-import type { Logger } from "./log.js";
+import { parseRedisUrl, REDIS_URL_FORM, type RedisLocation } from "../core/redis-url.js";
+
+export type RedisClient = Redis | Cluster;
 
 const ANSWER_TIMEOUT_MS = 5000;
+const retryStrategy = (attempt: number): number => Math.min(attempt * 100, 1000);
+
+/** Commands fail at once while Redis is away: callers decide what to hold, within their own bounds. */
+const FAIL_FAST = {
+  enableOfflineQueue: false,
+  enableAutoPipelining: true,
+  autoResendUnfulfilledCommands: false,
+  autoResubscribe: false,
+  maxRetriesPerRequest: 0,
+  commandTimeout: ANSWER_TIMEOUT_MS,
+  socketTimeout: ANSWER_TIMEOUT_MS,
+} satisfies RedisOptions;
+
+// ioredis words a lost connection in terms of its own options.
+const NOT_CONNECTED = /enableOfflineQueue|maxRetriesPerRequest/;
 
 export const redisUnavailable = (cause: unknown): GatewayError =>
   new GatewayError("unavailable", {
-    // ioredis words a lost connection in terms of its own options.
-    problem: `Redis is unavailable (${/enableOfflineQueue|maxRetriesPerRequest/.test(messageOf(cause)) ? "not connected" : messageOf(cause)}).`,
+    problem: `Redis is unavailable (${NOT_CONNECTED.test(messageOf(cause)) ? "not connected" : messageOf(cause)}).`,
     fix: "Try again shortly.",
     cause,
   });
 
-/** Commands fail at once while Redis is away: callers decide what to hold, within their own bounds. */
-export async function connectRedis(url: string): Promise<Redis> {
+/** One server, the master that sentinels name, or the cluster that the server turns out to be part of. */
+export async function connectRedis(url: string): Promise<RedisClient> {
+  const first = await connectToNode(url);
+  if (!/cluster_enabled:1/.test(await first.info("cluster").catch(() => ""))) return first;
+  first.disconnect();
+  return connected(url, await clusterOf(url, FAIL_FAST));
+}
+
+/**
+ * A connection for pub/sub. In a cluster every process takes the node that has the first slot, so
+ * that events keep their order and their listeners can be counted.
+ */
+export async function connectForEvents(url: string, client: RedisClient): Promise<Redis> {
+  if (!("slots" in client)) return connectToNode(url);
   const { Redis } = await import("ioredis");
-  const redis = new Redis(url, {
+  const chosen = (): Pick<RedisOptions, "host" | "port"> => {
+    const [, host, port] = /^(.*):(\d+)$/.exec(client.slots[0]?.[0] ?? "") ?? [];
+    return port ? { host, port: Number(port) } : {};
+  };
+  const redis = new Redis({ ...optionsOf(locationOf(url)), ...FAIL_FAST, ...chosen() });
+  redis.on("reconnecting", () => Object.assign(redis.options, chosen()));
+  return connected(url, redis);
+}
+
+/** For BullMQ, which waits in blocking commands and resends by itself. The caller disconnects a cluster. */
+export async function connectionForJobs(url: string): Promise<RedisOptions | Cluster> {
+  const client = await connectRedis(url);
+  client.disconnect();
+  if ("slots" in client) return connected(url, await clusterOf(url, { maxRetriesPerRequest: null }));
+  // Longer than BullMQ ever blocks, so only a connection that was cut in silence reaches it.
+  return { ...optionsOf(locationOf(url)), lazyConnect: false, socketTimeout: 12_000 };
+}
+
+/** Where it is, without credentials. */
+export function addressOf(url: string): string {
+  const { nodes, masterName, db } = locationOf(url);
+  return [nodes.map(({ host, port }) => `${host}:${port}`).join(), masterName, db]
+    .filter((part) => part !== undefined)
+    .join("/");
+}
+
+/** Each way in which Redis is set to lose what it acknowledged. */
+export async function durabilityWarnings(client: RedisClient): Promise<string[]> {
+  const wanted = { appendonly: "yes", appendfsync: "always", "maxmemory-policy": "noeviction" };
+  const warnings = new Set<string>();
+  for (const node of mastersOf(client)) {
+    for (const [name, value] of Object.entries(wanted)) {
+      // Hosted services often forbid CONFIG.
+      const [, found] = (await node.config("GET", name).catch(() => [])) as string[];
+      if (found !== undefined && found !== value)
+        warnings.add(`Redis has ${name} ${found}, so it can lose acknowledged messages. Set it to ${value}.`);
+    }
+  }
+  return [...warnings];
+}
+
+export async function pingRedis(client: RedisClient): Promise<void> {
+  await Promise.all(
+    [client, ...("slots" in client ? mastersOf(client) : [])].map((node) => node.ping()),
+  ).catch((error: unknown) => Promise.reject(redisUnavailable(error)));
+}
+
+const mastersOf = (client: RedisClient): Redis[] => ("slots" in client ? client.nodes("master") : [client]);
+
+function locationOf(url: string): RedisLocation {
+  const location = parseRedisUrl(url);
+  if (!location) throw cannotStart("REDIS_URL is not valid.", `It must be ${REDIS_URL_FORM}.`);
+  return location;
+}
+
+function optionsOf(location: RedisLocation): RedisOptions {
+  const { nodes, masterName, db, username, password, options } = location;
+  const tls = location.isTls ? tlsOf(location) : undefined;
+  const common = {
+    db,
+    username,
+    password,
+    tls,
     lazyConnect: true,
-    enableOfflineQueue: false,
-    enableAutoPipelining: true,
-    autoResendUnfulfilledCommands: false,
-    autoResubscribe: false,
-    maxRetriesPerRequest: 0,
     connectTimeout: ANSWER_TIMEOUT_MS,
-    commandTimeout: ANSWER_TIMEOUT_MS,
-    socketTimeout: ANSWER_TIMEOUT_MS,
-    retryStrategy: (attempt) => Math.min(attempt * 100, 1000),
-    reconnectOnError: (error) => error.message.startsWith("READONLY"),
-  });
-  let lastError: unknown;
-  redis.on("error", (error) => (lastError = error));
+    retryStrategy,
+    reconnectOnError: (error: Error) => error.message.startsWith("READONLY"),
+  };
+  if (!masterName) return { ...common, ...nodes[0] };
+  return {
+    ...common,
+    name: masterName,
+    sentinels: nodes,
+    sentinelUsername: options.sentinelUsername,
+    sentinelPassword: options.sentinelPassword,
+    sentinelTLS: tls,
+    enableTLSForSentinelMode: location.isTls,
+    sentinelCommandTimeout: ANSWER_TIMEOUT_MS,
+    // Leaves the old master as soon as the sentinels announce a new one.
+    failoverDetector: true,
+  };
+}
+
+function tlsOf({ options: { ca, cert, key, servername } }: RedisLocation): ConnectionOptions {
+  const read = (path: string | undefined): Buffer | undefined => (path ? readFileSync(path) : undefined);
   try {
-    await redis.connect();
+    return { ca: read(ca), cert: read(cert), key: read(key), ...(servername && { servername }) };
   } catch (error) {
-    redis.disconnect();
+    throw cannotStart(`A file in REDIS_URL cannot be read (${messageOf(error)}).`, "Check ca, cert and key.");
+  }
+}
+
+/** Of several nodes, the first that answers. */
+async function connectToNode(url: string): Promise<Redis> {
+  const { Redis } = await import("ioredis");
+  const location = locationOf(url);
+  const tries = location.masterName
+    ? [location]
+    : location.nodes.map((node) => ({ ...location, nodes: [node] }));
+  for (const attempt of tries.slice(0, -1)) {
+    const redis = await connected(url, new Redis({ ...optionsOf(attempt), ...FAIL_FAST })).catch(
+      () => undefined,
+    );
+    if (redis) return redis;
+  }
+  return connected(url, new Redis({ ...optionsOf(tries.at(-1) ?? location), ...FAIL_FAST }));
+}
+
+async function clusterOf(url: string, behaviour: RedisOptions): Promise<Cluster> {
+  const { Cluster } = await import("ioredis");
+  const location = locationOf(url);
+  const { username, password, tls, connectTimeout } = optionsOf(location);
+  const { enableOfflineQueue = true, enableAutoPipelining = false, ...forNodes } = behaviour;
+  return new Cluster(location.nodes, {
+    lazyConnect: true,
+    enableOfflineQueue,
+    enableAutoPipelining,
+    clusterRetryStrategy: retryStrategy,
+    slotsRefreshInterval: ANSWER_TIMEOUT_MS,
+    // A certificate names the host, not its address.
+    dnsLookup: (host, found) => found(null, host),
+    redisOptions: { username, password, tls, connectTimeout, ...forNodes },
+  });
+}
+
+async function connected<Client extends RedisClient>(url: string, client: Client): Promise<Client> {
+  let lastError: unknown;
+  (client as Redis).on("error", (error) => (lastError = error));
+  try {
+    await withDeadline(client.connect(), 2 * ANSWER_TIMEOUT_MS, () => new Error("no answer"));
+    return client;
+  } catch (error) {
+    client.disconnect();
     throw cannotStart(
       `Cannot connect to Redis at ${addressOf(url)} (${messageOf(lastError ?? error)}).`,
       "Check that it runs and that REDIS_URL is right.",
     );
   }
-  return redis;
-}
-
-/** A URL without its credentials. */
-export function addressOf(url: string): string {
-  const { hostname, port, pathname } = new URL(url);
-  return `${hostname}:${port || 6379}/${pathname.slice(1) || 0}`;
-}
-
-export async function warnIfNotDurable(redis: Redis, log: Logger): Promise<void> {
-  const wanted = { appendonly: "yes", appendfsync: "always", "maxmemory-policy": "noeviction" };
-  for (const [name, value] of Object.entries(wanted)) {
-    // Hosted services often forbid CONFIG.
-    const reply = (await redis.config("GET", name).catch(() => [])) as string[];
-    if (reply[1] !== undefined && reply[1] !== value) {
-      log.warn(`Redis has ${name} ${reply[1]}, so it can lose acknowledged messages. Set it to ${value}.`);
-    }
-  }
-}
-
-export async function pingRedis(redis: Redis): Promise<void> {
-  await redis.ping().catch((error: unknown) => Promise.reject(redisUnavailable(error)));
 }

@@ -1,9 +1,9 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { delimiter, resolve } from "node:path";
 import { fail } from "./setup.js";
 
-/** Debian package, and a program that shows it is there. */
+/** Debian package, and a program or file that shows it is there. */
 const PROGRAMS = {
   "redis-server": "redis-server",
   mosquitto: "mosquitto",
@@ -18,11 +18,14 @@ const PROGRAMS = {
   "libnotify-bin": "notify-send",
   "dbus-daemon": "dbus-daemon",
   git: "git",
+  "docker-compose": "docker-compose",
+  "nginx-light": "nginx",
+  "libnginx-mod-stream": "/usr/lib/nginx/modules/ngx_stream_module.so",
 };
 
 /** @param {string} program @returns {boolean} */
 function onPath(program) {
-  return (process.env.PATH ?? "").split(delimiter).some((folder) => existsSync(join(folder, program)));
+  return (process.env.PATH ?? "").split(delimiter).some((folder) => existsSync(resolve(folder, program)));
 }
 
 /** @returns {void} */

@@ -6,7 +6,7 @@ import { deviceIntake } from "../../transports/integration/intake.js";
 /** Opens the ports and connections that users configure. Their code is loaded by the first of each kind. */
 export async function startInlets(services: Services): Promise<void> {
   const { settings, teardown } = services;
-  services.uplinks.attach(deviceIntake(settings));
+  services.uplinks.attach(deviceIntake(services));
   services.endpoints.attach(async (definition) =>
     (await import("../../rule-engine/endpoints/review.js")).reviewEndpoint(definition, settings.ruleGlobals),
   );

@@ -10,6 +10,7 @@ import { addMonitoringRoutes } from "../../platform/http/monitoring.js";
 import { createHttpServer, httpOptions } from "../../platform/http/server.js";
 import { serveUpgrades } from "../../platform/http/upgrades.js";
 import { bindUdp, listen } from "../../platform/listen.js";
+import { TrustedProxies } from "../../platform/proxies.js";
 import { createServices, type Services } from "../../services/services.js";
 import { CoapTransport } from "../../transports/coap/transport.js";
 import { DeviceSessions } from "../../transports/session/sessions.js";
@@ -78,10 +79,13 @@ async function listenAll(
   sessions: DeviceSessions | undefined,
 ): Promise<Ports> {
   const { settings, log, teardown } = services;
+  const proxies =
+    settings.trustedProxies && new TrustedProxies(settings.trustedProxies, settings.connectTimeoutMs);
   const ports: Ports = {};
   for (const [listener, address] of addressesOf(settings)) {
     const netServer = servers[listener];
     if (netServer) {
+      proxies?.watch(netServer);
       netServer.maxConnections = settings.maxConnections;
       ports[listener] = await listen(netServer, address);
       // Running out of file descriptors shows up here, and must not end the process.

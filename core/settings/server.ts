@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { parseRedisUrl, REDIS_URL_FORM } from "../redis-url.js";
 import { host, oneOf, optional, port, text, url, wholeNumber, yesOrNo, type Setting } from "./kinds.js";
 
 export const SERVER_SETTINGS = {
@@ -42,10 +43,10 @@ export const SERVER_SETTINGS = {
   },
   redisUrl: {
     env: "REDIS_URL",
-    doc: "Redis for the queue, which lets several processes share the work.",
+    doc: "Redis for the queue, which lets several processes share the work. A cluster, Sentinel and TLS are all named in it.",
     whenUnset: "a journal in PostgreSQL",
     isSecret: true,
-    ...optional(url("redis", "rediss")),
+    ...optional(text(REDIS_URL_FORM, z.string().refine(parseRedisUrl))),
   },
   abandonQueue: {
     env: "TIDEGATE_ABANDON_QUEUE",
@@ -70,6 +71,18 @@ export const SERVER_SETTINGS = {
     doc: "How long a new connection may take to log in.",
     preset: "10000",
     ...wholeNumber(100, 600_000),
+  },
+  trustedProxies: {
+    env: "TIDEGATE_TRUSTED_PROXIES",
+    doc: "Addresses or ranges whose PROXY header or `X-Forwarded-For` names the client.",
+    whenUnset: "none",
+    ...optional({
+      expects: "addresses or ranges, such as 10.0.0.2,10.1.0.0/16",
+      schema: z
+        .string()
+        .transform((list) => list.split(/\s*,\s*/))
+        .pipe(z.array(z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]))),
+    }),
   },
   logLevel: {
     env: "TIDEGATE_LOG_LEVEL",

@@ -43,6 +43,7 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
   };
   const app = fastify({
     bodyLimit: BODY_BYTES,
+    trustProxy: settings.trustedProxies ?? false,
     requestTimeout: REQUEST_TIMEOUT_MS,
     routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 1024 },
     frameworkErrors: (error, _request, reply) =>

@@ -1,7 +1,8 @@
-import type { Job, JobsOptions, Queue, Worker } from "bullmq";
+import type { ConnectionOptions, Job, JobsOptions, Queue, Worker } from "bullmq";
 import { withDeadline } from "../../core/async.js";
 import { GatewayError } from "../../core/errors.js";
 import { type Logger, OutageLog } from "../log.js";
+import { connectionForJobs } from "../redis.js";
 
 export interface JobKind<Data> {
   /** The name of its BullMQ queue: letters and dashes. */
@@ -33,6 +34,7 @@ interface Parts {
 interface Backend {
   queue(name: string): Queue;
   worker(name: string, process: (job: Job) => Promise<void>, options: object): Worker;
+  disconnect?(): void;
 }
 
 const FORGET_FINISHED: JobsOptions = { removeOnComplete: true, removeOnFail: true };
@@ -109,6 +111,7 @@ export class Jobs {
       await withDeadline(Promise.all(parts.map((part) => part.close())), CLOSE_MS, noAnswer).catch(
         () => undefined,
       );
+    (await this.backend?.catch(() => undefined))?.disconnect?.();
   }
 
   private async use<T>({ name }: JobKind<unknown>, work: (queue: Queue) => Promise<T>): Promise<T> {
@@ -127,7 +130,10 @@ export class Jobs {
   }
 
   private load(): Promise<Backend> {
-    return (this.backend ??= openBackend(this.parts));
+    return (this.backend ??= openBackend(this.parts).catch((error: unknown) => {
+      this.backend = undefined;
+      throw error;
+    }));
   }
 }
 
@@ -137,8 +143,10 @@ const noAnswer = (): GatewayError =>
 async function openBackend({ database, redis }: Parts): Promise<Backend> {
   const bullmq = await import("bullmq");
   if (redis) {
-    const shared = { connection: { url: redis.url }, prefix: `{${redis.keyPrefix}:jobs}` };
+    const connection = await connectionForJobs(redis.url);
+    const shared = { connection: connection as ConnectionOptions, prefix: `{${redis.keyPrefix}:jobs}` };
     return {
+      disconnect: () => ("slots" in connection ? connection.disconnect() : undefined),
       queue: (name) => new bullmq.Queue(name, shared),
       worker: (name, process, options) => new bullmq.Worker(name, process, { ...options, ...shared }),
     };

@@ -6,6 +6,7 @@ import { networkInterfaces } from "node:os";
 import { connect as connectTls } from "node:tls";
 import { LRUCache } from "lru-cache";
 import { GatewayError, quoted } from "../../core/errors.js";
+import { parseRedisUrl } from "../../core/redis-url.js";
 import { refusalOf, type Target } from "./address-check.js";
 
 export interface TlsOptions {
@@ -37,7 +38,7 @@ const withoutBrackets = (host: string): string => host.replace(/^\[|]$/g, "");
 /** The one way out of the server for addresses that users choose. */
 export class Outbound {
   private readonly storeAddresses = new LRUCache<string, LookupAddress[]>({
-    max: 2,
+    max: 100,
     ttl: OWN_ADDRESSES_MS,
     fetchMethod: (host) => lookup(host, { all: true }),
   });
@@ -97,20 +98,24 @@ export class Outbound {
   }
 
   private async ownStores(port: number): Promise<Target[]> {
+    const { databaseUrl, redisUrl } = this.parts;
+    const nodes = [
+      ...(databaseUrl ? [postgresNode(databaseUrl)] : []),
+      ...(parseRedisUrl(redisUrl ?? "")?.nodes ?? []),
+    ];
     const targets: Target[] = [];
-    for (const [text, usualPort] of [
-      [this.parts.databaseUrl, 5432],
-      [this.parts.redisUrl, 6379],
-    ] as const) {
-      if (!text) continue;
-      const url = new URL(text.replace("@/", "@localhost/"));
-      if (Number(url.searchParams.get("port") || url.port || usualPort) !== port) continue;
-      const named = url.searchParams.get("host") ?? decodeURIComponent(url.hostname);
-      // A path is a Unix socket, so the store runs on this machine.
-      const host = named === "" || named.startsWith("/") ? "localhost" : withoutBrackets(named);
+    for (const { host } of nodes.filter((node) => node.port === port)) {
       for (const { address } of (await this.storeAddresses.fetch(host)) ?? [])
         targets.push({ address, port });
     }
     return targets;
   }
+}
+
+function postgresNode(text: string): { host: string; port: number } {
+  const url = new URL(text.replace("@/", "@localhost/"));
+  const named = url.searchParams.get("host") ?? decodeURIComponent(url.hostname);
+  // A path is a Unix socket, so the store runs on this machine.
+  const host = named === "" || named.startsWith("/") ? "localhost" : withoutBrackets(named);
+  return { host, port: Number(url.searchParams.get("port") || url.port || 5432) };
 }

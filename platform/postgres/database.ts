@@ -1,10 +1,11 @@
 import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
-import { deferred, withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/async.js";
 import type { Topic } from "../bus.js";
 import { CommitEffects, CommitListeners } from "./commits.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
+import { Watchdog } from "./watchdog.js";
 
 /** A pool, a connection or a transaction: code that only reads or writes need not care which. */
 export interface Sql {
@@ -14,8 +15,9 @@ export interface Sql {
 }
 
 const CONNECT_TIMEOUT_MS = 5000;
-// A connection that was cut without a word would otherwise hang for minutes.
 const ANSWER_TIMEOUT_MS = 30_000;
+// A transaction whose process was cut off or frozen must not keep its locks.
+const IDLE_TRANSACTION_MS = 12_000;
 const POOL_SIZE = 10;
 const MOST_WAITING_QUERIES = 20_000;
 
@@ -23,34 +25,44 @@ const MOST_WAITING_QUERIES = 20_000;
 const types = new pg.TypeOverrides();
 types.setTypeParser(pg.types.builtins.INT8, Number);
 
+/** What a connection shares with the others of its database. */
+interface Shared {
+  commits: CommitListeners;
+  watchdog: Watchdog;
+  /** Each client's process in PostgreSQL, once `Connection.setUp` has asked. */
+  backends: WeakMap<pg.Client, number>;
+}
+
 /** One connection, for work that needs a transaction, COPY or a session's locks. */
 export class Connection implements Sql {
-  /** Rejects when the connection ends, for whatever reason. */
-  readonly lost: Promise<never>;
-  private readonly onLost: (error?: unknown) => void;
   /** Present during a transaction. */
   private effects: CommitEffects | undefined;
 
   constructor(
     private readonly client: pg.Client,
-    private readonly commits: CommitListeners,
+    private readonly shared: Shared,
     private readonly answerTimeoutMs = ANSWER_TIMEOUT_MS,
-  ) {
-    const lost = deferred<never>();
-    this.lost = lost.promise;
-    this.lost.catch(() => undefined);
-    this.onLost = (error) => lost.reject(databaseUnavailable(error ?? "the connection ended"));
-    client.on("error", this.onLost).on("end", this.onLost);
+  ) {}
+
+  /** Once for each client. An acknowledgement rests on the commit, whatever the server's default is. */
+  async setUp(idleTransactionMs: number): Promise<void> {
+    const asked = this.client.query<{ pid: number }>(
+      `SELECT pg_backend_pid() AS pid, set_config('idle_in_transaction_session_timeout', $1, false),
+         set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false)`,
+      [String(idleTransactionMs)],
+    );
+    const { rows } = await this.answer(asked, CONNECT_TIMEOUT_MS);
+    this.shared.backends.set(this.client, rows[0]!.pid);
   }
 
   async query<Row>(text: string, values?: unknown[]): Promise<Row[]> {
-    const result = await this.answer(this.client.query(text, values));
+    const result = await this.watched(this.client.query(text, values));
     this.effects?.follow(text);
     return result.rows as Row[];
   }
 
   announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    this.afterCommit(() => this.commits.tell(topic, payload));
+    this.afterCommit(() => this.shared.commits.tell(topic, payload));
   }
 
   /** Outside a transaction, that is at once. `effect` must not throw. */
@@ -62,7 +74,7 @@ export class Connection implements Sql {
   /** `rows` is COPY's text format; see `copyField`. */
   async copy(statement: string, rows: string): Promise<void> {
     const stream = this.client.query(copyFrom(statement));
-    await this.answer(
+    await this.watched(
       new Promise((resolve, reject) => stream.on("error", reject).on("finish", resolve).end(rows)),
     );
   }
@@ -88,7 +100,7 @@ export class Connection implements Sql {
     try {
       result = await work(this);
       // COMMIT "succeeds" as a rollback when `work` swallowed a failed statement.
-      const { command } = await this.answer(this.client.query("COMMIT"));
+      const { command } = await this.watched(this.client.query("COMMIT"));
       if (command !== "COMMIT") throw new Error("The transaction was rolled back.");
     } catch (error) {
       await this.query("ROLLBACK").catch(() => this.destroy());
@@ -100,11 +112,6 @@ export class Connection implements Sql {
     return result;
   }
 
-  /** Hands the client back to its pool, without this wrapper's listeners. */
-  detach(): void {
-    this.client.off("error", this.onLost).off("end", this.onLost);
-  }
-
   async close(): Promise<void> {
     await withDeadline(this.client.end(), 1000, () => new Error()).catch(() => this.destroy());
   }
@@ -113,11 +120,18 @@ export class Connection implements Sql {
     this.client.connection.stream.destroy();
   }
 
-  private async answer<T>(work: Promise<T>): Promise<T> {
+  private watched<T>(work: Promise<T>): Promise<T> {
+    const pid = this.shared.backends.get(this.client);
+    return this.answer(work).finally(
+      pid === undefined ? undefined : this.shared.watchdog.watch(pid, () => this.destroy()),
+    );
+  }
+
+  private async answer<T>(work: Promise<T>, timeoutMs = this.answerTimeoutMs): Promise<T> {
     try {
-      return await withDeadline(work, this.answerTimeoutMs, () => {
+      return await withDeadline(work, timeoutMs, () => {
         this.destroy();
-        return databaseUnavailable(`no answer within ${this.answerTimeoutMs / 1000} s`);
+        return databaseUnavailable(`no answer within ${timeoutMs / 1000} s`);
       });
     } catch (error) {
       throw classified(error);
@@ -129,6 +143,7 @@ export class Database implements Sql {
   readonly commits = new CommitListeners();
   private readonly config: pg.ClientConfig;
   private readonly pool: pg.Pool;
+  private readonly forConnections: Shared;
 
   constructor(readonly url: string) {
     this.config = {
@@ -137,6 +152,11 @@ export class Database implements Sql {
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       keepAlive: true,
       types,
+    };
+    this.forConnections = {
+      commits: this.commits,
+      watchdog: new Watchdog(this.config),
+      backends: new WeakMap(),
     };
     this.pool = new pg.Pool({ ...this.config, max: POOL_SIZE });
     // The pool drops a connection that fails, and the next query reports the outage.
@@ -158,13 +178,12 @@ export class Database implements Sql {
   /** A connection outside the pool; the caller closes it. */
   async connect(answerTimeoutMs?: number): Promise<Connection> {
     const client = new pg.Client(this.config);
-    const connection = new Connection(client, this.commits, answerTimeoutMs);
+    // The next statement reports it.
+    client.on("error", () => undefined);
+    const connection = new Connection(client, this.forConnections, answerTimeoutMs);
     try {
       await client.connect();
-      // An acknowledgement rests on the commit, whatever the server's default is.
-      await connection.query(
-        "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'",
-      );
+      await connection.setUp(0);
     } catch (error) {
       await connection.close();
       throw classified(error);
@@ -180,15 +199,15 @@ export class Database implements Sql {
     if (this.pool.waitingCount >= MOST_WAITING_QUERIES)
       throw databaseUnavailable("too many queries are waiting");
     const client = await this.pool.connect().catch((error: unknown) => Promise.reject(classified(error)));
-    const connection = new Connection(client, this.commits);
+    const connection = new Connection(client, this.forConnections);
     let isSuspect = false;
     try {
+      if (!this.forConnections.backends.has(client)) await connection.setUp(IDLE_TRANSACTION_MS);
       return await work(connection);
     } catch (error) {
       isSuspect = isDatabaseAway(error);
       throw error;
     } finally {
-      connection.detach();
       client.release(isSuspect);
     }
   }

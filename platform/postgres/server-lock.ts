@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Repeater } from "../../core/async.js";
 import { cannotStart } from "../../core/errors.js";
@@ -10,6 +11,7 @@ const PAUSE_MS = 200;
 
 /** Held for as long as a server runs: alone on the journal, shared on Redis. */
 export class ServerLock {
+  private readonly name = `tidegate server ${randomUUID()}`;
   private connection: Connection | undefined;
   private keeper: Repeater | undefined;
 
@@ -47,6 +49,12 @@ export class ServerLock {
     await connection.query(
       "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3",
     );
+    // After a cut, PostgreSQL may still count our own last connection as open, with the lock.
+    await connection.query(
+      "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = $1",
+      [this.name],
+    );
+    await connection.query("SELECT set_config('application_name', $1, false)", [this.name]);
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       if (await this.tryLock(connection, this.mode)) return true;
       await sleep(PAUSE_MS);

@@ -1,4 +1,3 @@
-import type { Redis } from "ioredis";
 import { cannotStart } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
 import { Bus, RedisBus } from "../bus.js";
@@ -7,7 +6,7 @@ import type { Logger } from "../log.js";
 import type { Database, Sql } from "../postgres/database.js";
 import { LOCKS } from "../postgres/locks.js";
 import type { ServerLock } from "../postgres/server-lock.js";
-import { addressOf, connectRedis, warnIfNotDurable } from "../redis.js";
+import { addressOf, connectForEvents, connectRedis, durabilityWarnings, type RedisClient } from "../redis.js";
 import { JournalQueue } from "./journal.js";
 import { ALL_PARTITIONS, type Queue } from "./queue.js";
 import { StreamQueue } from "./streams.js";
@@ -16,7 +15,7 @@ export interface Messaging {
   queue: Queue;
   bus: Bus;
   /** Absent on the journal. */
-  redis?: { client: Redis; url: string; keyPrefix: string };
+  redis?: { client: RedisClient; url: string; keyPrefix: string };
   close(): Promise<void>;
 }
 
@@ -48,7 +47,7 @@ async function openRedis(url: string, journal: JournalQueue, parts: Parts): Prom
   const keyPrefix = await keyPrefixOf(database);
   const client = await connectRedis(url);
   try {
-    await warnIfNotDurable(client, log);
+    for (const warning of await durabilityWarnings(client)) log.warn(warning);
     const queue = new StreamQueue(client, keyPrefix, settings.queueMaxBytes);
     await database.transaction(async (transaction) => {
       await transaction.query("SELECT pg_advisory_xact_lock($1, 0)", [LOCKS.queueChoice]);
@@ -61,13 +60,15 @@ async function openRedis(url: string, journal: JournalQueue, parts: Parts): Prom
       await writeFact(transaction, UNDRAINED_REDIS, addressOf(url));
     });
     await moveEntries(journal, new StreamQueue(client, keyPrefix, Number.MAX_SAFE_INTEGER));
-    const bus = await RedisBus.start(client, await connectRedis(url), keyPrefix, log);
+    const publisher = "slots" in client ? await connectForEvents(url, client) : client;
+    const bus = await RedisBus.start(publisher, await connectForEvents(url, client), keyPrefix, log);
     const close = async (): Promise<void> => {
       await bus.close();
       try {
         if ((await lock.becomeOnly()) && (await queue.size()) === 0)
           await writeFact(database, UNDRAINED_REDIS, null);
       } finally {
+        publisher.disconnect();
         client.disconnect();
       }
     };

@@ -1,5 +1,4 @@
-import type { Redis } from "ioredis";
-import { redisUnavailable } from "../redis.js";
+import { type RedisClient, redisUnavailable } from "../redis.js";
 import {
   ALL_PARTITIONS,
   type Entry,
@@ -47,7 +46,8 @@ const SCRIPTS = {
 /** Enough of a body to hold its batch id. */
 const IDENTIFYING_LENGTH = 42;
 
-type Scripted = Redis & Record<keyof typeof SCRIPTS, (...args: (string | number)[]) => Promise<unknown>>;
+type Scripted = RedisClient &
+  Record<keyof typeof SCRIPTS, (...args: (string | number)[]) => Promise<unknown>>;
 
 /** The hash tag keeps a partition's keys on one node of a Redis Cluster. */
 export const streamKey = (keyPrefix: string, partition: number): string =>
@@ -58,7 +58,7 @@ export class StreamQueue implements Queue {
   private readonly redis: Scripted;
 
   constructor(
-    redis: Redis,
+    redis: RedisClient,
     private readonly keyPrefix: string,
     private readonly maxBytes: number,
   ) {

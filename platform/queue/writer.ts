@@ -6,6 +6,7 @@ import type { Bus } from "../bus.js";
 import { type Logger, OutageLog } from "../log.js";
 import type { Metrics, Tally } from "../metrics.js";
 import { BatchBuilder, type MessageSource, type NewMessage } from "./batch.js";
+import type { Mark } from "./progress.js";
 import { ALL_PARTITIONS, type Queue, QUEUE_APPENDED, queueFull } from "./queue.js";
 
 const BATCH_BYTES = 256 * 1024;
@@ -84,6 +85,12 @@ export class QueueWriter {
   refusal(source: MessageSource): Error | undefined {
     const lane = this.laneOf(source);
     return lane.failure ?? (lane.bytes >= LANE_BYTES ? queueFull() : undefined);
+  }
+
+  /** The newest batch of this sender's partition that the queue has taken. */
+  lastWritten(source: MessageSource): Mark {
+    const { partition, sequence, batches } = this.laneOf(source);
+    return { partition, writer: this.id, sequence: batches[0]?.body === undefined ? sequence : sequence - 1 };
   }
 
   /** Throws while the queue does not take this process's messages. */

@@ -1,3 +1,7 @@
+import { brokerSamples } from "../broker/access-samples.js";
+import { importSamples } from "../import/access-samples.js";
+import { inletSamples } from "../inlets/access-samples.js";
+import { ruleSamples } from "./rule-samples.js";
 import { SECRET } from "./victim.js";
 
 /** Routes that anyone may call. A new one must be named here. */
@@ -63,6 +67,11 @@ export function samples(victim, own) {
   }));
 
   return {
+    ...ruleSamples(victim),
+    ...importSamples(victim),
+    ...inletSamples(victim),
+    ...brokerSamples(),
+    ...victim.desktopSamples,
     "POST /api/auth/logout": { ownOnly: true },
     "POST /api/apiKey": [{ body: { userId: ref("USER") } }, { body: { id: ref("API_KEY") } }],
     "GET /api/apiKeys/:id": { params: { id: ids.USER } },

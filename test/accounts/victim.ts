@@ -1,4 +1,6 @@
 import { createCustomer, createTenant } from "../support/accounts.js";
+import { plantMapping } from "../broker/access-samples.js";
+import { desktopSamples } from "../desktop/support/access-samples.js";
 
 /** In the name or the data of everything that the victim has. */
 export const SECRET = "victimsecret";
@@ -50,7 +52,9 @@ export async function createVictim(gateway, system) {
     "INSERT INTO dead_letter (tenant_id, originator_id, error, delivery) VALUES ($1, $2, $3, $4) RETURNING id",
     [tenant.id, device.id, SECRET, { message }],
   );
+  await plantMapping(api, SECRET);
   const ids = {
+    RULE_CHAIN: (await api.post("/api/ruleChain", { name: SECRET })).id.id,
     TENANT: tenant.id,
     CUSTOMER: customer.id,
     USER: customer.user.id,
@@ -78,5 +82,6 @@ export async function createVictim(gateway, system) {
     deadLetter,
     firmware,
     rpcId,
+    desktopSamples: await desktopSamples(api, device, SECRET),
   };
 }

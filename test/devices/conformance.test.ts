@@ -41,14 +41,15 @@ describe.each(Object.entries(DRIVERS))("%s", (_name, drive) => {
     await expect.poll(() => api.diagnostics(device, "bad_payload")).toMatchObject([{ payload: "{broken" }]);
   });
 
-  test("reads its attributes", async () => {
+  test("reads its attributes, those that it has just sent too", async () => {
     const { device, client } = await connected();
-    await client.post("attributes", { a: 1, b: 2 });
     await share(api, device, { c: { on: true }, d: 4 });
     await api.post(`${device.data}/SERVER_SCOPE`, { a: "secret", hidden: 1 });
-    await expect
-      .poll(() => client.requestAttributes({}))
-      .toEqual({ client: { a: 1, b: 2 }, shared: { c: { on: true }, d: 4 } });
+    await client.post("attributes", { a: 1, b: 2 });
+    expect(await client.requestAttributes({})).toEqual({
+      client: { a: 1, b: 2 },
+      shared: { c: { on: true }, d: 4 },
+    });
     expect(await client.requestAttributes({ clientKeys: "a,hidden,", sharedKeys: "c" })).toEqual({
       client: { a: 1 },
       shared: { c: { on: true } },
@@ -103,7 +104,7 @@ describe.each(Object.entries(DRIVERS))("%s", (_name, drive) => {
     const before = Date.now();
     expect((await client.call({ method: "getCurrentTime", params: {} })).time).toBeGreaterThanOrEqual(before);
     expect(await client.call({ method: "getSessionLimits", params: {} })).toEqual({
-      maxPayloadSize: 1048576,
+      maxPayloadSize: 65536,
       maxInflightMessages: 100,
       rateLimits: { messages: null, telemetryMessages: null, telemetryDataPoints: null },
     });

@@ -4,7 +4,7 @@ import { startGateway } from "../support/gateway.js";
 import { run, until } from "../support/process.js";
 import { publish, rawMqtt, TELEMETRY } from "../support/raw-mqtt.js";
 import { mqttLink, tcpLink } from "./drivers.js";
-import { createProfile, share } from "./setup.js";
+import { createProfile, persistent, share } from "./setup.js";
 
 const gateway = await startGateway({
   env: { TIDEGATE_FAILED_LOGINS_PER_MINUTE: "3", TIDEGATE_CLIENT_RPC_TIMEOUT_MS: "300" },
@@ -155,6 +155,15 @@ describe("raw TCP", () => {
     ).toEqual(["OK", "OK", "ERR unknown_topic", "ERR over_limit", "OK", "OK", "OK"]);
     await expect.poll(() => api.attributes(device)).toEqual({ fw: "1.2" });
     expect(await api.latest(device)).toEqual({ temperature: 25 });
+  });
+
+  test("a device that reports and hangs up gets the command that waited", async () => {
+    const device = await api.createDevice();
+    const command = await persistent(api, device, {}, "oneway");
+    expect(await nc(`${device.token}\n{"a":1}\n`)).toContain(
+      'v1/devices/me/rpc/request/1 {"method":"go","params":{}}',
+    );
+    await expect.poll(command.status).toBe("DELIVERED");
   });
 
   test("takes a message byte by byte", async () => {

@@ -39,7 +39,7 @@ const REST_MS = 1000;
 export class CommandDispatcher {
   private readonly subscriptions = new Listeners<Subscription>();
   /** The devices being served, and whether more was asked meanwhile. */
-  private readonly serving = new Map<string, boolean>();
+  private readonly serving = new Map<string, { round: Promise<unknown>; isAskedAgain: boolean }>();
   private readonly underWay = new Set<Promise<unknown>>();
   private readonly looker: Repeater;
 
@@ -72,6 +72,12 @@ export class CommandDispatcher {
     };
   }
 
+  /** Resolves when the commands that wait for the device now have been handed on. */
+  async whenServed(deviceId: string): Promise<void> {
+    for (let serving = this.serving.get(deviceId); serving; serving = this.serving.get(deviceId))
+      await serving.round;
+  }
+
   /** Waits until the statuses of what was sent are stored. */
   async close(): Promise<void> {
     await this.looker.stop();
@@ -93,16 +99,19 @@ export class CommandDispatcher {
   /** One round per device at a time, or its commands could overtake each other. */
   private serve(deviceId: string): void {
     if (this.subscriptions.of(deviceId).length === 0) return;
-    const isServing = this.serving.has(deviceId);
-    this.serving.set(deviceId, isServing);
-    if (isServing) return;
-    this.track(
+    const serving = this.serving.get(deviceId);
+    if (serving) {
+      serving.isAskedAgain = true;
+      return;
+    }
+    const round = this.track(
       this.round(deviceId).finally(() => {
-        const isAskedAgain = this.serving.get(deviceId);
+        const isAskedAgain = this.serving.get(deviceId)?.isAskedAgain;
         this.serving.delete(deviceId);
         if (isAskedAgain) this.serve(deviceId);
       }),
     );
+    this.serving.set(deviceId, { round, isAskedAgain: false });
   }
 
   private async round(deviceId: string): Promise<void> {
@@ -122,7 +131,7 @@ export class CommandDispatcher {
       };
       const taken = count > 0 ? await deliveries.take(taker) : [];
       if (subscription.isClosed && taken.length > 0) await deliveries.putBack(taken.map(({ id }) => id));
-      else for (const rpc of taken) this.track(this.deliver(subscription, rpc));
+      else for (const rpc of taken) void this.track(this.deliver(subscription, rpc));
       if (!requestIds) return;
     }
   }
@@ -157,11 +166,12 @@ export class CommandDispatcher {
     }
   }
 
-  private track(work: Promise<unknown>): void {
+  private track(work: Promise<unknown>): Promise<unknown> {
     const tracked: Promise<unknown> = work
       .catch((error: unknown) => this.report(error))
       .finally(() => this.underWay.delete(tracked));
     this.underWay.add(tracked);
+    return tracked;
   }
 
   private report(err: unknown): void {

@@ -24,7 +24,6 @@ export function downloadRequestOf(
   type: PackageType,
   query: unknown,
 ): DownloadRequest {
-  session.countRequest();
   const { data, error } = downloadQuery.safeParse(query);
   if (error) throw session.refuse(invalid(`The query is not valid: ${describeIssues(error)}`));
   return { type, title: data.title, version: data.version, chunkSize: data.size, chunk: data.chunk };

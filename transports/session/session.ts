@@ -17,6 +17,7 @@ import type { CommandDispatcher } from "./dispatcher.js";
 import type { DeviceLimits } from "./limits.js";
 import type { Links } from "./links.js";
 import type { AttributeReply, AttributeRequest } from "./messages.js";
+import type { OwnWrites } from "./own-writes.js";
 import { protobufCodec } from "./protobuf-codec.js";
 import { attributeUpload, telemetryUpload } from "./uploads.js";
 
@@ -28,6 +29,7 @@ export interface SessionContext {
   links: Links;
   dispatcher: CommandDispatcher;
   limits: DeviceLimits;
+  ownWrites: OwnWrites;
 }
 
 /**
@@ -43,6 +45,8 @@ export type Incoming = { payload: Buffer; codec: Codec } | { payload: Buffer; va
 
 const ANSWER_TIMEOUT_MS = 5000;
 const IN_FLIGHT_ADVISED = 100;
+/** At the default limit, this gives ThingsBoard's 64 KiB. */
+const LEAST_BYTES_PER_POINT = 6.5536;
 const CLAIM_MS = 86_400_000;
 
 const queueIsSlow = (): Error =>
@@ -96,7 +100,7 @@ export class DeviceSession {
     incoming: Incoming,
     extra?: { metadata?: Metadata; isWill?: boolean },
   ): Accepted {
-    const { services, limits } = this.context;
+    const { services, limits, ownWrites } = this.context;
     const now = Date.now();
     if (!extra?.isWill) services.presence.touch(this.device.id, now);
     return this.read(incoming.payload, (options) => {
@@ -110,13 +114,15 @@ export class DeviceSession {
       limits.spendUpload(this.device, points);
       if (extra?.metadata)
         for (const message of messages) message.metadata = { ...message.metadata, ...extra.metadata };
-      return messages.length > 0
-        ? services.writer.enqueue(this.device.source, messages, now)
-        : NOTHING_TO_WAIT_FOR;
+      if (messages.length === 0) return NOTHING_TO_WAIT_FOR;
+      const queued = services.writer.enqueue(this.device.source, messages, now);
+      if (kind === "attributes") ownWrites.note(this.device, queued);
+      return queued;
     });
   }
 
   async readAttributes(request: AttributeRequest): Promise<AttributeReply> {
+    if (request.client) await this.context.ownWrites.settle(this.device);
     const reply: AttributeReply = {};
     for (const name of ["client", "shared"] as const) {
       const keys = request[name];
@@ -279,7 +285,9 @@ export class DeviceSession {
 
   private sessionLimits(): object {
     const rateLimits = this.context.limits.of(this.device);
-    const maxPayloadSize = this.context.services.settings.maxPayloadBytes;
+    const { maxPayloadBytes, maxPoints } = this.context.services.settings;
+    // SDKs split a backlog by size alone, so the size must also keep them under the limit of points.
+    const maxPayloadSize = Math.min(maxPayloadBytes, Math.round(maxPoints * LEAST_BYTES_PER_POINT));
     // ThingsBoard's IoT Gateway hangs on a null here.
     return {
       maxPayloadSize,

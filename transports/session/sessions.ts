@@ -6,6 +6,7 @@ import { CommandDispatcher } from "./dispatcher.js";
 import { DeviceLimits } from "./limits.js";
 import { Links } from "./links.js";
 import { LoginThrottle } from "./login-throttle.js";
+import { OwnWrites } from "./own-writes.js";
 import { provision, type ProvisionAnswer } from "./provisioning.js";
 import { DeviceSession, type SessionContext, type TransportName } from "./session.js";
 
@@ -28,7 +29,8 @@ export class DeviceSessions {
       services,
       links: new Links(services),
       dispatcher: new CommandDispatcher(services),
-      limits: new DeviceLimits(settings),
+      limits: new DeviceLimits(settings, services.redis && services.bus),
+      ownWrites: new OwnWrites(services),
     };
   }
 

@@ -69,14 +69,8 @@ export class TcpConnection implements WireOwner, Outlet, Replier {
   }
 
   onEnd(cause: string): void {
-    // A client that has finished sending cannot answer a command.
-    this.peer?.unsubscribe(`${LONG.rpcRequest}/+`);
-    const answered = withDeadline(
-      Promise.resolve(this.peer?.idle()),
-      this.socket.destroyed ? 0 : LAST_ANSWERS_MS,
-      () => new Error(),
-    );
-    void answered
+    const patienceMs = this.socket.destroyed ? 0 : LAST_ANSWERS_MS;
+    void withDeadline(this.lastAnswers(), patienceMs, () => new Error())
       .catch(() => undefined)
       .then(() => this.wire.output.sending)
       .then(() => this.end(cause));
@@ -121,6 +115,14 @@ export class TcpConnection implements WireOwner, Outlet, Replier {
 
   shutDown(): Promise<void> {
     return this.end("The server is stopping.");
+  }
+
+  /** A device that wakes, reports and hangs up gets the commands that waited for it, and no later ones. */
+  private async lastAnswers(): Promise<void> {
+    if (!this.peer) return;
+    await this.sessions.context.dispatcher.whenServed(this.peer.owner);
+    this.peer.unsubscribe(`${LONG.rpcRequest}/+`);
+    await this.peer.idle();
   }
 
   private async logIn(line: Buffer | typeof TOO_LONG): Promise<void> {

@@ -1,0 +1,176 @@
+import { X509Certificate } from "node:crypto";
+import { existsSync, readFileSync } from "node:fs";
+import { access, constants, readdir, statfs } from "node:fs/promises";
+import { dirname } from "node:path";
+import { messageOf } from "../../../core/errors.js";
+import type { Settings } from "../../../core/settings.js";
+import { readCertificates } from "../../../platform/certificates.js";
+import { Database } from "../../../platform/postgres/database.js";
+import { connectRedis, durabilityWarnings } from "../../../platform/redis.js";
+import { dataFolderOf, readLocalServer } from "../../local-server.js";
+import { printTable } from "../../output.js";
+import { packageFile } from "../../package.js";
+import { addressesOf, checkPorts } from "../../serve/listeners.js";
+
+type Finding = [verdict: "ok" | "warn" | "fail", text: string];
+
+const DAY_MS = 86_400_000;
+const LARGEST_SKEW_MS = 1000;
+const FEW_FILES = 10_000;
+const LITTLE_ROOM = 2 ** 30;
+
+const CHECKS: Record<string, (settings: Settings) => Promise<Finding[]> | Finding[]> = {
+  ports: checkListeners,
+  certificate: checkCertificate,
+  "data folder": checkDataFolder,
+  database: checkDatabase,
+  redis: checkRedis,
+  clock: checkClock,
+  "open files": checkOpenFiles,
+};
+
+/** Prints each finding. The exit status is 1 if one of them would keep the server from working. */
+export async function doctor(settings: Settings): Promise<void> {
+  const rows = [];
+  for (const [check, run] of Object.entries(CHECKS)) {
+    const findings = await Promise.resolve(settings)
+      .then(run)
+      .catch((error: unknown): Finding[] => [["fail", messageOf(error)]]);
+    rows.push(...findings.map(([result, finding]) => ({ check, result, finding })));
+  }
+  printTable(rows);
+  if (rows.some(({ result }) => result === "fail")) process.exitCode = 1;
+}
+
+async function checkListeners(settings: Settings): Promise<Finding[]> {
+  const local = await readLocalServer(dataFolderOf(settings.dataDir));
+  const health =
+    local &&
+    (await fetch(`${local.url}/health`, { signal: AbortSignal.timeout(5000) }).catch(() => undefined));
+  if (health)
+    return [
+      [
+        health.ok ? "ok" : "fail",
+        `The server of this data folder runs at ${local.url}: ${await health.text()}`,
+      ],
+    ];
+  await checkPorts(settings);
+  return [
+    [
+      "ok",
+      `Free: ${[...addressesOf(settings)].map(([listener, { port }]) => `${listener} ${port}`).join(", ")}.`,
+    ],
+  ];
+}
+
+async function checkCertificate(settings: Settings): Promise<Finding[]> {
+  const files = await readCertificates(settings);
+  if (!files) return [["ok", "None is set, so tokens travel in the clear unless a proxy ends TLS."]];
+  const { validFrom, validTo } = new X509Certificate(files.cert as Buffer);
+  const daysLeft = (Date.parse(validTo) - Date.now()) / DAY_MS;
+  if (daysLeft < 0 || Date.parse(validFrom) > Date.now())
+    return [["fail", `It is valid only from ${validFrom} to ${validTo}. Renew it.`]];
+  return [[daysLeft < 14 ? "warn" : "ok", `It expires in ${Math.floor(daysLeft)} days.`]];
+}
+
+async function checkDataFolder(settings: Settings): Promise<Finding[]> {
+  const folder = dataFolderOf(settings.dataDir);
+  let nearest = folder.path;
+  while (!existsSync(nearest)) nearest = dirname(nearest);
+  await access(nearest, constants.W_OK).catch((error: unknown) => Promise.reject(folder.unusable(error)));
+  const { bavail, bsize } = await statfs(nearest);
+  return [
+    [
+      bavail * bsize < LITTLE_ROOM ? "warn" : "ok",
+      `${folder.path} has ${((bavail * bsize) / 2 ** 30).toFixed(1)} GiB free.`,
+    ],
+  ];
+}
+
+/** Nothing, for an embedded database that is not running. */
+async function askDatabase<Row>(
+  settings: Settings,
+  ask: (database: Database) => Promise<Row>,
+): Promise<Row | undefined> {
+  const folder = dataFolderOf(settings.dataDir);
+  const isRunning = existsSync(`${folder.path}/postgres/data/postmaster.pid`);
+  const url = settings.databaseUrl ?? (isRunning ? (await folder.read("postgres.url"))?.trim() : undefined);
+  if (!url) return undefined;
+  const database = new Database(url);
+  return ask(database).finally(() => database.close());
+}
+
+async function checkDatabase(settings: Settings): Promise<Finding[]> {
+  const known = Math.max(...(await readdir(packageFile("migrations"))).map((name) => parseInt(name) || 0));
+  const found = await askDatabase(settings, async (database) => {
+    const rows = await database.query<{ name: string; setting: string }>(
+      "SELECT name, setting FROM pg_settings WHERE name IN ('server_version', 'server_encoding', 'fsync', 'synchronous_commit')",
+    );
+    const [applied] = await database
+      .query<{ version: number }>("SELECT max(version) AS version FROM schema_migration")
+      .catch(() => []);
+    return {
+      ...Object.fromEntries(rows.map(({ name, setting }) => [name, setting])),
+      migration: String(applied?.version ?? 0),
+    } as Record<string, string>;
+  });
+  if (!found) return [["ok", "It is embedded, and not running."]];
+  const faults: (Finding | false)[] = [
+    parseInt(found.server_version ?? "") < 15 && [
+      "fail",
+      `PostgreSQL ${found.server_version} is too old. Use 15 or later.`,
+    ],
+    found.server_encoding !== "UTF8" && ["fail", `It is encoded in ${found.server_encoding}. Use UTF8.`],
+    Number(found.migration) > known && ["fail", "It is newer than this Tidegate. Upgrade Tidegate."],
+    ...["fsync", "synchronous_commit"].map(
+      (name): Finding | false =>
+        found[name] === "off" && ["warn", `${name} is off, so a power cut can lose data.`],
+    ),
+  ];
+  return orElse(faults, `PostgreSQL ${found.server_version}, at migration ${found.migration} of ${known}.`);
+}
+
+async function checkRedis({ redisUrl }: Settings): Promise<Finding[]> {
+  if (!redisUrl) return [["ok", "None is set; the queue is in PostgreSQL."]];
+  const client = await connectRedis(redisUrl);
+  const warnings = await durabilityWarnings(client).finally(() => client.disconnect());
+  return orElse(
+    warnings.map((warning) => ["warn", warning]),
+    "No setting of it that can be read loses data.",
+  );
+}
+
+/** Readings get this machine's time, and expiry the database's. */
+async function checkClock(settings: Settings): Promise<Finding[]> {
+  if (new Date().getUTCFullYear() < 2026)
+    return [["fail", `It is ${new Date().toISOString()} here, which is in the past. Set the clock.`]];
+  const skewMs = await askDatabase(settings, async (database) => {
+    await database.query("SELECT");
+    const before = Date.now();
+    const [{ now } = { now: NaN }] = await database.query<{ now: number }>(
+      "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint AS now",
+    );
+    return Math.max(0, before - now, now - Date.now());
+  }).catch(() => undefined);
+  if (skewMs === undefined)
+    return [["ok", `It is ${new Date().toISOString()}; there is no database to compare with.`]];
+  return [[skewMs > LARGEST_SKEW_MS ? "warn" : "ok", `It is ${skewMs} ms from PostgreSQL's.`]];
+}
+
+function checkOpenFiles(): Finding[] {
+  const limits = existsSync("/proc/self/limits") ? readFileSync("/proc/self/limits", "utf8") : "";
+  const report = (): unknown =>
+    (process.report.getReport() as { userLimits?: { open_files?: { soft: unknown } } }).userLimits?.open_files
+      ?.soft;
+  const limit = Number(/Max open files +(\d+)/.exec(limits)?.[1] ?? report()) || Infinity;
+  return [
+    limit < FEW_FILES
+      ? ["warn", `The limit of ${limit} allows no more connections than that. Raise it with ulimit -n.`]
+      : ["ok", `The limit is ${limit}.`],
+  ];
+}
+
+function orElse(faults: (Finding | false)[], allIsWell: string): Finding[] {
+  const found = faults.filter((fault) => fault !== false);
+  return found.length > 0 ? found : [["ok", allIsWell]];
+}

@@ -1,0 +1,56 @@
+import { connect, type Socket } from "node:net";
+import mqtt from "mqtt-packet";
+import type { World } from "./world.js";
+
+const RETRY_MS = 500;
+const MOST_TRIES = 200;
+
+/** Many idle MQTT devices that connect again whenever they are dropped. */
+export class Crowd {
+  connected = 0;
+  private readonly sockets = new Set<Socket>();
+  private isOver = false;
+
+  private constructor(private readonly world: World) {}
+
+  /** Creating them through the API would take longer than the fault. */
+  static async gather(world: World, size: number): Promise<Crowd> {
+    const rows = await world.stores.database.query<{ token: string }>(
+      `WITH made AS (SELECT gen_random_uuid() AS id, 'crowd-' || n AS token, tenant_id, profile.id AS profile_id
+         FROM generate_series(1, $1) n, device_profile profile WHERE is_default),
+       entities AS (INSERT INTO entity (id, type, tenant_id) SELECT id, 'DEVICE', tenant_id FROM made),
+       devices AS (INSERT INTO device (id, tenant_id, name, profile_id) SELECT id, tenant_id, token, profile_id FROM made)
+       INSERT INTO device_credentials (device_id, id, tenant_id, type, credentials_id)
+       SELECT id, id, tenant_id, 'ACCESS_TOKEN', token FROM made RETURNING credentials_id AS token`,
+      [size],
+    );
+    await world.stores.database.query("ANALYZE entity, device, device_credentials");
+    const crowd = new Crowd(world);
+    rows.forEach(({ token }, at) => crowd.join(token, at, MOST_TRIES));
+    return crowd;
+  }
+
+  disperse(): void {
+    this.isOver = true;
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  private join(username: string, turn: number, triesLeft: number): void {
+    if (this.isOver || triesLeft === 0) return;
+    const socket = connect({
+      host: "127.0.0.1",
+      port: this.world.all("transport")[turn % 2]?.ports.mqtt ?? 0,
+    });
+    let isIn = false;
+    this.sockets.add(socket);
+    socket.write(mqtt.generate({ cmd: "connect", clientId: username, username, clean: true, keepalive: 0 }));
+    socket.once("data", (connack: Buffer) => (this.connected += Number((isIn = connack[3] === 0))));
+    socket
+      .on("error", () => undefined)
+      .on("close", () => {
+        this.sockets.delete(socket);
+        this.connected -= Number(isIn);
+        setTimeout(() => this.join(username, turn + 1, triesLeft - 1), RETRY_MS).unref();
+      });
+  }
+}

@@ -1,0 +1,9 @@
+import { InvalidArgumentError } from "commander";
+
+/** Reads an option as a count, so that every run is bounded. */
+export const upTo =
+  (most: number) =>
+  (text: string): number => {
+    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from 1 to ${most}.`);
+  };

@@ -1,0 +1,32 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+export interface Scratch {
+  folder: string;
+  /** Steps run last added first. */
+  onEnd(step: () => Promise<unknown>): void;
+}
+
+const endSteps: (() => Promise<unknown>)[] = [];
+
+async function cleanUp(): Promise<void> {
+  for (let step = endSteps.pop(); step; step = endSteps.pop()) await step().catch(console.error);
+}
+
+export function cleanUpOnSignals(): void {
+  let cleaning: Promise<void> | undefined;
+  for (const signal of ["SIGINT", "SIGTERM"])
+    process.on(signal, () => void (cleaning ??= cleanUp().then(() => process.exit(130))));
+}
+
+/** Whatever `work` starts and writes is gone afterwards. */
+export async function withScratch<T>(work: (scratch: Scratch) => Promise<T>): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), "tidegate-load-"));
+  endSteps.push(() => rm(folder, { recursive: true, force: true }));
+  try {
+    return await work({ folder, onEnd: (step) => endSteps.push(step) });
+  } finally {
+    await cleanUp();
+  }
+}

@@ -1,0 +1,94 @@
+import type { IncomingMessage } from "node:http";
+import { BlockList, isIP, isIPv6, type Server, type Socket } from "node:net";
+import { readProxyHeader } from "../core/proxy-header.js";
+
+const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
+
+const peerKey = ({ remoteAddress, remotePort, localPort }: Socket): string =>
+  `${remoteAddress} ${remotePort} ${localPort}`;
+
+function showAs(socket: Socket, address: string): void {
+  Object.defineProperty(socket, "remoteAddress", { value: address, configurable: true });
+}
+
+/** The proxies whose word on a client's address counts. Anyone else's is ignored, or is a protocol error. */
+export class TrustedProxies {
+  private readonly ranges = new BlockList();
+
+  constructor(
+    ranges: string[],
+    private readonly headerTimeoutMs: number,
+  ) {
+    for (const range of ranges) {
+      const [address = "", bits] = range.split("/");
+      this.ranges.addSubnet(address, Number(bits ?? (isIPv6(address) ? 128 : 32)), familyOf(address));
+    }
+  }
+
+  /** Makes `remoteAddress` the client's on all of the server's connections. Call it before `listen`. */
+  watch(server: Server): void {
+    const handlers = server.listeners("connection") as ((socket: Socket) => void)[];
+    const announced = new Map<string, string>();
+    server.removeAllListeners("connection").on("connection", (socket: Socket) => {
+      const hand = (address?: string): void => {
+        if (address) {
+          const key = peerKey(socket);
+          announced.set(key, address);
+          socket.once("close", () => announced.delete(key));
+          showAs(socket, address);
+        }
+        for (const handler of handlers) handler.call(server, socket);
+      };
+      if (this.trusts(socket.remoteAddress)) this.readHeader(socket, hand);
+      else hand();
+    });
+    // TLS wraps the socket in a new one.
+    server.prependListener("secureConnection", (socket: Socket) => {
+      const address = announced.get(peerKey(socket));
+      if (address) showAs(socket, address);
+    });
+    if (server.listenerCount("upgrade") === 0) return;
+    server.prependListener("upgrade", (request: IncomingMessage) =>
+      showAs(request.socket, this.clientOf(request)),
+    );
+  }
+
+  readonly trusts = (address: string | undefined): boolean =>
+    isIP(address ?? "") !== 0 && this.ranges.check(address!, familyOf(address!));
+
+  /** The nearest address in X-Forwarded-For that is not a proxy of ours. */
+  private clientOf({ socket, headers }: IncomingMessage): string {
+    const hops = [...String(headers["x-forwarded-for"] ?? "").split(","), socket.remoteAddress ?? ""]
+      .map((hop) => hop.trim())
+      .filter(Boolean);
+    return hops.findLast((hop) => !this.trusts(hop)) ?? hops[0] ?? "";
+  }
+
+  private readHeader(socket: Socket, done: (address?: string) => void): void {
+    let bytes = Buffer.alloc(0);
+    const drop = (): void => void socket.destroy();
+    const timer = setTimeout(drop, this.headerTimeoutMs);
+    const onReadable = (): void => {
+      for (let chunk: Buffer | null; (chunk = socket.read() as Buffer | null);) {
+        bytes = Buffer.concat([bytes, chunk]);
+        let header;
+        try {
+          header = readProxyHeader(bytes);
+        } catch {
+          return drop();
+        }
+        if (header === "incomplete") continue;
+        clearTimeout(timer);
+        socket.off("readable", onReadable).off("end", drop);
+        if (bytes.length > header.length) socket.unshift(bytes.subarray(header.length));
+        // A turn later, when the stream has noticed that nobody reads it by hand any more.
+        return process.nextTick(done, header.address);
+      }
+    };
+    socket
+      .on("readable", onReadable)
+      .on("end", drop)
+      .on("error", drop)
+      .once("close", () => clearTimeout(timer));
+  }
+}
