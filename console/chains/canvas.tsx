@@ -1,23 +1,11 @@
-import {
-  Background,
-  Controls,
-  type Edge,
-  Handle,
-  MarkerType,
-  type Node,
-  type NodeProps,
-  Position,
-  ReactFlow,
-  useReactFlow,
-} from "@xyflow/react";
+import { Background, Controls, MarkerType, ReactFlow, useReactFlow } from "@xyflow/react";
 import "@xyflow/react/dist/style.css";
-import { type ReactNode, useEffect, useMemo, useState } from "react";
+import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
 import type { Draft } from "../editing/draft.js";
 import { useTheme } from "../shell/theme.js";
 import { NODE_SIZE } from "./layout.js";
 import {
   type Chain,
-  type ChainNode,
   connect,
   type Connection,
   firstNodeOf,
@@ -30,6 +18,7 @@ import {
   removeNodes,
   withMetadata,
 } from "./model.js";
+import { type Box, EdgeView, type Line, NodeView } from "./shapes.js";
 import { type Step, toneOf } from "./steps.js";
 
 interface CanvasProps {
@@ -40,36 +29,19 @@ interface CanvasProps {
   onSelect: (id: string | undefined) => void;
   /** The steps of a message so far, to light up. */
   path: Step[];
-  /** The view fits the chain anew whenever this changes. */
+  /** The view fits the chain anew when this or its size changes. */
   fitCount: number;
 }
 
-type Box = Node<{ node: ChainNode; group: string; isFirst: boolean; step: Step | undefined }>;
-
-const FIT = { padding: 0.12, maxZoom: 1 };
+const FIT = { padding: { top: 68, bottom: 24, x: 28 }, maxZoom: 1 };
 const NODE_VIEWS = { box: NodeView };
-
-function NodeView({ data: { node, group, isFirst, step } }: NodeProps<Box>): ReactNode {
-  return (
-    <div
-      className={`chain-node ${step ? `lit ${toneOf(step)}` : ""}`}
-      data-group={group}
-      title={labelOf(node)}
-    >
-      <Handle type="target" position={Position.Left} />
-      {isFirst && <span className="start">Start</span>}
-      <strong>{labelOf(node)}</strong>
-      <span className="muted small">{node.type}</span>
-      <Handle type="source" position={Position.Right} />
-    </div>
-  );
-}
+const EDGE_VIEWS = { line: EdgeView };
 
 const pairOf = ({ fromId, toId }: Connection): string =>
   encodeURIComponent(`${fromId}\n${toId}`.toWellFormed());
 
 /** Connections between the same two nodes share one line. */
-function edgesOf({ metadata }: Chain, path: Step[], selectedPair: string | undefined): Edge[] {
+function edgesOf({ metadata }: Chain, path: Step[], selectedPair: string | undefined): Line[] {
   const lines = new Map<string, Connection[]>();
   for (const edge of metadata.connections)
     lines.set(pairOf(edge), [...(lines.get(pairOf(edge)) ?? []), edge]);
@@ -85,6 +57,10 @@ function edgesOf({ metadata }: Chain, path: Step[], selectedPair: string | undef
       source,
       target,
       label,
+      type: "line",
+      data: {
+        isOnlyInput: metadata.connections.every(({ fromId, toId }) => toId !== target || fromId === source),
+      },
       ariaLabel: `${label} from ${source} to ${target}`,
       selected: id === selectedPair,
       className: taken && `lit ${toneOf(taken)}`,
@@ -96,7 +72,13 @@ function edgesOf({ metadata }: Chain, path: Step[], selectedPair: string | undef
 export function Canvas({ chain, types, edit, selectedId, onSelect, path, fitCount }: CanvasProps): ReactNode {
   const [selectedPair, selectPair] = useState<string>();
   const { fitView } = useReactFlow();
-  useEffect(() => void (fitCount > 0 && fitView(FIT)), [fitCount, fitView]);
+  const holder = useRef<HTMLDivElement>(null);
+  useEffect(() => {
+    // It also reports once at the start. The graph takes its new size first, hence the wait for a frame.
+    const observer = new ResizeObserver(() => requestAnimationFrame(() => void fitView(FIT)));
+    observer.observe(holder.current!);
+    return () => observer.disconnect();
+  }, [fitCount, fitView]);
   const own = useMemo(
     () => path.filter(({ chainId }) => chainId === chain.ruleChain.id),
     [path, chain.ruleChain.id],
@@ -123,10 +105,12 @@ export function Canvas({ chain, types, edit, selectedId, onSelect, path, fitCoun
   const edges = useMemo(() => edgesOf(chain, own, selectedPair), [chain, own, selectedPair]);
   return (
     <ReactFlow
+      ref={holder}
       aria-label="Graph"
       nodes={nodes}
       edges={edges}
       nodeTypes={NODE_VIEWS}
+      edgeTypes={EDGE_VIEWS}
       forceColorMode={useTheme()}
       defaultMarkerColor={null}
       fitView

@@ -1,10 +1,11 @@
-import { MailWarning, Plus, Trash2, Upload, Workflow } from "lucide-react";
+import { MailWarning, Plus, Upload, Workflow } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link, useLocation } from "wouter";
 import { api } from "../api/client.js";
 import { useGet } from "../api/queries.js";
 import type { Page as Listing } from "../api/types.js";
-import { Button, IconButton } from "../ui/button.js";
+import { Button } from "../ui/button.js";
+import { DeleteButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
@@ -34,7 +35,7 @@ export function ChainBadges({ root, disabled }: { root: boolean; disabled: boole
 
 export function ChainList(): ReactNode {
   const [, navigate] = useLocation();
-  const [dialog, setDialog] = useState<"new" | "import" | Summary>();
+  const [dialog, setDialog] = useState<"new" | "import">();
   const close = (): void => setDialog(undefined);
   const letters = useGet<Listing<unknown>>("/api/dead-letters?pageSize=1", { everyMs: 5000 }).data
     ?.totalElements;
@@ -96,7 +97,15 @@ export function ChainList(): ReactNode {
           {
             title: "",
             cell: (chain) => (
-              <IconButton icon={Trash2} label={`Delete ${chain.name}`} onClick={() => setDialog(chain)} />
+              <DeleteButton
+                name={chain.name}
+                consequence={
+                  chain.root
+                    ? "The built-in chain will take its place."
+                    : "Nodes that lead to it will leave on Failure."
+                }
+                onDelete={() => api.delete(chainPath(chain.id))}
+              />
             ),
           },
         ]}
@@ -110,21 +119,6 @@ export function ChainList(): ReactNode {
           >
             <input name="id" required maxLength={255} pattern=".*\S.*" />
           </Field>
-        </FormDialog>
-      )}
-      {typeof dialog === "object" && (
-        <FormDialog
-          title={`Delete ${dialog.name}?`}
-          submitLabel="Delete"
-          danger
-          onClose={close}
-          onSubmit={() => api.delete(chainPath(dialog.id))}
-        >
-          <p>
-            {dialog.root
-              ? "The built-in chain will take its place."
-              : "Nodes that lead to it will leave on Failure."}
-          </p>
         </FormDialog>
       )}
     </Page>

@@ -16,7 +16,7 @@ export function ChainPanel({ chain, edit }: { chain: Chain; edit: Draft<Chain>["
   return (
     <>
       <p className="muted small">
-        Select a node to configure it. Drag from the dot on its right to another node to connect them.
+        Select a node to configure it. Drag from the dot below it to another node to connect them.
       </p>
       <Field
         label="Chain name"

@@ -20,6 +20,7 @@ import { usePlayback } from "./playback.js";
 import { type ChainDraft, useChainDraft } from "./saving.js";
 import { TestPanel } from "./test-panel.js";
 import { TracePanel } from "./trace-panel.js";
+import { Warnings } from "./warnings.js";
 
 const BACK = { href: "/chains", label: "Rule chains" };
 const TABS = { edit: "Configure", test: "Test", trace: "Trace" };
@@ -170,7 +171,7 @@ function ChainEditor(props: {
   );
 }
 
-function SaveOutcome({ outcome: { error, isConflict, warnings = [] }, save }: ChainDraft): ReactNode {
+function SaveOutcome({ outcome: { error, isConflict, warnings }, save }: ChainDraft): ReactNode {
   return (
     <>
       {error && (
@@ -178,11 +179,7 @@ function SaveOutcome({ outcome: { error, isConflict, warnings = [] }, save }: Ch
           Not saved. {error} {isConflict && <Button onClick={() => void save(true)}>Overwrite it</Button>}
         </Notice>
       )}
-      {warnings.map((warning, at) => (
-        <Notice key={at} tone="warn">
-          {warning}
-        </Notice>
-      ))}
+      <Warnings warnings={warnings} />
     </>
   );
 }

@@ -7,6 +7,7 @@ import { Checkbox, Field } from "../ui/field.js";
 import { Form, type FormValues } from "../ui/form.js";
 import { Notice } from "../ui/states.js";
 import { chainPath, editorHref, findChain, type SavedChain } from "./paths.js";
+import { Warnings } from "./warnings.js";
 
 /** As much of either format as the dialog needs. The server reads the rest. */
 interface Head {
@@ -34,8 +35,7 @@ async function importMany(file: File, overwrite: boolean): Promise<Outcome[]> {
 async function importOne(file: File, id: string, overwrite: boolean): Promise<Outcome[]> {
   if (!overwrite && (await findChain(id)))
     throw new Error(`There is a chain “${id}” already. Give another id, or choose to replace it.`);
-  const saved = await api.put<SavedChain & { name: string }>(chainPath(id), file);
-  return [saved];
+  return [await api.put<SavedChain>(chainPath(id), file)];
 }
 
 export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {
@@ -89,7 +89,7 @@ export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {
   );
 }
 
-function OutcomeView({ id, name, error, warnings = [] }: Outcome): ReactNode {
+function OutcomeView({ id, name, error, warnings }: Outcome): ReactNode {
   if (error || !id)
     return (
       <Notice tone="bad">
@@ -101,11 +101,7 @@ function OutcomeView({ id, name, error, warnings = [] }: Outcome): ReactNode {
       <Notice tone="good">
         Imported <Link href={editorHref(id)}>{name}</Link>.
       </Notice>
-      {warnings.map((warning, at) => (
-        <Notice key={at} tone="warn">
-          {warning}
-        </Notice>
-      ))}
+      <Warnings warnings={warnings} />
     </>
   );
 }

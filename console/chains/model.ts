@@ -60,9 +60,9 @@ export const firstNodeOf = ({ metadata }: Chain): ChainNode | undefined =>
 
 export const isSameRelation = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
 
-/** RuleGo's editor keeps a node's place in the same two fields. */
+/** Not `layoutX` and `layoutY`, which belong to editors that draw from left to right. */
 export function placeOf({ additionalInfo }: ChainNode): Point | undefined {
-  const { layoutX: x, layoutY: y } = additionalInfo ?? {};
+  const { x, y } = (additionalInfo?.place ?? {}) as Values;
   return typeof x === "number" && typeof y === "number" ? { x, y } : undefined;
 }
 
@@ -81,8 +81,8 @@ export const moveNodes = (chain: Chain, places: ReadonlyMap<string, Point>): Cha
     nodes: chain.metadata.nodes.map((node) => {
       const place = places.get(node.id);
       if (!place) return node;
-      const layout = { layoutX: Math.round(place.x), layoutY: Math.round(place.y) };
-      return { ...node, additionalInfo: { ...node.additionalInfo, ...layout } };
+      const rounded = { x: Math.round(place.x), y: Math.round(place.y) };
+      return { ...node, additionalInfo: { ...node.additionalInfo, place: rounded } };
     }),
   });
 

@@ -4,7 +4,7 @@ import type { Chain } from "./model.js";
 /** The answer to storing a chain. */
 export interface SavedChain {
   id: string;
-  root: boolean;
+  name: string;
   warnings: string[];
 }
 

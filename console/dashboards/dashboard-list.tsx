@@ -1,10 +1,11 @@
-import { LayoutDashboard, Plus, Share2, Trash2, Upload } from "lucide-react";
+import { LayoutDashboard, Plus, Share2, Upload } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link, useLocation } from "wouter";
 import { api } from "../api/client.js";
 import { readDocument } from "../editing/files.js";
 import { useIsTenantAdmin, useUser } from "../shell/user.js";
 import { Button, IconButton } from "../ui/button.js";
+import { DeleteButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
@@ -16,7 +17,7 @@ import { Ago } from "../ui/time.js";
 import { type Dashboard, dashboardPath } from "./dashboard.js";
 import { ShareDialog } from "./share-dialog.js";
 
-type Task = { verb: "new" } | { verb: "import" } | { verb: "share" | "delete"; dashboard: Dashboard };
+type Task = { verb: "new" } | { verb: "import" } | { verb: "share"; dashboard: Dashboard };
 
 const hrefOf = ({ id }: Dashboard): string => `/dashboards/${id.id}`;
 
@@ -61,10 +62,10 @@ export function DashboardList(): ReactNode {
             label={`Share ${dashboard.title}`}
             onClick={() => setTask({ verb: "share", dashboard })}
           />
-          <IconButton
-            icon={Trash2}
-            label={`Delete ${dashboard.title}`}
-            onClick={() => setTask({ verb: "delete", dashboard })}
+          <DeleteButton
+            name={dashboard.title}
+            consequence="Its widgets and actions go with it. Devices and their data stay."
+            onDelete={() => api.delete(dashboardPath(dashboard.id.id))}
           />
         </>
       ),
@@ -126,17 +127,6 @@ export function DashboardList(): ReactNode {
         </FormDialog>
       )}
       {task?.verb === "share" && <ShareDialog id={task.dashboard.id.id} onClose={close} />}
-      {task?.verb === "delete" && (
-        <FormDialog
-          title={`Delete ${task.dashboard.title}?`}
-          submitLabel="Delete"
-          danger
-          onClose={close}
-          onSubmit={() => api.delete(dashboardPath(task.dashboard.id.id))}
-        >
-          <p>Its widgets and actions go with it. Devices and their data stay.</p>
-        </FormDialog>
-      )}
     </Page>
   );
 }

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { startGateway } from "../support/gateway.js";
 import { startBrowser } from "./browser.js";
+import { button } from "./dashboards-support.js";
 
 const gateway = await startGateway();
 const { api } = gateway;
 const { open } = await startBrowser(gateway);
 
-const button = (scope, name) => scope.getByRole("button", { name, exact: true });
 const node = (page, name) => page.getByLabel(`Node ${name}`, { exact: true });
 const lit = (page) => page.locator(".chain-node.lit strong").allTextContents();
 
@@ -216,7 +216,7 @@ test("chains of either format are imported, and a bad file is refused with its c
 });
 
 test("a device's messages are traced live, and its dead letter is mended and replayed", async () => {
-  const script = "if (msg.level > 9) throw new Error('<b>too high</b>'); return true;";
+  const script = "if (msg.level > 9) throw new Error('<b>too high</b> ' + msg.level); return true;";
   await store(
     "guard",
     [
@@ -232,7 +232,7 @@ test("a device's messages are traced live, and its dead letter is mended and rep
   await page.getByRole("tab", { name: "Trace" }).click();
   await button(page, "Trace for 15 minutes").click();
   await button(page, "Stop tracing").waitFor();
-  for (const level of [4, 12])
+  for (const level of [4, 12, 13, 14])
     await client.publishAsync("v1/devices/me/telemetry", JSON.stringify({ level }), { qos: 1 });
   await page.getByRole("button", { name: '{"level":4}' }).click();
   await expect.poll(() => lit(page)).toEqual(["check", "save"]);
@@ -240,14 +240,19 @@ test("a device's messages are traced live, and its dead letter is mended and rep
   await page.locator(".chain-node.bad").waitFor();
 
   await page.goto("/chains/dead-letters");
-  const letter = page.getByRole("row").filter({ hasText: "<b>too high</b>" });
-  await letter.getByRole("link", { name: "guard › check" }).click();
+  const letter = (level) => page.getByRole("row").filter({ hasText: `<b>too high</b> ${level}` });
+  await letter(12).getByRole("link", { name: "guard › check" }).click();
   await retype(page, "JS script", "return true;");
   await save(page);
   await page.goBack();
-  await button(letter, "Replay").click();
+  await button(letter(12), "Replay").click();
+  await letter(12).waitFor({ state: "detached" });
+  await button(letter(13), "Discard").click();
+  await button(page.getByRole("dialog"), "Discard").click();
+  await button(page, "Replay many").click();
+  await button(page.getByRole("dialog"), "Replay").click();
   await page.getByText("No dead letters").waitFor();
   await expect
     .poll(async () => (await api.history(device, "level")).map(({ value }) => value))
-    .toEqual([4, 12]);
+    .toEqual([4, 12, 14]);
 });

@@ -108,6 +108,8 @@ test("a dashboard with two states is built in the editor, and its URL holds the 
   await page.getByRole("tab", { name: "Actions" }).click();
   await button(page, "Add to Actions").click();
   await page.getByLabel("Name").fill("Open");
+  // The browser's question whether to discard this is answered with no.
+  await page.keyboard.press("Escape");
   await button(page, "Apply").click();
   await add("Gauge", "Mains");
   await button(page, "Apply").click();

@@ -3,8 +3,9 @@ import { EntityPicker } from "../../editing/entity-picker.js";
 import type { ValueProps } from "../../editing/inputs.js";
 import { SchemaForm } from "../../editing/schema-form.js";
 import type { JsonSchema } from "../../editing/schema.js";
-import { Dialog, FormDialog } from "../../ui/dialog.js";
+import { Dialog } from "../../ui/dialog.js";
 import { Field, Select } from "../../ui/field.js";
+import { Form } from "../../ui/form.js";
 import { Tabs } from "../../ui/tabs.js";
 import {
   checked,
@@ -91,56 +92,63 @@ export function WidgetDialog({ type, states, onApply, onClose, ...props }: Widge
       "The settings are not valid",
     );
     onApply(checked(widgetSchema, { ...widget, settings }, "The widget is not valid"));
+    onClose();
+  };
+  // A stray Escape must not cost a script.
+  const dismiss = (): void => {
+    if (widget === props.widget || confirm("Discard the changes to this widget?")) onClose();
   };
   return (
-    <FormDialog title={name} wide submitLabel="Apply" onSubmit={apply} onClose={onClose}>
-      <Tabs
-        label="Parts"
-        tabs={{ data: "Data", actions: `Actions (${widget.actions.length})` }}
-        value={tab}
-        onChange={setTab}
-      />
-      {tab === "actions" ? (
-        <ActionsForm
-          triggers={triggers}
-          states={states}
-          value={widget.actions}
-          onChange={(actions) => change({ actions })}
+    <Dialog title={name} wide onClose={dismiss}>
+      <Form submitLabel="Apply" onSubmit={apply} onCancel={onClose}>
+        <Tabs
+          label="Parts"
+          tabs={{ data: "Data", actions: `Actions (${widget.actions.length})` }}
+          value={tab}
+          onChange={setTab}
         />
-      ) : (
-        <div className="columns">
-          <div className="stack">
-            <Field label="Title">
-              <input value={widget.title} onChange={(event) => change({ title: event.target.value })} />
-            </Field>
-            <div className="pair">
-              <Field label="Columns">
-                <Select
-                  options={upTo(COLUMNS)}
-                  value={widget.width}
-                  onChange={(event) => change({ width: Number(event.target.value) })}
-                />
+        {tab === "actions" ? (
+          <ActionsForm
+            triggers={triggers}
+            states={states}
+            value={widget.actions}
+            onChange={(actions) => change({ actions })}
+          />
+        ) : (
+          <div className="columns">
+            <div className="stack">
+              <Field label="Title">
+                <input value={widget.title} onChange={(event) => change({ title: event.target.value })} />
               </Field>
-              <Field label="Rows">
-                <Select
-                  options={upTo(MOST_ROWS)}
-                  value={widget.height}
-                  onChange={(event) => change({ height: Number(event.target.value) })}
-                />
-              </Field>
+              <div className="pair">
+                <Field label="Columns">
+                  <Select
+                    options={upTo(COLUMNS)}
+                    value={widget.width}
+                    onChange={(event) => change({ width: Number(event.target.value) })}
+                  />
+                </Field>
+                <Field label="Rows">
+                  <Select
+                    options={upTo(MOST_ROWS)}
+                    value={widget.height}
+                    onChange={(event) => change({ height: Number(event.target.value) })}
+                  />
+                </Field>
+              </div>
+              <SourceFields kinds={sources} value={widget.source} onChange={(source) => change({ source })} />
             </div>
-            <SourceFields kinds={sources} value={widget.source} onChange={(source) => change({ source })} />
+            <div className="stack">
+              <SchemaForm
+                schema={formSchema(SETTINGS[type])}
+                value={widget.settings}
+                onChange={(settings) => change({ settings })}
+              />
+            </div>
           </div>
-          <div className="stack">
-            <SchemaForm
-              schema={formSchema(SETTINGS[type])}
-              value={widget.settings}
-              onChange={(settings) => change({ settings })}
-            />
-          </div>
-        </div>
-      )}
-    </FormDialog>
+        )}
+      </Form>
+    </Dialog>
   );
 }
 

@@ -33,6 +33,7 @@ export class Binding {
   /** What each field last gave or was given, so that a refresh leaves half-typed input alone. */
   private readonly shown = new WeakMap<Element, unknown>();
   private wasSubmitted = false;
+  private isBusy = false;
 
   constructor(
     private readonly root: HTMLElement,
@@ -154,8 +155,10 @@ export class Binding {
     const form = event.target as HTMLFormElement;
     this.wasSubmitted = true;
     this.refresh();
-    if (this.groupOf(form)?.invalid) form.querySelector<HTMLElement>('[aria-invalid="true"]')?.focus();
-    else if (form.dataset.submit) await this.invoke(form.dataset.submit, event);
+    if (this.groupOf(form)?.invalid) return form.querySelector<HTMLElement>('[aria-invalid="true"]')?.focus();
+    if (!form.dataset.submit || this.isBusy) return;
+    this.isBusy = true;
+    await this.invoke(form.dataset.submit, event).finally(() => (this.isBusy = false));
   }
 
   private async invoke(name: string, event: Event): Promise<void> {

@@ -4,7 +4,8 @@ import { api, withQuery } from "../../api/client.js";
 import { useAction, useGet } from "../../api/queries.js";
 import type { EntityId, Page } from "../../api/types.js";
 import { IconButton } from "../../ui/button.js";
-import { Badge, Loaded, Notice, type Tone } from "../../ui/states.js";
+import { Loaded, Notice } from "../../ui/states.js";
+import { Status } from "../../ui/status.js";
 import { Ago } from "../../ui/time.js";
 import type { NamedEntity } from "../place.js";
 import { ActionTable, Chrome, Found, Hint, type WidgetProps } from "./parts.js";
@@ -21,8 +22,6 @@ interface Alarm {
   originatorName: string;
   originatorLabel: string | null;
 }
-
-const TONES: Record<string, Tone> = { CRITICAL: "bad", MAJOR: "bad", MINOR: "warn", WARNING: "warn" };
 
 const originatorOf = (alarm: Alarm): NamedEntity => ({
   entityId: alarm.originator,
@@ -82,12 +81,7 @@ function Alarms({
               { title: "Of", cell: ({ originatorName }) => originatorName },
               {
                 title: "Severity",
-                cell: ({ severity, cleared }) =>
-                  cleared ? (
-                    <Badge tone="good">cleared</Badge>
-                  ) : (
-                    <Badge tone={TONES[severity]}>{severity.toLowerCase()}</Badge>
-                  ),
+                cell: ({ severity, cleared }) => <Status is={cleared ? "cleared" : severity} />,
               },
               { title: "Since", minor: true, cell: ({ startTs }) => <Ago ts={startTs} /> },
             ]}

@@ -49,8 +49,8 @@ export function ChartWidget({ widget, settings: { keys, minutes } }: WidgetProps
     <Chrome widget={widget} entities={entities} tools={reset}>
       <Found entities={entities}>
         {(_first, rows) => {
-          const series = seriesOf(rows, keys);
-          if (series.every(({ points }) => points.length === 0))
+          const series = seriesOf(rows, keys).filter(({ points }) => points.length > 0);
+          if (series.length === 0)
             return (
               <Hint>
                 {keys.length > 0 ? `No numbers in the last ${minutes} minutes.` : "No keys are chosen."}

@@ -1,6 +1,6 @@
 // What all widgets are built from.
 import { ChevronLeft, ChevronRight } from "lucide-react";
-import type { ReactNode } from "react";
+import { type MouseEvent, type ReactNode, useRef } from "react";
 import { Button, IconButton } from "../../ui/button.js";
 import { Loading, Notice } from "../../ui/states.js";
 import { type Column, Table, type TableProps } from "../../ui/table.js";
@@ -104,6 +104,8 @@ export function ActionTable<Row>({
   ...table
 }: ActionTableProps<Row>): ReactNode {
   const { run } = useView();
+  // The table reports a click on a row without its event.
+  const lastClick = useRef<MouseEvent>(undefined);
   const [onRow] = actionsOn(widget, "row");
   const inCell = actionsOn(widget, "cell");
   const shown = columns.map((column, at): Column<Row> => {
@@ -133,12 +135,12 @@ export function ActionTable<Row>({
   );
   const { page, pageSize, total, onPage } = paging;
   return (
-    <>
+    <div className="widget-body" onClickCapture={(event) => (lastClick.current = event)}>
       <Table<Row>
         {...table}
         label={widget.title || "Table"}
         columns={buttons || inCell.length > 0 ? [...shown, { title: "", cell: allButtons }] : shown}
-        onRowClick={onRow && ((row) => run(onRow, { ...triggerOf(row), event: undefined }))}
+        onRowClick={onRow && ((row) => run(onRow, { ...triggerOf(row), event: lastClick.current }))}
       />
       {total > pageSize && (
         <footer className="pager">
@@ -157,6 +159,6 @@ export function ActionTable<Row>({
           />
         </footer>
       )}
-    </>
+    </div>
   );
 }
