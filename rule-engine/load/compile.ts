@@ -6,7 +6,7 @@ import { statePrefix } from "../../services/chains/resume.js";
 import type { Services } from "../../services/services.js";
 import { Chain, ChainNode } from "../chain.js";
 import type { ChainDefinition, NodeEntry } from "../definition.js";
-import type { NodeDefinition, NodeEnvironment } from "../node.js";
+import { FAILURE, type NodeDefinition, type NodeEnvironment } from "../node.js";
 import { parseConfiguration, withVariables } from "./configuration.js";
 
 /** What chains are built with. */
@@ -74,6 +74,7 @@ export async function compileChain(
         withVariables(entry.configuration, variables),
         warn,
       );
+      for (const text of idleEdges(node, definition)) warn(text);
       const created = await definition.create(config, environmentOf(node, entry, source, workshop));
       node.behaviour = typeof created === "function" ? { handle: created } : created;
     } catch (error) {
@@ -81,6 +82,18 @@ export async function compileChain(
     }
   }
   return chain;
+}
+
+/** An output in brackets stands for names that only a message can tell. Any node can fail. */
+function idleEdges({ edges }: ChainNode, { outputs }: NodeDefinition): string[] {
+  const names = [...new Set([...Object.keys(outputs), FAILURE])];
+  if (names.some((name) => name.startsWith("("))) return [];
+  return [...edges]
+    .filter(([relation]) => !names.some((name) => name.toLowerCase() === relation))
+    .map(
+      ([relation, [target]]) =>
+        `No message takes its ${quoted(relation)} connection to ${quoted(target!.id)}. Its relations are: ${names.join(", ")}.`,
+    );
 }
 
 const unknownType = (type: string): Error =>

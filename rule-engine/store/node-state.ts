@@ -1,7 +1,13 @@
 import { invalid } from "../../core/errors.js";
 import { storableText } from "../../core/text.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import { readState, readStateUnder, type StateEntry, writeState } from "../../services/chains/state.js";
+import {
+  countStateUnder,
+  readState,
+  readStateUnder,
+  type StateEntry,
+  writeState,
+} from "../../services/chains/state.js";
 
 // An index entry of PostgreSQL holds about 2,700 bytes.
 const KEY_BYTES = 2000;
@@ -10,6 +16,7 @@ const KEY_BYTES = 2000;
 export class NodeState {
   private readonly known = new Map<string, StateEntry>();
   private readonly changed = new Map<string, StateEntry>();
+  private readonly counts = new Map<string, number>();
 
   /** Without a transaction, it lives in memory alone. */
   constructor(
@@ -35,6 +42,24 @@ export class NodeState {
     return [...this.known.values()]
       .filter((entry) => entry.tenantId === tenantId && entry.key.startsWith(prefix) && this.isLive(entry))
       .map(({ key, value }) => ({ key, value: value as T }));
+  }
+
+  /**
+   * Whether `key` may be set, if `prefix` is to have `most` keys. To spare a read for each key, one that this
+   * batch has not seen counts as new until the limit is reached.
+   */
+  async hasRoomFor(
+    tenantId: string,
+    key: string,
+    { prefix, most }: { prefix: string; most: number },
+  ): Promise<boolean> {
+    const known = this.known.get(tenantId + key);
+    if (known && this.isLive(known)) return true;
+    const count =
+      this.counts.get(tenantId + prefix) ??
+      (this.transaction ? await countStateUnder(this.transaction, tenantId, prefix) : 0);
+    this.counts.set(tenantId + prefix, count + 1);
+    return count < most || (await this.get(tenantId, key)) !== undefined;
   }
 
   set(tenantId: string, key: string, value: unknown, expiresAt?: number): void {

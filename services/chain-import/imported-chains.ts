@@ -3,6 +3,7 @@ import { GatewayError, invalid } from "../../core/errors.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { parseChain } from "../chains/chain-file.js";
 import { type Chains, readChains, type StoredChain } from "../chains/chains.js";
+import { withPasswordsAsSecrets } from "../chains/passwords.js";
 import { convertChain, convertHead, convertMetadata } from "./convert.js";
 import type { ChainHead, ChainMetadata, ExportedChain } from "./format.js";
 import { relink, withoutLinksTo } from "./links.js";
@@ -96,6 +97,6 @@ export class ImportedChains {
   }
 
   private put(definition: unknown): Promise<{ chain: StoredChain; warnings: string[] }> {
-    return this.parts.chains.put(this.tenantId, parseChain(definition));
+    return this.parts.chains.put(this.tenantId, withPasswordsAsSecrets(parseChain(definition)));
   }
 }

@@ -27,25 +27,19 @@ export async function readDocument(bytes: Buffer, notes: string[] = []): Promise
   }
 }
 
-const isThingsBoardExport = ({ nodes }: Record<string, unknown>): boolean =>
-  Array.isArray(nodes) &&
-  nodes.some((node) => isJsonObject(node) && stringifyJson(node.type).startsWith('"org.thingsboard.'));
-
 export interface ChainFile {
   definition: ChainDefinition;
   /** What was guessed, changed or left out in reading it. */
   notes: string[];
 }
 
-/** Every chain comes in through here, so this is where other formats are converted. `id` is for one that has none. */
+/** A chain or a lone endpoint in RuleGo's format. `id` is for one that has none. */
 export async function readChainFile(bytes: Buffer, id: string): Promise<ChainFile> {
   const notes: string[] = [];
   const document = await readDocument(bytes, notes);
   if (isLoneEndpoint(document)) return { definition: parseChain(chainAround(document, id)), notes };
   if (!isJsonObject(document) || !isJsonObject(document.metadata))
     throw invalid("This is not a rule chain.", 'A chain has "ruleChain", and "metadata" with its nodes.');
-  if (isThingsBoardExport(document.metadata))
-    throw invalid("This is a ThingsBoard export.", "Only RuleGo's format is read.");
   const head = isJsonObject(document.ruleChain) ? document.ruleChain : {};
   return { definition: parseChain({ ...document, ruleChain: { ...head, id: head.id || id } }), notes };
 }

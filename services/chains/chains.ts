@@ -65,6 +65,7 @@ export interface ChainReviewer {
 export const CHAINS_CHANGED = defineTopic<{ tenantId: string }>("chains.changed");
 
 const MOST_CHAINS = 1000;
+const MOST_SECRETS = 1000;
 const DEBUG_MODE_MS = 15 * 60_000;
 const FROM = "rule_chain JOIN entity USING (id)";
 const SUMMARY = `${ENTITY_COLUMNS}, chain_id AS "chainId", name, is_root AS root,
@@ -167,6 +168,11 @@ export class Chains {
       if (value === null) sealed.delete(name);
       else sealed.set(name, this.parts.secrets.seal(value, tenantId));
     }
+    if (sealed.size > MOST_SECRETS)
+      throw invalid(
+        `A chain has ${MOST_SECRETS} secrets at most.`,
+        "Set those that it no longer uses to null.",
+      );
     const secrets = Object.fromEntries(sealed);
     const { warnings, timers, endpoints } = await this.reviewer.review(
       { tenantId, definition, allowedPorts: this.parts.settings.inletPorts },

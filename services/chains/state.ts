@@ -30,6 +30,15 @@ export function readStateUnder(sql: Sql, tenantId: string, prefix: string): Prom
   );
 }
 
+export async function countStateUnder(sql: Sql, tenantId: string, prefix: string): Promise<number> {
+  const [row] = await sql.query<{ count: number }>(
+    `SELECT count(*)::int AS count FROM rule_state
+     WHERE tenant_id = $1 AND starts_with(key, $2) AND (expires_at IS NULL OR expires_at > now_ms())`,
+    [tenantId, prefix],
+  );
+  return row!.count;
+}
+
 export async function writeState(transaction: Sql, entries: StateEntry[]): Promise<void> {
   const rows = entries.map((entry) => ({ ...entry, json: JSON.stringify(entry.value) }));
   // In key order, so that two workers take their locks in the same order.

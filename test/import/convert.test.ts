@@ -157,7 +157,7 @@ test("rules check names every node that cannot be converted, and rules test runs
   expect(checked.stdout).toContain(
     'Node "To Kafka": TbKafkaNode is not supported. Node "Hook": proxies are not',
   );
-  expect(checked.stdout).toContain("good.json: ok, 1 nodes");
+  expect(checked.stdout).toContain("good.json: ok, 1 node");
 
   const tests = [
     {

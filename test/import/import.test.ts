@@ -268,3 +268,33 @@ describe("under an imported root", () => {
     });
   });
 });
+
+test("passwords are stored encrypted, read back as references, and still work", async () => {
+  const { url, requests } = await startEndpoint();
+  const document = exported({
+    "Call home": [
+      "RestApiCall",
+      {
+        restEndpointUrlPattern: url,
+        headers: { "X-Api-Key": "hush-key" },
+        proxyPassword: "hush-proxy",
+        credentials: { type: "basic", username: "me", password: "hush $& basic" },
+      },
+    ],
+  });
+  const { uuid } = await api.put("/api/chains/guarded", document);
+  const path = `/api/ruleChain/${uuid}/metadata`;
+  const { credentials } = (await api.get(path)).nodes[0].configuration;
+  expect(credentials.password).toBe("${secrets.Call_home_password}");
+
+  const edited = await api.get(path);
+  edited.nodes[0].configuration.headers["X-Api-Key"] = "hush-new";
+  await api.post("/api/ruleChain/metadata", edited);
+  await endOf("guarded");
+  expect(requests[0].headers).toMatchObject({
+    authorization: `Basic ${btoa("me:hush $& basic")}`,
+    "x-api-key": "hush-new",
+  });
+  const shown = [await gateway.sql("SELECT * FROM rule_chain"), await api.get("/api/ruleChains/export")];
+  expect(JSON.stringify(shown)).not.toContain("hush");
+});

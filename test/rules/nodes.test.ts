@@ -290,3 +290,15 @@ test("messageCount counts each message once, although its batch is rolled back a
   await expect.poll(async () => /[1-9].*,0$/.test((await counts()).join())).toBe(true);
   expect((await counts()).reduce((sum, count) => sum + count)).toBe(5);
 });
+
+test("a full cache refuses new keys, and still takes changes", async () => {
+  const nodes = { set: ["cacheSet", { items: [{ key: "${msg.key}", value: 1 }] }] };
+  const send = await load(gateway, chain(nodes), "crowded");
+  await send({ key: "first" });
+  await gateway.sql(`INSERT INTO rule_state SELECT tenant_id, key || n, value, expires_at
+    FROM rule_state, generate_series(1, 99998) n WHERE key LIKE '%cache/first'`);
+  expect((await send({ key: "last" })).end.relation).toBe("Success");
+  expect((await send({ key: "one more" })).end.error).toContain("The cache is full");
+  expect((await send({ key: "first" })).end.relation).toBe("Success");
+  await gateway.api.delete("/api/chains/crowded");
+});

@@ -169,3 +169,21 @@ test("the nodes page has a section for each type", () => {
     [...NODE_TYPES.keys()].map((type) => `### ${type}`),
   );
 });
+
+test("rules check takes a lone endpoint without its secrets, and warns of a relation that is never given", async () => {
+  const routers = [{ params: ["POST"], from: { path: "/" }, to: { path: "default" } }];
+  const files = {
+    "lone.json": { type: "http", configuration: { apiKey: "${secrets.key}" }, routers },
+    "idle.json": chain({ hot: ["exprFilter", { expr: "true" }], next: ["fork"] }, [
+      "hot>next",
+      "hot>next:true",
+    ]),
+  };
+  const { stdout, status } = await rules("check", files, Object.keys(files));
+  expect(stdout.trim().split("\n")).toEqual([
+    "lone.json: ok, 1 node",
+    'idle.json: warning: Node "hot": No message takes its "success" connection to "next". Its relations are: True, False, Failure.',
+    "idle.json: ok, 2 nodes",
+  ]);
+  expect(status).toBe(0);
+});

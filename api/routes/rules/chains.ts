@@ -6,6 +6,7 @@ import { bodyOf } from "../../../platform/http/server.js";
 import { onlyChain, readAnyChains } from "../../../services/chain-import/files.js";
 import { parseChain } from "../../../services/chains/chain-file.js";
 import type { ChainSummary } from "../../../services/chains/chains.js";
+import { withPasswordsAsSecrets } from "../../../services/chains/passwords.js";
 import { sampleFields, sampleMessage } from "../../../services/chains/sample.js";
 import { exactBody } from "../../input.js";
 import { defineRoute, TENANT } from "../../route.js";
@@ -47,7 +48,7 @@ export const chainRoutes = [
       const id = (await services.chains.find(user.tenantId, params.id))?.chainId ?? params.id;
       const { chain, warnings } = await services.chains.put(
         user.tenantId,
-        parseChain({ ...definition, ruleChain: { ...definition.ruleChain, id } }),
+        withPasswordsAsSecrets(parseChain({ ...definition, ruleChain: { ...definition.ruleChain, id } })),
       );
       return {
         ...summaryJson(chain),

@@ -32,8 +32,9 @@ export async function checkChains(paths: string[], { strict = false }): Promise<
       );
       const warnings = [...chain.notes, ...review.warnings];
       for (const warning of warnings) say(`warning: ${warning}`);
+      const { length } = chain.definition.metadata.nodes;
       if (strict && warnings.length > 0) process.exitCode = 1;
-      else say(`ok, ${chain.definition.metadata.nodes.length} nodes`);
+      else say(`ok, ${length} ${length === 1 ? "node" : "nodes"}`);
     } catch (error) {
       say(`error: ${messageOf(error)}`);
       process.exitCode = 1;

@@ -9,6 +9,7 @@ import { offlineWorkshop } from "../../../rule-engine/offline/workshop.js";
 import type { Hook } from "../../../rule-engine/run/hooks.js";
 import { onlyChain, readAnyChains } from "../../../services/chain-import/files.js";
 import type { ChainSource } from "../../../services/chains/chains.js";
+import { secretsUsedIn } from "../../../services/chains/passwords.js";
 
 export interface LocalChain extends ChainSource {
   notes: string[];
@@ -44,9 +45,8 @@ export function withStandIns(
   { definition, secrets }: LocalChain,
   given: Record<string, string> = {},
 ): Record<string, string> {
-  const used = JSON.stringify(definition.metadata.nodes).matchAll(/\$\{\s*secrets\.([^\s{}]+)\s*\}/g);
   return {
-    ...Object.fromEntries(Array.from(used, ([, name]) => [name!, `secret-${name}`])),
+    ...Object.fromEntries(secretsUsedIn(definition).map((name) => [name, `secret-${name}`])),
     ...secrets,
     ...given,
   };

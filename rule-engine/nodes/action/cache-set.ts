@@ -6,7 +6,8 @@ import { cacheKey, cachePrefix, durationMs } from "../parts/cache.js";
 import { inField, textField, valueField } from "../parts/fields.js";
 
 const LONGEST_VALUE = 65_536;
-/** Keys can come from messages, so without an end to their life there would be none to their number. */
+/** Keys can come from messages, so both their number and their life have an end. */
+const MOST_KEYS = 100_000;
 const LONGEST_LIFE_MS = 365 * 86_400_000;
 
 export const cacheSet = defineNode({
@@ -20,7 +21,11 @@ export const cacheSet = defineNode({
         "Each has a `level` (`chain` or `global`), `key` and `value` templates, and a `ttl` such as `1h`: a year at most, and without one.",
       ),
   }),
-  outputs: { Success: "Unchanged.", Failure: "A key is empty, or a value is over 64 Ki characters." },
+  outputs: {
+    Success: "Unchanged.",
+    Failure:
+      "A key is empty, a value is over 64 Ki characters, or the key is new and its cache has about 100,000.",
+  },
   isSelfContained: true,
   create({ items }, environment) {
     const compiled = items.map(({ level, key, value, ttl }, at) => ({
@@ -29,13 +34,19 @@ export const cacheSet = defineNode({
       value: valueField(`items.${at}.value`, value),
       lifeMs: Math.min(inField(`items.${at}.ttl`, () => durationMs(ttl)) || Infinity, LONGEST_LIFE_MS),
     }));
-    return (message, { store }, visit) => {
+    return async (message, { store }, visit) => {
+      const { tenantId } = message.originator;
       for (const { prefix, name, value, lifeMs } of compiled) {
         const [key, json] = [name(message, visit), stringifyJson(value(message, visit))];
         if (key === "") throw invalid("The key is empty.");
         if (json.length > LONGEST_VALUE)
           throw invalid(`The value of ${quoted(key)} is over ${LONGEST_VALUE} characters.`);
-        store.state.set(message.originator.tenantId, prefix + key, json, store.now() + lifeMs);
+        if (!(await store.state.hasRoomFor(tenantId, prefix + key, { prefix, most: MOST_KEYS })))
+          throw invalid(
+            `The cache is full, at ${MOST_KEYS} keys.`,
+            "Give them a shorter ttl, or remove some with cacheDelete.",
+          );
+        store.state.set(tenantId, prefix + key, json, store.now() + lifeMs);
       }
       return SUCCESS;
     };
