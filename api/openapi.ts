@@ -58,15 +58,25 @@ function bodySchema(body: z.ZodType, name: string): unknown {
   );
 }
 
+/** Without a schema, a route may still read its body, and /docs can send one only if it is declared. */
+function requestBodyOf({ method, body, bodyExample }: Route, operationId: string): object | undefined {
+  if (body) return { required: true, content: json(operationId) };
+  if (method !== "POST" && method !== "PUT") return undefined;
+  return {
+    required: bodyExample !== undefined,
+    content: { "application/json": { schema: {}, example: bodyExample ?? {} } },
+  };
+}
+
 function operationOf(route: Route, url: string, operationId: string): object {
-  const { access, summary, body } = route;
+  const { access, summary } = route;
   return {
     operationId,
     summary: summary.replaceAll("`", ""),
     description: access === "public" ? "Needs no sign-in." : `For ${access.join(", ")}.`,
     security: access === "public" ? [] : [{ token: [] }, { apiKey: [] }],
     parameters: parametersOf(route, url),
-    requestBody: body && { required: true, content: json(operationId) },
+    requestBody: requestBodyOf(route, operationId),
     responses: {
       200: { description: "Success." },
       default: { description: "A refusal that names its cause.", content: json("Error") },

@@ -48,6 +48,8 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown> {
   query?: z.ZodType<Query>;
   /** Numbers in it are plain; use `exactBody` for a device's values. */
   body?: z.ZodType<Body>;
+  /** For /docs, where the route reads its body itself. */
+  bodyExample?: unknown;
   /** The entity that the route is about. The caller must be allowed to read it for GET, else to change it. */
   target?(input: NoInfer<Input<Params, Query, Body>>): EntityId;
   /** The result is sent as JSON, and nothing as an empty 200. */

@@ -1,10 +1,13 @@
 import { z } from "zod";
 import { ENTITY_TYPES, type EntityType } from "../core/entity.js";
+import { quoted } from "../core/errors.js";
 import type { EntityId } from "./route.js";
 
 export { entityId, entityJson } from "../services/entities/json.js";
 
-export const uuid = z.guid().toLowerCase();
+export const uuid = z
+  .guid({ error: ({ input }) => (typeof input === "string" ? `${quoted(input)} is not a UUID` : undefined) })
+  .toLowerCase();
 
 export const name = z.string().trim().min(1, "must not be empty").max(255);
 
@@ -16,11 +19,15 @@ export const jsonObject = z.record(z.string(), z.unknown());
 /** ThingsBoard's Python client spells booleans "True" and "False". */
 export const flag = z.stringbool().meta({ type: "boolean" });
 
+/** Java's and Python's clients say "no bound" with the largest 64-bit integer. */
+export const saturated = (value: number): number =>
+  Math.max(Number.MIN_SAFE_INTEGER, Math.min(Math.floor(value), Number.MAX_SAFE_INTEGER));
+
 export const wholeNumber = z
   .string()
   .regex(/^-?\d+$/, "must be a whole number")
   .meta({ type: "integer" })
-  .transform(Number)
+  .transform((digits) => saturated(Number(digits)))
   .pipe(z.int());
 
 export const upperCase = <const T extends readonly string[]>(choices: T): z.ZodType<T[number]> =>

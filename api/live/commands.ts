@@ -5,8 +5,9 @@ import { parseJson } from "../../core/json/parse.js";
 import { describeIssues } from "../../core/validation.js";
 import { entityDataQuery, entityKey } from "../../services/queries/schema.js";
 import type { RangeRequest } from "../../services/live/series.js";
+import { INTERVAL_TYPES } from "../../services/telemetry/buckets.js";
 import { AGGREGATES } from "../../services/telemetry/history.js";
-import { upperCase, uuid, wholeNumber } from "../schemas.js";
+import { saturated, upperCase, uuid, wholeNumber } from "../schemas.js";
 
 const MOST_KEYS = 1000;
 const USUAL_LIMIT = 100;
@@ -15,10 +16,7 @@ const USUAL_LIMIT = 100;
 const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> =>
   z.preprocess((value) => (value === null || value === "" ? undefined : value), schema.optional());
 
-const whole = z.union(
-  [z.number().transform(Math.floor).pipe(z.int()), wholeNumber],
-  "must be a whole number",
-);
+const whole = z.union([z.number().transform(saturated).pipe(z.int()), wholeNumber], "must be a whole number");
 const count = optional(whole.pipe(z.int().min(0)));
 
 const keyList = z
@@ -30,6 +28,8 @@ const anyKeys = optional(keyList).transform((keys) => (keys?.length ? keys : und
 
 const sampling = z.object({
   interval: count,
+  intervalType: optional(upperCase(INTERVAL_TYPES)),
+  timeZoneId: optional(z.string()),
   limit: count,
   agg: optional(upperCase(["NONE", ...AGGREGATES])),
 });
@@ -56,13 +56,14 @@ export const tailCommand = z.object({ entityId: optional(uuid) });
 
 export function rangeOf(command: z.output<typeof history>): RangeRequest {
   const { keys, startTs = 0, endTs, interval = 0, limit, agg = "NONE" } = command;
-  return { keys, startTs, endTs, interval, limit: limit || USUAL_LIMIT, agg };
+  const { intervalType = "MILLISECONDS", timeZoneId: timeZone = "UTC" } = command;
+  return { keys, startTs, endTs, interval, intervalType, timeZone, limit: limit || USUAL_LIMIT, agg };
 }
 
 /** Without `startTs`, the window ends now. */
 export function windowOf(command: z.output<typeof window>, keys: string[]): RangeRequest {
   const { timeWindow = 0, startTs = Date.now() - timeWindow } = command;
-  return rangeOf({ ...command, keys, startTs, endTs: startTs + timeWindow });
+  return rangeOf({ ...command, keys, startTs, endTs: saturated(startTs + timeWindow) });
 }
 
 const envelope = z.looseObject({

@@ -187,3 +187,13 @@ test("any file gives rows or a refusal, never a crash", async () => {
     { seed: 1, numRuns: 300 },
   );
 });
+
+test("columns may have other names, and the usual ones are then keys", async () => {
+  const file = "Messwerte\nDatum;UHRZEIT;Gerät;time\n31.01.2026;12:00Z;Küche;5\n";
+  const columnNames = { date: "datum", time: "Uhrzeit", device: "Gerät" };
+  expect(await read(file, { columnNames })).toEqual([`Küche ${NOON} {"time":5}`]);
+  await expect(read(file, { columnNames: { ...columnNames, device: "Raum" } })).rejects.toThrow(
+    'no column "Raum" for the device',
+  );
+  await expect(read("Zeit;t\n1;2\n")).rejects.toThrow("--time-column");
+});

@@ -18,21 +18,30 @@ export interface HistoryColumns extends Partial<Record<Role, number>> {
   values: Map<number, string>;
 }
 
-const roleOf = (name: string): Role | undefined =>
-  (Object.keys(ROLES) as Role[]).find((role) => ROLES[role].test(plainName(name)));
+/** What a file calls these columns, in place of the usual names. */
+export type ColumnNames = Partial<Record<Role, string | undefined>>;
+
+const ALL_ROLES = Object.keys(ROLES) as Role[];
+
+const isNamed = (cell: string, name: string): boolean =>
+  cell !== "" && plainName(cell.normalize()) === plainName(name.normalize());
+
+const roleOf = (cell: string, names: ColumnNames = {}): Role | undefined =>
+  ALL_ROLES.find((role) => names[role] && isNamed(cell, names[role])) ??
+  ALL_ROLES.find((role) => !names[role] && ROLES[role].test(plainName(cell)));
 
 /** A telemetry key of this name must be marked as text in a header. */
 export const isReservedName = (name: string): boolean => roleOf(name) !== undefined;
 
-export const hasTimeColumn = (cells: string[]): boolean =>
-  cells.some((cell) => !cell.endsWith(":") && ["time", "date"].includes(roleOf(cell) ?? ""));
+export const hasTimeColumn = (cells: string[], names: ColumnNames): boolean =>
+  cells.some((cell) => !cell.endsWith(":") && ["time", "date"].includes(roleOf(cell, names) ?? ""));
 
-export function historyColumns(header: string[]): HistoryColumns {
+export function historyColumns(header: string[], names: ColumnNames): HistoryColumns {
   const columns: HistoryColumns = { values: new Map() };
   const keys = new Set<string>();
   const isLong = header.some((name) => plainName(name) === "value");
   header.forEach((name, at) => {
-    const role = roleOf(name);
+    const role = roleOf(name, names);
     const key = readText(name, isReservedName);
     if (role && (role !== "key" || isLong)) {
       if (columns[role] !== undefined)
@@ -49,6 +58,9 @@ export function historyColumns(header: string[]): HistoryColumns {
       columns.values.set(at, key);
     }
   });
+  for (const role of ALL_ROLES)
+    if (names[role] && columns[role] === undefined)
+      throw invalid(`The header has no column ${quoted(names[role])} for the ${role}.`);
   if (columns.key !== undefined && columns.values.size > 1)
     throw invalid("A file with the columns key and value can have no others but time and device.");
   return columns;

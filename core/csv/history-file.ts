@@ -6,7 +6,7 @@ import { readTimestamp } from "../payload/timestamp.js";
 import { storableValues } from "../payload/values.js";
 import { timeZoneNamed } from "../time-zone.js";
 import { readText, readValue } from "./cells.js";
-import { hasTimeColumn, type HistoryColumns, historyColumns } from "./history-columns.js";
+import { type ColumnNames, hasTimeColumn, type HistoryColumns, historyColumns } from "./history-columns.js";
 import { type DecimalMark, DecimalMarks } from "./numbers.js";
 import { checkWidth, filledCells, openSheet, type Row, rowProblem, type Sheet } from "./sheet.js";
 import { LONGEST_ROW, peek } from "./text.js";
@@ -25,6 +25,7 @@ export interface HistoryFileOptions {
   timeZone?: string | undefined;
   dateOrder?: DateOrder | undefined;
   decimal?: DecimalMark | undefined;
+  columnNames?: ColumnNames;
 }
 
 type OpenText = () => AsyncIterable<string>;
@@ -44,11 +45,11 @@ export async function* readHistoryFile(
     for await (const { line, text } of linesOf(whole)) yield attempt(line, () => jsonReading(text), options);
     return;
   }
-  const first = await openHistorySheet(whole);
+  const first = await openHistorySheet(whole, options);
   const zone = options.timeZone === undefined ? undefined : await timeZoneNamed(options.timeZone);
   const reader = new RowReader(first, new TimeReader({ zone, order: options.dateOrder }), options);
   await reader.survey(first.rows);
-  for await (const row of (await openHistorySheet(open())).rows)
+  for await (const row of (await openHistorySheet(open(), options)).rows)
     yield attempt(row.line, () => reader.read(row), options);
 }
 
@@ -69,10 +70,14 @@ function refuse(_code: string, problem: string): never {
   throw invalid(problem.replace("was skipped", "cannot be stored"));
 }
 
-const openHistorySheet = (text: AsyncIterable<string>): Promise<Sheet> =>
+const openHistorySheet = (
+  text: AsyncIterable<string>,
+  { columnNames = {} }: HistoryFileOptions,
+): Promise<Sheet> =>
   openSheet(text, {
-    headerTests: [(cells) => filledCells(cells) > 1 && hasTimeColumn(cells)],
-    headerHint: "It needs a column named time, timestamp, ts or date, and one for each key.",
+    headerTests: [(cells) => filledCells(cells) > 1 && hasTimeColumn(cells, columnNames)],
+    headerHint:
+      "It needs a column named time, timestamp, ts, date or what --time-column says, and one for each key.",
   });
 
 class RowReader {
@@ -86,10 +91,13 @@ class RowReader {
     options: HistoryFileOptions,
   ) {
     this.header = header;
-    this.columns = historyColumns(header);
+    this.columns = historyColumns(header, options.columnNames ?? {});
     this.marks = new DecimalMarks(delimiter, options.decimal);
     if (this.columns.device === undefined && !options.device)
-      throw invalid("The file has no column named device.", "Add one, or name the device with --device.");
+      throw invalid(
+        "The file has no column named device.",
+        "Name the column with --device-column, or the device with --device.",
+      );
   }
 
   /** Throws for a file that stays ambiguous. */

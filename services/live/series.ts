@@ -1,15 +1,14 @@
 import { invalid } from "../../core/errors.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import { limitedBuckets } from "../telemetry/buckets.js";
+import { bucketsOf, dividesRange, type Intervals } from "../telemetry/buckets.js";
 import { type Aggregate, ALL_TIME, readAggregates, readHistory } from "../telemetry/history.js";
 import { type Point, readLatest } from "../telemetry/latest.js";
 import type { TimeRange } from "../telemetry/pages.js";
 import type { LivePoint } from "./changes.js";
 
-export interface RangeRequest extends TimeRange {
+export interface RangeRequest extends TimeRange, Intervals {
   keys: string[];
-  interval: number;
   limit: number;
   agg: Aggregate | "NONE";
 }
@@ -33,16 +32,18 @@ const livePoint = (key: string, { ts, value }: Point): LivePoint => [key, ts, st
 export async function readRange(
   sql: Sql,
   entityId: string,
-  { keys, startTs, endTs, interval, limit, agg }: RangeRequest,
+  request: RangeRequest,
   room: Room,
 ): Promise<LivePoint[]> {
+  const { keys, startTs, endTs, limit, agg } = request;
   if (startTs > endTs) throw invalid(`startTs (${startTs}) is after endTs (${endTs}).`);
+  const buckets = agg !== "NONE" && dividesRange(request) && (await bucketsOf({ startTs, endTs }, request));
   const found: LivePoint[] = [];
   for (const key of keys) {
     const series = { entityId, key, startTs, endTs };
-    const points = await (agg === "NONE" || interval === 0
+    const points = await (agg === "NONE" || !buckets
       ? readHistory(sql, series, Math.min(limit, room.points + 1), "DESC")
-      : readAggregates(sql, series, agg, limitedBuckets(series, interval)));
+      : readAggregates(sql, series, agg, buckets));
     if ((room.points -= points.length) < 0)
       throw invalid(`The frame would hold more than ${MOST_FRAME_POINTS} points.`, "Use a lower limit.");
     for (const point of points) found.push(livePoint(key, point));
@@ -77,7 +78,7 @@ export class SeriesCursor {
     for (const [key, ts, json] of await this.latest())
       this.advance(ts < window.endTs ? [key, ts, json] : [key, window.endTs - 1, null]);
     const points = await readRange(this.sql, this.entityId, window, room);
-    if (window.agg === "NONE" || window.interval === 0) this.expectEchoes(points);
+    if (window.agg === "NONE" || !dividesRange(window)) this.expectEchoes(points);
     return points;
   }
 

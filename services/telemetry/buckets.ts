@@ -9,6 +9,16 @@ export const CALENDAR_INTERVALS = ["WEEK", "WEEK_ISO", "MONTH", "QUARTER"] as co
 
 export type CalendarInterval = (typeof CALENDAR_INTERVALS)[number];
 
+export const INTERVAL_TYPES = ["MILLISECONDS", ...CALENDAR_INTERVALS] as const;
+
+/** How a user wants a range divided. */
+export interface Intervals {
+  intervalType: (typeof INTERVAL_TYPES)[number];
+  /** In ms; the calendar's types ignore it. */
+  interval: number;
+  timeZone: string;
+}
+
 export const MOST_BUCKETS = 700;
 
 export const tooManyBuckets = (): Error =>
@@ -50,4 +60,15 @@ export async function calendarBuckets(
     startTs = endTs;
   }
   return (ts) => buckets.find(({ endTs }) => ts < endTs)!;
+}
+
+/** An interval of 0 ms asks for raw points, as in ThingsBoard. */
+export const dividesRange = ({ intervalType, interval }: Intervals): boolean =>
+  intervalType !== "MILLISECONDS" || interval > 0;
+
+export async function bucketsOf(range: TimeRange, intervals: Intervals): Promise<Buckets> {
+  const { intervalType, interval, timeZone } = intervals;
+  return intervalType === "MILLISECONDS"
+    ? limitedBuckets(range, interval)
+    : calendarBuckets(range, intervalType, timeZone);
 }

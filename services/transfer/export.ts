@@ -132,3 +132,11 @@ export async function* deviceSources(
     after = devices[DEVICES_AT_ONCE - 1]?.name;
   }
 }
+
+export async function hasProfile(sql: Sql, tenantId: string, name: string): Promise<boolean> {
+  const found = await sql.query("SELECT FROM device_profile WHERE tenant_id = $1 AND name = $2", [
+    tenantId,
+    name,
+  ]);
+  return found.length > 0;
+}

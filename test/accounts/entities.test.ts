@@ -53,6 +53,28 @@ describe("assets", () => {
     expect(await gateway.sql("SELECT error FROM dead_letter")).toEqual([]);
   });
 
+  test("get a name of their own with UNIQUIFY, but keep it when they are saved again", async () => {
+    const save = (body) => api.post("/api/asset?nameConflictPolicy=UNIQUIFY", body);
+    const name = unique("asset");
+    const first = await save({ name });
+    expect((await save({ name })).name).toMatch(new RegExp(`^${name}_\\w{6}$`));
+    expect((await save(first)).name).toBe(name);
+  });
+
+  test.each(["asset", "device"])(
+    "and devices list the types in use, a customer its own: %s",
+    async (kind) => {
+      const customer = await createCustomer(api);
+      await api.post(`/api/${kind}`, { name: unique(kind), type: "theirs", customerId: customer.json.id });
+      await api.post(`/api/${kind}`, { name: unique(kind), type: "ours" });
+      expect(await customer.api.get(`/api/${kind}/types`)).toEqual([
+        { tenantId: customer.json.tenantId, entityType: kind.toUpperCase(), type: "theirs" },
+      ]);
+      expect(await api.get(`/api/${kind}/types`)).toContainEqual(expect.objectContaining({ type: "ours" }));
+      expect(await refusal("GET", `/api/${kind}/typos`)).toMatch(/"typos" is not a UUID/);
+    },
+  );
+
   test("that arrive together share one new profile", async () => {
     const assets = await Promise.all(Array.from({ length: 6 }, () => createAsset({ type: "together" })));
     expect(new Set(assets.map(({ assetProfileId }) => assetProfileId.id)).size).toBe(1);
@@ -271,6 +293,8 @@ test("the OpenAPI document has every route, and its page needs nothing from outs
     Object.values(path).map(({ operationId }) => operationId),
   );
   expect(operationIds.filter((id, n) => operationIds.indexOf(id) !== n)).toEqual([]);
+  const changes = Object.values(document.paths).flatMap(({ post, put }) => [post ?? [], put ?? []].flat());
+  expect(changes.filter(({ requestBody }) => !requestBody).map(({ operationId }) => operationId)).toEqual([]);
   expect(document.components.schemas.postAlarm.required).toEqual(["type", "originator", "severity"]);
   expect(document.paths["/api/customers"].get.parameters).toContainEqual(
     expect.objectContaining({

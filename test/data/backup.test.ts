@@ -51,7 +51,11 @@ test.each([
   ["an outside PostgreSQL", false],
 ])("it restores into %s", async (_, embedded) => {
   const copy = await prepareGateway({ embedded });
-  await succeeds(tidegate(copy, ["restore", backup]));
+  const restoring = tidegate(copy, ["restore", backup, "--data-dir", copy.dataDir]);
+  await succeeds(restoring);
+  expect((await restoring).stdout).toContain(
+    `Start it with${embedded ? "" : " the same DATABASE_URL and"}: tidegate serve --data-dir ${copy.dataDir}`,
+  );
   await copy.start();
   await ledger.expectStoredOnceInOrder(copy);
   expect(await copy.api.history(expiring, "a")).toEqual([{ ts: 1, value: "tab\t\\." }]);

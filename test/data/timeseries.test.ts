@@ -96,6 +96,16 @@ describe("deleting", () => {
   });
 });
 
+test("the ends of a 64-bit integer mean no bound", async () => {
+  const device = await api.createDevice();
+  await save(device, points("a", 1, 2));
+  const [least, most] = [-(2n ** 63n), 2n ** 63n - 1n];
+  const range = `keys=a&startTs=${least}&endTs=${most}`;
+  expect((await api.get(`${device.data}/values/timeseries?${range}&limit=${most}`)).a).toHaveLength(2);
+  await api.delete(`${device.data}/timeseries/delete?${range}`);
+  expect(await times(device, "a")).toEqual([]);
+});
+
 describe("calendar intervals", () => {
   const at = Date.parse;
   const range = `startTs=${at("2026-03-15T00:00Z")}&endTs=${at("2026-04-10T00:00Z")}`;

@@ -51,6 +51,14 @@ describe("history", () => {
     });
   });
 
+  test.each([
+    ["type=boilr", /profile named "boilr" was not found/],
+    ["startTs=2&endTs=1", /start \(2\) is after the end \(1\)/],
+  ])("is not exported empty for the slip %s", async (query, message) => {
+    expect((await api.call("GET", `/api/timeseries/export?${query}`)).body.message).toMatch(message);
+    expect((await api.call("GET", "/api/timeseries/export?type=default&endTs=0")).status).toBe(200);
+  });
+
   test.each(["csv", "jsonl"])("comes back from a %s export as it was", async (format) => {
     const device = await api.createDevice();
     const values =
@@ -83,15 +91,19 @@ describe("history", () => {
     const device = await api.createDevice();
     const file = await fileWith(
       "long.csv",
-      `ts,device,key,value\n${NOON},${device.name},t,1\nsoon,${device.name},t,2\n${NOON},nobody,t,3\n`,
+      `Zeit,Gerät,key,value\n${NOON},${device.name},t,1\n${NOON},nobody,t,3\nsoon,${device.name},t,2\n`,
     );
     const env = { TIDEGATE_DATA_DIR: gateway.dataDir, NODE: process.execPath, CLI, FILE: file };
-    const { stdout, status } = await run("script", ["-qec", '"$NODE" "$CLI" import "$FILE"', "/dev/null"], {
-      env,
-      input: undefined,
-    });
+    const { stdout, status } = await run(
+      "script",
+      ["-qec", '"$NODE" "$CLI" import "$FILE" --time-column zeit --device-column gerät', "/dev/null"],
+      {
+        env,
+        input: undefined,
+      },
+    );
     expect(stdout).toMatch(
-      /Reading: 100%[^]*Line 3: "soon" is not a time[^]*Line 4: No device is named "nobody"[^]*Bad rows: 2/,
+      /Reading: 100%[^]*Line 3: No device is named "nobody"[^]*Line 4: "soon" is not a time[^]*1 point from 1 row. Bad rows: 2/,
     );
     expect(status).toBe(1);
     expect(await api.history(device, "t")).toEqual([{ ts: NOON, value: 1 }]);
@@ -140,7 +152,7 @@ describe("devices", () => {
       "import-devices",
       await fileWith("devices.csv", iconv.encode(text, "windows-1252")),
     );
-    expect(stdout).toBe("Created 1 devices and updated 0. Bad rows: 0.\n");
+    expect(stdout).toBe("Created 1 device and updated 0. Bad rows: 0.\n");
     const device = await deviceNamed("Küche");
     expect(device.json).toMatchObject({ label: "Süd", additionalInfo: { gateway: true } });
     expect(await api.attributes(device, "SHARED_SCOPE")).toEqual({ Soll: 21.5 });

@@ -142,6 +142,25 @@ test("entity data: a page, then updates, and a later command adds to it", async 
   ]);
 });
 
+test("history takes calendar intervals, and the largest 64-bit integer as its end", async () => {
+  const [device, socket, at] = [await api.createDevice(), await connect(), Date.parse];
+  await save(device, [
+    { ts: "2026-03-30T12:00Z", values: { t: 1 } },
+    { ts: "2026-03-31T22:30Z", values: { t: 2 } },
+    { ts: "2026-04-01T12:00Z", values: { t: 4 } },
+  ]);
+  const history = about(device, { type: "TIMESERIES_HISTORY", keys: "t" });
+  const range = { startTs: at("2026-03-30T22:00Z") - 86_400_000, endTs: at("2026-04-01T22:00Z") };
+  const monthly = { ...range, agg: "SUM", intervalType: "MONTH", timeZoneId: "Europe/Berlin" };
+  expect((await socket.ask({ ...history, ...monthly, cmdId: 1 })).data.t).toEqual([
+    [at("2026-03-30T22:00Z"), "1"],
+    [at("2026-04-01T10:00Z"), "6"],
+  ]);
+  const endless = JSON.stringify({ cmds: [{ ...history, cmdId: 2, endTs: "END" }] });
+  socket.send(endless.replace('"END"', "9223372036854775807"));
+  expect((await socket.next(2)).data.t).toHaveLength(3);
+});
+
 test("bad commands are answered with their cause, and the socket stays", async () => {
   const socket = await connect();
   socket.send("{nonsense");

@@ -1,8 +1,10 @@
 import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page } from "../../../core/page.js";
+import { randomToken } from "../../../core/random.js";
 import { type Asset, assetInfoJson, assetJson, ASSETS, saveAsset } from "../../../services/assets/assets.js";
 import { commitChange } from "../../../services/entities/events.js";
+import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { mayUse } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
@@ -15,6 +17,7 @@ import {
   optionalText,
   pageQuery,
   savedEntity,
+  upperCase,
   uuid,
 } from "../../schemas.js";
 import { ofCustomer } from "./customers.js";
@@ -43,6 +46,7 @@ export const assetRoutes = [
     url: "/api/asset",
     summary: "Create an asset; with `id`, replace one.",
     access: TENANT_OR_CUSTOMER,
+    query: z.object({ nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL") }),
     body: savedEntity.extend({
       name,
       type: z.string().trim().max(255).nullish(),
@@ -52,12 +56,16 @@ export const assetRoutes = [
       additionalInfo: jsonObject.nullish(),
     }),
     async handle(call) {
-      const { services, body, user, authorize } = call;
+      const { services, query, body, user, authorize } = call;
       const target = await saveTarget(call, "ASSET", body);
       const profile =
         body.assetProfileId && (await authorize({ entityType: "ASSET_PROFILE", id: body.assetProfileId.id }));
+      const needsSuffix =
+        query.nameConflictPolicy === "UNIQUIFY" &&
+        !body.id &&
+        (await ASSETS.findByName(services.database, user.tenantId, body.name));
       const fields = {
-        name: body.name,
+        name: needsSuffix ? `${body.name}_${randomToken(6)}` : body.name,
         label: body.label,
         profileId: profile?.id,
         type: body.type || undefined,
@@ -128,6 +136,13 @@ export const assetRoutes = [
     ...ofCustomer,
     query: listQuery,
     handle: async (call) => mapPage(await listAssets(call, call.entity.id), assetInfoJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/asset/types",
+    summary: "The profile names of the assets that the caller may see.",
+    access: TENANT_OR_CUSTOMER,
+    handle: ({ services, user }) => typesInUse(services.database, "ASSET", user),
   }),
   defineRoute({
     method: "GET",

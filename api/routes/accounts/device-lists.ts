@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import { deviceInfoJson, getDeviceInfo, listDeviceInfos } from "../../../services/entities/device-infos.js";
+import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { deviceJson } from "../../../services/devices/device-json.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
@@ -57,5 +58,12 @@ export const deviceListRoutes = [
     query: typeQuery,
     handle: async ({ services, entity: { tenantId, id }, query }) =>
       mapPage(await services.devices.list({ tenantId, customerId: id, type: query.type }, query), deviceJson),
+  }),
+  defineRoute({
+    method: "GET",
+    url: "/api/device/types",
+    summary: "The profile names of the devices that the caller may see.",
+    access: TENANT_OR_CUSTOMER,
+    handle: ({ services, user }) => typesInUse(services.database, "DEVICE", user),
   }),
 ];

@@ -43,6 +43,7 @@ export const changeRoutes = [
     summary: "Store telemetry without the rule chain, for `ttl` seconds if given. `scope` is any word.",
     ...ofEntity,
     params: entityParams.extend({ ttl: wholeNumber.pipe(z.int().min(0)).optional() }),
+    bodyExample: { temperature: 25 },
     handle: async ({ services, entity, user, params, request }) =>
       services.timeseries.save(
         entity,

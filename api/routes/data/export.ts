@@ -1,8 +1,13 @@
 import { Readable } from "node:stream";
 import { z } from "zod";
-import { notFound, quoted } from "../../../core/errors.js";
+import { invalid, notFound, quoted } from "../../../core/errors.js";
 import { ALL_TIME } from "../../../services/telemetry/history.js";
-import { deviceSources, exportHistory, type ExportRequest } from "../../../services/transfer/export.js";
+import {
+  deviceSources,
+  exportHistory,
+  type ExportRequest,
+  hasProfile,
+} from "../../../services/transfer/export.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { wholeNumber } from "../../schemas.js";
@@ -25,6 +30,7 @@ async function sendExport(
   what: Pick<ExportRequest, "sources" | "hasDeviceColumn">,
 ): Promise<unknown> {
   const { format, startTs = ALL_TIME.startTs, endTs = ALL_TIME.endTs } = query;
+  if (startTs > endTs) throw invalid(`The start (${startTs}) is after the end (${endTs}).`);
   const text = await exportHistory(services.database, {
     ...what,
     format,
@@ -63,6 +69,8 @@ export const exportRoutes = [
       for (const name of names ?? [])
         if (!(await services.devices.findByName(user.tenantId, name)))
           throw notFound(`A device named ${quoted(name)}`);
+      if (query.type !== undefined && !(await hasProfile(services.database, user.tenantId, query.type)))
+        throw notFound(`A device profile named ${quoted(query.type)}`);
       const filter = { names, type: query.type };
       return sendExport(call, {
         sources: () => deviceSources(services.database, user.tenantId, filter),

@@ -83,6 +83,7 @@ export const importRoutes = [
     url: "/api/timeseries/import",
     summary: "Store `[{device, ts, values}]` by device name, without events. Answers `{unknownDevices}`.",
     access: TENANT,
+    bodyExample: [{ device: "boiler", ts: 1_769_860_800_000, values: { temperature: 25 } }],
     handle: async ({ services, user, request }) => ({
       unknownDevices: await importHistory(
         services.database,

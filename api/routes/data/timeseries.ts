@@ -2,15 +2,9 @@ import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import {
-  type Buckets,
-  CALENDAR_INTERVALS,
-  calendarBuckets,
-  limitedBuckets,
-} from "../../../services/telemetry/buckets.js";
+import { bucketsOf, dividesRange, INTERVAL_TYPES } from "../../../services/telemetry/buckets.js";
 import { AGGREGATES, readAggregates, readHistory } from "../../../services/telemetry/history.js";
 import { type Point, readLatest, telemetryKeys } from "../../../services/telemetry/latest.js";
-import type { TimeRange } from "../../../services/telemetry/pages.js";
 import { defineRoute } from "../../route.js";
 import { flag, upperCase, wholeNumber } from "../../schemas.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
@@ -24,7 +18,7 @@ const valuesQuery = keysQuery.extend({
   orderBy: upperCase(["ASC", "DESC"]).default("DESC"),
   agg: upperCase(["NONE", ...AGGREGATES]).default("NONE"),
   interval: wholeNumber.pipe(z.int().min(0)).default(0),
-  intervalType: upperCase(["MILLISECONDS", ...CALENDAR_INTERVALS]).default("MILLISECONDS"),
+  intervalType: upperCase(INTERVAL_TYPES).default("MILLISECONDS"),
   timeZone: z.string().default("UTC"),
   useStrictDataTypes: flag.default(false),
 });
@@ -43,19 +37,11 @@ async function latestOf(
   ]);
 }
 
-/** None for raw points. */
-async function bucketsOf(range: TimeRange, query: ValuesQuery): Promise<Buckets | undefined> {
-  const { agg, interval, intervalType, timeZone } = query;
-  if (agg === "NONE") return undefined;
-  if (intervalType !== "MILLISECONDS") return calendarBuckets(range, intervalType, timeZone);
-  return interval === 0 ? undefined : limitedBuckets(range, interval);
-}
-
 async function rangeOf(sql: Sql, entityId: string, query: ValuesQuery): Promise<[string, Point[]][]> {
   const { startTs, endTs, agg } = query;
   if (startTs === undefined || endTs === undefined) throw invalid("A range needs both startTs and endTs.");
   if (startTs > endTs) throw invalid(`startTs (${startTs}) is after endTs (${endTs}).`);
-  const buckets = await bucketsOf({ startTs, endTs }, query);
+  const buckets = agg !== "NONE" && dividesRange(query) && (await bucketsOf({ startTs, endTs }, query));
   const found: [string, Point[]][] = [];
   let room = MOST_POINTS;
   for (const key of keysOf(query) ?? []) {

@@ -6,7 +6,7 @@ import { VERSION } from "../../package.js";
 import type { InstallationOptions } from "./backup.js";
 import { writeWhole } from "./files.js";
 import { currentSecretKey, runningUrl, withDatabase } from "./installation.js";
-import { megabytes, Progress } from "./progress.js";
+import { sizeOf, Progress } from "./progress.js";
 
 export async function backUp(
   path: string,
@@ -31,7 +31,7 @@ export async function backUp(
       });
       async function* counted(): AsyncGenerator<Buffer> {
         for await (const piece of writeArchive(sections)) {
-          progress.show(`Backing up: ${megabytes((bytes += piece.length))}`);
+          progress.show(`Backing up: ${sizeOf((bytes += piece.length))}`);
           yield piece;
         }
       }
@@ -39,7 +39,7 @@ export async function backUp(
     }),
   );
   console.error(
-    `Wrote ${megabytes(bytes)} to ${path}. It holds device tokens` +
+    `Wrote ${sizeOf(bytes)} to ${path}. It holds device tokens` +
       (holdsKey
         ? " and the secret key: keep it private."
         : ", but not the secret key: keep that too, since stored secrets need it."),

@@ -5,7 +5,7 @@ import { codeOf, invalid, messageOf } from "../../../core/errors.js";
 import { timeZoneNamed } from "../../../core/time-zone.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { writeWhole } from "./files.js";
-import { megabytes, Progress } from "./progress.js";
+import { sizeOf, Progress } from "./progress.js";
 
 interface ExportOptions extends ClientOptions {
   type?: string;
@@ -30,7 +30,7 @@ async function* bodyOf(response: Response, progress?: Progress): AsyncGenerator<
   let bytes = 0;
   try {
     for await (const piece of (response.body ?? []) as AsyncIterable<Uint8Array>) {
-      progress?.show(`Exporting: ${megabytes((bytes += piece.length))}`);
+      progress?.show(`Exporting: ${sizeOf((bytes += piece.length))}`);
       yield piece;
     }
   } catch (error) {

@@ -6,7 +6,7 @@ import type { ImportResult } from "../../../services/transfer/bulk-import.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";
-import { megabytes, Progress } from "./progress.js";
+import { countOf, sizeOf, Progress } from "./progress.js";
 
 const MOST_BYTES = 16e6;
 
@@ -15,7 +15,7 @@ async function run(path: string, options: ClientOptions & TextFileOptions): Prom
   const result = await Progress.during(async (progress) => {
     const input = await InputFile.open(path, progress);
     if (input.size > MOST_BYTES)
-      throw invalid(`The file is over ${megabytes(MOST_BYTES)}.`, "Import it in parts.");
+      throw invalid(`The file is over ${sizeOf(MOST_BYTES)}.`, "Import it in parts.");
     let file = "";
     for await (const piece of input.text("Reading", options)) file += piece;
     const { header, delimiter } = await openSheet([file], {
@@ -41,7 +41,9 @@ async function run(path: string, options: ClientOptions & TextFileOptions): Prom
   if (result.errors > 0) process.exitCode = 1;
   if (options.json) return printJson(result);
   for (const problem of result.errorsList) console.error(printable(problem));
-  console.log(`Created ${result.created} devices and updated ${result.updated}. Bad rows: ${result.errors}.`);
+  console.log(
+    `Created ${countOf(result.created, "device")} and updated ${result.updated}. Bad rows: ${result.errors}.`,
+  );
 }
 
 export const importDevicesCommand = (): Command =>

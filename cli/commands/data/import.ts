@@ -7,21 +7,26 @@ import { stringifyJson } from "../../../core/json/stringify.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";
-import { Progress } from "./progress.js";
+import { countOf, Progress } from "./progress.js";
 
 interface ImportOptions extends ClientOptions, TextFileOptions {
   device?: string;
   timeZone?: string;
   dateOrder?: DateOrder;
+  timeColumn?: string;
+  dateColumn?: string;
+  deviceColumn?: string;
 }
 
 const REQUEST_LENGTH = 512 * 1024;
 const MOST_REPORTS = 100;
 
-/** Sends readings in batches, and keeps count. */
+type Pending = Pick<HistoryReading, "line" | "device"> & { points: number; json: string };
+
+/** Sends readings in batches, and keeps count. A bad row waits with its batch, so reports follow the file. */
 class Upload {
   readonly totals = { rows: 0, points: 0, badRows: 0 };
-  private batch: (Omit<HistoryReading, "ts" | "values"> & { points: number; json: string })[] = [];
+  private batch: (Pending | string)[] = [];
   private length = 0;
 
   constructor(
@@ -29,13 +34,21 @@ class Upload {
     private readonly progress: Progress,
   ) {}
 
-  async add({ line, device, ts, values }: HistoryReading): Promise<void> {
-    const [points, json] = [Object.keys(values).length, stringifyJson({ device, ts, values })];
-    if (points > 0) this.batch.push({ line, device, points, json });
-    if ((this.length += json.length) >= REQUEST_LENGTH) await this.flush();
+  /** A string is what is wrong with a row. */
+  async add(row: HistoryReading | string): Promise<void> {
+    if (typeof row === "string") {
+      this.batch.push(row);
+      this.length += row.length;
+    } else {
+      const { line, device, ts, values } = row;
+      const [points, json] = [Object.keys(values).length, stringifyJson({ device, ts, values })];
+      if (points > 0) this.batch.push({ line, device, points, json });
+      this.length += json.length;
+    }
+    if (this.length >= REQUEST_LENGTH) await this.flush();
   }
 
-  reject(problem: string): void {
+  private reject(problem: string): void {
     if (++this.totals.badRows <= MOST_REPORTS) this.progress.note(printable(problem));
     else if (this.totals.badRows === MOST_REPORTS + 1)
       this.progress.note("Further bad rows are only counted.");
@@ -44,16 +57,19 @@ class Upload {
   async flush(): Promise<void> {
     const batch = this.batch.splice(0);
     this.length = 0;
-    const body = `[${batch.map(({ json }) => json).join()}]`;
+    const body = `[${batch.flatMap((row) => (typeof row === "string" ? [] : row.json)).join()}]`;
     const response = await this.client.request("POST", "/api/timeseries/import", {}, { body });
     const unknown = new Set(((await response.json()) as { unknownDevices: string[] }).unknownDevices);
-    for (const { line, device, points } of batch) {
-      if (unknown.has(device)) {
-        this.reject(`Line ${line}: No device is named ${quoted(device)}. Create it first.`);
-        continue;
+    for (const row of batch) {
+      if (typeof row === "string") this.reject(row);
+      else if (unknown.has(row.device))
+        this.reject(
+          `Line ${row.line}: No device is named ${quoted(row.device)}. Check the letter case, or create it first.`,
+        );
+      else {
+        this.totals.rows++;
+        this.totals.points += row.points;
       }
-      this.totals.rows++;
-      this.totals.points += points;
     }
   }
 }
@@ -67,16 +83,18 @@ async function run(path: string, options: ImportOptions): Promise<void> {
     const open = (): AsyncIterable<string> => file.text(passes++ === 0 ? "Reading" : "Importing", options);
     for await (const row of readHistoryFile(open, {
       ...options,
+      columnNames: { time: options.timeColumn, date: options.dateColumn, device: options.deviceColumn },
       decimal: options.decimal && DECIMAL_MARKS[options.decimal],
-    })) {
-      if (typeof row === "string") upload.reject(row);
-      else await upload.add(row);
-    }
+    }))
+      await upload.add(row);
     await upload.flush();
     return upload.totals;
   });
   if (options.json) printJson(totals);
-  else console.log(`Imported ${totals.points} points from ${totals.rows} rows. Bad rows: ${totals.badRows}.`);
+  else
+    console.log(
+      `Imported ${countOf(totals.points, "point")} from ${countOf(totals.rows, "row")}. Bad rows: ${totals.badRows}.`,
+    );
   if (totals.badRows > 0) process.exitCode = 1;
 }
 
@@ -84,6 +102,9 @@ export const importCommand = (): Command =>
   clientCommand("import", "store history from a CSV or JSON Lines file")
     .argument("<file>", "with columns for time, device and each key")
     .option("--device <name>", "for rows that name none")
+    .option("--time-column <name>", "where the header has another name for the time, such as created_at")
+    .option("--date-column <name>", "the same for a date that has a column of its own")
+    .option("--device-column <name>", "the same for the device")
     .option("--time-zone <zone>", "for times that name none, such as UTC or Europe/Berlin")
     .addOption(
       new Option(

@@ -26,6 +26,9 @@ function keyToWrite(
   );
 }
 
+const shellWord = (text: string): string =>
+  /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+
 export async function restore(
   path: string,
   options: InstallationOptions & { newSecretKey?: boolean },
@@ -48,7 +51,9 @@ export async function restore(
     });
     return manifest;
   });
-  console.log(
-    `Restored the backup of ${createdAt}, made by Tidegate ${release}. Start it with: tidegate serve`,
-  );
+  // A bare `tidegate serve` would start another installation. The URL is not shown: it may hold a password.
+  const dataDir = options.dataDir ? ` --data-dir ${shellWord(options.dataDir)}` : "";
+  const database = options.databaseUrl ? " the same DATABASE_URL and" : "";
+  console.log(`Restored the backup of ${createdAt}, made by Tidegate ${release}.`);
+  console.log(`Start it with${database}: tidegate serve${dataDir}`);
 }
