@@ -37,8 +37,6 @@ const ASSETS = { "swagger-ui.css": "text/css", "swagger-ui-bundle.js": "text/jav
 export function addDocs(app: FastifyInstance, groups: RouteGroups): void {
   const open = { config: { access: "public" as const } };
   let document: Promise<string> | undefined;
-  // A browser gets the console instead.
-  app.get("/", open, (_request, reply) => reply.redirect("/docs"));
   app.get("/docs", open, (_request, reply) =>
     reply.type("text/html").header("content-security-policy", POLICY).send(PAGE),
   );

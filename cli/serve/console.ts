@@ -55,9 +55,14 @@ async function sendPage(reply: FastifyReply, name: string, policy: string): Prom
     .send(page);
 }
 
+const sendConsole = (reply: FastifyReply): Promise<FastifyReply> =>
+  sendPage(reply, "index.html", PAGE_POLICY);
+
 /** Serves the web console. Nothing of it is kept in memory. */
 export async function addConsole(app: FastifyInstance): Promise<void> {
   const open = { config: { access: "public" as const } };
+  for (const path of ["/", "/login/createPassword"])
+    app.get(path, open, (_request, reply) => sendConsole(reply));
   app.get("/frame.html", open, (_request, reply) => sendPage(reply, "frame.html", FRAME_POLICY));
   app.get<{ Params: { name: string } }>("/static/:name", open, async ({ params, headers }, reply) => {
     const type = TYPES[STATIC_NAME.exec(params.name)?.[1] ?? ""];
@@ -77,11 +82,10 @@ export async function addConsole(app: FastifyInstance): Promise<void> {
   app.addHook("onRequest", (request, reply, done) => {
     const isPage =
       request.method === "GET" &&
+      request.is404 &&
       request.headers.accept?.includes("text/html") &&
-      (request.is404
-        ? !SERVER_PATH.test(request.url)
-        : ["/", "/login/createPassword"].includes(request.routeOptions.url ?? ""));
-    if (isPage) sendPage(reply, "index.html", PAGE_POLICY).catch(done);
+      !SERVER_PATH.test(request.url);
+    if (isPage) sendConsole(reply).catch(done);
     else done();
   });
 }

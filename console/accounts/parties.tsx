@@ -133,7 +133,7 @@ function PartyDialog({
       <Field label="Name">
         <input name="title" defaultValue={saved?.title} required />
       </Field>
-      <div className="pair">
+      <div className="side-by-side">
         {CONTACT_FIELDS.map((field) => (
           <Field key={field} label={field === "zip" ? "Postal code" : captionOf(field)}>
             <input name={field} defaultValue={saved?.[field] ?? ""} />

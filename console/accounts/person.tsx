@@ -21,7 +21,7 @@ export function PersonFields({ saved }: { saved?: User }): ReactNode {
       <Field label="Email">
         <input name="email" inputMode="email" autoCapitalize="none" defaultValue={saved?.email} required />
       </Field>
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="First name">
           <input name="firstName" defaultValue={saved?.firstName ?? ""} />
         </Field>

@@ -63,7 +63,7 @@ export function ChannelDialog({ saved, onClose }: { saved?: Channel; onClose: ()
         <input name="apiKey" autoComplete="off" />
       </Field>
       {saved?.hasApiKey && <Checkbox name="dropKey" label="Remove the key" />}
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Messages to keep" hint="Empty: all.">
           <input
             name="retentionCount"

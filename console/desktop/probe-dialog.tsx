@@ -61,7 +61,7 @@ export function ProbeDialog({ saved, onClose }: { saved?: Probe; onClose: () => 
           <Field label="URL">
             <input name="url" type="url" defaultValue={saved?.http?.url} required />
           </Field>
-          <div className="pair">
+          <div className="side-by-side">
             <Field label="Expected statuses">
               <input
                 name="statuses"
@@ -75,7 +75,7 @@ export function ProbeDialog({ saved, onClose }: { saved?: Probe; onClose: () => 
           </div>
         </>
       ) : (
-        <div className="pair">
+        <div className="side-by-side">
           <Field label="Host">
             <input name="host" defaultValue={saved?.tcp?.host} required />
           </Field>
@@ -84,7 +84,7 @@ export function ProbeDialog({ saved, onClose }: { saved?: Probe; onClose: () => 
           </Field>
         </div>
       )}
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Seconds between checks">
           <input name="interval" type="number" min={5} step="any" defaultValue={saved?.interval ?? 30} />
         </Field>

@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { useLocation } from "wouter";
 import { api } from "../api/client.js";
 import { displayText } from "../api/json.js";
@@ -22,7 +22,9 @@ interface OwnedDialogProps {
 const customerOf = (owned: Owned | undefined): string =>
   !owned || owned.customerId.id === NULL_UUID ? "" : owned.customerId.id;
 
-export function OwnedDialog({ kind, saved, onClose }: OwnedDialogProps): ReactNode {
+export function OwnedDialog({ kind, saved: newest, onClose }: OwnedDialogProps): ReactNode {
+  // The version that the form was filled from, so that the server notices another user's change.
+  const [saved] = useState(newest);
   const isAdmin = useIsTenantAdmin();
   const [, navigate] = useLocation();
   const profileField = `${kind}ProfileId`;

@@ -51,7 +51,7 @@ export function IntegrationEditor({ saved }: { saved?: Integration }): ReactNode
     <div className="columns charts">
       <Card title="Definition">
         <Form onSubmit={save}>
-          <div className="pair">
+          <div className="side-by-side">
             {!saved && (
               <Field label="Name">
                 <input name="name" required />
@@ -70,7 +70,7 @@ export function IntegrationEditor({ saved }: { saved?: Integration }): ReactNode
             </Field>
           </div>
           {!isOpen && (
-            <div className="pair">
+            <div className="side-by-side">
               <Field label="Addresses" hint="Such as 10.0.0.0/8, with commas.">
                 <input name="addresses" defaultValue={initial.admission.addresses?.join(", ")} />
               </Field>

@@ -24,7 +24,7 @@ export function FramingFields({
   const { type, maxFrameLength } = framing;
   const numbers = { ...(type === "BINARY" && BINARY_NUMBERS), maxFrameLength: "Longest frame, in bytes" };
   return (
-    <div className="pair">
+    <div className="side-by-side">
       <Field label="Frames">
         <Select
           options={KINDS}

@@ -120,7 +120,7 @@ function PackageDialog({ onClose }: { onClose: () => void }): ReactNode {
   const [source, setSource] = useState<"file" | "url">("file");
   return (
     <FormDialog title="Add package" submitLabel="Add" onSubmit={addPackage} onClose={onClose}>
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Title">
           <input name="title" required />
         </Field>

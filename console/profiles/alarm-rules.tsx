@@ -40,7 +40,7 @@ export function AlarmRules({ rules }: { rules: unknown[] | null | undefined }): 
   };
   const dialog = (close: () => void): ReactNode => (
     <FormDialog title="Add alarm rule" submitLabel="Add" onSubmit={add} onClose={close}>
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Alarm">
           <input name="alarmType" placeholder="Too warm" required />
         </Field>
@@ -51,7 +51,7 @@ export function AlarmRules({ rules }: { rules: unknown[] | null | undefined }): 
       <Field label="Telemetry key">
         <input name="key" placeholder="temperature" required />
       </Field>
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Raise it when the value is">
           <Select name="operation" options={{ GREATER: "Above", LESS: "Below" }} />
         </Field>

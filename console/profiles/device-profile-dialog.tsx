@@ -30,7 +30,7 @@ export function DeviceProfileDialog({ saved, onClose }: Editing & { onClose: () 
       onSubmit={(values) => api.post("/api/deviceProfile", profileFrom(values, saved))}
       onClose={onClose}
     >
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Name">
           <input name="name" defaultValue={saved?.name} required />
         </Field>
@@ -69,7 +69,7 @@ export function DeviceProfileDialog({ saved, onClose }: Editing & { onClose: () 
       <TransportFields saved={saved} />
       <ProvisioningFields saved={saved} />
       <h3 className="section-title">Rate limits for each device</h3>
-      <div className="pair">
+      <div className="side-by-side">
         {Object.entries(RATE_LIMITS).map(([name, label]) => (
           <Field key={name} label={label}>
             <input
@@ -84,7 +84,7 @@ export function DeviceProfileDialog({ saved, onClose }: Editing & { onClose: () 
       {saved && (
         <>
           <h3 className="section-title">Updates for all its devices</h3>
-          <div className="pair">
+          <div className="side-by-side">
             <Field label="Firmware">
               <PackagePicker
                 name="firmware"
@@ -117,7 +117,7 @@ function TransportFields({ saved }: Editing): ReactNode {
   return (
     <>
       <h3 className="section-title">Messages</h3>
-      <div className="pair">
+      <div className="side-by-side">
         <Field label="Transport">
           <Select
             name="transportType"
@@ -138,7 +138,7 @@ function TransportFields({ saved }: Editing): ReactNode {
         )}
       </div>
       {type === "MQTT" && (
-        <div className="pair">
+        <div className="side-by-side">
           {Object.entries(TOPICS).map(([name, label]) => (
             <Field key={name} label={label}>
               <input
@@ -176,7 +176,7 @@ function ProvisioningFields({ saved }: Editing): ReactNode {
     () => saved?.profileData.provisionConfiguration?.provisionDeviceSecret ?? randomSecret(),
   );
   return (
-    <div className="pair">
+    <div className="side-by-side">
       <Field label="Provisioning">
         <Select
           name="provisionType"

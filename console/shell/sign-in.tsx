@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useEffect } from "react";
 import { useLocation, useSearchParams } from "wouter";
 import { api } from "../api/client.js";
 import { setTokens, type Tokens } from "../api/tokens.js";
@@ -7,6 +7,7 @@ import { Form, type FormValues } from "../ui/form.js";
 import logo from "./logo.svg";
 
 function Entrance({ title, children }: { title: string; children: ReactNode }): ReactNode {
+  useEffect(() => void (document.title = title), [title]);
   return (
     <main className="entrance">
       <div className="card">

@@ -38,12 +38,11 @@ function loginFrom(localAddress, body) {
   );
 }
 
-test("an activation link leads a browser to a page, and / leads a script to the reference", async () => {
+test("an activation link leads a browser to a page", async () => {
   const { id } = await createUser(api, { authority: "TENANT_ADMIN" });
   const { text: link } = await api.call("GET", `/api/user/${id}/activationLink`);
   const page = await fetch(link, { headers: { accept: "text/html" } });
   expect([page.status, new URL(page.url).pathname]).toEqual([200, "/login/createPassword"]);
-  expect((await fetch(gateway.url)).url).toBe(`${gateway.url}/docs`);
 });
 
 test("an activation link sets the first password, once, and does nothing else", async () => {

@@ -29,6 +29,7 @@ test("the page has a strict policy, and the API's addresses stay the API's", asy
   ]) {
     expect([path, (await get(path)).status]).toEqual([path, 404]);
   }
+  expect((await api.call("GET", "/")).text).toContain("<title>Tidegate</title>");
   expect((await api.call("GET", "/nothing")).status).toBe(404);
 });
 
