@@ -1,5 +1,6 @@
 import { createServer, type Server, type ServerOpts, type Socket } from "node:net";
 import { withDeadline } from "../core/async.js";
+import { messageOf } from "../core/errors.js";
 import type { Framer } from "../core/framing/framer.js";
 import { createFramer, describeLeftover, type Framing, lines } from "../core/framing/framing.js";
 
@@ -13,8 +14,8 @@ export interface FrameRules {
 
 /** The protocol on one connection. */
 export interface FramePeer {
-  /** Judges the first line, which is then no frame. */
-  greeting?: { withinMs: number; admits(line: Buffer): boolean } | undefined;
+  /** Judges the first line, which is then no frame. To reject is to refuse, with that cause. */
+  greeting?: { withinMs: number; admits(line: Buffer): Promise<boolean> } | undefined;
   /** The connection is not read while too many of these are open. It must not reject. */
   onFrame(bytes: Buffer): Promise<unknown>;
   onProblem(code: string, message: string, bytes?: Buffer): void;
@@ -25,12 +26,14 @@ const MOST_BYTES_IN_FLIGHT = 256 * 1024;
 const GREETING_BYTES = 1024;
 const GOODBYE_MS = 2000;
 const STOP_MS = 5000;
+const WRONG_SECRET = "The sender did not send the secret as its first line.";
 
 class FrameConnection {
   private framer: Framer;
   private greeting: FramePeer["greeting"];
   private inFlight = 0;
   private bytesInFlight = 0;
+  private isJudging = false;
   private isAtEnd = false;
   private isFinished = false;
   private timer: NodeJS.Timeout | undefined;
@@ -47,7 +50,10 @@ class FrameConnection {
     this.greeting = peer.greeting;
     this.framer = createFramer(this.greeting ? lines(GREETING_BYTES) : rules.framing);
     if (this.greeting)
-      this.timer = setTimeout(() => this.turnAway("sent no secret in time"), this.greeting.withinMs);
+      this.timer = setTimeout(
+        () => this.turnAway("The sender sent no secret in time."),
+        this.greeting.withinMs,
+      );
     socket.on("data", (chunk: Buffer) => {
       if (this.isAtEnd) return;
       this.framer.push(chunk);
@@ -66,7 +72,8 @@ class FrameConnection {
   }
 
   private pump(): void {
-    if (this.isFinished || (this.greeting && !this.greet(this.greeting))) return;
+    if (this.isFinished || this.isJudging) return;
+    if (this.greeting) return this.greet(this.greeting);
     clearTimeout(this.timer);
     for (let frame; !this.isFull && (frame = this.framer.next());) {
       if (frame.problem) this.peer.onProblem(frame.problem.code, frame.problem.message, frame.bytes);
@@ -80,26 +87,34 @@ class FrameConnection {
     if (this.inFlight === 0) this.finish();
   }
 
-  private greet(greeting: NonNullable<FramePeer["greeting"]>): boolean {
+  private greet(greeting: NonNullable<FramePeer["greeting"]>): void {
     const line = this.framer.next();
-    if (!line) {
-      if (this.isAtEnd) this.turnAway("sent no secret");
-      return false;
-    }
-    if (line.problem || !greeting.admits(line.bytes)) {
-      this.turnAway("did not send the secret as its first line");
-      return false;
-    }
+    if (!line) return this.isAtEnd ? this.turnAway("The sender sent no secret.") : undefined;
+    if (line.problem) return this.turnAway(WRONG_SECRET);
+    // The verdict may have to wait its turn, and what follows the line must not pile up meanwhile.
+    this.isJudging = true;
+    clearTimeout(this.timer);
+    this.socket.pause();
+    greeting.admits(line.bytes).then(
+      (isAdmitted) => (isAdmitted ? this.admit() : this.turnAway(WRONG_SECRET)),
+      (error: unknown) => this.turnAway(messageOf(error)),
+    );
+  }
+
+  private admit(): void {
     const rest = this.framer.reset();
     [this.greeting, this.framer] = [undefined, createFramer(this.rules.framing)];
     this.framer.push(rest);
-    return true;
+    this.isJudging = false;
+    this.pump();
   }
 
   /** Without the bytes, which may be nearly the secret. */
-  private turnAway(reason: string): void {
-    this.peer.onProblem("not_admitted", `The sender ${reason}.`);
+  private turnAway(cause: string): void {
+    this.peer.onProblem("not_admitted", cause);
     this.isAtEnd = true;
+    // Only a socket that is read notices that the sender has gone.
+    this.socket.resume();
     this.finish();
   }
 

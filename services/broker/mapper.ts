@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { LRUCache } from "lru-cache";
 import { codeOf, GatewayError, quoted } from "../../core/errors.js";
+import type { Metadata } from "../../core/message.js";
 import { decodeJson } from "../../core/payload/decode.js";
 import { overlaps } from "../../core/topics.js";
 import { BUS_GAP } from "../../platform/bus.js";
-import { compileDecoder, type Decode, readResult } from "../integrations/converter.js";
+import { badResult, compileDecoder, type Decode, readResult } from "../integrations/converter.js";
 import type { UplinkConverter } from "../integrations/uplinks.js";
 import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
@@ -24,6 +25,8 @@ interface Loaded {
 
 const MOST_TENANTS = 1000;
 const TRUST_MS = 60_000;
+
+const sourceOf = ({ topic = "" }: Metadata): string => `(On ${quoted(topic, 100)}.)`;
 
 /** Runs the topic mappings, in the process that took the message, so that its acknowledgement can wait for them. */
 export class Mapper {
@@ -76,6 +79,7 @@ export class Mapper {
         ...originOf(tenantId, mapping.name),
         maxDevices: mapping.maxDevices,
         transport: "mqtt",
+        sourceOf,
       };
       return {
         mapping,
@@ -101,9 +105,12 @@ export class Mapper {
             : { ...result, deviceType: result.deviceType ?? deviceType },
         );
     }
-    return (payload, { deviceName = "" }) => {
+    return (payload, metadata) => {
+      const { deviceName = "" } = metadata;
+      if (!deviceName.trim())
+        throw badResult("The topic names no device: what its wildcards matched is empty.");
       const notify = (code: string, message: string): void =>
-        inletDiagnostics.record(originOf(tenantId, name), code, message, payload);
+        inletDiagnostics.record(originOf(tenantId, name), code, `${message} ${sourceOf(metadata)}`, payload);
       const telemetry = decodeJson(payload, { limits: settings, castNumericStrings: false, notify });
       return [readResult({ deviceName, deviceType: deviceType ?? null, telemetry })];
     };

@@ -4,16 +4,33 @@ import { isPlainFilter } from "../../core/topics.js";
 import { defineTopic } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { converterFields } from "../integrations/converter.js";
+import { inSection } from "../integrations/downlink-converter.js";
 import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
 
-const name = z.string().trim().min(1).max(255);
+const name = z
+  .string()
+  .trim()
+  .min(1)
+  .max(255)
+  .regex(/^\P{Cc}*$/u, "must be printable text on one line");
 
 export const mappingSettings = z
   .strictObject({
+    name: z
+      .string()
+      .optional()
+      .describe("Ignored, so that what was read can be sent again. The path names it."),
     topic: z
       .string()
-      .refine(isPlainFilter, "is not a filter for plain topics")
+      .refine(
+        isPlainFilter,
+        'is not a filter for plain topics: it must be outside the device API, a wildcard must fill its level, and "#" must come last',
+      )
+      .refine(
+        (filter) => !/^\$(SYS|share)(\/|$)/.test(filter),
+        "would match nothing: no message is published under $SYS or $share",
+      )
       .describe("Such as tele/+/SENSOR."),
     deviceName: name
       .optional()
@@ -32,7 +49,7 @@ export const mappingSettings = z
     );
   }, "deviceName may only refer to the topic's wildcards, as ${1}, ${2} and so on");
 
-export type MappingSettings = z.output<typeof mappingSettings>;
+type MappingSettings = Omit<z.output<typeof mappingSettings>, "name">;
 
 export type Mapping = MappingSettings & { name: string };
 
@@ -67,12 +84,19 @@ export class TopicMappings {
     return mapping;
   }
 
-  async save(tenantId: string, name: string, settings: MappingSettings): Promise<Mapping> {
+  async save(
+    tenantId: string,
+    name: string,
+    { name: _ignored, ...settings }: z.output<typeof mappingSettings>,
+  ): Promise<Mapping> {
     const { database, bus, converterSandbox } = this.parts;
     if (settings.converter) {
       const { script: source, language } = settings.converter;
       (
-        await converterSandbox.compile({ source, language, parameters: ["payload", "metadata"], name })
+        await inSection(
+          "converter",
+          converterSandbox.compile({ source, language, parameters: ["payload", "metadata"], name }),
+        )
       ).dispose();
     }
     const saved = await database.query(

@@ -67,10 +67,14 @@ export class InletDiagnostics {
       .finally(() => this.pending--);
   }
 
-  refused(origin: Origin, error: unknown, payload?: Buffer): void {
+  /** `source` says who sent the payload. */
+  refused(origin: Origin, error: unknown, payload?: Buffer, source?: string): void {
     if (!(error instanceof GatewayError))
       this.parts.log.error({ err: error, origin: origin.origin }, "an uplink failed");
-    this.record(origin, codeOf(error) ?? "failed", messageOf(error), payload);
+    const message = source
+      ? `${messageOf(error).slice(0, MESSAGE_LENGTH - source.length - 1)} ${source}`
+      : messageOf(error);
+    this.record(origin, codeOf(error) ?? "failed", message, payload);
   }
 
   async list({ tenantId, origin }: Origin, request: PageRequest): Promise<Page<InletDiagnostic>> {

@@ -28,6 +28,8 @@ export interface UplinkResult {
   deviceLabel: string | undefined;
   telemetry: JsonValue | undefined;
   attributes: JsonValue | undefined;
+  /** The first field that has a value but no meaning here. */
+  strayField: string | undefined;
 }
 
 /** Throws if the script fails. A result that cannot be used is an error in its place. */
@@ -35,6 +37,7 @@ export type Decode = (payload: Buffer, metadata: Metadata) => (UplinkResult | Ga
 
 const MOST_RESULTS = 1000;
 const NAME_LENGTH = 255;
+const RESULT_FIELDS = new Set(["deviceName", "deviceType", "deviceLabel", "telemetry", "attributes"]);
 
 export const badResult = (problem: string, fix?: string): GatewayError =>
   new GatewayError("bad_payload", { problem, fix });
@@ -101,11 +104,24 @@ export function readResult(result: JsonValue): UplinkResult | GatewayError {
     deviceLabel,
     telemetry: result.telemetry ?? undefined,
     attributes: result.attributes ?? undefined,
+    strayField: Object.keys(result).find((field) => !RESULT_FIELDS.has(field) && result[field] !== null),
   };
 }
 
+/** What a result holds that will not be stored. */
+export function noticesOf(result: UplinkResult): { code: string; message: string }[] {
+  const [gaps, { strayField }] = [describeGaps(result), result];
+  const notices = gaps ? [{ code: "not_finite", message: gaps }] : [];
+  if (strayField !== undefined)
+    notices.push({
+      code: "key_skipped",
+      message: `The converter's field ${quoted(strayField)} was skipped. Put values under telemetry or attributes.`,
+    });
+  return notices;
+}
+
 /** A script's NaN arrives as null, and a `parseFloat` that failed must not go unnoticed. */
-export function describeGaps({ telemetry }: UplinkResult): string | undefined {
+function describeGaps({ telemetry }: UplinkResult): string | undefined {
   const keys = [telemetry]
     .flat()
     .filter(isJsonObject)

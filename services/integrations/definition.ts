@@ -81,7 +81,10 @@ export const integrationDefinition = z.strictObject({
       idleSeconds: z.int().min(0).max(604_800).default(0),
     })
     .prefault({}),
-  uplink: z.strictObject(converterFields),
+  uplink: z.strictObject(converterFields, {
+    error: ({ code }) =>
+      code === "invalid_type" ? 'must be a converter, such as {"script": "return …"}' : undefined,
+  }),
   downlink: z
     .strictObject({
       ...converterFields,

@@ -16,7 +16,7 @@ const binaryData = z.union([
   z.array(z.int().min(-128).max(255)).transform((bytes) => Buffer.from(bytes)),
 ]);
 
-/** Says which of an integration's two scripts is at fault. */
+/** Says which field's script is at fault. */
 export const inSection = <T>(section: string, compiling: Promise<T>): Promise<T> =>
   compiling.catch((error: unknown) => Promise.reject(invalid(`${section}.script: ${messageOf(error)}`)));
 

@@ -7,7 +7,7 @@ import { decodeText } from "../../core/payload/bytes.js";
 import { type PayloadLimits, readAttributes, readTelemetry } from "../../core/payload/decode.js";
 import type { Notify } from "../../core/payload/notice.js";
 import type { Sandbox } from "../../platform/sandbox/sandbox.js";
-import { compileDecoder, type Decode, describeGaps } from "./converter.js";
+import { compileDecoder, type Decode, noticesOf } from "./converter.js";
 import { framingOf, type Integration } from "./definition.js";
 import { inSection } from "./downlink-converter.js";
 
@@ -23,6 +23,7 @@ export interface TriedFrame {
 
 const MOST_TRIED_FRAMES = 100;
 const SPACE = 0x20;
+const SAMPLE_SENDER = { remoteAddress: "127.0.0.1", remotePort: "0" };
 
 /** The uplink converter behind the input rules: it gets text as UTF-8, and JSON mended. */
 export async function compileFrameDecoder(
@@ -60,7 +61,7 @@ function cleaned(
 /** Frames and converts sample bytes as a connection would, and stores nothing. */
 export async function trySample(
   integration: Integration,
-  sample: { bytes: Buffer; metadata: Metadata },
+  sample: { bytes: Buffer; metadata?: Metadata },
   reading: Reading,
 ): Promise<TriedFrame[]> {
   const tried: TriedFrame[] = [];
@@ -99,13 +100,16 @@ export async function trySample(
     if (problem) continue;
     await nextTurn();
     attempt(() => {
-      for (const result of decode(bytes, sample.metadata))
+      for (const result of decode(bytes, { ...SAMPLE_SENDER, ...sample.metadata }))
         attempt(() => {
           if (result instanceof GatewayError) throw result;
-          warnings.push(...[describeGaps(result) ?? []].flat());
+          warnings.push(...noticesOf(result).map(({ message }) => message));
+          const { deviceName, deviceType, deviceLabel } = result;
           const telemetry = readTelemetry(result.telemetry ?? {}, Date.now(), options);
           results.push({
-            ...result,
+            deviceName,
+            deviceType,
+            deviceLabel,
             telemetry,
             attributes: readAttributes(result.attributes ?? {}, options),
           });

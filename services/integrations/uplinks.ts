@@ -13,7 +13,7 @@ import {
   compileDecoder,
   type ConverterSource,
   type Decode,
-  describeGaps,
+  noticesOf,
   type UplinkResult,
 } from "./converter.js";
 import { type Creator, NamedDevices } from "./named-devices.js";
@@ -21,6 +21,8 @@ import { type Creator, NamedDevices } from "./named-devices.js";
 export interface UplinkOptions extends Creator {
   /** Shown in the devices' diagnostics. */
   transport: string;
+  /** Names the sender or topic in a diagnostic, since the payload alone may not. */
+  sourceOf?(metadata: Metadata): string;
 }
 
 export interface UplinkConverter {
@@ -74,7 +76,9 @@ export class Uplinks {
         const giveUpAt = Date.now() + DATABASE_PATIENCE_MS;
         // Finding a device can wait, and a later message must not overtake meanwhile.
         const taking = turn.then(() => this.take(options, { decode, payload, metadata, giveUpAt }));
-        turn = taking.catch((error: unknown) => this.parts.inletDiagnostics.refused(options, error, payload));
+        turn = taking.catch((error: unknown) =>
+          this.parts.inletDiagnostics.refused(options, error, payload, options.sourceOf?.(metadata)),
+        );
         const taken = await taking;
         for (const { stored } of taken) await stored;
         return taken.map(({ device }) => device);
@@ -108,7 +112,8 @@ export class Uplinks {
       }
     }
     if (ready.length === 0 && refusals.length > 0) throw refusals[0];
-    for (const refusal of refusals) inletDiagnostics.refused(options, refusal, payload);
+    for (const refusal of refusals)
+      inletDiagnostics.refused(options, refusal, payload, options.sourceOf?.(uplink.metadata));
 
     const taken: Taken[] = [];
     for (const { device, messages } of ready) {
@@ -144,8 +149,7 @@ export class Uplinks {
     const notify = (code: string, message: string): void =>
       diagnostics.record(device, { code, message, transport, payload });
     presence.touch(device.id);
-    const gaps = describeGaps(result);
-    if (gaps) notify("not_finite", gaps);
+    for (const { code, message } of noticesOf(result)) notify(code, message);
     try {
       const castNumericStrings = device.profile.profileData.configuration.castNumericStrings === true;
       return this.intake(device, result, { limits: settings, castNumericStrings, notify });

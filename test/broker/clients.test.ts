@@ -4,6 +4,7 @@ import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import mqtt from "mqtt";
 import { describe, expect, test } from "vitest";
+import { createProfile, uploadPackage } from "../devices/setup.js";
 import { chain, transform } from "../rules/support.js";
 import { createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
 import { makeCertificate } from "../support/certificates.js";
@@ -129,6 +130,21 @@ describe("real clients", () => {
   });
 });
 
+test("firmware chunks are served past the rate limit on messages", async () => {
+  const profile = await createProfile(api, {
+    profileData: { configuration: { rateLimits: { messages: "1:600" } } },
+  });
+  const firmware = await uploadPackage(gateway, profile.id, Buffer.from("abc"));
+  await api.post("/api/deviceProfile", { ...profile, firmwareId: firmware.id });
+  const client = await plainClient(gateway, await api.createDevice({ deviceProfileId: profile.id }));
+  for (const [n, byte] of ["a", "b", "c"].entries()) {
+    expect(await client.publish(`v2/fw/request/1/chunk/${n}`, "1")).toBe(0);
+    expect(await client.payloadsUntil(byte)).toEqual([byte]);
+  }
+  const ask = (id) => client.publish(`v2/a/req/${id}`, "{}");
+  expect([await ask(1), await ask(2)]).toEqual([0, 0x97]);
+});
+
 test("a rule endpoint reads plain topics and answers on them, but never on the device API's", async () => {
   const script = "return { msg, metadata: { responseTopic: msg.to, responseQos: '1' }, msgType };";
   await api.put("/api/chains/answering", chain({ answer: transform(script) }));
@@ -176,9 +192,16 @@ describe("topic mappings", async () => {
       .poll(async () => (await api.history(device, "lux")).map(({ value }) => value))
       .toEqual([1, 2]);
     await client.publish("zigbee2mqtt/one too many", '{"lux":3}');
+    await client.publish("zigbee2mqtt/", '{"lux":4}');
     await expect
       .poll(() => problems("zigbee"))
-      .toMatchObject([{ code: "over_limit" }, { code: "bad_payload", payload: "junk" }]);
+      .toMatchObject([
+        { message: expect.stringContaining("names no device") },
+        { code: "over_limit" },
+        { code: "bad_payload", payload: "junk", message: expect.stringContaining('"zigbee2mqtt/hall"') },
+      ]);
+    const shown = await api.get("/api/topic-mappings/zigbee");
+    expect(await api.put("/api/topic-mappings/zigbee", { ...shown, name: "other" })).toEqual(shown);
   });
 
   test("a change takes effect at once, for wills too, and only in its tenant", async () => {
@@ -198,7 +221,9 @@ describe("topic mappings", async () => {
   test.each([
     [{ topic: "v1/devices/me/telemetry" }, /not a filter for plain topics/],
     [{ topic: "a/+", deviceName: "${2}" }, /wildcards/],
-    [{ topic: "a/+", converter: { script: "return {" } }, /does not compile/],
+    [{ topic: "a/+", converter: { script: "return {" } }, /converter.script: .*does not compile/],
+    [{ topic: "$share/group/a/+" }, /would match nothing/],
+    [{ topic: "a/+", deviceType: "two\nlines" }, /deviceType: must be printable/],
   ])("%j is refused", async (body, cause) => {
     expect(await api.call("PUT", "/api/topic-mappings/bad", body)).toMatchObject({
       status: 400,

@@ -7,7 +7,7 @@ import { startGateway } from "../support/gateway.js";
 import { ROOT, shell, until } from "../support/process.js";
 import { codesOf, diagnosticsOf, dial, sparePort, tell } from "./support.js";
 
-const gateway = await startGateway({ queue: "redis" });
+const gateway = await startGateway({ queue: "redis", env: { TIDEGATE_FAILED_LOGINS_PER_MINUTE: "1" } });
 const { api } = gateway;
 
 const CSV = `const [deviceName, key, value] = decodeToString(payload).split(",");
@@ -107,7 +107,7 @@ test("a failing frame is kept in a diagnostic, and the next is read", async () =
     .poll(found)
     .toEqual([
       expect.stringMatching(/^,a,1: .*no deviceName/),
-      expect.stringMatching(/^nonsense: .*line 2.*no key/),
+      expect.stringMatching(/^nonsense: .*line 2.*no key.*From 127.0.0.1/),
       expect.stringMatching(/^sturdy,a,2: .*must end with the separator/),
       expect.stringMatching(/^x{20}: .*limit of 20 bytes/),
     ]);
@@ -166,6 +166,31 @@ test("senders are admitted by secret or address, and the secret is never shown",
   expect(JSON.stringify([await gateway.sql("SELECT * FROM inlet"), gateway.logs])).not.toContain(secret);
 });
 
+test("guessing a secret is throttled, and the right one still gets in with all that follows it", async () => {
+  const { port, path } = await integration({ admission: { secret: "right" } });
+  for (const guess of [1, 2]) await tell(port, `wrong${guess}\n`);
+  await expect
+    .poll(async () => (await diagnosticsOf(api, path)).map(({ message }) => /Too many/.test(message)))
+    .toEqual([false, true]);
+  await Promise.all([
+    tell(port, "wrong\nguesser,a,1\n"),
+    tell(port, `right\npatient,a,1${"\n".repeat(100_000)}patient,b,2\n`),
+  ]);
+  await expectLatest("patient", { a: 1, b: 2 });
+  expect((await lookUp("guesser")).status).toBe(404);
+});
+
+test("a result's stray field is named, live and on a sample, which has a sender too", async () => {
+  const script = `return { deviceName: "stray " + metadata.remoteAddress.length, groupName: null, volts: 5 };`;
+  const { port, path } = await integration({ uplink: { script } });
+  expect((await api.post(`${path}/test`, { text: "x" })).frames).toMatchObject([
+    { results: [{ deviceName: "stray 9" }], warnings: [expect.stringContaining('"volts" was skipped')] },
+  ]);
+  await tell(port, "x\n");
+  const device = await deviceNamed("stray 9");
+  await expect.poll(() => api.diagnostics(device)).toMatchObject([{ code: "key_skipped", payload: "x" }]);
+});
+
 test("it is changed and removed without a restart, and a bad change leaves it running", async () => {
   const { port, path, definition, name } = await integration();
   const socket = await dial(port);
@@ -174,6 +199,7 @@ test("it is changed and removed without a restart, and a bad change leaves it ru
     [{ admission: undefined }, /admission: must say who may send/],
     [{ admission: { open: false } }, /who may send/],
     [{ uplink: { script: "return {" } }, /uplink.script: .*line 1/],
+    [{ uplink: undefined }, /uplink: must be a converter/],
     [{ port: 80 }, /TIDEGATE_INLET_PORTS/],
     [{ port: taken.port }, /Another integration or endpoint has the port/],
     [{ framing: { type: "TEXT", seperator: ";" } }, /seperator/],
@@ -288,7 +314,7 @@ test("text is read whatever surrounds it, and UTF-16 is refused by name", async 
 });
 
 test("a converter is tried on sample bytes, by route and by command", async () => {
-  const { path } = await integration();
+  const { path, port, name } = await integration();
   const { frames } = await api.post(`${path}/test`, { text: "dry,a,1\nbad" });
   expect(frames).toMatchObject([
     { results: [{ deviceName: "dry", telemetry: [{ values: { a: 1 } }] }], errors: [] },
@@ -298,10 +324,14 @@ test("a converter is tried on sample bytes, by route and by command", async () =
 
   const tryOut = (...sample) =>
     gateway.cli("integration", "test", `${ROOT}examples/tcp-integration/meters.yaml`, ...sample);
-  const [good, bad] = await Promise.all([
+  await tell(port, `${"x".repeat(5000)}\n`);
+  await expect.poll(() => codesOf(api, path)).toEqual(["bad_payload"]);
+  const [table, good, bad] = await Promise.all([
+    gateway.cli("integration", "diagnostics", name),
     tryOut("--hex", "\\x6d\\x2c 76 2c 37"),
     tryOut("--text", "m,volts"),
   ]);
+  expect(table.stdout).toMatch(/ x{48}… +(78){24}…$/m);
   expect([good.status, good.stdout]).toEqual([0, expect.stringContaining('"values":{"v":7}')]);
   expect([bad.status, bad.stdout]).toEqual([1, expect.stringContaining("pairs of key and value")]);
 });

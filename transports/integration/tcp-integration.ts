@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
+import type { Metadata } from "../../core/message.js";
 import { type FramePeer, FrameServer, plainAddress } from "../../platform/frame-server.js";
 import type { StoredInlet } from "../../services/inlets/inlets.js";
 import { checkPort, openPort } from "../../services/inlets/ports.js";
@@ -12,6 +13,8 @@ import { admissionOf } from "./admission.js";
 import { Recipients } from "./recipients.js";
 
 const KEEP_ALIVE_MS = 120_000;
+
+const sourceOf = ({ remoteAddress }: Metadata): string => `(From ${remoteAddress}.)`;
 
 /** A change to these ends the open connections. */
 const connectionRules = ({ port, admission, framing, socket }: Integration): object => ({
@@ -33,7 +36,7 @@ async function converterOf(
   );
   const { tenantId, origin } = inlet;
   return services.uplinks.converter(
-    { tenantId, origin, transport: "integration", maxDevices: integration.maxDevices },
+    { tenantId, origin, transport: "integration", maxDevices: integration.maxDevices, sourceOf },
     decode,
   );
 }
@@ -48,20 +51,23 @@ export async function startIntegration(
   const { port, socket: options } = integration;
   checkPort({ protocol: "tcp", number: port }, settings);
   let converter = await converterOf(services, inlet, integration);
-  const admission = admissionOf(integration.admission);
+  const { admitsAddress, admitsLine } = admissionOf(integration.admission, settings.failedLoginsPerMinute);
   const recipients = new Recipients(services, inlet.id, options.sendBufferKb * 1024);
 
   const accept = (socket: Socket): FramePeer | undefined => {
     const remoteAddress = plainAddress(socket.remoteAddress);
     const metadata = { remoteAddress, remotePort: String(socket.remotePort) };
     const onProblem: FramePeer["onProblem"] = (code, message, bytes) =>
-      inletDiagnostics.record(inlet, code, `${message} (From ${remoteAddress}.)`, bytes);
-    if (!admission.admitsAddress(remoteAddress)) {
+      inletDiagnostics.record(inlet, code, `${message} ${sourceOf(metadata)}`, bytes);
+    if (!admitsAddress(remoteAddress)) {
       onProblem("not_admitted", "The sender's address is not in the list.");
       return undefined;
     }
     return {
-      greeting: admission.admitsLine && { withinMs: settings.connectTimeoutMs, admits: admission.admitsLine },
+      greeting: admitsLine && {
+        withinMs: settings.connectTimeoutMs,
+        admits: (line) => admitsLine(line, remoteAddress),
+      },
       onProblem,
       async onFrame(frame) {
         // The converter has recorded why it refused.

@@ -15,7 +15,9 @@ export class Chunks {
 
   /** The chunk, or the error that takes its place. Throws at once if the request is unreadable. */
   answer(route: Route & { feature: "chunk" }, payload: Buffer): Promise<Omit<Outgoing, "qos">> {
-    const chunkSize = this.session.request(payload, () => this.sizeFor(route.requestId, payload));
+    // Not counted against the rate limit: ThingsBoard's SDK neither paces these requests nor repeats one.
+    this.session.touch();
+    const chunkSize = this.session.read(payload, () => this.sizeFor(route.requestId, payload));
     const error = (text: string): Omit<Outgoing, "qos"> => ({
       topic: route.errorTopic,
       payload: Buffer.from(text),

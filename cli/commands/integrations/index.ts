@@ -1,9 +1,16 @@
 import { basename, extname } from "node:path";
 import { Command } from "commander";
+import type { InletDiagnostic } from "../../../services/inlets/diagnostics.js";
 import type { InletKind, InletSummary } from "../../../services/inlets/inlets.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson, printTable } from "../../output.js";
 import type { SampleOptions } from "./try-sample.js";
+
+const SHOWN_LENGTH = 48;
+
+/** One payload of kilobytes would widen every row of a table. */
+const beginningOf = (text: string | null): string | null =>
+  text && text.length > SHOWN_LENGTH ? `${text.slice(0, SHOWN_LENGTH)}…` : text;
 
 function inletCommand(kind: InletKind, description: string): Command {
   const pathOf = (name: string): string => `/api/${kind}s/${encodeURIComponent(name)}`;
@@ -26,21 +33,35 @@ function inletCommand(kind: InletKind, description: string): Command {
     for await (const page of (await RestClient.connect(options)).pages<InletSummary>(`/api/${kind}s`))
       found.push(...page);
     if (options.json) printJson(found);
-    else printTable(found, `There are no ${kind}s.`);
+    else
+      printTable(
+        // Only an endpoint can be part of a chain.
+        kind === "endpoint" ? found : found.map(({ name, enabled, port }) => ({ name, enabled, port })),
+        `There are no ${kind}s.`,
+      );
   }
 
   async function diagnostics(name: string, options: ClientOptions & { chain?: string }): Promise<void> {
     const client = await RestClient.connect(options);
-    const { data } = await client.get<{ data: { ts: number }[] }>(`${pathOf(name)}/diagnostics`, {
+    const { data } = await client.get<{ data: InletDiagnostic[] }>(`${pathOf(name)}/diagnostics`, {
       chainId: options.chain,
     });
     if (options.json) printJson(data);
-    else printTable(data.map((row) => ({ ...row, ts: new Date(row.ts).toISOString() })));
+    else
+      printTable(
+        data.map((row) => ({
+          ...row,
+          ts: new Date(row.ts).toISOString(),
+          payload: beginningOf(row.payload),
+          payloadHex: beginningOf(row.payloadHex),
+        })),
+      );
   }
 
-  const diagnosticsCommand = clientCommand("diagnostics", "show what it refused or dropped").argument(
-    "<name>",
-  );
+  const diagnosticsCommand = clientCommand(
+    "diagnostics",
+    "show what it refused or dropped; --json has whole payloads",
+  ).argument("<name>");
   if (kind === "endpoint") diagnosticsCommand.option("--chain <id>", "the chain that it is part of");
   return new Command(kind)
     .description(description)

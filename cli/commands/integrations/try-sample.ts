@@ -32,7 +32,7 @@ export async function tryIntegration(path: string, options: SampleOptions): Prom
   const document = (await readDocument(await readBytes(path))) as object;
   const frames = await trySample(
     parseIntegration({ name: basename(path, extname(path)), admission: { open: true }, ...document }),
-    { bytes: await readSample(options), metadata: { remoteAddress: "127.0.0.1", remotePort: "0" } },
+    { bytes: await readSample(options) },
     { sandbox: new Sandbox({ timeoutMs: 2000 }), limits: readSettings({}, {}) },
   );
   const isAnyRead = frames.some(({ results }) => results.length > 0);
