@@ -59,8 +59,15 @@ function bodySchema(body: z.ZodType, name: string): unknown {
 }
 
 /** Without a schema, a route may still read its body, and /docs can send one only if it is declared. */
-function requestBodyOf({ method, body, bodyExample }: Route, operationId: string): object | undefined {
+function requestBodyOf(
+  { method, body, bodyExample, fileField }: Route,
+  operationId: string,
+): object | undefined {
   if (body) return { required: true, content: json(operationId) };
+  if (fileField) {
+    const schema = { type: "object", properties: { [fileField]: { type: "string", format: "binary" } } };
+    return { required: true, content: { "multipart/form-data": { schema } } };
+  }
   if (method !== "POST" && method !== "PUT") return undefined;
   return {
     required: bodyExample !== undefined,

@@ -50,6 +50,8 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown> {
   body?: z.ZodType<Body>;
   /** For /docs, where the route reads its body itself. */
   bodyExample?: unknown;
+  /** For /docs, where the body is a form with a file in this field. */
+  fileField?: string;
   /** The entity that the route is about. The caller must be allowed to read it for GET, else to change it. */
   target?(input: NoInfer<Input<Params, Query, Body>>): EntityId;
   /** The result is sent as JSON, and nothing as an empty 200. */

@@ -208,3 +208,8 @@ describe("reading", async () => {
     });
   });
 });
+
+test("headers over the limit get the JSON error body too", async () => {
+  const { body } = await api.as("x".repeat(20_000)).call("GET", "/api/auth/user");
+  expect(body).toMatchObject({ status: 431, errorCode: 31 });
+});

@@ -36,6 +36,7 @@ export async function welcome(services: Services, folder: DataFolder, ports: Por
   const first = await setUpOnce(services);
   const apiKey = url && (await leaveLocalAccess(services, folder, url, ports));
   const facts = [
+    ...(url ? [["Console", url]] : []),
     ...Object.entries(ports).map(([scheme, port]) => [
       scheme.toUpperCase(),
       address(scheme, port) + (scheme.startsWith("ws") ? "/mqtt" : ""),

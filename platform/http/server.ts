@@ -1,4 +1,5 @@
-import type { ServerOptions } from "node:http";
+import { type ServerOptions, STATUS_CODES } from "node:http";
+import type { Socket } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { codeOf, GatewayError } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
@@ -48,6 +49,7 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
     routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 1024 },
     frameworkErrors: (error, _request, reply) =>
       void (reply as FastifyReply).code(400).send(errorBody(400, 31, error.message)),
+    clientErrorHandler: refuseUnreadable,
     http: httpOptions(settings),
     // Routes are validated with zod; this keeps Ajv from being loaded.
     schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
@@ -77,6 +79,16 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
       .send(errorBody(404, 32, `There is no route ${request.method} ${request.url.split("?")[0]}.`));
   });
   return app;
+}
+
+/** For a request that never becomes one: too slow, too long in its headers, or not HTTP. */
+function refuseUnreadable(error: Error, socket: Socket): void {
+  const code = codeOf(error);
+  const status = code === "HPE_HEADER_OVERFLOW" ? 431 : code === "ERR_HTTP_REQUEST_TIMEOUT" ? 408 : 400;
+  const body = JSON.stringify(errorBody(status, 31, `The request cannot be read: ${error.message}.`));
+  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Type: application/json`;
+  if (socket.writable) socket.write(`${head}\r\nContent-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`);
+  socket.destroy();
 }
 
 function noSchemas(): never {

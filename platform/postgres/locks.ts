@@ -8,7 +8,8 @@ export const LOCKS = {
   queueChoice: 7_464_006,
   firstStart: 7_464_007,
   storage: 7_464_008,
-  rules: 7_464_009,
+
   accounts: 7_464_010,
   channels: 7_464_011,
+  broker: 7_464_030,
 } as const;

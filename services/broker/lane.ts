@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Deferred, deferred } from "../../core/async.js";
 import { codeOf } from "../../core/errors.js";
+import { LOCKS } from "../../platform/postgres/locks.js";
 import type { Platform } from "../wiring/platform.js";
 import { sizeOf } from "./message.js";
 import { route } from "./routing.js";
@@ -15,8 +16,6 @@ interface Job {
   done: Deferred<unknown>;
 }
 
-/** The first key of the tenants' advisory locks, in the series of `LOCKS`. */
-const BROKER_LOCK = 7_464_030;
 const TURN_WEIGHT = 2 ** 20;
 const MOST_WAITING_WEIGHT = 2 * TURN_WEIGHT;
 const MESSAGE_WEIGHT = 512;
@@ -116,7 +115,7 @@ async function perform(turn: Turn, jobs: Job[]): Promise<Map<Job, unknown>> {
   await turn.sql.query(
     `SELECT set_config('idle_in_transaction_session_timeout', '10s', true), pg_advisory_xact_lock($1, key)
      FROM (SELECT DISTINCT hashtext(tenant) AS key FROM unnest($2::text[]) tenant ORDER BY 1) keys`,
-    [BROKER_LOCK, [...new Set(jobs.map(({ tenantId }) => tenantId))]],
+    [LOCKS.broker, [...new Set(jobs.map(({ tenantId }) => tenantId))]],
   );
   const results = new Map<Job, unknown>();
   const publications: Publication[] = [];

@@ -5,7 +5,7 @@ import type { Document, Kind } from "./kind.js";
 
 const SECRET_FIELD =
   /(password|passphrase|secret|token|(api|private|provisionDevice)[-_]?key|authorization|cookie|^dsn)$/i;
-const SECRET_IN_URL = /^\w+:\/\/(?:[^\s/@:]*:[^\s/@]+@|[^\s?]*\?(?:\S*&)?\w*(?:token|key|password|secret)=)/i;
+const SECRET_IN_URL = /^\w+:\/\/(?:[^\s/@]+@|[^\s?]*\?(?:\S*&)?\w*(?:token|key|password|secret)=)/i;
 
 /** The document's secrets, by path. */
 export function secretsOf(kind: Kind, document: Document | undefined): Map<string, string> {

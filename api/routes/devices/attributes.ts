@@ -43,6 +43,7 @@ export const attributeRoutes = [
     method: "POST",
     url: [`${ENTITY_DATA}/attributes/:scope`, ...SCOPE_URLS],
     summary: "Save server or shared attributes, sent as one object. A device is told of its shared ones.",
+    bodyExample: { interval: 30 },
     ...ofEntity,
     params: oneScope,
     handle({ services, entity, user, params, request }) {

@@ -61,6 +61,7 @@ export const packageRoutes = [
     method: "POST",
     url: "/api/otaPackage/:id",
     summary: "Upload its file, as the form field `file`. The query's fields may be in the form instead.",
+    fileField: "file",
     ...onePackage,
     query: z.object({ checksumAlgorithm: algorithm.optional(), checksum: z.string().optional() }),
     async handle({ services: { database, packages, settings }, entity, query, request }) {
