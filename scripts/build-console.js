@@ -37,7 +37,8 @@ export async function buildConsole(root) {
   writeFileSync(join(folder, "index.html"), htmlOf(page.metafile, "console/main.tsx", 'type="module"'));
   writeFileSync(
     join(folder, "frame.html"),
-    htmlOf(frame.metafile, "console/dashboards/frame/main.ts", "defer"),
+    // Without `crossorigin`, the browser hides the text of uncaught errors from a frame that has no origin.
+    htmlOf(frame.metafile, "console/dashboards/frame/main.ts", "defer crossorigin"),
   );
 }
 

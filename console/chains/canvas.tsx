@@ -16,6 +16,7 @@ import {
   placeOf,
   relationsOf,
   removeNodes,
+  strayNodeIds,
   withMetadata,
 } from "./model.js";
 import { type Box, EdgeView, type Line, NodeView } from "./shapes.js";
@@ -83,6 +84,7 @@ export function Canvas({ chain, types, edit, selectedId, onSelect, path, fitCoun
     () => path.filter(({ chainId }) => chainId === chain.ruleChain.id),
     [path, chain.ruleChain.id],
   );
+  const strays = useMemo(() => strayNodeIds(chain), [chain]);
   const nodes = useMemo(
     () =>
       chain.metadata.nodes.map((node): Box => ({
@@ -97,10 +99,11 @@ export function Canvas({ chain, types, edit, selectedId, onSelect, path, fitCoun
           node,
           group: types.get(node.type)?.group ?? "",
           isFirst: node === firstNodeOf(chain),
+          isStray: strays.has(node.id),
           step: own.findLast(({ nodeId }) => nodeId === node.id),
         },
       })),
-    [chain, types, selectedId, own],
+    [chain, types, selectedId, own, strays],
   );
   const edges = useMemo(() => edgesOf(chain, own, selectedPair), [chain, own, selectedPair]);
   return (

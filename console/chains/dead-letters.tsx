@@ -29,6 +29,9 @@ interface Task {
   letter?: Letter;
 }
 
+// A replay is only queued, so its outcome is not known yet.
+const MAY_RETURN = "What fails again comes back to this list.";
+
 function FailedAt({ resume: { chainId, nodeId } = {} }: Letter): ReactNode {
   if (!chainId) return <span className="muted">the start</span>;
   const place = nodeId ? `${chainId} › ${nodeId}` : chainId;
@@ -37,7 +40,10 @@ function FailedAt({ resume: { chainId, nodeId } = {} }: Letter): ReactNode {
 
 export function DeadLetters(): ReactNode {
   const [task, setTask] = useState<Task>();
-  const replay = useAction(({ id }: Letter) => api.post(`/api/dead-letters/${id}/replay`), "Replayed.");
+  const replay = useAction(
+    ({ id }: Letter) => api.post(`/api/dead-letters/${id}/replay`),
+    `Replayed. ${MAY_RETURN}`,
+  );
   const open = (letter: Letter): void => setTask({ verb: "replay", letter });
   return (
     <Page
@@ -105,7 +111,8 @@ function TaskDialog({ verb, letter, onClose }: Task & { onClose: () => void }): 
     const selection = letter ? { ids: [letter.id] } : textSearch ? { textSearch } : { all: true };
     const body = { ...selection, fromStart: values.checked("fromStart") };
     const { count } = await api.post<{ count: number }>(`/api/dead-letters/${verb}`, body);
-    toast(`${label}ed ${count.toLocaleString()} ${count === 1 ? "message" : "messages"}.`);
+    const done = `${label}ed ${count.toLocaleString()} ${count === 1 ? "message" : "messages"}.`;
+    toast(verb === "replay" ? `${done} ${MAY_RETURN}` : done);
   };
   return (
     <FormDialog

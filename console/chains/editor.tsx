@@ -113,7 +113,7 @@ function ChainEditor(props: {
         </>
       }
     >
-      <SaveOutcome {...draft} />
+      <SaveOutcome {...draft} onSelect={select} />
       {/* An edit during a save would be dropped with the draft. */}
       <div className="chain-editor card" inert={draft.isSaving}>
         <div className="chain-canvas">
@@ -171,12 +171,19 @@ function ChainEditor(props: {
   );
 }
 
-function SaveOutcome({ outcome: { error, isConflict, warnings }, save }: ChainDraft): ReactNode {
+function SaveOutcome({
+  outcome: { error, isConflict, warnings },
+  value: chain,
+  save,
+  onSelect,
+}: ChainDraft & { onSelect: (id: string) => void }): ReactNode {
+  const atFault = chain.metadata.nodes.find(({ id }) => error?.includes(`Node "${id}"`));
   return (
     <>
       {error && (
         <Notice tone="bad">
           Not saved. {error} {isConflict && <Button onClick={() => void save(true)}>Overwrite it</Button>}
+          {atFault && <Button onClick={() => onSelect(atFault.id)}>Show the node</Button>}
         </Notice>
       )}
       <Warnings warnings={warnings} />

@@ -114,6 +114,22 @@ export function removeNodes(chain: Chain, ids: string[]): Chain {
   return startAt(remaining, firstNodeOf(chain)?.id);
 }
 
+/** Nodes that nothing leads to. Groups, loops and endpoints name their nodes by id, without a connection. */
+export function strayNodeIds(chain: Chain): Set<string> {
+  const { nodes, connections, endpoints } = chain.metadata;
+  const targets = new Set([firstNodeOf(chain)?.id, ...connections.map(({ toId }) => toId)]);
+  const named = textsIn([endpoints, ...nodes.map(({ configuration }) => configuration)]);
+  for (const text of named) for (const id of [text, ...text.split(/[,:]/)]) targets.add(id.trim());
+  return new Set(nodes.filter(({ id, type }) => type !== "comment" && !targets.has(id)).map(({ id }) => id));
+}
+
+const textsIn = (value: unknown): string[] =>
+  typeof value === "string"
+    ? [value]
+    : typeof value === "object" && value
+      ? Object.values(value).flatMap(textsIn)
+      : [];
+
 /** What a node is known to leave on. Outputs in brackets stand for names that only a message decides. */
 export function relationsOf(node: ChainNode, type: NodeType | undefined): string[] {
   const { cases } = node.configuration;

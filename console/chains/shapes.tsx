@@ -13,14 +13,20 @@ import type { ReactNode } from "react";
 import { type ChainNode, labelOf } from "./model.js";
 import { type Step, toneOf } from "./steps.js";
 
-export type Box = Node<{ node: ChainNode; group: string; isFirst: boolean; step: Step | undefined }>;
+export type Box = Node<{
+  node: ChainNode;
+  group: string;
+  isFirst: boolean;
+  isStray: boolean;
+  step: Step | undefined;
+}>;
 
 export type Line = Edge<{ isOnlyInput: boolean }>;
 
 /** A point of the curve, three quarters along it, as shares of its width and height. */
 const NEAR_END = { x: 0.84, y: 0.68 };
 
-export function NodeView({ data: { node, group, isFirst, step } }: NodeProps<Box>): ReactNode {
+export function NodeView({ data: { node, group, isFirst, isStray, step } }: NodeProps<Box>): ReactNode {
   return (
     <div
       className={`chain-node ${step ? `lit ${toneOf(step)}` : ""}`}
@@ -29,6 +35,7 @@ export function NodeView({ data: { node, group, isFirst, step } }: NodeProps<Box
     >
       <Handle type="target" position={Position.Top} />
       {isFirst && <span className="start">Start</span>}
+      {isStray && <span className="stray">Not connected</span>}
       <strong>{labelOf(node)}</strong>
       <span className="muted small">{node.type}</span>
       <Handle type="source" position={Position.Bottom} />

@@ -11,6 +11,8 @@ interface SchemaFormProps extends ValueProps<Values> {
   schema: JsonSchema;
   /** Fields that are edited elsewhere, or that do not apply. */
   omit?: string[];
+  /** By field, the id of a `datalist` for its text or for the items of its list. */
+  suggestions?: Record<string, string>;
 }
 
 const SCRIPT = /Script$/;
@@ -23,7 +25,7 @@ export const withCode = (text: string): ReactNode =>
     .map((part, at) => (at % 2 ? <code key={at}>{part}</code> : <Fragment key={at}>{part}</Fragment>));
 
 /** A form for an object. It changes only the fields that are edited, and keeps those that the schema lacks. */
-export function SchemaForm({ schema, value, onChange, omit = [] }: SchemaFormProps): ReactNode {
+export function SchemaForm({ schema, value, onChange, omit = [], suggestions }: SchemaFormProps): ReactNode {
   const change = (name: string, next: unknown): void => {
     const { [name]: _before, ...others } = value;
     onChange(next === undefined ? others : { ...value, [name]: next });
@@ -38,6 +40,7 @@ export function SchemaForm({ schema, value, onChange, omit = [] }: SchemaFormPro
         name={name}
         schema={property}
         isRequired={schema.required?.includes(name) ?? false}
+        list={suggestions?.[name]}
         value={value[name]}
         onChange={(next) => change(name, next)}
       />
@@ -48,9 +51,10 @@ interface PropertyProps extends ValueProps {
   name: string;
   schema: JsonSchema;
   isRequired: boolean;
+  list: string | undefined;
 }
 
-function Property({ name, schema, isRequired, value, onChange }: PropertyProps): ReactNode {
+function Property({ name, schema, isRequired, list, value, onChange }: PropertyProps): ReactNode {
   const label = titleOf(name) + (isRequired ? " *" : "");
   const hint = schema.description ? withCode(schema.description) : undefined;
   const current = value ?? schema.default;
@@ -85,7 +89,12 @@ function Property({ name, schema, isRequired, value, onChange }: PropertyProps):
       // An input would drop the line breaks.
       const Control = LONG_TEXT.test(name) || text.includes("\n") ? "textarea" : "input";
       return field(
-        <Control spellCheck={false} value={text} onChange={(event) => type(event.target.value)} />,
+        <Control
+          list={list}
+          spellCheck={false}
+          value={text}
+          onChange={(event) => type(event.target.value)}
+        />,
       );
     }
     case "list":
@@ -97,7 +106,7 @@ function Property({ name, schema, isRequired, value, onChange }: PropertyProps):
           onChange={onChange}
           blank={blankOf(schema.items!)}
         >
-          {(row) => <Item schema={schema.items!} {...row} />}
+          {(row) => <Item schema={schema.items!} list={list} {...row} />}
         </Rows>
       );
     case "map":
@@ -134,9 +143,10 @@ function Choice({ schema, value, onChange, ...rest }: ValueProps & { schema: Jso
 function Item({
   schema,
   label,
+  list,
   value,
   onChange,
-}: ValueProps & { schema: JsonSchema; label: string }): ReactNode {
+}: ValueProps & { schema: JsonSchema; label: string; list: string | undefined }): ReactNode {
   switch (kindOf(schema, value)) {
     case "object":
       return (
@@ -150,6 +160,7 @@ function Item({
       return (
         <input
           aria-label={label}
+          list={list}
           value={displayText(value ?? "")}
           onChange={(event) => onChange(event.target.value)}
         />

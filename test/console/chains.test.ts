@@ -40,15 +40,17 @@ test("a chain is drawn, configured, saved, and lit up node by node by a test mes
   const add = async (type) => {
     await button(page, "Add node").click();
     await page.getByLabel("Search node types").fill(type);
-    await page.getByRole("dialog").getByText(type, { exact: true }).click();
+    await page.keyboard.press("Enter");
   };
   await add("jsFilter");
   await retype(page, "JS script", "return msg.temperature > ;");
+  await button(page, "Settings of the chain").click();
   await button(page, "Save").click();
   await page
     .getByRole("alert")
     .filter({ hasText: /Not saved.*jsFilter/ })
     .waitFor();
+  await button(page, "Show the node").click();
   await retype(page, "JS script", "return msg.temperature > 20;");
   await add("exprTransform");
   await button(page, "Add to Mapping").click();
@@ -95,7 +97,10 @@ test("edits by mouse and keyboard keep what the editor does not know, and lose n
     { configuration: { vars: { pause: 5 }, secrets: { key: "sesame" } } },
   );
   const page = await open("/chains/edit?id=edits");
+  const strays = () => page.locator(".chain-node:has(.stray) strong").allTextContents();
+  await expect.poll(strays).toEqual(["wait"]);
   await node(page, "route").locator(".source").dragTo(node(page, "wait").locator(".target"));
+  await expect.poll(strays).toEqual([]);
   expect(await page.getByLabel("Connections 1 relation").inputValue()).toBe("Big");
   await button(page, "Add to Connections").click();
   await page.getByLabel("Connections 2 target").selectOption("stop");
@@ -246,6 +251,7 @@ test("a device's messages are traced live, and its dead letter is mended and rep
   await save(page);
   await page.goBack();
   await button(letter(12), "Replay").click();
+  await page.getByText("Replayed. What fails again comes back to this list.").waitFor();
   await letter(12).waitFor({ state: "detached" });
   await button(letter(13), "Discard").click();
   await button(page.getByRole("dialog"), "Discard").click();

@@ -71,6 +71,7 @@ test("a script gets its six arguments, calls services, and has its errors shown"
         ),
         script("Typo", "let let = ;"),
         script("Unheard", "widgetContext.deviceService.findByName('nobody').subscribe(() => {})"),
+        script("Late", "setTimeout(() => { throw new Error('out of time'); })"),
         script("Lost", "widgetContext.stateController.openState('nowhere', {})"),
         script("Flood", "for (let i = 0; i < 9; i++) widgetContext.dialogs.alert('Again', '')"),
         {
@@ -102,6 +103,7 @@ test("a script gets its six arguments, calls services, and has its errors shown"
   const failures = {
     Typo: /“Typo” failed/,
     Unheard: /“Unheard” failed.*nobody/,
+    Late: /“Late” failed.*out of time/,
     Lost: /no state “nowhere”/,
     Flood: /more than 5 dialogs/,
     Angular: /Angular template/,
@@ -110,6 +112,7 @@ test("a script gets its six arguments, calls services, and has its errors shown"
     await button(page, name).click();
     await page.getByRole("alert").filter({ hasText: message }).waitFor();
   }
+  expect(page.problems.splice(0)).toEqual([expect.stringContaining("out of time")]);
 });
 
 test("a script has the viewer's rights, and no way to a token, an API key or credentials", async () => {

@@ -115,7 +115,15 @@ test("a dashboard with two states is built in the editor, and its URL holds the 
   await button(page, "Apply").click();
   await page.getByText("Choose the entity to show.").waitFor();
   await page.getByLabel("Entity", { exact: true }).selectOption({ label: device.name });
+  await button(page, "Apply").click();
+  await page.getByText("Choose the key to show.").waitFor();
+  await expect
+    .poll(() => page.getByLabel("Key").evaluate(({ list }) => [...list.options].map(({ value }) => value)))
+    .toEqual(expect.arrayContaining(["volts", "field:label"]));
   await page.getByLabel("Key").fill("volts");
+  await page.getByLabel("Max").fill("-1");
+  await button(page, "Apply").click();
+  await page.getByText("Max must be greater than Min.").waitFor();
   await page.getByLabel("Max").fill("lots");
   await button(page, "Apply").click();
   await page.getByText(/settings are not valid: max/).waitFor();
@@ -158,6 +166,46 @@ test("a dashboard with two states is built in the editor, and its URL holds the 
   await widget(page, "Volts").getByText("230").waitFor();
   await page.goBack();
   await widget(page, "All").waitFor();
+});
+
+test("on a phone, legends and row buttons stay in view, and the server's times are dates", async () => {
+  const keys = ["supplyTemperature", "returnTemperature", "outsideTemperature", "burnerTemperature"];
+  const device = await api.createDevice();
+  await gateway.upload(device, Object.fromEntries(keys.map((key) => [key, 20])));
+  const source = only(device);
+  const actions = [{ name: "Open", on: "cell", type: "state", state: "home" }];
+  const { href } = await createDashboard(api, {
+    home: [
+      { title: "Chart", type: "chart", source, settings: { keys } },
+      {
+        title: "Table",
+        type: "entityTable",
+        source,
+        settings: { keys: [...keys, "field:createdTime"] },
+        actions,
+      },
+      { title: "Value", type: "value", source, settings: { key: "field:createdTime" } },
+      { title: "Card", type: "markdown", source, settings: { text: "${field:createdTime}" } },
+      { title: "Empty", type: "entityTable", source: { kind: "type", entityType: "ASSET" } },
+    ],
+  });
+  const page = await open(href, { viewport: NARROW, timezoneId: "UTC" });
+  const day = new Date(device.json.createdTime).toLocaleDateString("en-US", {
+    dateStyle: "medium",
+    timeZone: "UTC",
+  });
+  for (const name of ["Table", "Value", "Card"]) await widget(page, name).getByText(day).waitFor();
+  expect(await widget(page, "Value").textContent()).not.toContain("never");
+  await widget(page, "Empty").getByText("No assets to show yet.").waitFor();
+
+  const spare = async (name, part, start, length) => {
+    const [outer, inner] = [await widget(page, name).boundingBox(), await part.boundingBox()];
+    return outer[start] + outer[length] - inner[start] - inner[length];
+  };
+  expect(await spare("Table", button(page, "Open"), "x", "width")).toBeGreaterThan(0);
+  await expect
+    .poll(() => spare("Chart", page.locator(".u-legend"), "y", "height"))
+    .toSatisfy((pixels) => pixels >= 0 && pixels < 40);
 });
 
 test("an entity table pages, sorts and searches on the server", async () => {

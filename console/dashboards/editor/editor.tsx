@@ -150,6 +150,7 @@ export default function Editor({ dashboard, onDone, ...stored }: EditorProps): R
           widget={dialog}
           type={dialog.type}
           states={layout.states}
+          params={params}
           onApply={put}
           onClose={close}
         />

@@ -1,4 +1,4 @@
-import { type ReactNode, useState } from "react";
+import { type ReactNode, useId, useState } from "react";
 import { EntityPicker } from "../../editing/entity-picker.js";
 import type { ValueProps } from "../../editing/inputs.js";
 import { SchemaForm } from "../../editing/schema-form.js";
@@ -6,6 +6,7 @@ import type { JsonSchema } from "../../editing/schema.js";
 import { Dialog } from "../../ui/dialog.js";
 import { Field, Select } from "../../ui/field.js";
 import { Form } from "../../ui/form.js";
+import { useSettled } from "../../ui/paged-table.js";
 import { Tabs } from "../../ui/tabs.js";
 import {
   checked,
@@ -19,9 +20,12 @@ import {
   widgetSchema,
   type WidgetType,
 } from "../format.js";
+import type { Params } from "../frame/protocol.js";
 import { z } from "../zod.js";
 import { ActionsForm } from "./actions-form.js";
 import { CATALOG, type Offer } from "./catalog.js";
+import { useKeySuggestions } from "./key-suggestions.js";
+import { omissionIn } from "./omissions.js";
 
 const SOURCE_NAMES = {
   none: "None",
@@ -74,23 +78,33 @@ interface WidgetDialogProps {
   widget: Widget;
   type: WidgetType;
   states: State[];
+  params: Params;
   onApply: (widget: Widget) => void;
   onClose: () => void;
 }
 
-export function WidgetDialog({ type, states, onApply, onClose, ...props }: WidgetDialogProps): ReactNode {
+export function WidgetDialog({
+  type,
+  states,
+  params,
+  onApply,
+  onClose,
+  ...props
+}: WidgetDialogProps): ReactNode {
   const [widget, setWidget] = useState(props.widget);
   const [tab, setTab] = useState<"data" | "actions">("data");
   const { name, sources, triggers } = CATALOG[type];
+  const keyList = useId();
+  const knownKeys = useKeySuggestions(type, useSettled(widget.source), params);
   const change = (changes: Partial<Widget>): void => setWidget((before) => ({ ...before, ...changes }));
   const apply = (): void => {
-    if (widget.source?.kind === "entity" && !widget.source.id) throw new Error("Choose the entity to show.");
-    if (widget.actions.some((action) => !action.name.trim())) throw new Error("Give each action a name.");
     const settings = checked<Widget["settings"]>(
       SETTINGS[type],
       widget.settings,
       "The settings are not valid",
     );
+    const omission = omissionIn({ ...widget, settings });
+    if (omission) throw new Error(omission);
     onApply(checked(widgetSchema, { ...widget, settings }, "The widget is not valid"));
     onClose();
   };
@@ -143,7 +157,13 @@ export function WidgetDialog({ type, states, onApply, onClose, ...props }: Widge
                 schema={formSchema(SETTINGS[type])}
                 value={widget.settings}
                 onChange={(settings) => change({ settings })}
+                suggestions={{ key: keyList, keys: keyList }}
               />
+              <datalist id={keyList}>
+                {knownKeys.map((key) => (
+                  <option key={key} value={key} />
+                ))}
+              </datalist>
             </div>
           </div>
         )}

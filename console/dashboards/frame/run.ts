@@ -17,7 +17,6 @@ export async function runAction(run: ActionRun, port: MessagePort): Promise<void
   const dialogs = new Dialogs(host);
   host.afterReply = () => dialogs.refresh();
   const { report } = dialogs;
-  // To a frame without an origin, the browser hides the text of uncaught errors, so most are caught earlier.
   config.onUnhandledError = report;
   addEventListener("error", (event) => report(event.error ?? event.message));
   addEventListener("unhandledrejection", (event) => report(event.reason));

@@ -78,7 +78,10 @@ function Alarms({
             })}
             columns={[
               { title: "Alarm", cell: ({ type }) => type },
-              { title: "Of", cell: ({ originatorName }) => originatorName },
+              {
+                title: "Of",
+                cell: ({ originatorName }) => <span className="widget-cell">{originatorName}</span>,
+              },
               {
                 title: "Severity",
                 cell: ({ severity, cleared }) => <Status is={cleared ? "cleared" : severity} />,

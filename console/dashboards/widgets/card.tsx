@@ -2,9 +2,10 @@ import type { ReactNode } from "react";
 import { displayText } from "../../api/json.js";
 import { valueAt } from "../place.js";
 import { useView } from "../view.js";
-import { type EntityRow, latestOf } from "./entity-data.js";
+import type { EntityRow } from "./entity-data.js";
 import { Markdown, placeholdersIn } from "./markdown.js";
 import { actionsOn, Chrome, Found, wholeWidget, type WidgetProps } from "./parts.js";
+import { shownLatest } from "./shown-value.js";
 import { useEntities } from "./use-entities.js";
 
 const PARAMS = "params.";
@@ -24,7 +25,7 @@ export function MarkdownCard({ widget, settings: { text } }: WidgetProps<"markdo
       valueOf={(name) =>
         name.startsWith(PARAMS)
           ? displayText(valueAt(params, name.slice(PARAMS.length)) ?? "–")
-          : ((row && latestOf(row, keyFor(name))?.value) ?? "–")
+          : ((row && shownLatest(row, keyFor(name))) ?? "–")
       }
       actionFor={(name) => {
         const action = actionsOn(widget, "element").find((candidate) => candidate.name === name);

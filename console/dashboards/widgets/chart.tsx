@@ -1,17 +1,15 @@
 import { type ReactNode, useState } from "react";
 import { Button } from "../../ui/button.js";
-import { type ChartSeries, TimeChart, type TimeRange } from "../../ui/time-chart.js";
+import type { ChartSeries, TimeRange } from "../../ui/time-chart.js";
 import { useNow } from "../../ui/time.js";
 import { type EntityRow, MOST_POINTS, named, numberOf, pointsOf } from "./entity-data.js";
+import { FittedChart } from "./fitted-chart.js";
 import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { useEntities } from "./use-entities.js";
 
 const MOST_ENTITIES = 10;
 const LONGEST_RAW_MINUTES = 60;
 const BUCKETS = 500;
-/** A row of the grid with its gap, and what the title and the legend take. */
-const ROW_PX = 72;
-const CHROME_PX = 104;
 
 const seriesOf = (rows: EntityRow[], keys: string[]): ChartSeries[] =>
   rows.flatMap((row) =>
@@ -57,12 +55,11 @@ export function ChartWidget({ widget, settings: { keys, minutes } }: WidgetProps
               </Hint>
             );
           const end = Date.now();
-          const height = Math.max(widget.height * ROW_PX - CHROME_PX, 80);
           return (
-            <TimeChart
+            <FittedChart
+              key={series.length}
               series={series}
               range={zoom ?? [end - timeWindow, end]}
-              height={height}
               onZoom={setZoom}
             />
           );

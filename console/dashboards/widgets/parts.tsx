@@ -59,6 +59,7 @@ export function Chrome({ widget, entities, tools, children }: ChromeProps): Reac
 /** A widget's entities, or else why it has none. */
 export function Found(props: {
   entities: Entities;
+  isSearched?: boolean;
   children: (first: EntityRow, all: EntityRow[]) => ReactNode;
 }): ReactNode {
   const { source, isChosen, page, refusal } = props.entities;
@@ -74,10 +75,10 @@ export function Found(props: {
   if (!page) return <Loading />;
   const [first] = page.data;
   if (first) return props.children(first, page.data);
-  const isSingle = source?.kind === "entity" || source?.kind === "state";
-  return (
-    <Hint>{isSingle ? "The entity was deleted, or is not open to your account." : "Nothing matches."}</Hint>
-  );
+  if (props.isSearched) return <Hint>Nothing matches.</Hint>;
+  if (source?.kind === "type" || source?.kind === "related")
+    return <Hint>No {source.entityType.toLowerCase()}s to show yet.</Hint>;
+  return <Hint>The entity was deleted, or is not open to your account.</Hint>;
 }
 
 export interface Paging {

@@ -1,18 +1,19 @@
 import type { ReactNode } from "react";
 import { Ago } from "../../ui/time.js";
 import type { Settings } from "../format.js";
-import { latestOf, numberOf, type Point } from "./entity-data.js";
+import { keyOf, latestOf, numberOf, type Point } from "./entity-data.js";
 import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
+import { shownValue } from "./shown-value.js";
 import { useEntities } from "./use-entities.js";
 
 const ARC = "M 10 60 A 50 50 0 0 1 110 60";
 
 /** As it was sent, so that "007" and long integers stay what they are, unless decimals are asked for. */
-function textOf({ value }: Point, { decimals }: Settings<"value">): string {
+function textOf({ value }: Point, { key, decimals }: Settings<"value">): string {
   const number = decimals === undefined ? undefined : numberOf(value);
   return (
     number?.toLocaleString(undefined, { minimumFractionDigits: decimals, maximumFractionDigits: decimals }) ??
-    value
+    shownValue(key, value)
   );
 }
 
@@ -32,9 +33,11 @@ function Reading({
           return (
             <div className="widget-center">
               {children(point)}
-              <span className="muted small">
-                <Ago ts={point.ts} />
-              </span>
+              {keyOf(settings.key).type !== "ENTITY_FIELD" && (
+                <span className="muted small">
+                  <Ago ts={point.ts} />
+                </span>
+              )}
             </div>
           );
         }}

@@ -4,6 +4,7 @@ import type { Sorting } from "../../ui/table.js";
 import { formatTime, useNow } from "../../ui/time.js";
 import { type EntityRow, keyOf, latestOf, named, pointsOf } from "./entity-data.js";
 import { ActionTable, Chrome, Found, Hint, type WidgetProps } from "./parts.js";
+import { shownLatest } from "./shown-value.js";
 import { useEntities } from "./use-entities.js";
 
 const MOST_HISTORY = 1000;
@@ -36,7 +37,7 @@ export function EntityTable({ widget, settings: { keys, pageSize } }: WidgetProp
   );
   return (
     <Chrome widget={widget} entities={entities} tools={searchBox}>
-      <Found entities={entities}>
+      <Found entities={entities} isSearched={search.trim() !== ""}>
         {(_first, rows) => (
           <ActionTable
             {...{ widget, rows, sorting }}
@@ -46,7 +47,7 @@ export function EntityTable({ widget, settings: { keys, pageSize } }: WidgetProp
             columns={["field:name", ...keys].map((key, at) => ({
               title: at === 0 ? "Name" : keyOf(key).key || "–",
               sort: key,
-              cell: (row: EntityRow) => valueCell(latestOf(row, key)?.value),
+              cell: (row: EntityRow) => valueCell(shownLatest(row, key)),
             }))}
             triggerOf={(row) => {
               const values = keys.map((key) => [keyOf(key).key, latestOf(row, key)?.value] as const);
