@@ -35,9 +35,12 @@ export const isPlainFilter = (filter: string): boolean =>
   isValidFilter(filter) &&
   !isDeviceTopic(filter);
 
-/** Whether a message may be published to it. "$SYS" and "$share" are a broker's own by convention. */
-export const isPlainTopic = (topic: string): boolean =>
-  !/[+#]|^\$(SYS|share)(\/|$)/.test(topic) && isPlainFilter(topic);
+/** "$SYS" and "$share" are a broker's own by convention, so nothing is published there. */
+export const matchesPlainTopics = (filter: string): boolean =>
+  !/^\$(SYS|share)(\/|$)/.test(filter) && isPlainFilter(filter);
+
+/** Whether a message may be published to it. */
+export const isPlainTopic = (topic: string): boolean => !/[+#]/.test(topic) && matchesPlainTopics(topic);
 
 /** Whether some topic matches both filters [MQTT-4.7.2-1]. A topic is a filter that matches only itself. */
 export const overlaps = (one: string, other: string): boolean =>

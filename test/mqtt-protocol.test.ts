@@ -125,6 +125,17 @@ describe("publishing", () => {
     await expect.poll(() => values(device, "n")).toEqual([1, 2]);
   });
 
+  test("a QoS 2 id that was released elsewhere names a new message", async () => {
+    const { device, client } = await loggedIn(4, { clean: false });
+    client.send(publish(7, '{"n":1}', { qos: 2 }));
+    await client.next();
+    client.socket.destroy();
+    const again = await rawMqtt(gateway);
+    await again.logIn(device, { clean: false });
+    again.send(publish(7, '{"n":2}', { qos: 2 }));
+    await expect.poll(() => values(device, "n")).toEqual([1, 2]);
+  });
+
   test("more publishes in flight than the server holds are all acknowledged", async () => {
     const { client } = await loggedIn();
     const ids = Array.from({ length: 5000 }, (_, n) => n + 1);

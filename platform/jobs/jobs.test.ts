@@ -28,3 +28,26 @@ test.each(["PostgreSQL", "Redis"])("jobs are retried, added once and repeated on
   await jobs.stopRepeating(kind, "beat");
   expect(await jobs.repeating(kind)).toEqual([]);
 });
+
+function jobsOn(url) {
+  const jobs = new Jobs({ database: { url }, redis: undefined, log: pino({ level: "silent" }) });
+  cleanUp(() => jobs.close());
+  return jobs;
+}
+
+test("a worker that cannot connect says so", async () => {
+  const url = new URL(await createDatabase());
+  url.pathname = "/absent";
+  await expect(jobsOn(url.href).work(defineJob("sample"), 1, async () => {})).rejects.toThrow(
+    /"absent" does not exist/,
+  );
+});
+
+test("jobs run with options in the database's URL", async () => {
+  const url = new URL(await createDatabase());
+  url.searchParams.set("options", "-c work_mem=8MB");
+  const [jobs, kind, seen] = [jobsOn(url.href), defineJob("sample"), []];
+  await jobs.work(kind, 1, async (data) => seen.push(data));
+  await jobs.add(kind, [{ data: "ran" }]);
+  await expect.poll(() => seen).toEqual(["ran"]);
+});

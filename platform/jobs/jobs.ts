@@ -1,4 +1,5 @@
-import type { ConnectionOptions, Job, JobsOptions, Queue, Worker } from "bullmq";
+import type { ConnectionOptions, Job, JobsOptions, PostgresPoolConfig, Queue, Worker } from "bullmq";
+import type { ClientBase } from "pg";
 import { withDeadline } from "../../core/async.js";
 import { GatewayError } from "../../core/errors.js";
 import { type Logger, OutageLog } from "../log.js";
@@ -89,13 +90,14 @@ export class Jobs {
     return schedules.map(({ key, every }) => ({ id: key, everyMs: Number(every) }));
   }
 
-  /** Makes this process take jobs of a kind, until `close`. */
+  /** Makes this process take jobs of a kind, until `close`. If it throws, call it again. */
   async work<Data>(kind: JobKind<Data>, concurrency: number, handle: JobHandler<Data>): Promise<void> {
     const process = async ({ data, attemptsMade, opts }: Job): Promise<void> => {
       const number = attemptsMade + 1;
       await handle(data as Data, { number, isLast: number >= (opts.attempts ?? 1) });
     };
     const options = {
+      autorun: false,
       concurrency,
       lockDuration: LOCK_MS,
       stalledInterval: LOCK_MS / 2,
@@ -103,6 +105,12 @@ export class Jobs {
     };
     const worker = (await this.load()).worker(kind.name, process, options);
     worker.on("error", (error) => this.outage.failed(error)).on("active", () => this.outage.recovered());
+    // A worker whose first connection failed never tries again, and spins without yielding.
+    await withDeadline(worker.waitUntilReady(), ANSWER_MS, noAnswer).catch((error: unknown) => {
+      worker.close(true).catch(() => undefined);
+      throw error;
+    });
+    worker.run().catch((error: unknown) => this.outage.failed(error));
     this.workers.push(worker);
   }
 
@@ -140,6 +148,27 @@ export class Jobs {
 const noAnswer = (): GatewayError =>
   new GatewayError("unavailable", { problem: "The job queue does not answer.", fix: "Try again shortly." });
 
+function poolSettingsFor(url: string): PostgresPoolConfig {
+  // BullMQ adds its search_path to `options`, which the same parameter in the URL would replace.
+  const [address = "", query] = url.split("?");
+  const parameters = new URLSearchParams(query);
+  const options = parameters.get("options") ?? undefined;
+  parameters.delete("options");
+  return {
+    connectionString: options ? `${address}?${parameters.toString()}` : url,
+    options,
+    application_name: "tidegate jobs",
+    migrate: true,
+    max: 3,
+    // Without these, a connection that is cut in silence stops the worker for good.
+    keepAlive: true,
+    connectionTimeoutMillis: ANSWER_MS,
+    query_timeout: 2 * ANSWER_MS,
+    // BullMQ holds a client without listening for its errors, and such an error ends the process.
+    onConnect: (client: ClientBase) => void client.on("error", () => undefined),
+  };
+}
+
 async function openBackend({ database, redis }: Parts): Promise<Backend> {
   const bullmq = await import("bullmq");
   if (redis) {
@@ -151,12 +180,7 @@ async function openBackend({ database, redis }: Parts): Promise<Backend> {
       worker: (name, process, options) => new bullmq.Worker(name, process, { ...options, ...shared }),
     };
   }
-  const connection = {
-    connectionString: database.url,
-    application_name: "tidegate jobs",
-    migrate: true,
-    max: 3,
-  };
+  const connection = poolSettingsFor(database.url);
   const backend = bullmq.createPostgresBackend;
   // The backend is a type parameter of both classes, and makes no difference to what is used here.
   return {

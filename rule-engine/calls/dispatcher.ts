@@ -57,8 +57,7 @@ export class CallDispatcher {
     const { database, jobs } = this.services;
     if (!this.isWorking) {
       if (!(await hasCalls(database))) return;
-      // Connects first: a worker that starts while its store is away never recovers.
-      await jobs.add(CALL, []);
+
       await jobs.work(CALL, CONCURRENCY, this.run);
       this.isWorking = true;
     }

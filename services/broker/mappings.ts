@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../core/errors.js";
-import { isPlainFilter } from "../../core/topics.js";
+import { isPlainFilter, matchesPlainTopics } from "../../core/topics.js";
 import { defineTopic } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { converterFields } from "../integrations/converter.js";
@@ -28,7 +28,7 @@ export const mappingSettings = z
         'is not a filter for plain topics: it must be outside the device API, a wildcard must fill its level, and "#" must come last',
       )
       .refine(
-        (filter) => !/^\$(SYS|share)(\/|$)/.test(filter),
+        (filter) => !isPlainFilter(filter) || matchesPlainTopics(filter),
         "would match nothing: no message is published under $SYS or $share",
       )
       .describe("Such as tele/+/SENSOR."),

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { type ChannelSettings, channelSettings } from "../../core/channels/settings.js";
 import { GatewayError, invalid, notFound, quoted } from "../../core/errors.js";
 import type { Page, PageRequest } from "../../core/page.js";
+import { matchesPlainTopics } from "../../core/topics.js";
 import { type Bus, defineTopic } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
@@ -102,8 +103,9 @@ export async function writeChannel(
 }
 
 async function checkConnections(sql: Sql, tenantId: string, settings: ChannelSettings): Promise<void> {
-  const known = await sql.query<{ name: string; type: string }>(
-    "SELECT name, settings ->> 'type' AS type FROM channel_connection WHERE tenant_id = $1",
+  const known = await sql.query<{ name: string; type: string; builtIn: boolean | null }>(
+    `SELECT name, settings ->> 'type' AS type, settings -> 'builtIn' AS "builtIn"
+     FROM channel_connection WHERE tenant_id = $1`,
     [tenantId],
   );
   for (const type of ["mqtt", "homeAssistant"] as const) {
@@ -116,6 +118,12 @@ async function checkConnections(sql: Sql, tenantId: string, settings: ChannelSet
         "Create it with PUT /api/channel-connections/{name}.",
       );
   }
+  for (const { connection, topic } of settings.mqtt)
+    if (known.some((row) => row.name === connection && row.builtIn) && !matchesPlainTopics(topic))
+      throw invalid(
+        `No message on this server's own broker can match ${quoted(topic)}.`,
+        "Use a topic outside the device API, $SYS and $share.",
+      );
 }
 
 export class Channels {

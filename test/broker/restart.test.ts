@@ -83,6 +83,10 @@ describe("two processes", async () => {
 
   test("a channel in the engine's process gets each message once", async () => {
     await one.api.put("/api/channel-connections/own", { type: "mqtt", builtIn: true });
+    for (const topic of ["v1/devices/me/telemetry", "$share/group/alerts"])
+      await expect(
+        one.api.put("/api/channels/alerts", { mqtt: [{ connection: "own", topic }] }),
+      ).rejects.toThrow(/own broker can match/);
     const mqtt = ["alerts/#", "alerts/+"].map((topic) => ({ connection: "own", topic }));
     await one.api.put("/api/channels/alerts", { mqtt });
     await expect

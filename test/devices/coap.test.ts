@@ -111,6 +111,18 @@ describe("coap-client", () => {
   });
 });
 
+test("a renewed observation goes on counting", async () => {
+  const [device, peer] = [await api.createDevice(), rawCoap()];
+  const register = async () => {
+    const { options } = await peer.ask(
+      peer.request(device, "attributes", { token: Buffer.from("same"), ...observe(0) }),
+    );
+    return options.find(({ name }) => name === "Observe").value[0];
+  };
+  const first = await register();
+  expect(await register()).toBeGreaterThan(first);
+});
+
 test("coap-cli posts from a pipe, observes attributes and gets firmware", async () => {
   const profile = await createProfile(api);
   const firmware = await uploadPackage(gateway, profile.id, Buffer.from("z".repeat(3000)));

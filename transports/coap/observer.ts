@@ -49,6 +49,12 @@ export class Observer implements Link {
     });
   }
 
+  /** A client takes a lower number for an old notification (RFC 7641, 3.4), so the numbers go on. */
+  replace(earlier: Observer): void {
+    this.sequence = earlier.sequence;
+    earlier.close("The device renewed its observation.");
+  }
+
   /** Marks the first block of a response as part of this observation. */
   numbered(datagram: Datagram): Datagram {
     this.sequence = (this.sequence % 0xff_ffff) + 1;

@@ -149,7 +149,7 @@ export class CoapTransport {
     this.observers.set(key, observer);
     // Before the attributes are read, so that no change falls in between.
     observer.start();
-    earlier?.close("The device renewed its observation.");
+    if (earlier) observer.replace(earlier);
     try {
       const shared =
         resource === "attributes" && (await session.readAttributes({ client: undefined, shared: "all" }));

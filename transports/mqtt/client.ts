@@ -41,6 +41,8 @@ export class MqttClient implements Outlet, PlainConnection, Replier, StateHolder
   private plain: PlainClient | undefined;
   private aliases: ClientAliases | undefined;
   private state: ClientState = {};
+  /** The ids that an earlier connection left unreleased. */
+  private carriedOver: Set<number> | undefined;
   private will: IConnectPacket["will"];
   private keepStateMs: number;
   private ending: Promise<void> | undefined;
@@ -88,6 +90,7 @@ export class MqttClient implements Outlet, PlainConnection, Replier, StateHolder
     const isClean = this.plain ? !resumed?.wasHere : this.connect.clean === true;
     const { state, isPresent } = this.context.states.claim(this.stateKey, this, isClean);
     this.state = state;
+    if (state.unreleased?.size) this.carriedOver = new Set(state.unreleased.keys());
     if (resumed) state.subscriptions = new Map(resumed.deviceFilters);
     const isCut = this.keepStateMs < (this.connect.properties?.sessionExpiryInterval ?? 0) * 1000;
     this.sendPacket({
@@ -283,8 +286,10 @@ export class MqttClient implements Outlet, PlainConnection, Replier, StateHolder
     const kind = packet.qos === 2 ? "pubrec" : "puback";
     let accepted: Accepted;
     try {
+      // A resend has DUP. Without it, the id was released on another process and now names a new message.
+      const isReused = packet.qos === 2 && this.carriedOver?.delete(messageId) && !packet.dup;
       // [MQTT-4.3.3-2]
-      const earlier = packet.qos === 2 ? this.state.unreleased?.get(messageId) : undefined;
+      const earlier = packet.qos === 2 && !isReused ? this.state.unreleased?.get(messageId) : undefined;
       accepted = earlier ?? this.take(packet, frame);
     } catch (error) {
       if (packet.qos === 0 && error instanceof GatewayError && error.code !== "unavailable") return;

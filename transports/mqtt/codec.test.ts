@@ -60,3 +60,9 @@ test("any bytes give a packet or a protocol error", () => {
     3000,
   );
 });
+
+test("a property that comes twice is a protocol error", () => {
+  const expiry = [0x11, 0, 0, 0, 60];
+  const disconnect = Buffer.from([0xe0, 12, 0, 10, ...expiry, ...expiry]);
+  expect(() => decodePacket(disconnect, 5)).toThrow("A packet has the property sessionExpiryInterval twice.");
+});

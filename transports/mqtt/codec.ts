@@ -1,4 +1,4 @@
-import mqtt, { type IPublishPacket, type Packet } from "mqtt-packet";
+import mqtt, { type IConnectPacket, type IPublishPacket, type Packet } from "mqtt-packet";
 import { messageOf } from "../../core/errors.js";
 import { ProtocolError, REASON } from "./reasons.js";
 
@@ -29,6 +29,13 @@ export function decodeAny(frame: Buffer, version: Version): Packet {
     throw new ProtocolError(reason, `A packet is malformed: ${messageOf(error)}.`);
   }
   if (!packet) throw new ProtocolError(REASON.malformed, "A packet is incomplete.");
+  // The parser turns a repeated property into a list, where the rest of the code expects a value.
+  const { properties, will } = packet as Partial<IConnectPacket>;
+  const repeated = [properties, will?.properties]
+    .flatMap((all) => Object.entries(all ?? {}))
+    .find(([, value]) => Array.isArray(value));
+  if (repeated)
+    throw new ProtocolError(REASON.protocolError, `A packet has the property ${repeated[0]} twice.`);
   return packet;
 }
 

@@ -44,6 +44,8 @@ export class OrderedReplies {
       return;
     }
     const before = this.last?.sent;
+    // It may fail before its turn, and a rejection that nobody waits for ends the process.
+    if (before) after?.catch(() => undefined);
     const group: Group = {
       after,
       replies: [reply],
