@@ -5,6 +5,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "no
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildConsole } from "./build-console.js";
+import { buildServer } from "./build-server.js";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
@@ -76,20 +77,11 @@ function sourcesIn(folders, pattern) {
 export async function ensureBuilt() {
   const dist = join(root, "dist");
   const sources = sourcesIn(JSON.parse(readFileSync(join(root, "tsconfig.json"), "utf8")).include, /\.ts$/);
-  await whenChanged("dist/.built", [...sources, "scripts/setup.js"], async () => {
-    const { build } = await import("esbuild");
+  await whenChanged("dist/.built", [...sources, "scripts/build-server.js"], async () => {
     for (const entry of existsSync(dist) ? readdirSync(dist) : []) {
       if (entry !== "console") rmSync(join(dist, entry), { recursive: true, force: true });
     }
-    await build({
-      absWorkingDir: root,
-      entryPoints: sources,
-      outbase: ".",
-      outdir: "dist",
-      platform: "node",
-      format: "esm",
-      target: "node20",
-    });
+    await buildServer(root, sources);
   });
   const consoleSources = sourcesIn(["console"], /\.(tsx?|css|svg|json|txt|html)$/);
   await whenChanged(

@@ -1,0 +1,42 @@
+import { join, relative } from "node:path";
+
+/**
+ * Writes one file to dist/ for each source, and the `tidegate` command as a few bundles, since
+ * loading hundreds of modules one by one is a third of its start.
+ * @param {string} root @param {string[]} sources @returns {Promise<void>}
+ */
+export async function buildServer(root, sources) {
+  const { build } = await import("esbuild");
+  const options = /** @satisfies {import("esbuild").BuildOptions} */ ({
+    absWorkingDir: root,
+    platform: "node",
+    format: "esm",
+    target: "node20",
+  });
+  await build({ ...options, entryPoints: sources, outbase: ".", outdir: "dist" });
+  await build({
+    ...options,
+    // The agent looks for the reaper beside its own code.
+    entryPoints: { main: "cli/main.ts", reaper: "desktop/system/reaper.ts" },
+    outdir: "dist/cli",
+    bundle: true,
+    splitting: true,
+    packages: "external",
+    plugins: [keepGuestsApart(root)],
+  });
+}
+
+/**
+ * The sandbox runs the text of these modules' functions, in which a bundler would change names.
+ * @param {string} root @returns {import("esbuild").Plugin}
+ */
+function keepGuestsApart(root) {
+  return {
+    name: "guests",
+    setup: (build) =>
+      build.onResolve({ filter: /\/guest(-\w+)?\.js$/ }, ({ path, resolveDir }) => ({
+        path: relative(join(root, "cli"), join(resolveDir, path)),
+        external: true,
+      })),
+  };
+}
