@@ -187,7 +187,7 @@ describe("reading", async () => {
   });
 
   test.each([
-    ["GET", "/api/device/not-an-id", undefined, /id: Invalid/],
+    ["GET", "/api/device/not-an-id", undefined, /id: "not-an-id" is not a UUID/],
     ["GET", "/api/device/%zz", undefined, /not a valid url/],
     ["GET", "/api/tenant/devices?pageSize=0", undefined, /pageSize/],
     ["GET", "/api/tenant/devices?sortProperty=1;drop", undefined, /Use one of: id, createdTime/],
