@@ -49,7 +49,9 @@ export class Cluster {
         "Set TIDEGATE_DATA_DIR to a folder outside root's home, or start as an ordinary user.",
       );
     }
-    const binaries = await installBinaries(isDirect ? join(dirname(home), "programs") : SHARED_BINARIES);
+    const programs = isDirect ? join(dirname(home), "programs") : SHARED_BINARIES;
+    const binaries = await installBinaries(programs);
+    if (isDirect) await folder.giveToOwner(programs);
     const cluster = new Cluster(home, isDirect ? home : THROUGH_DESCRIPTOR, binaries, account);
     if (existsSync(join(home, "data"))) await cluster.checkVersion();
     else await cluster.initialise(password);
