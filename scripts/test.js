@@ -9,7 +9,18 @@ function npm(...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const filters = process.argv.slice(2);
+// What --quick leaves out, so that CI stays under 15 minutes on two cores. Run them before a release.
+const SLOWEST = [
+  "test/operations/package.test.ts",
+  "test/console/chains.test.ts",
+  "test/console/dashboards.test.ts",
+  "test/console/dashboards-actions.test.ts",
+  "test/console/operations.test.ts",
+  "test/desktop/services.test.ts",
+];
+
+const filters = process.argv.slice(2).filter((argument) => argument !== "--quick");
+const leftOut = process.argv.includes("--quick") ? SLOWEST.map((file) => `--exclude=${file}`) : [];
 ensureSystemPackages();
 await ensureInstalled();
 await ensureBuilt();
@@ -17,4 +28,4 @@ if (filters.length === 0) {
   npm("run", "lint");
   npm("run", "typecheck");
 }
-npm("exec", "--no", "--", "vitest", "run", ...filters);
+npm("exec", "--no", "--", "vitest", "run", ...leftOut, ...filters);
