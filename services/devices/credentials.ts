@@ -26,7 +26,7 @@ export type Login =
   | { certificate: X509Certificate }
   | { clientId: string; username: string | undefined; password: string | undefined };
 
-const LONGEST_ID = 255;
+export const LONGEST_ID = 255;
 const field = z.string().max(LONGEST_ID).nullish();
 const basicFields = z.object({ clientId: field, userName: field, password: field });
 

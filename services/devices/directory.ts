@@ -2,8 +2,9 @@ import { LRUCache } from "lru-cache";
 import { storableText } from "../../core/text.js";
 import { type Bus, BUS_GAP } from "../../platform/bus.js";
 import type { Database } from "../../platform/postgres/database.js";
+import { GroupedLookup } from "../../platform/postgres/grouped-lookup.js";
 import { type MessageSource, messageSource } from "../../platform/queue/batch.js";
-import { admits, candidateIds, type Credentials, type Login } from "./credentials.js";
+import { admits, candidateIds, type Credentials, type Login, LONGEST_ID } from "./credentials.js";
 import { type Device, DEVICE_COLUMNS, DEVICE_FROM } from "./devices.js";
 import { DEVICE_CHANGED, PROFILE_CHANGED } from "./events.js";
 import type { ProfileDetails } from "./profile-details.js";
@@ -41,6 +42,10 @@ export class DeviceDirectory {
   private readonly profiles = new LRUCache<string, ProfileDetails>({ max: MOST_PROFILES });
   /** For each query under way, what changed since it began. */
   private readonly changesDuringLoads = new Set<Set<string>>();
+  private readonly logins = new GroupedLookup(async (ids) => {
+    const found = await this.load("credentials_id = ANY($1)", ids);
+    return new Map(found.map((identity) => [identity.credentials.credentialsId, identity]));
+  });
 
   constructor(
     private readonly database: Database,
@@ -60,15 +65,14 @@ export class DeviceDirectory {
   }
 
   async authenticate(login: Login): Promise<DeviceIdentity | undefined> {
-    const candidates = candidateIds(login).filter((id) => id === storableText(id));
+    // Logins share a query, which nobody's text may fail or swell.
+    const candidates = candidateIds(login).filter((id) => id.length <= LONGEST_ID && id === storableText(id));
     const known = this.cached(candidates, login);
     if (known && known.trustedUntil > Date.now()) return known.identity;
     try {
-      const found = await this.load("credentials_id = ANY($1)", candidates);
+      const found = await this.logins.find(candidates);
       if (known && !found.some(({ id }) => id === known.identity.id)) this.cache.delete(known.identity.id);
-      return candidates
-        .map((id) => found.find(({ credentials }) => credentials.credentialsId === id))
-        .find((identity) => identity && admits(identity.credentials, login));
+      return found.find(({ credentials }) => admits(credentials, login));
     } catch (error) {
       if (!known) throw error;
       known.trustedUntil = Date.now() + TRUST_MS / 10;
