@@ -1,81 +1,88 @@
+import { writeFile } from "node:fs/promises";
 import { availableParallelism, cpus } from "node:os";
 import { Command } from "commander";
-import { printTable } from "../cli/output.js";
+import { RestClient } from "../cli/client.js";
 import { messageOf } from "../core/errors.js";
-import { type Load, MqttLoad } from "./mqtt-load.js";
-import { upTo } from "./options.js";
-import { cleanUpOnSignals, withScratch } from "./scratch.js";
-import { startEmbedded, startMosquitto, startOnRedis, type StartTarget, type Target } from "./targets.js";
+import { chartOf } from "./chart.js";
+import { someOf, upTo } from "./options.js";
+import { printResults } from "./report.js";
+import { isMissed, type Plan, type Results, type Scenario } from "./results.js";
+import { footprint } from "./scenarios/footprint.js";
+import { live, rpc } from "./scenarios/latency.js";
+import { storage } from "./scenarios/storage.js";
+import { sustained } from "./scenarios/sustained.js";
+import { burst, burstAt, coap, connections, http, scripts, tcp } from "./scenarios/throughput.js";
+import { cleanUpOnSignals } from "./scratch.js";
+import { ownServer } from "./servers/own.js";
 
-const BASELINE = "Mosquitto, acknowledging only";
-const TARGETS: Record<string, StartTarget> = {
-  [BASELINE]: startMosquitto,
-  "Tidegate embedded, stored": startEmbedded,
-  "Tidegate on Redis, stored": startOnRedis,
+const SCENARIOS: Record<string, Scenario> = {
+  burst,
+  sustained,
+  connections,
+  scripts,
+  http,
+  coap,
+  tcp,
+  live,
+  rpc,
+  storage,
+  footprint,
 };
 
+const NAMES = Object.keys(SCENARIOS);
+
 const options = new Command("npm run loadtest --")
-  .description("Measures messages stored per second, beside Mosquitto on the same load.")
-  .option("--messages <count>", "messages in each round", upTo(20_000_000), 400_000)
-  .option("--connections <count>", "MQTT connections, one device each", upTo(20_000), 200)
-  .option("--in-flight <count>", "unacknowledged messages per connection", upTo(1000), 16)
+  .description("Measures Tidegate beside other servers under the same load. All of it takes half an hour.")
+  .option("--only <scenarios>", "only these, with commas between", someOf("scenarios", NAMES), NAMES)
   .option("--rounds <count>", "rounds for each server", upTo(20), 3)
+  .option("--percent <size>", "shrinks counts and durations, for a quick look", upTo(100), 100)
+  .option("--messages <count>", "messages in a burst", upTo(20_000_000), 300_000)
+  .option("--connections <count>", "connections in a burst, one device each", upTo(15_000), 200)
+  .option("--in-flight <count>", "unacknowledged messages on each of them", upTo(1000), 16)
+  .option("--chart <file>", "draws the rates into this SVG file")
+  .option("--server <url>", "sends the burst to this running server instead, with TIDEGATE_API_KEY")
+  .option("--mqtt-port <port>", "that server's MQTT port", upTo(65_535), 1883)
   .parse()
-  .opts<{ messages: number; connections: number; inFlight: number; rounds: number }>();
+  .opts<
+    Plan["burst"] & {
+      only: string[];
+      rounds: number;
+      percent: number;
+      chart?: string;
+      server?: string;
+      mqttPort: number;
+    }
+  >();
 
-const load: Load = { ...options, messagesEach: Math.ceil(options.messages / options.connections) };
-const warmUp: Load = { ...load, messagesEach: Math.ceil(load.messagesEach / 10) };
+const plan: Plan = {
+  rounds: options.rounds,
+  sized: (full) => Math.ceil((full * options.percent) / 100),
+  burst: { messages: options.messages, connections: options.connections, inFlight: options.inFlight },
+};
 
-/** Seconds from the first publish until the last message is stored. */
-async function timeLoad(target: Target, part: Load, sentEach: number): Promise<number> {
-  const publishers = await MqttLoad.connect(target.port, target.usernames, part, sentEach);
-  const startedAt = performance.now();
-  await publishers.run();
-  await target.untilStored((sentEach + part.messagesEach) * part.connections);
-  return (performance.now() - startedAt) / 1000;
+async function chosenScenarios(): Promise<Scenario[]> {
+  if (options.server === undefined) return options.only.map((name) => SCENARIOS[name]!);
+  const apiKey = process.env.TIDEGATE_API_KEY;
+  if (!options.server || !apiKey)
+    throw new Error("--server needs a URL, and an API key in TIDEGATE_API_KEY.");
+  return [burstAt(ownServer(await RestClient.connect({ url: options.server, apiKey }), options.mqttPort))];
 }
-
-/** Messages per second, on a server that is started for this round alone. */
-function measure(start: StartTarget): Promise<number> {
-  return withScratch(async (scratch) => {
-    const target = await start(scratch, load.connections);
-    await timeLoad(target, warmUp, 0);
-    const seconds = await timeLoad(target, load, warmUp.messagesEach);
-    await target.verify((warmUp.messagesEach + load.messagesEach) * load.connections);
-    return (load.messagesEach * load.connections) / seconds;
-  });
-}
-
-function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
-}
-
-const shown = (rate: number): string => Math.round(rate).toLocaleString("en");
 
 cleanUpOnSignals();
 try {
+  const scenarios = await chosenScenarios();
   console.log(`${cpus()[0]?.model}, ${availableParallelism()} cores, Node ${process.versions.node}`);
-  console.log(
-    `MQTT QoS 1, ${load.connections} connections, ${load.inFlight} in flight, ${shown(options.messages)} messages of 3 keys\n`,
-  );
-  const rates: Record<string, number[]> = {};
-  for (let round = 1; round <= options.rounds; round++) {
-    for (const [name, start] of Object.entries(TARGETS)) {
-      const rate = await measure(start);
-      (rates[name] ??= []).push(rate);
-      console.log(`round ${round} of ${options.rounds}: ${name}: ${shown(rate)} msg/s`);
-    }
+  if (options.percent < 100) console.log(`At ${options.percent}% of the size, so the targets do not apply.`);
+  const all: (Results & { title: string })[] = [];
+  for (const scenario of scenarios) {
+    console.log(`\n${all.length + 1} of ${scenarios.length}: ${scenario.title}`);
+    all.push({ title: scenario.title, ...(await scenario.run(plan)) });
+    printResults(all.at(-1)!);
   }
-  console.log("\nEvery message that Tidegate acknowledged is stored, once.\n");
-  printTable(
-    Object.entries(rates).map(([server, measured]) => ({
-      server,
-      "median msg/s": shown(median(measured)),
-      range: `${shown(Math.min(...measured))} to ${shown(Math.max(...measured))}`,
-      "of Mosquitto": (median(measured) / median(rates[BASELINE] ?? [])).toFixed(2),
-    })),
-  );
+  const missed = all.flatMap(({ figures }) => figures).filter(isMissed);
+  console.log(`\nNo acknowledged message was missing. Targets missed: ${missed.length}.`);
+  const groups = all.flatMap(({ title, rates }) => (rates ? [{ title, rates }] : []));
+  if (options.chart) await writeFile(options.chart, chartOf(groups));
 } catch (error) {
   console.error(`loadtest: ${messageOf(error)}`);
   process.exit(1);

@@ -8,7 +8,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { RestClient } from "../cli/client.js";
-import { startEmbedded, startOnRedis } from "./targets.js";
+import { startEmbedded, startOnRedis } from "./servers/tidegate.js";
 
 const PROBES = 1000;
 const INTERVAL_MS = 5000;

@@ -10,14 +10,18 @@ export interface Scratch {
 
 const endSteps: (() => Promise<unknown>)[] = [];
 
-async function cleanUp(): Promise<void> {
-  for (let step = endSteps.pop(); step; step = endSteps.pop()) await step().catch(console.error);
+let cleaning = Promise.resolve();
+
+/** A signal and the work that it breaks both call it; neither may end the process before the other is done. */
+function cleanUp(): Promise<void> {
+  return (cleaning = cleaning.then(async () => {
+    for (let step = endSteps.pop(); step; step = endSteps.pop()) await step().catch(console.error);
+  }));
 }
 
 export function cleanUpOnSignals(): void {
-  let cleaning: Promise<void> | undefined;
   for (const signal of ["SIGINT", "SIGTERM"])
-    process.on(signal, () => void (cleaning ??= cleanUp().then(() => process.exit(130))));
+    process.on(signal, () => void cleanUp().then(() => process.exit(130)));
 }
 
 /** Whatever `work` starts and writes is gone afterwards. */

@@ -1,5 +1,6 @@
 import { connect, type Socket } from "node:net";
 import mqtt from "mqtt-packet";
+import { insertDevices } from "../servers/fleet.js";
 import type { World } from "./world.js";
 
 const RETRY_MS = 500;
@@ -13,18 +14,8 @@ export class Crowd {
 
   private constructor(private readonly world: World) {}
 
-  /** Creating them through the API would take longer than the fault. */
   static async gather(world: World, size: number): Promise<Crowd> {
-    const rows = await world.stores.database.query<{ token: string }>(
-      `WITH made AS (SELECT gen_random_uuid() AS id, 'crowd-' || n AS token, tenant_id, profile.id AS profile_id
-         FROM generate_series(1, $1) n, device_profile profile WHERE is_default),
-       entities AS (INSERT INTO entity (id, type, tenant_id) SELECT id, 'DEVICE', tenant_id FROM made),
-       devices AS (INSERT INTO device (id, tenant_id, name, profile_id) SELECT id, tenant_id, token, profile_id FROM made)
-       INSERT INTO device_credentials (device_id, id, tenant_id, type, credentials_id)
-       SELECT id, id, tenant_id, 'ACCESS_TOKEN', token FROM made RETURNING credentials_id AS token`,
-      [size],
-    );
-    await world.stores.database.query("ANALYZE entity, device, device_credentials");
+    const rows = await insertDevices(world.stores.database, "crowd-", size);
     const crowd = new Crowd(world);
     rows.forEach(({ token }, at) => crowd.join(token, at, MOST_TRIES));
     return crowd;

@@ -1,22 +1,19 @@
-import { Command, InvalidArgumentError } from "commander";
+import { Command } from "commander";
 import { messageOf } from "../../core/errors.js";
-import { upTo } from "../options.js";
+import { someOf, upTo } from "../options.js";
+import { seeded } from "../random.js";
 import { cleanUpOnSignals, withScratch } from "../scratch.js";
 import { FAULTS } from "./faults.js";
 import { World } from "./world.js";
 
 const MEMORY_BOUND = 768 * 2 ** 20;
 
-function faultList(text: string): string[] {
-  const names = text.split(",");
-  if (names.every((name) => Object.hasOwn(FAULTS, name))) return [...new Set(names)];
-  throw new InvalidArgumentError(`The faults are ${Object.keys(FAULTS).join(", ")}.`);
-}
+const NAMES = Object.keys(FAULTS);
 
 const options = new Command("npm run chaos --")
   .description("Breaks a deployment under load, and compares what it acknowledged with what it stored.")
   .option("--seed <number>", "decides the order of the faults and their victims", upTo(2 ** 31), 1)
-  .option("--faults <names>", "only these, with commas between", faultList, Object.keys(FAULTS))
+  .option("--faults <names>", "only these, with commas between", someOf("faults", NAMES), NAMES)
   .option("--hold-seconds <count>", "how long each outage goes on", upTo(600), 5)
   .option("--overload-seconds <count>", "how long the overload goes on", upTo(600), 60)
   .option("--crowd <count>", "devices that reconnect at once", upTo(20_000), 10_000)
@@ -30,13 +27,6 @@ const options = new Command("npm run chaos --")
     crowd: number;
     resumeSeconds: number;
   }>();
-
-/** Park and Miller's generator: enough to shuffle with. */
-function seeded(seed: number): () => number {
-  const modulus = 2 ** 31 - 1;
-  let state = ((seed * 7919) % (modulus - 1)) + 1;
-  return () => (state = (state * 48_271) % modulus) / modulus;
-}
 
 async function play(world: World, schedule: string[]): Promise<void> {
   const sizes = {

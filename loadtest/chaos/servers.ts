@@ -1,7 +1,6 @@
 import { readFile } from "node:fs/promises";
-import { packageFile } from "../../cli/package.js";
-import { SETTINGS } from "../../core/settings.js";
-import { Child } from "../child.js";
+import type { Child } from "../child.js";
+import { launchTidegate } from "../servers/tidegate.js";
 
 export const ROLES = ["api", "engine", "transport"] as const;
 
@@ -23,15 +22,7 @@ export class Server {
   }
 
   async start(): Promise<void> {
-    const anyPorts = Object.values(SETTINGS).flatMap(({ env }) =>
-      env.endsWith("_PORT") ? [[env, "0"] as const] : [],
-    );
-    const env = { ...Object.fromEntries(anyPorts), TIDEGATE_HOST: "127.0.0.1", ...this.env };
-    this.child = new Child(
-      process.execPath,
-      [packageFile("dist/cli/main.js"), "serve", "--role", this.role],
-      env,
-    );
+    this.child = launchTidegate(this.env, "--role", this.role);
     const [, ports = ""] = await this.child.whenItPrints(/"ports":({.*?}),"msg":"ready"/);
     this.ports = JSON.parse(ports) as Record<string, number>;
   }

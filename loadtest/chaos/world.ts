@@ -155,6 +155,11 @@ export class World {
       for (const [what, count] of Object.entries(faults))
         if (count > 0) throw new Error(`${count} messages over ${transport} were ${what}.`);
     }
+    const [letter] = await this.stores.database.query<{ error: string }>(
+      "SELECT error FROM dead_letter WHERE error !~ 'no_poison' AND delivery #>> '{resume,nodeId}' IS DISTINCT FROM 'call'",
+    );
+    if (letter)
+      throw new Error(`Neither the poison nor a hanging call made this dead letter: ${letter.error}`);
     return this.senders.reduce((sum, { acknowledged }) => sum + acknowledged.length, 0);
   }
 }

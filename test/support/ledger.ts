@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { MERGED_COPIES, STORED_COPIES } from "../../loadtest/stored.js";
+import { MERGED_COPIES, STORED_COPIES } from "./stored.js";
 import { TELEMETRY } from "./raw-mqtt.js";
 
 const MOST_PER_DEVICE = 20_000;

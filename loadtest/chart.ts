@@ -1,0 +1,34 @@
+import { median, type Rate, shown } from "./results.js";
+
+const WIDTH = 720;
+const ROW = 22;
+const BARS_START = 190;
+const BARS_WIDTH = 450;
+
+/** An SVG with a bar for each median and a line for its range, all on one scale. The texts are our own. */
+export function chartOf(groups: { title: string; rates: Rate[] }[]): string {
+  const most = Math.max(...groups.flatMap(({ rates }) => rates.flatMap(({ perSecond }) => perSecond)));
+  const x = (rate: number): number => Math.round(BARS_START + (BARS_WIDTH * rate) / most);
+  let y = ROW;
+  const parts = [
+    `<text x="10" y="${y}">Messages a second. Blue: stored by Tidegate. Lines: the range.</text>`,
+  ];
+  for (const { title, rates } of groups) {
+    parts.push(`<text x="10" y="${(y += 1.5 * ROW)}" font-weight="bold">${title}</text>`);
+    for (const { server, perSecond } of rates) {
+      const [low, middle, high] = [Math.min(...perSecond), median(perSecond), Math.max(...perSecond)];
+      const colour = server.startsWith("Tidegate") ? "#2a7ab9" : "#b4bcc4";
+      parts.push(
+        `<text x="${BARS_START - 8}" y="${(y += ROW)}" text-anchor="end">${server}</text>`,
+        `<rect x="${BARS_START}" y="${y - 13}" width="${x(middle) - BARS_START}" height="17" fill="${colour}"/>`,
+        `<path d="M${x(low)} ${y - 4.5}H${x(high)}" stroke="#222"/>`,
+        `<text x="${x(high) + 6}" y="${y}">${shown(middle)}</text>`,
+      );
+    }
+  }
+  return `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${y + ROW}" font-family="sans-serif" font-size="13" fill="#222">
+<rect width="100%" height="100%" fill="#fff"/>
+${parts.join("\n")}
+</svg>
+`;
+}

@@ -1,0 +1,85 @@
+import { COAP, HTTP, TCP } from "../loads/protocols.js";
+import type { Plan, Scenario } from "../results.js";
+import { MOSQUITTO, startBare, startHandBuilt, startMosquitto } from "../servers/baselines.js";
+import type { StartTarget } from "../servers/target.js";
+import { EMBEDDED, startEmbedded, startWithScripts, TIDEGATES } from "../servers/tidegate.js";
+import { type Load, measureRates, sharesOf } from "./rate.js";
+
+const HAND_BUILT = "Hand-built stack";
+const WITH_SCRIPTS = "Tidegate with scripts";
+
+/** `targets` has, for each baseline, the least share of its rate, if there is one. */
+function comparison(
+  title: string,
+  servers: Record<string, StartTarget>,
+  targets: Record<string, number | undefined>,
+  loadOf: (plan: Plan) => Load,
+): Scenario {
+  return {
+    title,
+    async run(plan) {
+      const rates = await measureRates(servers, loadOf(plan), plan.rounds);
+      return {
+        rates,
+        figures: Object.entries(targets).flatMap(([baseline, least]) => sharesOf(rates, baseline, least)),
+      };
+    },
+  };
+}
+
+const burstLoad = (plan: Plan): Load => ({ ...plan.burst, messages: plan.sized(plan.burst.messages) });
+
+export const burst = comparison(
+  "MQTT QoS 1, a burst",
+  { [MOSQUITTO]: startMosquitto, ...TIDEGATES, [HAND_BUILT]: startHandBuilt },
+  { [MOSQUITTO]: 0.6, [HAND_BUILT]: 3 },
+  burstLoad,
+);
+
+export const burstAt = (server: StartTarget): Scenario =>
+  comparison(burst.title, { "Your server": server }, {}, burstLoad);
+
+export const connections = comparison(
+  "MQTT QoS 1, many connections, 1 in flight",
+  { [MOSQUITTO]: startMosquitto, ...TIDEGATES },
+  { [MOSQUITTO]: 0.4 },
+  (plan) => ({ connections: plan.sized(10_000), inFlight: 1, messages: plan.sized(150_000) }),
+);
+
+export const scripts = comparison(
+  "The burst, through a JS filter and a JS transform",
+  { [EMBEDDED]: startEmbedded, [WITH_SCRIPTS]: startWithScripts },
+  { [EMBEDDED]: 0.4 },
+  burstLoad,
+);
+
+export const http = comparison(
+  "HTTP, through the same scripts",
+  { "Bare Fastify": startBare("http"), [WITH_SCRIPTS]: startWithScripts },
+  { "Bare Fastify": 0.5 },
+  (plan) => ({
+    connections: plan.sized(800),
+    inFlight: 1,
+    messages: plan.sized(80_000),
+    over: ["http", HTTP],
+  }),
+);
+
+export const coap = comparison(
+  "CoAP, confirmable",
+  { "Bare CoAP": startBare("coap"), [EMBEDDED]: startEmbedded },
+  { "Bare CoAP": undefined },
+  (plan) => ({
+    connections: plan.sized(200),
+    inFlight: 1,
+    messages: plan.sized(60_000),
+    over: ["coap", COAP],
+  }),
+);
+
+export const tcp = comparison(
+  "Raw TCP",
+  { "Bare TCP": startBare("tcp"), [EMBEDDED]: startEmbedded },
+  { "Bare TCP": undefined },
+  (plan) => ({ ...burstLoad(plan), over: ["tcp", TCP] }),
+);
