@@ -5,6 +5,7 @@ import { defineTopic } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { converterFields } from "../integrations/converter.js";
 import { inSection } from "../integrations/downlink-converter.js";
+import { lockConfiguration } from "../tenants/configuration-lock.js";
 import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
 
@@ -99,12 +100,15 @@ export class TopicMappings {
         )
       ).dispose();
     }
-    const saved = await database.query(
-      `INSERT INTO broker_mapping (tenant_id, name, settings) SELECT $1, $2, $3
-       WHERE (SELECT count(*) FROM broker_mapping WHERE tenant_id = $1 AND name <> $2) < ${MOST_MAPPINGS}
-       ON CONFLICT (tenant_id, name) DO UPDATE SET settings = $3 RETURNING name`,
-      [tenantId, name, settings],
-    );
+    const saved = await database.transaction(async (transaction) => {
+      await lockConfiguration(transaction, tenantId);
+      return transaction.query(
+        `INSERT INTO broker_mapping (tenant_id, name, settings) SELECT $1, $2, $3
+         WHERE (SELECT count(*) FROM broker_mapping WHERE tenant_id = $1 AND name <> $2) < ${MOST_MAPPINGS}
+         ON CONFLICT (tenant_id, name) DO UPDATE SET settings = $3 RETURNING name`,
+        [tenantId, name, settings],
+      );
+    });
     if (saved.length === 0)
       throw invalid(`There are ${MOST_MAPPINGS} topic mappings already.`, "Delete one first.");
     bus.publish(MAPPINGS_CHANGED, { tenantId });

@@ -16,6 +16,7 @@ import {
   reviseEntity,
 } from "../entities/entities.js";
 import type { InletContent, Inlets } from "../inlets/inlets.js";
+import { lockConfiguration } from "../tenants/configuration-lock.js";
 import type { ChainDefinition } from "./definition.js";
 import { redactor } from "./redaction.js";
 import { type Resume, statePrefix, timerTag } from "./resume.js";
@@ -161,18 +162,19 @@ export class Chains {
     const chainId = definition.ruleChain.id;
     const stored = await readChains(this.parts.database, tenantId);
     const others = stored.filter((chain) => chain.chainId !== chainId);
-    if (others.length >= MOST_CHAINS) throw invalid(`A tenant has ${MOST_CHAINS} chains at most.`);
 
     const sealed = new Map(Object.entries(stored.find((chain) => chain.chainId === chainId)?.secrets ?? {}));
+    for (const name of Object.keys(changes ?? {})) sealed.delete(name);
     for (const [name, value] of Object.entries(changes ?? {})) {
-      if (value === null) sealed.delete(name);
-      else sealed.set(name, this.parts.secrets.seal(value, tenantId));
+      if (value === null) continue;
+      // Before sealing it, or a huge map would hold up the process for seconds.
+      if (sealed.size >= MOST_SECRETS)
+        throw invalid(
+          `A chain has ${MOST_SECRETS} secrets at most.`,
+          "Set those that it no longer uses to null.",
+        );
+      sealed.set(name, this.parts.secrets.seal(value, tenantId));
     }
-    if (sealed.size > MOST_SECRETS)
-      throw invalid(
-        `A chain has ${MOST_SECRETS} secrets at most.`,
-        "Set those that it no longer uses to null.",
-      );
     const secrets = Object.fromEntries(sealed);
     const { warnings, timers, endpoints } = await this.reviewer.review(
       { tenantId, definition, allowedPorts: this.parts.settings.inletPorts },
@@ -215,6 +217,7 @@ export class Chains {
 
   private async change<T>(tenantId: string, work: (transaction: Sql) => Promise<T>): Promise<T> {
     const result = await this.parts.database.transaction(async (transaction) => {
+      await lockConfiguration(transaction, tenantId);
       await raiseRevision(transaction, tenantId);
       return work(transaction);
     });
@@ -232,6 +235,7 @@ async function write(
     (chain) => chain.chainId === chainId,
   );
   if (existing) await reviseEntity(transaction, existing);
+  else await checkRoom(transaction, tenantId);
   const id = existing?.id ?? (await insertEntity(transaction, "RULE_CHAIN", { tenantId }));
   if (root)
     await transaction.query("UPDATE rule_chain SET is_root = false WHERE tenant_id = $1 AND is_root", [
@@ -242,6 +246,11 @@ async function write(
      ON CONFLICT (id) DO UPDATE SET name = $4, is_root = $5, definition = $6, secrets = $7`,
     [id, tenantId, chainId, name || chainId, root, JSON.stringify(definition), JSON.stringify(secrets)],
   );
+}
+
+async function checkRoom(transaction: Sql, tenantId: string): Promise<void> {
+  const chains = await transaction.query("SELECT FROM rule_chain WHERE tenant_id = $1", [tenantId]);
+  if (chains.length >= MOST_CHAINS) throw invalid(`A tenant has ${MOST_CHAINS} chains at most.`);
 }
 
 async function restartTimers(

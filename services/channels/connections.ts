@@ -3,6 +3,7 @@ import { GatewayError, invalid, notFound, quoted } from "../../core/errors.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import type { Secrets } from "../../platform/secrets.js";
+import { lockConfiguration } from "../tenants/configuration-lock.js";
 import { CHANNELS_CHANGED } from "./channels.js";
 
 export interface ChannelConnection {
@@ -26,13 +27,14 @@ export const connectionsOf = (sql: Sql, tenantId: string): Promise<ChannelConnec
   ]);
 
 export async function writeConnection(
-  sql: Sql,
+  transaction: Sql,
   connection: Omit<ChannelConnection, "id" | "status">,
 ): Promise<void> {
   const { tenantId, name, settings, secret } = connection;
-  if ((await connectionsOf(sql, tenantId)).filter((other) => other.name !== name).length >= MOST_CONNECTIONS)
-    throw invalid(`There are ${MOST_CONNECTIONS} connections already.`);
-  await sql.query(
+  await lockConfiguration(transaction, tenantId);
+  const others = (await connectionsOf(transaction, tenantId)).filter((other) => other.name !== name);
+  if (others.length >= MOST_CONNECTIONS) throw invalid(`There are ${MOST_CONNECTIONS} connections already.`);
+  await transaction.query(
     `INSERT INTO channel_connection (tenant_id, name, settings, secret) VALUES ($1, $2, $3, $4)
      ON CONFLICT (tenant_id, name) DO UPDATE SET settings = $3, secret = $4`,
     [tenantId, name, settings, secret],
@@ -55,12 +57,14 @@ export class ChannelConnections {
     if (before && before.settings.type !== settings.type) await this.refuseIfUsed(before);
     const isSamePlace = before?.settings.host === settings.host && before.settings.port === settings.port;
     const kept = secret === undefined && isSamePlace ? before.secret : null;
-    await writeConnection(database, {
-      tenantId,
-      name,
-      settings,
-      secret: secret ? secrets.seal(secret, tenantId) : kept,
-    });
+    await database.transaction((transaction) =>
+      writeConnection(transaction, {
+        tenantId,
+        name,
+        settings,
+        secret: secret ? secrets.seal(secret, tenantId) : kept,
+      }),
+    );
     bus.publish(CHANNELS_CHANGED, null);
     return this.get(tenantId, name);
   }

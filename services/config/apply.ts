@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
-import { LOCKS } from "../../platform/postgres/locks.js";
 import type { Services } from "../services.js";
+import { lockConfiguration } from "../tenants/configuration-lock.js";
 import type { User } from "../users/users.js";
 import { leavesOf } from "./documents.js";
 import type { Document } from "./kind.js";
@@ -62,10 +62,7 @@ export async function applyConfig(
 /** A dry run does the same, and rolls back. */
 function store(services: Services, user: User, request: ApplyRequest): Promise<ApplyReport> {
   return inWorkspace(services, user, async (workspace) => {
-    await workspace.database.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
-      `config of ${user.tenantId}`,
-      LOCKS.accounts,
-    ]);
+    await lockConfiguration(workspace.database, user.tenantId);
     const report = await new Application(workspace).run(
       await planSteps(workspace, request.items, request.variables),
     );

@@ -56,28 +56,25 @@ export class Commands {
     const params = stringifyJson(command.params ?? null);
     if (params.length > LONGEST_PARAMS) {
       throw new GatewayError("over_limit", {
-        problem: `The params are over the limit of ${LONGEST_PARAMS} bytes.`,
+        problem: `The params are over the limit of ${LONGEST_PARAMS} characters.`,
       });
     }
     // The counter's row lock also makes a device's commands commit in the order of their ids.
-    const [counter] = await transaction.query<{ requestId: number; open: number }>(
+    const [counter] = await transaction.query<{ requestId: number }>(
       `INSERT INTO rpc_counter SELECT id, 1 FROM device WHERE id = $1 AND tenant_id = $2
        ON CONFLICT (device_id) DO UPDATE SET last_request_id = rpc_counter.last_request_id % 2147483647 + 1
-       RETURNING last_request_id AS "requestId", (SELECT count(*) FROM rpc WHERE device_id = $1 AND is_open) AS open`,
+       RETURNING last_request_id AS "requestId"`,
       [device.id, device.tenantId],
     );
     if (!counter) throw notFound(`The device ${device.id}`);
-    if (counter.open >= MOST_OPEN_PER_DEVICE) {
-      throw new GatewayError("rate_limited", {
-        problem: `The device has ${MOST_OPEN_PER_DEVICE} commands waiting.`,
-        fix: "Wait until it takes them, or delete some.",
-      });
-    }
     const id = command.id ?? randomUUID();
+    // Counted here, since the statement that waited for the lock cannot see what its holder added.
     const added = await transaction.query<ChangedRpc>(
       `INSERT INTO rpc (id, tenant_id, device_id, request_id, expiration_time, is_persistent, is_oneway, retries,
          method, params, additional_info, sent_by, continuation)
-       VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) ON CONFLICT (id) DO NOTHING ${RETURNING_CHANGED}`,
+       SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13
+       WHERE (SELECT count(*) FROM rpc WHERE device_id = $3 AND is_open) < ${MOST_OPEN_PER_DEVICE}
+       ON CONFLICT (id) DO NOTHING ${RETURNING_CHANGED}`,
       [
         id,
         device.tenantId,
@@ -96,7 +93,13 @@ export class Commands {
     );
     await recordChanges(transaction, added);
     const rpc = added[0] ?? (await this.find(id, transaction));
-    if (rpc?.deviceId !== device.id) throw invalid(`The id ${id} is in use for another device.`);
+    if (!rpc) {
+      throw new GatewayError("rate_limited", {
+        problem: `The device has ${MOST_OPEN_PER_DEVICE} commands waiting.`,
+        fix: "Wait until it takes them, or delete some.",
+      });
+    }
+    if (rpc.deviceId !== device.id) throw invalid(`The id ${id} is in use for another device.`);
     return rpc;
   }
 

@@ -5,6 +5,7 @@ import type { Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
 import { selectPage } from "../../platform/postgres/paging.js";
 import type { Secrets } from "../../platform/secrets.js";
+import { lockConfiguration } from "../tenants/configuration-lock.js";
 import type { Platform } from "../wiring/platform.js";
 import type { InletDiagnostics, Origin } from "./diagnostics.js";
 import { checkPort, type Port } from "./ports.js";
@@ -107,9 +108,10 @@ export class Inlets {
 
   /** Gives what keeps it from running in this process. */
   async put(inlet: InletName, content: Omit<InletContent, "name">): Promise<string[]> {
-    await this.parts.database.transaction((transaction) =>
-      this.write(transaction, { ...inlet, chainUuid: null }, { ...content, name: inlet.name }),
-    );
+    await this.parts.database.transaction(async (transaction) => {
+      await lockConfiguration(transaction, inlet.tenantId);
+      await this.write(transaction, { ...inlet, chainUuid: null }, { ...content, name: inlet.name });
+    });
     const { tenantId, origin } = originOf(inlet);
     return this.announce((other) => other.tenantId === tenantId && other.origin === origin);
   }
