@@ -126,7 +126,7 @@ async function findInBody(response: IncomingMessage, text: string | undefined): 
   let window = Buffer.alloc(0);
   let read = 0;
   for await (const chunk of response as AsyncIterable<Buffer>) {
-    window = Buffer.concat([window.subarray(-wanted.length), chunk]);
+    window = Buffer.concat([window.subarray(-wanted.length), chunk.subarray(0, MOST_BODY_BYTES - read)]);
     if (window.includes(wanted)) return;
     if ((read += chunk.length) > MOST_BODY_BYTES)
       throw new Error(`The first ${MOST_BODY_BYTES} bytes of the body do not contain ${quoted(text)}.`);

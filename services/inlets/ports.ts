@@ -3,6 +3,7 @@ import type { Server } from "node:net";
 import { codeOf, invalid, messageOf } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
 import type { PortRanges } from "../../core/settings/integrations.js";
+import { limitConnections } from "../../platform/connection-limit.js";
 import type { Platform } from "../wiring/platform.js";
 
 export interface Port {
@@ -41,7 +42,7 @@ export async function openPort(
   { port, backlog }: { port: number; backlog?: number },
   { settings, log }: Pick<Platform, "settings" | "log">,
 ): Promise<void> {
-  server.maxConnections = settings.maxConnections;
+  limitConnections(server, settings.maxConnections, log);
   await once(server.listen({ host: settings.host, port, backlog }), "listening").catch((error: unknown) => {
     throw cannotListen(port, error);
   });

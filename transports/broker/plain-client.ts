@@ -22,7 +22,7 @@ export interface PlainConnection {
   fail(error: unknown): void;
 }
 
-const MOST_FILTERS = 1000;
+export const MOST_FILTERS = 1000;
 const STORED_IN_FLIGHT = 256;
 const MOST_OPEN_WEIGHT = 2 ** 20;
 const MESSAGE_WEIGHT = 1024;

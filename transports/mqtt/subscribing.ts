@@ -1,7 +1,7 @@
 import type { ISubscribePacket, IUnsubscribePacket } from "mqtt-packet";
 import { quoted } from "../../core/errors.js";
 import { readFilter } from "../broker/filters.js";
-import type { PlainClient } from "../broker/plain-client.js";
+import { MOST_FILTERS, type PlainClient } from "../broker/plain-client.js";
 import type { Accepted } from "../session/session.js";
 import type { TopicPeer } from "../topics/peer.js";
 import { ProtocolError, REASON } from "./reasons.js";
@@ -22,7 +22,7 @@ export interface Outcome {
 
 const CAUSES = {
   notAuthorized: "no pattern in the profile's plainTopics.subscribe allows it",
-  overQuota: "the session has too many",
+  overQuota: `a session has ${MOST_FILTERS} filters at most`,
 };
 
 export function subscribe({ peer, plain, deviceFilters }: Subscriber, packet: ISubscribePacket): Outcome {
