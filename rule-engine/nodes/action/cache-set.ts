@@ -24,7 +24,7 @@ export const cacheSet = defineNode({
   outputs: {
     Success: "Unchanged.",
     Failure:
-      "A key is empty, a value is over 64 Ki characters, or the key is new and its cache has about 100,000.",
+      "A key is empty, a value is over 64 Ki characters as JSON, or the key is new and its cache has about 100,000.",
   },
   isSelfContained: true,
   create({ items }, environment) {

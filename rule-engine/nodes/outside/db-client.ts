@@ -142,7 +142,7 @@ export const dbClient = defineNode({
     ...tlsFields,
     ...retryFields,
   }),
-  outputs: { Success: "With the rows, up to 1 MiB.", Failure: OUTSIDE_FAILURE },
+  outputs: { Success: "With the rows, up to 1 Mi characters.", Failure: OUTSIDE_FAILURE },
   isSelfContained: true,
   create(config, environment) {
     const database = { ...readDsn(config.dsn), poolSize: config.poolSize || 4 };
