@@ -6,6 +6,7 @@ import { addApi } from "../../api/api.js";
 import { withDeadline } from "../../core/async.js";
 import { plays } from "../../core/settings.js";
 import { readCertificates, reloadCertificates } from "../../platform/certificates.js";
+import { limitConnections } from "../../platform/connection-limit.js";
 import { addMonitoringRoutes } from "../../platform/http/monitoring.js";
 import { createHttpServer, httpOptions } from "../../platform/http/server.js";
 import { serveUpgrades } from "../../platform/http/upgrades.js";
@@ -86,7 +87,7 @@ async function listenAll(
     const netServer = servers[listener];
     if (netServer) {
       proxies?.watch(netServer);
-      netServer.maxConnections = settings.maxConnections;
+      limitConnections(netServer, settings.maxConnections, log);
       ports[listener] = await listen(netServer, address);
       // Running out of file descriptors shows up here, and must not end the process.
       netServer.on("error", (err) => log.error({ err, listener }, "a connection could not be accepted"));
