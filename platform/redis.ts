@@ -59,9 +59,11 @@ export async function connectForEvents(url: string, client: RedisClient): Promis
 export async function connectionForJobs(url: string): Promise<RedisOptions | Cluster> {
   const client = await connectRedis(url);
   client.disconnect();
-  if ("slots" in client) return connected(url, await clusterOf(url, { maxRetriesPerRequest: null }));
   // Longer than BullMQ ever blocks, so only a connection that was cut in silence reaches it.
-  return { ...optionsOf(locationOf(url)), lazyConnect: false, socketTimeout: 12_000 };
+  const socketTimeout = 12_000;
+  if ("slots" in client)
+    return connected(url, await clusterOf(url, { maxRetriesPerRequest: null, socketTimeout }));
+  return { ...optionsOf(locationOf(url)), lazyConnect: false, socketTimeout };
 }
 
 /** Where it is, without credentials. */
@@ -72,17 +74,23 @@ export function addressOf(url: string): string {
     .join("/");
 }
 
-/** Each way in which Redis is set to lose what it acknowledged. */
+/** Each way in which Redis is set to lose what it acknowledged, and the settings that it does not show. */
 export async function durabilityWarnings(client: RedisClient): Promise<string[]> {
   const wanted = { appendonly: "yes", appendfsync: "always", "maxmemory-policy": "noeviction" };
-  const warnings = new Set<string>();
+  const [warnings, hidden] = [new Set<string>(), new Set<string>()];
   for (const node of mastersOf(client)) {
     for (const [name, value] of Object.entries(wanted)) {
       // Hosted services often forbid CONFIG.
       const [, found] = (await node.config("GET", name).catch(() => [])) as string[];
-      if (found !== undefined && found !== value)
+      if (found === undefined) hidden.add(`${name} ${value}`);
+      else if (found !== value)
         warnings.add(`Redis has ${name} ${found}, so it can lose acknowledged messages. Set it to ${value}.`);
     }
+  }
+  if (hidden.size > 0) {
+    warnings.add(
+      `Redis does not answer CONFIG GET, so its durability could not be checked. Make sure that it has ${[...hidden].join(", ")}.`,
+    );
   }
   return [...warnings];
 }
@@ -112,7 +120,8 @@ function optionsOf(location: RedisLocation): RedisOptions {
     lazyConnect: true,
     connectTimeout: ANSWER_TIMEOUT_MS,
     retryStrategy,
-    reconnectOnError: (error: Error) => error.message.startsWith("READONLY"),
+    // Before version 7, Redis puts words of its own in front of an error in a script.
+    reconnectOnError: (error: Error) => /\bREADONLY\b/.test(error.message),
   };
   if (!masterName) return { ...common, ...nodes[0] };
   return {
@@ -159,7 +168,7 @@ async function clusterOf(url: string, behaviour: RedisOptions): Promise<Cluster>
   const location = locationOf(url);
   const { username, password, tls, connectTimeout } = optionsOf(location);
   const { enableOfflineQueue = true, enableAutoPipelining = false, ...forNodes } = behaviour;
-  return new Cluster(location.nodes, {
+  const cluster = new Cluster(location.nodes, {
     lazyConnect: true,
     enableOfflineQueue,
     enableAutoPipelining,
@@ -168,6 +177,24 @@ async function clusterOf(url: string, behaviour: RedisOptions): Promise<Cluster>
     // A certificate names the host, not its address.
     dnsLookup: (host, found) => found(null, host),
     redisOptions: { username, password, tls, connectTimeout, ...forNodes },
+  });
+  return guardRedirects(cluster);
+}
+
+/**
+ * On an ASK redirect ioredis sends ASKING and drops the promise, whose rejection would end the
+ * process. The command behind it fails too, and reports the cause. BullMQ waits on a duplicate.
+ */
+function guardRedirects(cluster: Cluster): Cluster {
+  const duplicate = cluster.duplicate.bind(cluster);
+  cluster.duplicate = ((...args) => guardRedirects(duplicate(...args) as Cluster)) as Cluster["duplicate"];
+  return cluster.on("+node", (node: Redis) => {
+    const asking = node.asking.bind(node);
+    node.asking = () => {
+      const answer = asking();
+      answer.catch(() => undefined);
+      return answer;
+    };
   });
 }
 

@@ -136,7 +136,7 @@ async function checkRedis({ redisUrl }: Settings): Promise<Finding[]> {
   const warnings = await durabilityWarnings(client).finally(() => client.disconnect());
   return orElse(
     warnings.map((warning) => ["warn", warning]),
-    "No setting of it that can be read loses data.",
+    "No setting of it loses data.",
   );
 }
 
