@@ -51,3 +51,21 @@ test("jobs run with options in the database's URL", async () => {
   await jobs.add(kind, [{ data: "ran" }]);
   await expect.poll(() => seen).toEqual(["ran"]);
 });
+
+test("a worker pauses while Redis is out of memory, and goes on afterwards", async () => {
+  const redis = await startRedis();
+  const log = pino({ level: "silent" });
+  const jobs = new Jobs({ database: { url: "" }, redis: { url: redis.url, keyPrefix: "test" }, log });
+  cleanUp(() => jobs.close());
+  const [kind, seen] = [defineJob("sample"), []];
+  await jobs.add(kind, [{ data: "ran" }]);
+  await redis.cli("CONFIG", "SET", "maxmemory", "1");
+  const refusals = async () => Number(/OOM:count=(\d+)/.exec(await redis.cli("INFO", "errorstats"))?.[1]);
+  const startedAt = Date.now();
+  await jobs.work(kind, 8, async (data) => seen.push(data));
+  await expect.poll(refusals).toBeGreaterThanOrEqual(4);
+  // A slow machine only raises the bound.
+  expect(await refusals()).toBeLessThan(5 + (Date.now() - startedAt) / 250);
+  await redis.cli("CONFIG", "SET", "maxmemory", "0");
+  await expect.poll(() => seen).toEqual(["ran"]);
+});

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { ConnectionOptions, Job, JobsOptions, PostgresPoolConfig, Queue, Worker } from "bullmq";
 import type { ClientBase } from "pg";
 import { withDeadline } from "../../core/async.js";
@@ -43,6 +44,7 @@ const FORGET_FINISHED: JobsOptions = { removeOnComplete: true, removeOnFail: tru
 const LOCK_MS = 10_000;
 const ANSWER_MS = 15_000;
 const CLOSE_MS = 3000;
+const PAUSE_AFTER_FAILURE_MS = 1000;
 
 /**
  * Timers and retries on BullMQ: in Redis if there is one, else in PostgreSQL. Nothing is loaded or
@@ -171,13 +173,24 @@ function poolSettingsFor(url: string): PostgresPoolConfig {
 
 async function openBackend({ database, redis }: Parts): Promise<Backend> {
   const bullmq = await import("bullmq");
+  // After a refusal, such as that of a Redis that is out of memory, BullMQ asks again with no pause.
+  class PatientWorker extends bullmq.Worker {
+    protected override async moveToActive(token: string, name?: string): Promise<Job> {
+      try {
+        return await super.moveToActive(token, name);
+      } catch (error) {
+        if (!this.closing) await sleep(PAUSE_AFTER_FAILURE_MS);
+        throw error;
+      }
+    }
+  }
   if (redis) {
     const connection = await connectionForJobs(redis.url);
     const shared = { connection: connection as ConnectionOptions, prefix: `{${redis.keyPrefix}:jobs}` };
     return {
       disconnect: () => ("slots" in connection ? connection.disconnect() : undefined),
       queue: (name) => new bullmq.Queue(name, shared),
-      worker: (name, process, options) => new bullmq.Worker(name, process, { ...options, ...shared }),
+      worker: (name, process, options) => new PatientWorker(name, process, { ...options, ...shared }),
     };
   }
   const connection = poolSettingsFor(database.url);
@@ -186,6 +199,6 @@ async function openBackend({ database, redis }: Parts): Promise<Backend> {
   return {
     queue: (name) => new bullmq.Queue(name, { connection }, backend) as unknown as Queue,
     worker: (name, process, options) =>
-      new bullmq.Worker(name, process, { ...options, connection }, backend) as unknown as Worker,
+      new PatientWorker(name, process, { ...options, connection } as never, backend as never),
   };
 }
