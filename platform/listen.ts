@@ -15,6 +15,9 @@ export interface ListenAddress {
 const BACKLOG = 8192;
 const UDP_BUFFER_BYTES = 4 * 1024 * 1024;
 
+/** For a server's connections: finds peers that vanished without a keep-alive of their own. */
+export const TCP_KEEP_ALIVE = { keepAlive: true, keepAliveInitialDelay: 120_000 };
+
 /** Returns the port that was bound. */
 export async function listen(server: Server, address: ListenAddress): Promise<number> {
   try {

@@ -3,6 +3,7 @@ import type { Socket } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { codeOf, GatewayError } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
+import { TCP_KEEP_ALIVE } from "../listen.js";
 import type { Logger } from "../log.js";
 import { describeError, errorBody } from "./errors.js";
 import { type Upgrades, WebSocketOnlyRequest } from "./upgrades.js";
@@ -28,6 +29,7 @@ export const bodyOf = (request: FastifyRequest): Buffer => (request.body as Buff
 export const isBodyTooLarge = (error: unknown): boolean => codeOf(error) === "FST_ERR_CTP_BODY_TOO_LARGE";
 
 export const httpOptions = ({ connectTimeoutMs }: Settings): ServerOptions => ({
+  ...TCP_KEEP_ALIVE,
   IncomingMessage: WebSocketOnlyRequest,
   headersTimeout: Math.min(connectTimeoutMs, REQUEST_TIMEOUT_MS),
   connectionsCheckingInterval: 1000,

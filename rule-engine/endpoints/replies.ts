@@ -7,9 +7,6 @@ export const bodyOf = ({ message, error }: Answer): Buffer =>
 export const isBinary = ({ message, error }: Answer): boolean =>
   error === undefined && message.dataType === "BINARY";
 
-/** More unread bytes than this, and the peer is dropped. */
-export const MOST_UNSENT_BYTES = 4 * 1024 * 1024;
-
 /** Writes one connection's answers in the order of their messages. The result resolves when a message is done with. */
 export function repliesInOrder(write: (answer: Answer) => void): (sent: Sent[]) => Promise<void> {
   let last: Promise<void> = Promise.resolve();

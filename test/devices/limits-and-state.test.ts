@@ -1,5 +1,7 @@
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { dial } from "../inlets/support.js";
 import { startGateway } from "../support/gateway.js";
 import { run, until } from "../support/process.js";
 import { publish, rawMqtt, TELEMETRY } from "../support/raw-mqtt.js";
@@ -129,6 +131,17 @@ test.each(["mqtt", "tcp"])("a %s device that does not read is dropped", async (t
     .poll(async () => (await share(api, device, { large }), api.diagnostics(device, "disconnected")))
     .toMatchObject([{ message: expect.stringMatching(/does not read/) }]);
 });
+
+test.skipIf(process.platform !== "linux").each(["mqtt", "ws", "http", "tcp"])(
+  "a connection to the %s port has TCP keep-alive",
+  async (listener) => {
+    const { localPort, remotePort } = await dial(gateway.ports[listener]);
+    const hex = (port) => port.toString(16).toUpperCase().padStart(4, "0");
+    // The server's end: its addresses, its state and queues, then the kind of timer, where 2 is keep-alive.
+    const row = new RegExp(`:${hex(remotePort)} \\w+:${hex(localPort)} 01 \\S+ (\\d+):`);
+    await expect.poll(() => row.exec(readFileSync("/proc/net/tcp", "utf8"))?.[1]).toBe("02");
+  },
+);
 
 describe("raw TCP", () => {
   const nc = async (input) =>

@@ -1,9 +1,10 @@
 import { withDeadline } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
+import { MOST_UNSENT_BYTES } from "../../platform/backlog.js";
 import type { Link } from "../session/links.js";
 import type { AttributeUpdate } from "../session/messages.js";
 import type { DeviceSession } from "../session/session.js";
-import { MOST_UNSENT_BYTES, slowReader } from "../stream/output.js";
+import { slowReader } from "../stream/output.js";
 import type { Blocks } from "./blocks.js";
 import { type CoapRequest, FORMATS, refusal, uintOption } from "./message.js";
 import type { Datagram, Messaging } from "./messaging.js";

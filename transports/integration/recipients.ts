@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import { Backlog } from "../../platform/backlog.js";
 import { BUS_GAP } from "../../platform/bus.js";
 import { DOWNLINK_WAITING } from "../../services/integrations/downlinks.js";
 import type { Services } from "../../services/services.js";
@@ -16,6 +17,7 @@ const MOST_LINKS = 100_000;
 export class Recipients {
   private readonly links = new Map<string, Link>();
   private readonly devicesOn = new WeakMap<Socket, Set<string>>();
+  private readonly backlogs = new WeakMap<Socket, Backlog>();
   private readonly unsubscribes: (() => void)[];
 
   constructor(
@@ -65,6 +67,12 @@ export class Recipients {
     return deviceIds;
   }
 
+  private backlogOf(socket: Socket): Backlog {
+    const backlog = this.backlogs.get(socket) ?? new Backlog();
+    this.backlogs.set(socket, backlog);
+    return backlog;
+  }
+
   private send(deviceId: string, link: Link): Promise<void> | undefined {
     if (link.mayHaveMail) link.sending ??= this.sendAll(deviceId, link);
     return link.sending;
@@ -74,8 +82,10 @@ export class Recipients {
   private async sendAll(deviceId: string, link: Link): Promise<void> {
     const { socket } = link;
     const write = (payload: Buffer): boolean => {
-      const hasRoom = socket.writable && socket.writableLength < this.sendBufferBytes;
-      if (hasRoom) socket.write(payload);
+      const [backlog, unsentBytes] = [this.backlogOf(socket), socket.writableLength];
+      const hasRoom =
+        socket.writable && unsentBytes < this.sendBufferBytes && !backlog.isOverLimit(unsentBytes);
+      if (hasRoom) socket.write(payload, backlog.add(unsentBytes));
       return hasRoom;
     };
     let isAllSent = true;

@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import type { Metadata } from "../../core/message.js";
 import { type FramePeer, FrameServer, plainAddress } from "../../platform/frame-server.js";
+import { TCP_KEEP_ALIVE } from "../../platform/listen.js";
 import type { StoredInlet } from "../../services/inlets/inlets.js";
 import { checkPort, openPort } from "../../services/inlets/ports.js";
 import type { RunningInlet } from "../../services/inlets/supervisor.js";
@@ -11,8 +12,6 @@ import type { UplinkConverter } from "../../services/integrations/uplinks.js";
 import type { Services } from "../../services/services.js";
 import { admissionOf } from "./admission.js";
 import { Recipients } from "./recipients.js";
-
-const KEEP_ALIVE_MS = 120_000;
 
 const sourceOf = ({ remoteAddress }: Metadata): string => `(From ${remoteAddress}.)`;
 
@@ -80,8 +79,8 @@ export async function startIntegration(
     { framing: framingOf(integration), quietMs: options.quietMs, idleMs: options.idleSeconds * 1000 },
     {
       noDelay: options.noDelay,
+      ...TCP_KEEP_ALIVE,
       keepAlive: options.keepAlive,
-      keepAliveInitialDelay: KEEP_ALIVE_MS,
       highWaterMark: options.receiveBufferKb * 1024,
     },
     accept,

@@ -1,6 +1,7 @@
 import { type Deferred, deferred } from "../../core/async.js";
+import { MOST_UNSENT_BYTES } from "../../platform/backlog.js";
 import type { Delivery } from "../../services/broker/message.js";
-import { MOST_UNSENT_BYTES, slowReader } from "../stream/output.js";
+import { slowReader } from "../stream/output.js";
 import type { Wire } from "../stream/wire.js";
 import type { Outgoing } from "../topics/peer.js";
 import { MOST_ALIASES } from "./aliases.js";

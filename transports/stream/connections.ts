@@ -1,13 +1,8 @@
 import type { Duplex } from "node:stream";
+import { TCP_KEEP_ALIVE } from "../../platform/listen.js";
 
 /** Half-open, so that a client that has finished sending still gets its acknowledgements. */
-export const SOCKET_OPTIONS = {
-  allowHalfOpen: true,
-  noDelay: true,
-  // Finds peers that vanished without a keep-alive of their own.
-  keepAlive: true,
-  keepAliveInitialDelay: 120_000,
-};
+export const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true, ...TCP_KEEP_ALIVE };
 
 /** A transport's open connections, so that it can end them in good order. */
 export class OpenConnections {

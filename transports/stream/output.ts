@@ -1,8 +1,7 @@
 import type { Duplex } from "node:stream";
 import { withDeadline } from "../../core/async.js";
+import { Backlog } from "../../platform/backlog.js";
 
-/** More unread bytes than this, and the peer is dropped. */
-export const MOST_UNSENT_BYTES = 4 * 1024 * 1024;
 /** What a file that waits its turn counts as: it is not read yet. */
 const WAITING_FILE_BYTES = 1024;
 const STALL_MS = 60_000;
@@ -19,16 +18,18 @@ export class Output {
   sending: Promise<void> | undefined;
   private held: Item[] | undefined;
   private heldBytes = 0;
+  private readonly backlog = new Backlog();
 
   constructor(private readonly stream: Duplex) {}
 
   /** False if the connection is gone. */
   write(item: Item): boolean {
-    const { stream } = this;
-    if (stream.writableLength + this.heldBytes > MOST_UNSENT_BYTES) stream.destroy(slowReader());
+    const { stream, backlog } = this;
+    if (backlog.isOverLimit(stream.writableLength + this.heldBytes, this.held?.length))
+      stream.destroy(slowReader());
     if (!stream.writable) return false;
     if (!this.held && Buffer.isBuffer(item)) {
-      stream.write(item);
+      stream.write(item, backlog.add(stream.writableLength));
     } else {
       (this.held ??= []).push(item);
       this.heldBytes += weightOf(item);

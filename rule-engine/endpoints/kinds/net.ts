@@ -2,13 +2,14 @@ import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { type SafeRegex, safeRegex } from "../../../core/expr/regex.js";
 import { type Framing, lines, separatorBytes } from "../../../core/framing/framing.js";
+import { Backlog } from "../../../platform/backlog.js";
 import { FrameServer, plainAddress } from "../../../platform/frame-server.js";
-import { bindUdp } from "../../../platform/listen.js";
+import { bindUdp, TCP_KEEP_ALIVE } from "../../../platform/listen.js";
 import { openPort } from "../../../services/inlets/ports.js";
 import type { Dispatcher, Sent } from "../dispatcher.js";
 import { defineEndpoint, listeningPort, type Stop } from "../kind.js";
 import type { Arrival } from "../processors.js";
-import { bodyOf, MOST_UNSENT_BYTES, repliesInOrder } from "../replies.js";
+import { bodyOf, repliesInOrder } from "../replies.js";
 
 /** Without a pattern, it takes every frame. */
 type Route = SafeRegex | undefined;
@@ -117,14 +118,16 @@ function addressText(address: string | undefined, port: number | undefined): str
 
 async function startTcp(options: Config, dispatcher: Dispatcher<Route>): Promise<Stop> {
   const rules = { framing: framingOf(options), quietMs: options.quietMs, idleMs: options.readTimeout * 1000 };
-  const listener = new FrameServer(rules, { noDelay: true, keepAlive: true }, (socket) => {
+  const listener = new FrameServer(rules, { noDelay: true, ...TCP_KEEP_ALIVE }, (socket) => {
     const remoteAddr = addressText(socket.remoteAddress, socket.remotePort);
+    const backlog = new Backlog();
     const answer = repliesInOrder((reply) => {
-      if (socket.writableLength > MOST_UNSENT_BYTES) socket.destroy();
+      if (backlog.isOverLimit(socket.writableLength)) socket.destroy();
       if (!socket.writable) return;
       const body = bodyOf(reply);
       const needsEnding = options.packetMode === "line" && body.at(-1) !== 0x0a;
-      socket.write(needsEnding ? Buffer.concat([body, Buffer.from("\n")]) : body);
+      const bytes = needsEnding ? Buffer.concat([body, Buffer.from("\n")]) : body;
+      socket.write(bytes, backlog.add(socket.writableLength));
     });
     return {
       onFrame: (frame) => answer(dispatch(frame, remoteAddr, options, dispatcher)),

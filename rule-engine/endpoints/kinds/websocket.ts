@@ -3,11 +3,12 @@ import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { z } from "zod";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
+import { Backlog } from "../../../platform/backlog.js";
 import { describeError } from "../../../platform/http/errors.js";
 import { openPort } from "../../../services/inlets/ports.js";
 import type { Dispatcher } from "../dispatcher.js";
 import { defineEndpoint, listeningPort } from "../kind.js";
-import { bodyOf, isBinary, MOST_UNSENT_BYTES, repliesInOrder } from "../replies.js";
+import { bodyOf, isBinary, repliesInOrder } from "../replies.js";
 import { matchPath, type PathPattern, pathPattern } from "./web-paths.js";
 import {
   closeWebServer,
@@ -24,7 +25,6 @@ interface Route {
 }
 
 const MOST_IN_FLIGHT = 16;
-const KEEP_ALIVE_MS = 120_000;
 const GOING_AWAY = 1001;
 
 const config = z
@@ -51,9 +51,10 @@ function converse(
   opening: WebRequest,
   dispatcher: Dispatcher<Route>,
 ): void {
+  const backlog = new Backlog();
   const answer = repliesInOrder((reply) => {
-    if (webSocket.bufferedAmount > MOST_UNSENT_BYTES) webSocket.terminate();
-    else webSocket.send(bodyOf(reply), { binary: isBinary(reply) }, () => undefined);
+    if (backlog.isOverLimit(webSocket.bufferedAmount)) webSocket.terminate();
+    else webSocket.send(bodyOf(reply), { binary: isBinary(reply) }, backlog.add(webSocket.bufferedAmount));
   });
   let inFlight = 0;
   webSocket.on("error", ({ message }) =>
@@ -101,7 +102,6 @@ export const webSocket = defineEndpoint<Config, Route>({
         socket.on("error", () => socket.destroy());
         try {
           const opening = admit(request, options, dispatcher);
-          request.socket.setKeepAlive(true, KEEP_ALIVE_MS);
           webSockets.handleUpgrade(request, socket, head, (opened) =>
             converse(opened, request.url ?? "", opening, dispatcher),
           );
