@@ -17,7 +17,11 @@ export interface Taker {
   isConfirmed: boolean;
   /** For a subscription to single ids. */
   requestIds: number[] | undefined;
+  /** Asked just before the commit. */
+  hasEnded(): boolean;
 }
+
+class TakerEnded extends Error {}
 
 const TIMED_OUT = "status = CASE WHEN attempts > retries THEN 'FAILED' ELSE 'TIMEOUT' END";
 const SWEEP_ROWS = 1000;
@@ -38,7 +42,7 @@ export class Deliveries {
     // Most subscriptions find nothing, and need no transaction for that.
     if ((await database.query(`SELECT FROM rpc WHERE ${waiting} LIMIT 1`, [taker.deviceId])).length === 0)
       return [];
-    const taken = await database.transaction(async (transaction) => {
+    const taking = database.transaction(async (transaction) => {
       const rows = await transaction.query<ChangedRpc>(
         `UPDATE rpc SET status = CASE WHEN is_persistent THEN 'SENT' ELSE 'DELIVERED' END,
            attempts = attempts + 1, process_id = $2, receiver_id = $3, sent_time = now_ms()
@@ -62,13 +66,20 @@ export class Deliveries {
         transaction,
         rows.filter(({ isPersistent }) => taker.isConfirmed || !isPersistent),
       );
+      // The commit ends a one-way command that is not persistent, and `putBack` cannot undo that.
+      if (rows.length > 0 && taker.hasEnded()) throw new TakerEnded();
       return rows;
+    });
+    const taken = await taking.catch((error: unknown) => {
+      if (!(error instanceof TakerEnded)) throw error;
+      bus.publish(RPC_PENDING, { deviceId: taker.deviceId });
+      return [];
     });
     announceChanges(bus, taken);
     return taken;
   }
 
-  /** Taken, but the subscription ended before they were written. */
+  /** Taken, but the subscription ended during the commit. Those that the commit ended stay so. */
   async putBack(ids: string[]): Promise<void> {
     await this.change(
       "UPDATE rpc SET status = 'QUEUED', attempts = attempts - 1 WHERE id = ANY($1) AND is_open AND status IN ('SENT', 'DELIVERED')",

@@ -128,6 +128,7 @@ export class CommandDispatcher {
         count,
         isConfirmed,
         requestIds,
+        hasEnded: () => subscription.isClosed,
       };
       const taken = count > 0 ? await deliveries.take(taker) : [];
       if (subscription.isClosed && taken.length > 0) await deliveries.putBack(taken.map(({ id }) => id));
