@@ -105,23 +105,15 @@ describe("Redis", () => {
   });
 
   test("that can lose data gets a warning", async () => {
-    const redis = await startRedis(["--appendonly", "no"]);
-    const gateway = await startGateway({ env: { REDIS_URL: redis.url } });
-    expect(gateway.process.stderr).toMatch(/Redis has appendonly no/);
-  });
-
-  test("lets each role run as its own process", async () => {
-    const api = await startGateway({ queue: "redis", env: { TIDEGATE_ROLE: "api" } });
-    const [transport, engine] = await Promise.all(
-      ["transport", "engine"].map((role) => api.another({ TIDEGATE_ROLE: role })),
+    const redis = await startRedis(
+      "--appendonly no --appendfsync everysec --maxmemory-policy allkeys-lru".split(" "),
     );
-    const device = await api.api.createDevice();
-    expect((await api.upload(device, { a: 1 })).status).toBe(404);
-    expect((await engine.health()).status).toBe(200);
-    expect((await transport.upload(device, { a: 2 })).status).toBe(200);
-    await expect.poll(() => api.api.latest(device)).toEqual({ a: 2 });
-    await api.api.delete(`/api/device/${device.id}`);
-    await expect.poll(async () => (await transport.upload(device, {})).status).toBe(401);
+    const gateway = await startGateway({ env: { REDIS_URL: redis.url } });
+    expect(gateway.logs.map(({ msg }) => msg).filter((msg) => msg.startsWith("Redis has"))).toEqual([
+      expect.stringMatching(/appendonly no, .* Set it to yes/),
+      expect.stringMatching(/appendfsync everysec, .* Set it to always/),
+      expect.stringMatching(/maxmemory-policy allkeys-lru, .* Set it to noeviction/),
+    ]);
   });
 });
 

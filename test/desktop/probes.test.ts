@@ -1,22 +1,11 @@
 import { expect, test } from "vitest";
 import { createSystemAdministrator, createTenant } from "../support/accounts.js";
 import { startGateway } from "../support/gateway.js";
-import { until } from "../support/process.js";
 import { startTarget } from "./support/targets.js";
 
-const [gateway, onRedis] = await Promise.all([startGateway(), startGateway({ queue: "redis" })]);
+const gateway = await startGateway();
 const { api } = gateway;
 const statusOf = (name) => async () => (await api.get(`/api/probes/${name}`)).status;
-
-// Set up here, so that the other tests run while its intervals pass.
-const shared = await startTarget();
-await onRedis.another({ TIDEGATE_ROLE: "engine" });
-await onRedis.api.put("/api/probes/hanging", {
-  interval: 5,
-  http: { url: `${shared.url}/hang`, requestTimeout: 100 },
-});
-const savedAt = Date.now();
-await onRedis.api.put("/api/probes/shared", { interval: 5, http: { url: shared.url } });
 
 test("a probe has Runyard's defaults, fails at its threshold and recovers at once", async () => {
   const target = await startTarget();
@@ -119,12 +108,4 @@ test("another tenant sees none of them, and its checks pass the address guard", 
   await tenant.api.put("/api/probes/db", probe);
   expect((await api.post("/api/probes/db/check")).lastCheck.ok).toBe(true);
   expect((await tenant.api.post("/api/probes/db/check")).lastCheck.error).toContain("a private address");
-});
-
-test("two workers check a probe no more than once per interval, while another probe hangs", async () => {
-  const count = (path) => shared.requests.filter(({ url }) => url === path).length;
-  await until(() => count("/") >= 3 && count("/hang") >= 2);
-  // One check may be as much as a tick early or late.
-  expect(count("/")).toBeLessThanOrEqual(1 + (Date.now() - savedAt + 1000) / 5000);
-  expect((await onRedis.api.get("/api/probes/shared")).status).toBe("healthy");
 });

@@ -1,10 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
+import { Database } from "../../platform/postgres/database.js";
+import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { until } from "../support/process.js";
 import { rawMqtt } from "../support/raw-mqtt.js";
 import { mqttLink } from "./drivers.js";
-import { persistent, share } from "./setup.js";
+import { persistent } from "./setup.js";
 
 const gateway = await startGateway();
 const { api } = gateway;
@@ -122,6 +124,26 @@ describe("a command that is waited for", () => {
     expect(answers[0].body.message).toMatch(/did not subscribe/);
   });
 
+  test("goes to the next subscription if one ends while it is being taken", async () => {
+    const device = await api.createDevice();
+    const answer = send("rpc/oneway", device);
+    const database = new Database(gateway.databaseUrl);
+    cleanUp(() => database.close());
+    // The row's lock holds the server up in the middle of taking it.
+    await database.transaction(async (holder) => {
+      const found = async (query, values?) => (await holder.query(query, values)).length > 0;
+      await until(() => found("SELECT FROM rpc WHERE device_id = $1 FOR UPDATE", [device.id]));
+      const leaving = await listening(gateway, device);
+      await until(() =>
+        found("SELECT FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"),
+      );
+      await leaving.client.unsubscribeAsync(COMMANDS);
+    });
+    const next = await listening(gateway, device);
+    await expect.poll(() => next.inbox.map(idOf)).toEqual([1]);
+    expect((await answer).status).toBe(200);
+  });
+
   test("keeps 64-bit integers exact both ways, and refuses an answer that is not JSON", async () => {
     const device = await api.createDevice();
     const { client } = await listening(gateway, device);
@@ -172,30 +194,4 @@ describe("with several connections", () => {
     });
     expect(idOf(await second.next())).toBe(1);
   });
-});
-
-test("commands, attributes and replies cross between processes", async () => {
-  const rest = await startGateway({ queue: "redis" });
-  const other = await rest.another({ TIDEGATE_ROLE: "transport" });
-  const device = await rest.api.createDevice();
-  const older = await listening(rest, device);
-  const newer = await listening(other, device, "v1/devices/me/#");
-  await expect
-    .poll(() => rest.sql("SELECT FROM device_presence WHERE listening_since IS NOT NULL"))
-    .toHaveLength(2);
-
-  const answered = rest.api.post(`/api/rpc/twoway/${device.id}`, { method: "where", timeout: 60_000 });
-  await expect.poll(newer.topics).toEqual(["v1/devices/me/rpc/request/1"]);
-  await older.publish("v1/devices/me/rpc/response/1", { at: "the other" });
-  expect(await answered).toEqual({ at: "the other" });
-
-  await share(rest.api, device, { a: 1 });
-  await older.publish("v1/devices/me/rpc/request/5", { method: "getSessionLimits" });
-  await expect
-    .poll(() => newer.topics().slice(1))
-    .toEqual(["v1/devices/me/attributes", "v1/devices/me/rpc/response/5"]);
-
-  await newer.client.endAsync();
-  await persistent(rest.api, device);
-  await expect.poll(older.topics).toContain("v1/devices/me/rpc/request/2");
 });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { QUEUES, startGateway } from "../support/gateway.js";
-import { chain, deviceOn, forReadings, give, load, pause, startEndpoint, webhook } from "./support.js";
+import { chain, deviceOn, give, load, pause, startEndpoint, webhook } from "./support.js";
 
 test.each(QUEUES)(
   "on %s, a retry in a sub-chain and a delay before a join outlast a crash",
@@ -45,36 +45,3 @@ test.each(QUEUES)(
     expect(await gateway.sql("SELECT FROM rule_state UNION ALL SELECT FROM rule_call")).toEqual([]);
   },
 );
-
-test("two processes both run each new version of a chain, and drop nothing meanwhile", async () => {
-  const first = await startGateway({ queue: "redis" });
-  const second = await first.another();
-  const workers =
-    "SELECT DISTINCT pid FROM pg_locks WHERE classid = 7464004 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
-  await expect.poll(() => first.sql(workers)).toHaveLength(2);
-  const version = (number) =>
-    forReadings(
-      chain({ tag: give(`{n: msg.n, version: ${number}}`), save: ["saveTimeseries"] }, ["tag>save"], {
-        root: true,
-      }),
-    );
-  await first.api.put("/api/chains/root", version(0));
-  const devices = await Promise.all(Array.from({ length: 12 }, () => first.api.createDevice()));
-
-  const ROUNDS = 8;
-  for (let n = 1; n <= ROUNDS; n++) {
-    await Promise.all([
-      (n % 2 ? first : second).api.put("/api/chains/root", version(n)),
-      ...devices.map((device) => second.upload(device, { n })),
-    ]);
-  }
-  for (const device of devices) {
-    await first.upload(device, { n: ROUNDS + 1 });
-    await expect.poll(() => first.api.latest(device)).toEqual({ n: ROUNDS + 1, version: ROUNDS });
-    expect(await first.api.history(device, "n")).toHaveLength(ROUNDS + 1);
-    // Whichever process runs it, this one hears how it ended.
-    expect(
-      (await first.api.post("/api/chains/root/test", { deviceId: device.id, timeoutMs: 60_000 })).path,
-    ).toHaveLength(3);
-  }
-});

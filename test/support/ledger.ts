@@ -16,8 +16,8 @@ export class Ledger {
     return ledger;
   }
 
-  /** Keeps 16 in flight for each device, until its connection ends or `pause`. Nothing is sent twice. */
-  async publishTo(gateway) {
+  /** Keeps `window` in flight for each device, until its connection ends or `pause`. Nothing is sent twice. */
+  async publishTo(gateway, window = 16) {
     const clients = await Promise.all(this.accounts.map(({ device }) => gateway.connect(device)));
     const run = (this.run = { isPaused: false, inFlight: 0 });
     this.accounts.forEach((account, index) => {
@@ -33,7 +33,7 @@ export class Ledger {
           next();
         });
       };
-      for (let slot = 0; slot < 16; slot++) next();
+      for (let slot = 0; slot < window; slot++) next();
     });
   }
 
