@@ -17,6 +17,6 @@ export class Backlog {
   add(unsentBytes: number): (() => void) | undefined {
     if (unsentBytes === 0) return undefined;
     this.writes++;
-    return (this.onWritten ??= () => void this.writes--);
+    return (this.onWritten ??= () => this.writes--);
   }
 }

@@ -243,7 +243,7 @@ test("a device's rate limit is one for both transports", async () => {
 
 // From here on, one engine is left.
 test("partitions are shared out anew as engines come and go, and each device keeps its order", async () => {
-  const ledger = await Ledger.open(apis[0], 24);
+  const ledger = await Ledger.open(apis[0], 16);
   const expectShares = async (counts) => {
     await expect.poll(shares).toEqual(counts);
     await ledger.untilMoreAcknowledged(300);
@@ -258,7 +258,11 @@ test("partitions are shared out anew as engines come and go, and each device kee
   await ledger.pause();
   await ledger.publishTo(transports[1], 2);
   await expectShares([8, 8]);
-  expect((await third.stop()).status).toBe(0);
+
+  // An engine that is asked to stop works on for a while if messages keep coming, so they pause.
+  const [stopped] = await Promise.all([third.stop(), ledger.pause()]);
+  expect(stopped.status).toBe(0);
+  await ledger.publishTo(transports[0], 2);
   await expectShares([16]);
   await ledger.pause();
   await ledger.expectStoredOnceInOrder(apis[1]);
