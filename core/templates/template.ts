@@ -52,7 +52,7 @@ export function compileTemplate(source: string): Template {
       const value = displayText(expression(environment) ?? "");
       output = bounded(output + before + (escape ? escape(value) : value));
     }
-    return output + rest;
+    return bounded(output + rest);
   }
 
   const lone = parts.length === 1 && parts[0]!.before + rest === "" ? parts[0]!.expression : undefined;

@@ -42,6 +42,8 @@ export class Run implements RunView {
   private readonly steps: (Step | number)[] = [];
   private parked: Parked[] | undefined;
   private taken = 0;
+  /** Counted only once the run could have too many. */
+  private openFrames: number | undefined;
 
   constructor(
     private readonly runtime: Runtime,
@@ -104,6 +106,7 @@ export class Run implements RunView {
     if (!frame) return false;
     if (within !== undefined && within !== frame.id) this.steps.push(within);
     delete this.shared.frames[frame.id];
+    if (this.openFrames !== undefined) this.openFrames--;
     if (frame.kind !== "each" && !frame.isExpired) this.handBack(frame, frame.ends);
     return true;
   }
@@ -187,12 +190,13 @@ export class Run implements RunView {
 
   private open(step: Step, kind: Frame["kind"], details?: Partial<Frame>): Frame {
     const { shared } = this;
-    const id = ++shared.lastFrame;
-    // Counting is slow, so it is done now and then.
-    if (id % 100 === 0 && id > OPEN_FRAMES_LIMIT && Object.keys(shared.frames).length > OPEN_FRAMES_LIMIT) {
-      shared.lastFrame--;
-      throw new Error(`Over ${OPEN_FRAMES_LIMIT} branches of this message are waiting.`);
+    if (shared.lastFrame >= OPEN_FRAMES_LIMIT) {
+      this.openFrames ??= Object.keys(shared.frames).length;
+      if (this.openFrames >= OPEN_FRAMES_LIMIT)
+        throw new Error(`${OPEN_FRAMES_LIMIT} branches of this message are waiting already.`);
+      this.openFrames++;
     }
+    const id = ++shared.lastFrame;
     const since = step.since || Date.now();
     return (shared.frames[id] = {
       ...step.node.place,

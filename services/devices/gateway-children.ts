@@ -1,8 +1,9 @@
 import { codeOf, GatewayError, quoted } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
 import type { Connection, Database } from "../../platform/postgres/database.js";
+import { LOCKS } from "../../platform/postgres/locks.js";
 import { saveRelation } from "../relations/relations.js";
-import type { Devices } from "./devices.js";
+import type { Device, Devices } from "./devices.js";
 import type { DeviceIdentity } from "./directory.js";
 
 const CREATED = "Created";
@@ -15,7 +16,10 @@ export class GatewayChildren {
   admit(gateway: DeviceIdentity, name: string, type: string | undefined): Promise<string> {
     const attempt = (): Promise<string> =>
       this.parts.database.transaction(async (transaction) => {
-        const found = await this.parts.devices.findByName(gateway.tenantId, name, transaction);
+        const find = (): Promise<Device | undefined> =>
+          this.parts.devices.findByName(gateway.tenantId, name, transaction);
+        // Whoever had the lock before may have created this very device.
+        const found = (await find()) ?? (await lockCreation(transaction, gateway).then(find));
         if (found) await checkAllowed(transaction, gateway, found);
         const { id } = found ?? (await this.create(transaction, gateway, name, type));
         if (found?.lastGatewayId !== gateway.id && id !== gateway.id) {
@@ -23,7 +27,7 @@ export class GatewayChildren {
         }
         return id;
       });
-    // Another connection may have created it at the same moment.
+    // Someone else may have created it at the same moment.
     return attempt().catch((error: unknown) =>
       codeOf(error) === "invalid" ? attempt() : Promise.reject(error),
     );
@@ -51,6 +55,14 @@ export class GatewayChildren {
     await saveRelation(transaction, { from: gateway, to: child, type: CREATED });
     return child;
   }
+}
+
+/** Makes a gateway's connections take turns, so that its count of devices holds until the commit. */
+async function lockCreation(transaction: Connection, gateway: DeviceIdentity): Promise<void> {
+  await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
+    `children of ${gateway.id}`,
+    LOCKS.accounts,
+  ]);
 }
 
 async function checkAllowed(
