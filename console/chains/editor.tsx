@@ -124,7 +124,7 @@ function ChainEditor(props: {
             <Button icon={Network} onClick={() => editAndFit(arrange)}>
               Arrange
             </Button>
-            <Button icon={Undo2} disabled={!isChanged} onClick={draft.undo}>
+            <Button icon={Undo2} disabled={!draft.canUndo} onClick={draft.undo}>
               Undo
             </Button>
           </div>

@@ -1,23 +1,16 @@
 import { useEffect, useState } from "react";
 import { queryClient } from "../api/queries.js";
-
-interface History<T> {
-  /** Oldest first; the last is the draft. Empty while nothing is changed. */
-  versions: T[];
-  lastEdit?: { topic: string | undefined; at: number };
-}
+import { canUndo, type History, undone, withVersion } from "./history.js";
 
 export interface Draft<T> {
   value: T;
   isChanged: boolean;
+  canUndo: boolean;
   /** Edits with one `topic` in quick succession, such as typing or dragging, are undone as one. */
   edit: (change: (value: T) => T, topic?: string) => void;
   undo: () => void;
   discard: () => void;
 }
-
-const MOST_VERSIONS = 100;
-const PAUSE_MS = 1000;
 
 queryClient.setQueryDefaults(["draft"], { gcTime: 86_400_000, structuralSharing: false });
 
@@ -37,15 +30,12 @@ export function useDraft<T>(name: string, saved: T): Draft<T> {
   return {
     value: history.versions.at(-1) ?? saved,
     isChanged,
+    canUndo: canUndo(history),
     edit(change, topic) {
       const at = Date.now();
-      setHistory(({ versions, lastEdit }) => {
-        const continues = topic !== undefined && topic === lastEdit?.topic && at - lastEdit.at < PAUSE_MS;
-        const earlier = continues ? versions.slice(0, -1) : versions.slice(1 - MOST_VERSIONS);
-        return { versions: [...earlier, change(versions.at(-1) ?? saved)], lastEdit: { topic, at } };
-      });
+      setHistory((before) => withVersion(before, change(before.versions.at(-1) ?? saved), { topic, at }));
     },
-    undo: () => setHistory(({ versions }) => ({ versions: versions.slice(0, -1) })),
+    undo: () => setHistory(undone),
     discard: () => {
       // At once, since the editor may close before its effect runs.
       queryClient.removeQueries({ queryKey: ["draft", name] });

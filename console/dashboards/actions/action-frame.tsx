@@ -60,6 +60,7 @@ export function ActionFrame({ name, run, go, refresh, onEnd }: ActionFrameProps)
       START_MS,
     );
     let calls = 0;
+    let hasStarted = false;
     const reply = async (id: number, callName: string, args: unknown[]): Promise<CallReply> => {
       try {
         // Scripts expect plain numbers, where the console has big integers.
@@ -71,11 +72,14 @@ export function ActionFrame({ name, run, go, refresh, onEnd }: ActionFrameProps)
       }
     };
     port.onmessage = ({ data }) => {
+      if (data === STARTED && !hasStarted) {
+        hasStarted = true;
+        return clearTimeout(timer);
+      }
       if (++calls > MOST_CALLS) {
         port.onmessage = null;
         return stop(`It made more than ${MOST_CALLS.toLocaleString()} calls.`);
       }
-      if (data === STARTED) return clearTimeout(timer);
       const call = callRequest.safeParse(data).data;
       if (call) void reply(call.id, call.name, call.args).then((answer) => port.postMessage(answer));
     };

@@ -72,7 +72,7 @@ export default function Editor({ dashboard, onDone, ...stored }: EditorProps): R
       subtitle="Drag a widget by its bar to move it, and by its corner to resize it."
       actions={
         <>
-          <IconButton icon={Undo2} label="Undo" disabled={!draft.isChanged} onClick={draft.undo} />
+          <IconButton icon={Undo2} label="Undo" disabled={!draft.canUndo} onClick={draft.undo} />
           <Button icon={Settings} onClick={() => setDialog("settings")}>
             Title and states
           </Button>
