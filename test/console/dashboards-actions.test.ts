@@ -115,6 +115,26 @@ test("a script gets its six arguments, calls services, and has its errors shown"
   expect(page.problems.splice(0)).toEqual([expect.stringContaining("out of time")]);
 });
 
+test("a run makes 10,000 calls, and ends after 5 newer runs", async () => {
+  // Without an id, a call reaches the page but not the server. The alert is the last call.
+  const calling = (count) => `
+    for (let n = 1; n < ${count}; n++) widgetContext.deviceService.getDevice().subscribe({ error() {} });
+    widgetContext.dialogs.alert("Result", "${count}");`;
+  const actions = [script("Most", calling(10_000)), script("More", calling(20_000)), script("Idle", ";")];
+  const page = await open(
+    (await createDashboard(api, { home: [table(await api.createDevice(), actions)] })).href,
+  );
+  await button(page, "More").click();
+  await page.getByRole("alert").filter({ hasText: "more than 10,000 calls" }).waitFor();
+  expect(await resultOf(page, "Most")).toBe(10_000);
+  const runsAfter = async (clicks) => {
+    for (let n = 0; n < clicks; n++) await button(page, "Idle").click();
+    return page.locator("iframe").evaluateAll((frames) => frames.map(({ title }) => title));
+  };
+  expect(await runsAfter(4)).toEqual(["Most", ...Array(4).fill("Idle")]);
+  expect(await runsAfter(6)).toEqual(Array(5).fill("Idle"));
+});
+
 test("a script has the viewer's rights, and no way to a token, an API key or credentials", async () => {
   const customer = await createCustomer(api);
   const [own, foreign] = [await api.createDevice({ customerId: customer.json.id }), await api.createDevice()];

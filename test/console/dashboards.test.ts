@@ -232,6 +232,44 @@ test("an entity table pages, sorts and searches on the server", async () => {
   await shows(["cow"]);
 });
 
+test("a chart has 10 entities, a table 1,000 readings, and a device's chart under 1,500 points", async () => {
+  const devices = await Promise.all(Array.from({ length: 20 }, () => api.createDevice({ type: "crowd" })));
+  const now = Date.now();
+  const fill = ({ data }, key, count) =>
+    api.post(
+      `${data}/timeseries/ANY`,
+      Array.from({ length: count }, (_, n) => ({ ts: now - n * 100, values: { [key]: n } })),
+    );
+  await Promise.all(devices.map((device) => fill(device, "one", 1)));
+  const [device] = devices;
+  await Promise.all([fill(device, "most", 1499), fill(device, "many", 5000)]);
+  const { href } = await createDashboard(api, {
+    home: [
+      {
+        title: "Chart",
+        type: "chart",
+        source: { kind: "type", profile: "crowd" },
+        settings: { keys: ["one"] },
+      },
+      { title: "Table", type: "timeseriesTable", source: only(device), settings: { keys: ["many"] } },
+    ],
+  });
+  const page = await open(href);
+  const chart = widget(page, "Chart").getByLabel(/^Chart of/);
+  expect((await chart.getAttribute("aria-label")).split(", ")).toHaveLength(10);
+  await widget(page, "Table")
+    .getByText(/^Page 1 of 100$/)
+    .waitFor();
+  await page.goto(`${gateway.url}/devices/${device.id}`);
+  await widget(page, "most")
+    .getByText(/^1,?499 points$/)
+    .waitFor();
+  // An hour in 600 parts.
+  await widget(page, "many")
+    .getByText(/^Averages over 6/)
+    .waitFor();
+});
+
 test("a customer sees only the dashboards and devices that are theirs", async () => {
   const customer = await createCustomer(api);
   const mine = await api.createDevice({ name: "mine", type: "lock", customerId: customer.json.id });

@@ -52,6 +52,17 @@ test("a channel shows its history, and notifies on any page", async () => {
   await expect.poll(() => page.evaluate(() => (window as any).shown)).toEqual([["work", MARKUP]]);
   await page.goBack();
   await rowOf(page, MARKUP).waitFor();
+
+  // Of a burst, the newest 5 are announced. One statement keeps a poll from falling in between.
+  await gateway.sql(
+    `INSERT INTO channel_message (channel_id, id, created_at, provider, content)
+     SELECT channel_id, gen_random_uuid(), now_ms(), provider, content
+     FROM (SELECT * FROM channel_message ORDER BY seq DESC LIMIT 1) newest, generate_series(1, 30)`,
+  );
+  const bodies = () => page.evaluate(() => (window as any).shown.map(([, body]) => body));
+  await expect.poll(bodies).toEqual(Array(6).fill(MARKUP));
+  await api.post("/api/channels/work/messages", { text: "After" });
+  await expect.poll(bodies).toEqual([...Array(6).fill(MARKUP), "After"]);
 });
 
 test("an agent's service is started, acted on and stopped", async () => {

@@ -1,11 +1,23 @@
+import { hkdfSync } from "node:crypto";
+import { decodeJwt, SignJWT } from "jose";
 import { describe, expect, test } from "vitest";
+import { Database } from "../../platform/postgres/database.js";
+import { InletDiagnostics } from "../../services/inlets/diagnostics.js";
+import { SeriesCursor } from "../../services/live/series.js";
+import { ProbeSchedule } from "../../services/probes/schedule.js";
+import { ensureChunkPartitions } from "../../services/telemetry/chunk-table.js";
+import { packChunks } from "../../services/telemetry/chunk.js";
 import { persistent } from "../devices/setup.js";
 import { about, openSocket, signIn } from "../live/socket.js";
-import { createUser, unique } from "../support/accounts.js";
-import { startGateway } from "../support/gateway.js";
-import { numbers, race, verdict } from "./support.js";
+import { createCustomer, createUser, unique } from "../support/accounts.js";
+import { cleanUp } from "../support/cleanup.js";
+import { ADMIN, startGateway } from "../support/gateway.js";
+import { until } from "../support/process.js";
+import { numbers, race, SECRET_KEY, verdict } from "./support.js";
 
-const gateway = await startGateway();
+const gateway = await startGateway({ env: { TIDEGATE_SECRET_KEY: SECRET_KEY } });
+const database = new Database(gateway.databaseUrl);
+cleanUp(() => database.close());
 const { api } = gateway;
 const token = await signIn(gateway);
 const connect = () => openSocket(gateway, `/api/ws?token=${token}`);
@@ -30,7 +42,97 @@ test("a password has 6 to 72 characters", async () => {
   expect([await activate(6), await activate(72)]).toEqual(["ok", "ok"]);
 });
 
+describe("lifetimes", () => {
+  const DAY_MS = 86_400_000;
+
+  /** The token as it would be had the server issued it so long ago. */
+  function aged(jwt, seconds) {
+    const claims = decodeJwt(jwt);
+    return new SignJWT({ ...claims, iat: claims.iat - seconds, exp: claims.exp - seconds })
+      .setProtectedHeader({ alg: "HS512" })
+      .sign(new Uint8Array(hkdfSync("sha512", SECRET_KEY, "", "tidegate logins", 64)));
+  }
+  const stranger = api.as(undefined);
+  const logIn = () => stranger.post("/api/auth/login", ADMIN);
+
+  test.each([
+    [
+      "a token",
+      9000,
+      async () => (await logIn()).token,
+      (jwt) => api.as(`Bearer ${jwt}`).call("GET", "/api/auth/user"),
+    ],
+    [
+      "a refresh token",
+      604_800,
+      async () => (await logIn()).refreshToken,
+      (refreshToken) => stranger.call("POST", "/api/auth/token", { refreshToken }),
+    ],
+    [
+      "an activation link",
+      86_400,
+      async () => {
+        const { id } = await createUser(api, { authority: "TENANT_ADMIN" });
+        return (await api.call("GET", `/api/user/${id}/activationLink`)).text.split("=")[1];
+      },
+      (activateToken) => stranger.call("POST", "/api/noauth/activate", { activateToken, password: "secret" }),
+    ],
+  ])("%s lasts %i s", async (_name, seconds, issue, use) => {
+    const jwt = await issue();
+    for (const age of [seconds + 1, seconds * 100])
+      expect(verdict(await use(await aged(jwt, age)))).toMatch(/^40\d .*expired/);
+    expect(verdict(await use(await aged(jwt, seconds - 120)))).toBe("ok");
+  });
+
+  test("an offer to be claimed lasts a day", async () => {
+    const [device, buyer] = [await api.createDevice(), await createCustomer(api)];
+    const claimAfter = async (ms) => {
+      await gateway.upload(device, "", "claim");
+      await database.query("UPDATE device_claim SET expiration_time = expiration_time - $1", [ms]);
+      return (await buyer.api.call("POST", `/api/customer/device/${device.name}/claim`, { secretKey: "" }))
+        .body;
+    };
+    for (const ms of [DAY_MS + 1, 100 * DAY_MS]) expect(await claimAfter(ms)).toBe("FAILURE");
+    expect((await claimAfter(DAY_MS - 120_000)).response).toBe("SUCCESS");
+  });
+
+  test("an ended command is kept for 30 days past its expiry", async () => {
+    const [device, ids] = [await api.createDevice(), []];
+    for (const days of [29.99, 30.01, 3000]) {
+      const { id } = await persistent(api, device);
+      ids.push(id);
+      await database.query("UPDATE rpc SET expiration_time = now_ms() - $2 WHERE id = $1", [
+        id,
+        Math.round(days * DAY_MS),
+      ]);
+    }
+    await expect
+      .poll(() => database.query("SELECT id, status FROM rpc WHERE device_id = $1", [device.id]))
+      .toEqual([{ id: ids[0], status: "EXPIRED" }]);
+  });
+
+  test("an integration's diagnostics are kept for 30 days", async () => {
+    await database.query(
+      `INSERT INTO inlet_diagnostic (tenant_id, origin, ts, code, message)
+       SELECT $1, 'integration:old', now_ms() - days * ${DAY_MS}, 'old', days FROM unnest('{29.99,30.01,3000}'::numeric[]) days`,
+      [(await api.createDevice()).json.tenantId.id],
+    );
+    // The server sweeps only once a minute.
+    await new InletDiagnostics({ database }).sweep();
+    expect(await database.query("SELECT message FROM inlet_diagnostic WHERE code = 'old'")).toEqual([
+      { message: "29.99" },
+    ]);
+  });
+});
+
 describe("commands", () => {
+  test("one waits 10 s by default", async () => {
+    const [device, before] = [await api.createDevice(), Date.now()];
+    const { rpcId } = await api.post(`/api/rpc/twoway/${device.id}`, { method: "go", persistent: true });
+    const sentAt = (await api.get(`/api/rpc/persistent/${rpcId}`)).expirationTime - 10_000;
+    expect([before <= sentAt, sentAt <= Date.now()]).toEqual([true, true]);
+  });
+
   test("a device has 1,000 open, even when they are sent together", async () => {
     const device = await api.createDevice();
     const first = await persistent(api, device);
@@ -90,6 +192,62 @@ test("an aggregate has 700 intervals, over REST and on a socket", async () => {
   }
   expect((await read(700_000)).body.n).toHaveLength(700);
   expect((await socket.ask({ ...history, endTs: 700_000 })).data.n).toHaveLength(700);
+});
+
+/** The key "n" with a point at each ts from 1 to `count`, as copies of one chunk. */
+async function seedHistory(device, count) {
+  await ensureChunkPartitions(database, new Set([Number.MAX_SAFE_INTEGER]));
+  const [chunk] = packChunks({ times: numbers(400), texts: Array(400).fill("1") });
+  await database.query(
+    `INSERT INTO telemetry_chunk (entity_id, tenant_id, first_ts, last_ts, expires_at, count, scale, key, points)
+     SELECT $1, $2, ts, ts + 399, 9007199254740991, 400, 0, 'n', $3 FROM generate_series(1, $4, 400) ts`,
+    [device.id, device.json.tenantId.id, chunk.points, count],
+  );
+}
+
+test("an answer has 500,000 points", async () => {
+  const device = await api.createDevice();
+  await seedHistory(device, 2_000_000);
+  const read = (limit) =>
+    api.call("GET", `${device.data}/values/timeseries?keys=n&startTs=0&endTs=9000000&limit=${limit}`);
+  expect(verdict(await read(1e9))).toMatch(/^400 .*500000 points/);
+  expect((await read(500_000)).body.n.length).toBe(500_000);
+});
+
+test("a subscription catches up on the current value and 10,000 points before it", async () => {
+  const device = await api.createDevice();
+  await seedHistory(device, 30_000);
+  await api.post(`${device.data}/timeseries/ANY`, { ts: 30_001, values: { n: 1 } });
+  const missedSince = async (ts) => {
+    const cursor = new SeriesCursor(database, device.id, ["n"], false);
+    cursor.accept([["n", ts, "0"]]);
+    const missed = await cursor.readMissed();
+    return [missed.length, missed[0][1], missed.at(-1)[1]];
+  };
+  for (const ts of [20_000, 1]) expect(await missedSince(ts)).toEqual([10_001, 20_001, 30_001]);
+});
+
+test("a search follows 100,000 relations", async () => {
+  const [root, middle, leaf] = await Promise.all(numbers(3).map(() => api.createDevice()));
+  const relate = (from, to, count) =>
+    database.transaction(async (transaction) => {
+      // Checking each row's two ends would take longer than the rest of the test.
+      await transaction.query("SET LOCAL session_replication_role = replica");
+      await transaction.query(
+        "INSERT INTO relation (from_id, to_id, tenant_id, type) SELECT $1, $2, $3, n FROM generate_series(1, $4) n",
+        [from.id, to.id, root.json.tenantId.id, count],
+      );
+    });
+  cleanUp(() => database.query("TRUNCATE relation"));
+  await relate(root, middle, 100_000);
+  await relate(middle, leaf, 50_000);
+  const search = (maxLevel) =>
+    api.call("POST", "/api/relations", {
+      parameters: { rootId: root.id, rootType: "DEVICE", direction: "FROM", maxLevel },
+      filters: [{ relationType: "100000" }],
+    });
+  expect((await search(1)).body).toMatchObject([{ type: "100000" }]);
+  expect(verdict(await search(2))).toMatch(/^4\d\d More than 100000 relations/);
 });
 
 describe("entity queries", () => {
@@ -220,6 +378,34 @@ test("a probe's interval is at least 5 s, and its history has the last 10,000 ch
   expect(await api.get(`${path}/history?pageSize=1`)).toMatchObject({
     totalElements: 10_000,
     data: [{ status: "paused" }],
+  });
+});
+
+test.each([
+  ["10,000 checks", 15_000, 2, 10_000],
+  ["4 checks of one probe", 1, 20, 4],
+])("a process runs %s at once", async (_name, probes, ticks, most) => {
+  await database.transaction(async (transaction) => {
+    // The server does not see this table, and so opens no sockets for its rows.
+    await transaction.query("CREATE TEMP TABLE probe (LIKE probe INCLUDING DEFAULTS) ON COMMIT DROP");
+    await transaction.query(
+      `INSERT INTO probe (id, tenant_id, name, definition, status)
+       SELECT gen_random_uuid(), gen_random_uuid(), n, '{"interval":0}', 'unknown' FROM generate_series(1, $1) n`,
+      [probes],
+    );
+    let [tick, hanging] = [undefined, 0];
+    const schedule = new ProbeSchedule({
+      database: transaction,
+      log: console,
+      bus: { subscribe() {} },
+      jobs: { repeating: async () => ["tick"], work: async (_job, _count, handler) => (tick = handler) },
+      probeChecks: { run: () => new Promise(() => hanging++) },
+    });
+    cleanUp(() => schedule.close());
+    await until(() => tick);
+    for (const _ of numbers(ticks)) await tick();
+    await until(() => schedule["timers"].size === 0);
+    expect(hanging).toBe(most);
   });
 });
 

@@ -107,6 +107,9 @@ describe("connections", () => {
     }
     const device = await api.createDevice();
     await Promise.all(numbers(100).map(() => turnedAway(gateway.ports.tcp)));
+    await expect
+      .poll(() => gateway.logs.filter((line) => line.port === gateway.ports.tcp))
+      .toMatchObject([{ msg: expect.stringMatching(/has 40.*TIDEGATE_MAX_CONNECTIONS/) }]);
     expect(await links[39].publish(TELEMETRY, { a: 1 })).toBe("ok");
     links[0].socket.destroy();
     const greet = () => run("nc", ["-N", "127.0.0.1", String(gateway.ports.tcp)], { input: device.token });
@@ -157,6 +160,21 @@ describe("connections", () => {
     await say("disconnect", { device: `${name}-4` });
     expect(await say("connect", { device: name })).toMatch(/^0x97 .*TIDEGATE_MAX_GATEWAY_DEVICES/);
     expect(await say("connect", { device: `${name}-4` })).toBe("ok");
+  });
+
+  test("a gateway's connections together create no more, and may all name the last one", async () => {
+    const device = await api.createDevice({ additionalInfo: { gateway: true } });
+    const clients = await Promise.all(numbers(8).map(() => plainClient(gateway, device)));
+    const name = unique("child");
+    const connect = (client, n) => publishOn(client, "v1/gateway/connect", `{"device":"${name}-${n}"}`);
+    for (const n of numbers(4)) await connect(clients[0], `early${n}`);
+    expect(await Promise.all(clients.map((client) => connect(client, "last")))).toEqual(Array(8).fill("ok"));
+    await api.delete(`/api/device/${(await api.get(`/api/tenant/devices?deviceName=${name}-early0`)).id.id}`);
+    const answers = await Promise.all(clients.slice(1).map(connect));
+    expect(answers.filter((answer) => answer !== "ok")).toEqual(
+      Array(6).fill(expect.stringMatching(/created its limit of 5/)),
+    );
+    expect((await api.get(`/api/tenant/devices?textSearch=${name}`)).totalElements).toBe(5);
   });
 });
 

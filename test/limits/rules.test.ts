@@ -1,5 +1,6 @@
 import { createServer } from "node:http";
 import { describe, expect, test } from "vitest";
+import { Secrets } from "../../platform/secrets.js";
 import { dial, diagnosticsOf, sparePort, tell } from "../inlets/support.js";
 import {
   chain,
@@ -17,10 +18,12 @@ import { unique } from "../support/accounts.js";
 import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { until } from "../support/process.js";
-import { numbers, race, sized, verdict } from "./support.js";
+import { numbers, race, SECRET_KEY, sized, verdict } from "./support.js";
 
 // No script here should time out on a busy machine.
-const gateway = await startGateway({ env: { TIDEGATE_SCRIPT_TIMEOUT_MS: "2000" } });
+const gateway = await startGateway({
+  env: { TIDEGATE_SCRIPT_TIMEOUT_MS: "2000", TIDEGATE_SECRET_KEY: SECRET_KEY },
+});
 const { api } = gateway;
 const attempt = async (...call) => verdict(await api.call(...call));
 const PASS = ["comment"];
@@ -110,6 +113,30 @@ describe("a message", () => {
     expect((await send({ count: 10_000 })).end.relation).toBe("Success");
   });
 
+  test("has 10,000 waiting branches", async () => {
+    const wait = pause(9e9, { maxPendingMsgs: 100_000 });
+    const nodes = { list: give("1..7000"), split: ["splitArray"], one: wait, two: wait };
+    const device = await deviceOn(gateway, chain(nodes, ["list>split", "split>one", "split>two"]));
+    const waiting = "queue_inbox WHERE due_at > now_ms() + 8e9";
+    cleanUp(() => gateway.sql(`DELETE FROM ${waiting}`));
+    cleanUp(() => gateway.sql("TRUNCATE dead_letter"));
+    await gateway.upload(device, { n: 1 });
+    const refusal = await until(async () => (await lettersOf(gateway, device))[0]);
+    expect(refusal.error).toBe("10000 branches of this message are waiting already.");
+    expect(await gateway.sql(`SELECT count(*) FROM ${waiting}`)).toEqual([{ count: 10_000 }]);
+  });
+
+  test("that is sent as a request is awaited for up to two minutes", async () => {
+    const reply = ["restReply"];
+    const nodes = { by: ["msgTypeFilter", { messageTypes: ["REST_API_REQUEST"] }], reply };
+    const { uuid } = await api.put("/api/chains/asked", chain(nodes, ["by>reply:True"]));
+    await api.post("/api/deviceProfile", { name: "asked", defaultRuleChainId: { id: uuid } });
+    const device = await api.createDevice({ type: "asked" });
+    const ask = (ms) => attempt("POST", `/api/rule-engine/DEVICE/${device.id}/${ms}`, { a: 1 });
+    for (const ms of [120_001, 1e9]) expect(await ask(ms)).toMatch(/^400 .*120000/);
+    expect(await ask(120_000)).toBe("ok");
+  });
+
   test("caches a value of 64 Ki characters", async () => {
     const send = await load(
       gateway,
@@ -181,6 +208,49 @@ describe("a call to the outside", () => {
       return held.length === 80;
     });
     expect((await sent).ends.map(({ relation }) => relation)).toEqual(Array(80).fill("Success"));
+  });
+
+  test("is one of 1,024 that a process has under way", async () => {
+    const held = [];
+    const port = await listening(createServer((_request, response) => held.push(response)));
+    const call = webhook(`http://127.0.0.1:${port}`, { readTimeoutMs: 0, maxParallelRequestsCount: 64 });
+    const names = numbers(20).map((n) => `call${n}`);
+    const nodes = {
+      list: give("1..64"),
+      split: ["splitArray"],
+      ...Object.fromEntries(names.map((name) => [name, call])),
+    };
+    const device = await deviceOn(
+      gateway,
+      chain(nodes, ["list>split", ...names.map((name) => `split>${name}`)]),
+    );
+    await gateway.upload(device, { n: 1 });
+    await until(() => held.length >= 1024);
+    held[0].end("{}");
+    await until(() => held.length > 1024);
+    expect(await gateway.sql("SELECT count(*) FROM rule_call WHERE handed_at > 0")).toEqual([
+      { count: 1279 },
+    ]);
+    expect(held.length).toBe(1025);
+    // Their jobs then end at once, with nothing to call or to resume.
+    await gateway.sql("TRUNCATE rule_call");
+    for (const response of held.slice(1)) response.end("{}");
+  });
+
+  test.each([
+    [119_999, 119_999],
+    [1e9, 120_000],
+    [0, 120_000],
+  ])("with a readTimeoutMs of %i is given %i ms", async (readTimeoutMs, timeoutMs) => {
+    const { url, requests } = await startEndpoint(() => undefined);
+    const device = await deviceOn(gateway, chain({ call: webhook(url, { readTimeoutMs }) }));
+    cleanUp(() => gateway.sql("TRUNCATE rule_call"));
+    await gateway.upload(device, { n: 1 });
+    await until(() => requests.length > 0);
+    const [{ request }] = await gateway.sql("SELECT request FROM rule_call");
+    expect(JSON.parse(new Secrets(SECRET_KEY).open(request, device.json.tenantId.id))).toMatchObject({
+      timeoutMs,
+    });
   });
 
   test("is one of 100,000 that wait at its node", async () => {

@@ -13,3 +13,6 @@ export async function race(count, request) {
     counts[verdict(answer)] = (counts[verdict(answer)] ?? 0) + 1;
   return counts;
 }
+
+/** Lets a test sign tokens and read sealed rows as its server does. */
+export const SECRET_KEY = "the key of the limit tests";

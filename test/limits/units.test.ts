@@ -2,8 +2,11 @@ import { statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
+import { Outlet } from "../../api/live/outlet.js";
 import { readLayout } from "../../console/dashboards/format.js";
 import { searchOf } from "../../console/dashboards/place.js";
+import { applyFrame, pointsOf } from "../../console/dashboards/widgets/entity-data.js";
+import { canUndo, undone, withVersion } from "../../console/editing/history.js";
 import { fitText } from "../../core/channels/message.js";
 import { compileExpression } from "../../core/expr/expression.js";
 import { safeRegex } from "../../core/expr/regex.js";
@@ -13,6 +16,7 @@ import { readSettings } from "../../core/settings.js";
 import { compileGoTemplate } from "../../core/templates/go-template.js";
 import { compileTemplate } from "../../core/templates/template.js";
 import { LogFile } from "../../desktop/log-file.js";
+import { Probe } from "../../desktop/runyard/probe.js";
 import { Commands } from "../../desktop/server/commands.js";
 import { Outbox } from "../../desktop/server/outbox.js";
 import { Sandbox } from "../../platform/sandbox/sandbox.js";
@@ -110,6 +114,13 @@ describe("expressions and templates", () => {
     for (const length of [(2 << 20) + 1, 6 << 20])
       expect(() => twice("x".repeat(length))).toThrow("4194304 characters");
   });
+
+  test("the text after a template's last expression counts too", () => {
+    const endingIn = (length) =>
+      compileTemplate("${a}" + "y".repeat(length)).text({ a: "x".repeat((4 << 20) - 10) });
+    expect(endingIn(10)).toHaveLength(4 << 20);
+    for (const length of [11, 50_000]) expect(() => endingIn(length)).toThrow("4194304 characters");
+  });
 });
 
 describe("a probe", async () => {
@@ -195,6 +206,20 @@ describe("the desktop agent", () => {
     expect(ran).toEqual(["new", "c0"]);
   });
 
+  test("keeps a probe's last 200 changes", async () => {
+    const changes = [];
+    const tool = {
+      tcp: { host: "127.0.0.1", port: await listen(createServer()), connectTimeout: 60 },
+      interval: 60,
+    };
+    const log = new LogFile(join(await scratchFolder(), "log"));
+    const probe = new Probe("p", tool, log, { checked() {}, changed: (change) => changes.push(change) });
+    for (const total of [200, 600]) {
+      while (changes.length < total) probe.update({ ...tool, autoStart: changes.length % 2 === 0 });
+      expect(probe.changes).toEqual(changes.slice(-200));
+    }
+  });
+
   test("rotates a log past 5 MiB, and keeps one older file", async () => {
     const log = new LogFile(join(await scratchFolder(), "service.log"));
     const sizesAfter = (mebibytes) => {
@@ -225,9 +250,47 @@ describe("a dashboard", () => {
       expect(() => read(count)).toThrow(new RegExp(`${field}: .*${most}`));
   });
 
+  test("keeps the newest 5,000 points of a key", () => {
+    const row = (from, count) => ({
+      entityId: { id: "a" },
+      latest: {},
+      timeseries: { n: numbers(count).map((n) => ({ ts: from + n, value: "1" })) },
+    });
+    const span = ({ data: [first] }) => [pointsOf(first, "n").length, pointsOf(first, "n")[0].ts];
+    const page = applyFrame(undefined, { data: { data: [row(1, 5000)] } });
+    expect(span(page)).toEqual([5000, 1]);
+    expect(span(applyFrame(page, { update: [row(5001, 20_000)] }))).toEqual([5000, 20_001]);
+  });
+
   test("has 8,000 characters of state in its URL", () => {
     const search = (length) => searchOf({ state: "x".repeat(length), params: {} });
     expect(search(7990).length).toBeGreaterThan(7990);
     expect(() => search(1e6)).toThrow("more than 8000");
   });
+});
+
+test.each([
+  [100, undefined],
+  [101, 1],
+  [1000, 900],
+])("after %i edits, Undo goes back 100 and no further", (edits, oldest) => {
+  let [history, undos] = [{ versions: [] }, 0];
+  for (const n of numbers(edits)) history = withVersion(history, n + 1, { at: 0 });
+  for (; canUndo(history); undos++) history = undone(history);
+  expect([undos, undone(history).versions.at(-1)]).toEqual([100, oldest]);
+});
+
+test("a live socket may be 1,000 frames behind", () => {
+  const stalled = {
+    OPEN: 1,
+    readyState: 1,
+    bufferedAmount: 0,
+    send: (text) => (stalled.bufferedAmount += text.length),
+  };
+  const onTooSlow = vi.fn();
+  const outlet = new Outlet(stalled, onTooSlow);
+  for (const _ of numbers(1000)) outlet.send({});
+  expect(onTooSlow).not.toHaveBeenCalled();
+  for (const _ of numbers(9000)) outlet.send({});
+  expect([onTooSlow.mock.calls.length, stalled.bufferedAmount]).toEqual([9000, 1000 * "{}".length]);
 });

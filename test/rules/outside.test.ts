@@ -193,7 +193,7 @@ test("toEmail and sendEmail send mail, with values escaped; a refused recipient 
   expect(recipients).toEqual(["ops@example.test", "nobody@example.test"]);
 });
 
-test("dbClient passes values as parameters and keeps numbers exact", async () => {
+test("dbClient passes values as parameters, keeps numbers exact, and takes rows of 1 Mi characters", async () => {
   const postgres = await EmbeddedPostgres.start(
     new DataFolder(await scratchFolder()),
     pino({ level: "silent" }),
@@ -213,6 +213,10 @@ test("dbClient passes values as parameters and keeps numbers exact", async () =>
     mark: "?",
   });
   expect((await sql("SELECT * FROM nothing")).error).toBe('relation "nothing" does not exist');
+  // As JSON, each row has 1,024 characters.
+  const rows = (count) => sql(`SELECT repeat('x', 1016) AS a FROM generate_series(1, ${count})`);
+  for (const count of [1025, 10_000]) expect((await rows(count)).error).toMatch(/1048576 characters/);
+  expect((await rows(1024)).json).toHaveLength(1024);
 });
 
 test("net writes lines to TCP over one connection, and datagrams to UDP", async () => {
