@@ -25,8 +25,9 @@ export class OwnWrites {
     const queued = this.uploads.get(id);
     if (!queued) return;
     const { database, writer } = this.services;
+    const giveUpAt = Date.now() + PATIENCE_MS;
     await withDeadline(queued, PATIENCE_MS, () => new Error())
-      .then(() => untilProcessed(database, writer.lastWritten(source), PATIENCE_MS))
+      .then(() => untilProcessed(database, writer.lastWritten(source), giveUpAt - Date.now()))
       .catch(() => undefined);
     if (this.uploads.get(id) === queued) this.uploads.delete(id);
   }
