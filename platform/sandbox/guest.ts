@@ -54,7 +54,8 @@ export function createEntry(json: GuestJson): (plan: string, ...args: unknown[])
         throw new TypeError("it must return an object such as {msg, metadata, msgType}");
       }
       const { msg, metadata, msgType, dataType } = item as Record<string, unknown>;
-      lines += `${stringify({ metadata, msgType, dataType })}\n${stringify(msg) ?? ""}\n`;
+      const isBare = metadata === undefined && msgType === undefined && dataType === undefined;
+      lines += `${isBare ? "{}" : stringify({ metadata, msgType, dataType })}\n${stringify(msg) ?? ""}\n`;
     }
     return lines;
   }

@@ -32,6 +32,8 @@ export interface Program {
   compileCall: string[];
   /** A parameter that the source never names is not worth copying in. */
   usesParameter: boolean[];
+  /** The same where what a script leaves out of its message is kept: nor is one that it only hands back. */
+  changesParameter: boolean[];
   lineCount: number;
 }
 
@@ -48,6 +50,16 @@ const runtimeFor = (language: ScriptLanguage): string => `(() => {
   return (${String(createEntry)})(json);
 })()`;
 
+/** Takes `metadata` and `msgType` out of a last statement such as `return {msg: changed, metadata: metadata, msgType};`. */
+function withoutHandedBack(source: string): string {
+  const start = source.lastIndexOf("return");
+  const [, members] = /^return *\{([\w\s:,]*)\}[\s;]*$/.exec(source.slice(Math.max(start, 0))) ?? [];
+  const kept = members
+    ?.split(",")
+    .filter((member) => !/^(metadata|msgType)(:\1)?$/.test(member.replace(/\s/g, "")));
+  return kept ? source.slice(0, start) + kept.join() : source;
+}
+
 export function buildProgram(options: ScriptOptions): Program {
   const { source, language, parameters = MESSAGE_PARAMETERS, globals = {} } = options;
   if (source.length > MAX_SOURCE_LENGTH) throw invalid(`The script is over ${MAX_SOURCE_LENGTH} characters.`);
@@ -60,11 +72,13 @@ export function buildProgram(options: ScriptOptions): Program {
   const code = encodeArgument(`(function (${parameters.join()}) {${directive}\n${body}\n})`, "js");
   const shared = encodeArgument(globals, "js");
   const mayUseAny = /arguments|eval|\\u/.test(source);
+  const namedIn = (text: string): boolean[] => parameters.map((name) => mayUseAny || text.includes(name));
   return {
     language,
     runtime: runtimeFor(language),
     compileCall: [`C${code[0]}${shared[0]}`, code[1], shared[1]],
-    usesParameter: parameters.map((name) => mayUseAny || source.includes(name)),
+    usesParameter: namedIn(source),
+    changesParameter: namedIn(withoutHandedBack(source)),
     lineCount: source.split("\n").length,
   };
 }

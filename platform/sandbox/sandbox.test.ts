@@ -53,6 +53,21 @@ describe("calling", () => {
     expect(() => wrong.callForMessages([])).toThrow("must return an object");
   });
 
+  test.each([
+    ["return {msg: msg, metadata: metadata, msgType: msgType};\n", {}],
+    ["return {\n  msg,\n  metadata,\n  msgType\n}", {}],
+    ["metadata.a = 1; return {msg, metadata, msgType}", { metadata: expect.objectContaining({ a: "1" }) }],
+    ["return {msg, metadata: msg, msgType}", { metadata: { t: "1" } }],
+    ["return {msg: metadata, metadata}", { json: expect.stringContaining("{"), metadata: expect.anything() }],
+    ["return {msg: f()}; function f() { return {metadata} }", { json: expect.stringContaining("metadata") }],
+  ])("leaves out only what is handed back untouched: %s", async (source, expected) => {
+    const script = await compile(source);
+    expect(script.callForMessages(argumentsOf('{"t":1}'))).toEqual([{ json: '{"t":1}', ...expected }]);
+    expect(script.call(argumentsOf('{"t":1}'))).toSatisfy((result) =>
+      JSON.stringify(result).includes('"metadata":{'),
+    );
+  });
+
   test("is strict only on request", async () => {
     expect(await run("x = 1; return x")).toBe("1");
     const strict = await compile("\nx = 1", { strict: true });

@@ -52,7 +52,7 @@ export class Script {
     return storableJson(this.run("V", args)) || undefined;
   }
 
-  /** For a script that returns `{msg, metadata, msgType, dataType}` or an array of them. */
+  /** For a script that returns `{msg, metadata, msgType, dataType}` or an array of them. The caller keeps what is left out. */
   callForMessages(args: readonly unknown[]): ReturnedMessage[] {
     return readMessages(this.run("M", args));
   }
@@ -72,7 +72,8 @@ export class Script {
 
   private run(action: "V" | "M", args: readonly unknown[]): string {
     this.checkAvailable();
-    const { usesParameter, language } = this.program;
+    const { language } = this.program;
+    const usesParameter = action === "M" ? this.program.changesParameter : this.program.usesParameter;
     const call: string[] = [action];
     for (let i = 0; i <= usesParameter.lastIndexOf(true); i++) {
       const [kind, text] = encodeArgument(usesParameter[i] ? args[i] : undefined, language);
