@@ -8,7 +8,7 @@ import { plays } from "../../core/settings.js";
 import { readCertificates, reloadCertificates } from "../../platform/certificates.js";
 import { limitConnections } from "../../platform/connection-limit.js";
 import { addMonitoringRoutes } from "../../platform/http/monitoring.js";
-import { createHttpServer, httpOptions } from "../../platform/http/server.js";
+import { createHttpServer, httpOptions, requestListenerOf } from "../../platform/http/server.js";
 import { serveUpgrades } from "../../platform/http/upgrades.js";
 import { bindUdp, listen } from "../../platform/listen.js";
 import { TrustedProxies } from "../../platform/proxies.js";
@@ -44,11 +44,7 @@ export async function startRoles(
   const app = createHttpServer(settings, log);
   const certificates = await readCertificates(settings);
   const tls = certificates && { ...certificates, handshakeTimeout: settings.connectTimeoutMs };
-  const https =
-    tls &&
-    createHttpsServer({ ...httpOptions(settings), ...tls }, (request, response) =>
-      app.routing(request, response),
-    );
+  const https = tls && createHttpsServer({ ...httpOptions(settings), ...tls }, requestListenerOf(app));
   const webServers = https ? [app.server, https] : [app.server];
   for (const webServer of webServers) serveUpgrades(webServer, app.upgrades);
   teardown.add(() => Promise.all(webServers.map(closeHttp)).then(() => app.close()));

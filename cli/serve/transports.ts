@@ -7,6 +7,7 @@ import { httpOptions } from "../../platform/http/server.js";
 import { serveUpgrades } from "../../platform/http/upgrades.js";
 import type { Services } from "../../services/services.js";
 import { addDeviceRoutes } from "../../transports/http/routes.js";
+import { telemetryShortcut } from "../../transports/http/shortcut.js";
 import { MqttTransport, WEBSOCKET_PATH } from "../../transports/mqtt/transport.js";
 import type { DeviceSessions } from "../../transports/session/sessions.js";
 import { OpenConnections, SOCKET_OPTIONS } from "../../transports/stream/connections.js";
@@ -20,9 +21,10 @@ export function createStreamTransports(
   app: FastifyInstance,
   tls: TlsOptions | undefined,
 ): Partial<Record<Listener, NetServer>> {
-  const { settings, teardown } = services;
+  const { settings, log, teardown } = services;
   const stopping = new AbortController();
   addDeviceRoutes(app, sessions, settings, stopping.signal);
+  app.shortcuts.push(telemetryShortcut(sessions, settings, log));
   const mqtt = new MqttTransport(services, sessions);
   const lines = new OpenConnections();
   teardown.add(() => {

@@ -1,4 +1,10 @@
-import { type ServerOptions, STATUS_CODES } from "node:http";
+import {
+  type IncomingMessage,
+  type RequestListener,
+  type ServerOptions,
+  type ServerResponse,
+  STATUS_CODES,
+} from "node:http";
 import type { Socket } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { codeOf, GatewayError } from "../../core/errors.js";
@@ -8,9 +14,13 @@ import type { Logger } from "../log.js";
 import { describeError, errorBody } from "./errors.js";
 import { type Upgrades, WebSocketOnlyRequest } from "./upgrades.js";
 
+/** Sees a request before the router does, and says whether it answers it. */
+export type Shortcut = (request: IncomingMessage, response: ServerResponse) => boolean;
+
 declare module "fastify" {
   interface FastifyInstance {
     upgrades: Upgrades;
+    shortcuts: Shortcut[];
   }
 
   interface FastifyContextConfig {
@@ -35,6 +45,12 @@ export const httpOptions = ({ connectTimeoutMs }: Settings): ServerOptions => ({
   connectionsCheckingInterval: 1000,
 });
 
+export const requestListenerOf =
+  (app: FastifyInstance): RequestListener =>
+  (request, response) => {
+    if (!app.shortcuts.some((answers) => answers(request, response))) app.routing(request, response);
+  };
+
 /** The one HTTP server of a process. It logs no URL, since a device's holds its token. */
 export function createHttpServer(settings: Settings, log: Logger): FastifyInstance {
   const sendError = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
@@ -57,6 +73,8 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
     schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
   });
   app.decorate("upgrades", new Map());
+  app.decorate("shortcuts", []);
+  app.server.removeAllListeners("request").on("request", requestListenerOf(app));
 
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));

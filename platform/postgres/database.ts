@@ -5,11 +5,12 @@ import { withDeadline } from "../../core/async.js";
 import type { Topic } from "../bus.js";
 import { CommitEffects, CommitListeners } from "./commits.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
+import type { Statement } from "./prepared.js";
 import { Watchdog } from "./watchdog.js";
 
 /** A pool, a connection or a transaction: code that only reads or writes need not care which. */
 export interface Sql {
-  query<Row = Record<string, unknown>>(text: string, values?: unknown[]): Promise<Row[]>;
+  query<Row = Record<string, unknown>>(statement: Statement, values?: unknown[]): Promise<Row[]>;
   /** Tells `Database.commits` of a write once it has committed, and never if it is rolled back. */
   announce<Payload>(topic: Topic<Payload>, payload: Payload): void;
 }
@@ -55,9 +56,10 @@ export class Connection implements Sql {
     this.shared.backends.set(this.client, rows[0]!.pid);
   }
 
-  async query<Row>(text: string, values?: unknown[]): Promise<Row[]> {
-    const result = await this.watched(this.client.query(text, values));
-    this.effects?.follow(text);
+  async query<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
+    const config = typeof statement === "string" ? { text: statement } : statement;
+    const result = await this.watched(this.client.query({ ...config, values }));
+    this.effects?.follow(config.text);
     return result.rows as Row[];
   }
 
@@ -163,8 +165,8 @@ export class Database implements Sql {
     this.pool.on("error", () => undefined).on("connect", (client) => client.on("error", () => undefined));
   }
 
-  query<Row>(text: string, values?: unknown[]): Promise<Row[]> {
-    return this.borrow((connection) => connection.query<Row>(text, values));
+  query<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
+    return this.borrow((connection) => connection.query<Row>(statement, values));
   }
 
   announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
@@ -229,3 +231,6 @@ export function copyText(text: string): string {
 export function columnsOf<Row>(rows: Row[], names: (keyof Row)[]): unknown[][] {
   return names.map((name) => rows.map((row) => row[name]));
 }
+
+/** An array parameter of ids or numbers, which need none of the escaping that the driver would try on each. */
+export const bareArray = (values: unknown[]): string => `{${values.join()}}`;

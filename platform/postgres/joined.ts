@@ -1,5 +1,6 @@
 import type { Topic } from "../bus.js";
 import { type Connection, Database } from "./database.js";
+import type { Statement } from "./prepared.js";
 
 /** Makes services that open their own transactions part of one. Any failure must roll all of it back. */
 export class JoinedDatabase extends Database {
@@ -11,8 +12,8 @@ export class JoinedDatabase extends Database {
     super(database.url);
   }
 
-  override query<Row>(text: string, values?: unknown[]): Promise<Row[]> {
-    return this.shared.query<Row>(text, values);
+  override query<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
+    return this.shared.query<Row>(statement, values);
   }
 
   override announce<Payload>(topic: Topic<Payload>, payload: Payload): void {

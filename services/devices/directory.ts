@@ -64,6 +64,12 @@ export class DeviceDirectory {
     return this.cached(candidateIds(login), login) !== undefined;
   }
 
+  /** What `authenticate` would give without asking the database. */
+  trusted(login: Login): DeviceIdentity | undefined {
+    const known = this.cached(candidateIds(login), login);
+    return known && known.trustedUntil > Date.now() ? known.identity : undefined;
+  }
+
   async authenticate(login: Login): Promise<DeviceIdentity | undefined> {
     // Logins share a query, which nobody's text may fail or swell.
     const candidates = candidateIds(login).filter((id) => id.length <= LONGEST_ID && id === storableText(id));

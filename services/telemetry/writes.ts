@@ -1,8 +1,8 @@
 import type { EntityRef } from "../../core/entity.js";
-import { parseJson } from "../../core/json/parse.js";
+import { forEachMember } from "../../core/json/members.js";
 import { stringifyJson } from "../../core/json/stringify.js";
-import type { JsonObject, JsonValue } from "../../core/json/value.js";
-import { columnsOf, type Connection, copyField } from "../../platform/postgres/database.js";
+import type { JsonObject } from "../../core/json/value.js";
+import { bareArray, columnsOf, type Connection, copyField } from "../../platform/postgres/database.js";
 import { type Change, DATA_COMMITTED } from "../live/changes.js";
 import { expiryOf, holdDestinations } from "./retention.js";
 
@@ -11,24 +11,27 @@ export interface TelemetryWrite {
   ts: number;
   /** When it reached the server. */
   arrivedAt: number;
-  /** As `storableValues` leaves them. */
-  values: JsonObject;
+  /** As `storableValues` leaves them, or the text that `stringifyJson` makes of that. */
+  values: JsonObject | string;
   /** Without it, or at 0, the retention of the profile or the tenant holds. */
   ttlSeconds?: number | undefined;
   skipHistory?: boolean;
   skipLatest?: boolean;
 }
 
-interface Latest {
+interface Reading {
   ts: number;
+  /** A time in the future counts as its arrival, so a bad clock freezes nothing. */
   rankTs: number;
-  value: JsonValue | undefined;
+  ttlSeconds: number | undefined;
+  data: string;
 }
 
 interface EntityWrites {
   entity: EntityRef;
-  history: { ts: number; ttlSeconds: number | undefined; data: string }[];
-  latest: Map<string, Latest>;
+  history: Reading[];
+  /** Those that may hold a key's latest value. */
+  candidates: Reading[];
 }
 
 /** Gathers a batch's telemetry: one COPY for history, and one upsert with each key's latest value. */
@@ -39,18 +42,11 @@ export class TelemetryWrites {
 
   add({ entity, ts, arrivedAt, values, ttlSeconds, skipHistory, skipLatest }: TelemetryWrite): void {
     let writes = this.entities.get(entity.id);
-    if (!writes) this.entities.set(entity.id, (writes = { entity, history: [], latest: new Map() }));
-    if (!skipHistory) writes.history.push({ ts, ttlSeconds, data: stringifyJson(values) });
-    if (skipLatest) return;
-
-    // A time in the future counts as its arrival, so a bad clock freezes nothing.
-    const rankTs = Math.min(ts, arrivedAt);
-    for (const key of Object.keys(values)) {
-      const latest = writes.latest.get(key);
-      if (!latest || rankTs > latest.rankTs || (rankTs === latest.rankTs && ts >= latest.ts)) {
-        writes.latest.set(key, { ts, rankTs, value: values[key] });
-      }
-    }
+    if (!writes) this.entities.set(entity.id, (writes = { entity, history: [], candidates: [] }));
+    const data = typeof values === "string" ? values : stringifyJson(values);
+    const reading = { ts, rankTs: Math.min(ts, arrivedAt), ttlSeconds, data };
+    if (!skipHistory) writes.history.push(reading);
+    if (!skipLatest) writes.candidates.push(reading);
   }
 
   /** Writes to entities that were deleted meanwhile are dropped. */
@@ -59,56 +55,80 @@ export class TelemetryWrites {
     if (entities.size === 0) return;
     this.entities = new Map();
     const destinations = await holdDestinations(transaction, [...entities.keys()]);
-    const kept = destinations.map((destination) => ({ ...destination, ...entities.get(destination.id)! }));
-    if (kept.length === 0) return;
+    if (destinations.length === 0) return;
+    const kept = destinations.map(({ id }) => entities.get(id)!);
 
     const now = Date.now();
-    let [lines, rows] = ["", 0];
-    for (const { id, entity, slot, retentionDays, history } of kept) {
+    const lines: string[] = [];
+    destinations.forEach(({ id, slot, retentionDays }, at) => {
+      const { entity, history } = kept[at]!;
       const start = `${id}\t${entity.tenantId}\t${slot}\t`;
       const usualExpiry = String(expiryOf(retentionDays * 86_400, now));
-      for (const { ts, ttlSeconds, data } of history)
-        lines += `${start}${ttlSeconds ? expiryOf(ttlSeconds, now) : usualExpiry}\t${ts}\t${copyField(data)}\n`;
-      rows += history.length;
-    }
+      const lineOf = ({ ts, ttlSeconds, data }: Reading): string =>
+        `${start}${ttlSeconds ? expiryOf(ttlSeconds, now) : usualExpiry}\t${ts}\t${copyField(data)}\n`;
+      lines.push(history.map(lineOf).join(""));
+    });
     await transaction.copy(
       "COPY telemetry_raw (entity_id, tenant_id, slot, expires_at, ts, data) FROM STDIN",
-      lines,
+      lines.join(""),
     );
-    const latest = kept.flatMap(({ id, entity: { tenantId }, latest }) =>
-      Array.from(latest, ([key, { ts, rankTs, value }]) => ({
-        id,
-        tenantId,
-        key,
-        ts,
-        rankTs,
-        value: stringifyJson(value),
-      })),
-    );
-    // In one order, so that a worker and a REST call cannot deadlock.
-    await transaction.query(
-      `INSERT INTO telemetry_latest AS stored (entity_id, tenant_id, key, ts, rank_ts, value)
-       SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::bigint[], $5::bigint[], $6::json[]) ORDER BY 1, 3
-       ON CONFLICT (entity_id, key) DO UPDATE SET ts = excluded.ts, rank_ts = excluded.rank_ts, value = excluded.value
-       WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
-      columnsOf(latest, ["id", "tenantId", "key", "ts", "rankTs", "value"]),
-    );
+    await upsertLatest(transaction, kept);
     transaction.announce(DATA_COMMITTED, (isWatched) =>
       kept.filter(({ entity }) => isWatched(entity)).map(changeOf),
     );
-    this.onWritten?.(rows);
+    this.onWritten?.(kept.reduce((rows, { history }) => rows + history.length, 0));
   }
 }
 
-function changeOf({ entity, history, latest }: EntityWrites): Change {
-  const points: Change["points"] = [];
-  const latestOnly = new Map(latest);
-  for (const { ts, data } of history) {
-    for (const [key, value] of Object.entries(parseJson(data) as JsonObject)) {
-      points.push([key, ts, stringifyJson(value)]);
-      if (latestOnly.get(key)?.ts === ts) latestOnly.delete(key);
-    }
+/** For each key, its latest value as JSON text, and the reading that has it. Of equals, the last one wins. */
+function latestOf(candidates: Reading[]): Map<string, { reading: Reading; text: string }> {
+  const latest = new Map<string, { reading: Reading; text: string }>();
+  // Backwards, since then the first one seen nearly always stays.
+  for (const reading of candidates.toReversed()) {
+    forEachMember(reading.data, 0, (key, text) => {
+      const best = latest.get(key)?.reading;
+      if (!best || (reading.rankTs - best.rankTs || reading.ts - best.ts) > 0)
+        latest.set(key, { reading, text });
+    });
   }
-  for (const [key, { ts, value }] of latestOnly) points.push([key, ts, stringifyJson(value)]);
+  return latest;
+}
+
+async function upsertLatest(transaction: Connection, writes: EntityWrites[]): Promise<void> {
+  const rows: { id: string; tenantId: string; key: string; ts: number; rankTs: number; text: string }[] = [];
+  for (const { entity, candidates } of writes) {
+    for (const [key, { reading, text }] of latestOf(candidates))
+      rows.push({
+        id: entity.id,
+        tenantId: entity.tenantId,
+        key,
+        ts: reading.ts,
+        rankTs: reading.rankTs,
+        text,
+      });
+  }
+  // In one order, so that a worker and a REST call cannot deadlock.
+  await transaction.query(
+    `INSERT INTO telemetry_latest AS stored (entity_id, tenant_id, ts, rank_ts, key, value)
+     SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::bigint[], $5::text[], $6::json[]) ORDER BY 1, 5
+     ON CONFLICT (entity_id, key) DO UPDATE SET ts = excluded.ts, rank_ts = excluded.rank_ts, value = excluded.value
+     WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
+    [
+      ...columnsOf(rows, ["id", "tenantId", "ts", "rankTs"]).map(bareArray),
+      ...columnsOf(rows, ["key", "text"]),
+    ],
+  );
+}
+
+function changeOf({ entity, history, candidates }: EntityWrites): Change {
+  const points: Change["points"] = [];
+  const latestOnly = latestOf(candidates);
+  for (const { ts, data } of history) {
+    forEachMember(data, 0, (key, text) => {
+      points.push([key, ts, text]);
+      if (latestOnly.get(key)?.reading.ts === ts) latestOnly.delete(key);
+    });
+  }
+  for (const [key, { reading, text }] of latestOnly) points.push([key, reading.ts, text]);
   return { entity, kind: "TIME_SERIES", points };
 }

@@ -12,6 +12,7 @@ import { downloadRequestOf, requestIdOf } from "../session/queries.js";
 import type { Accepted, DeviceSession } from "../session/session.js";
 import type { DeviceSessions, Origin } from "../session/sessions.js";
 import { CALL_TIMED_OUT, callAndWait, nextAttributeUpdate, nextCommand } from "../session/waits.js";
+import { endWaitForBody, limitWaitForBody } from "./shortcut.js";
 
 type Request = FastifyRequest<{
   Params: { token: string; id: string };
@@ -25,7 +26,6 @@ interface Exchange {
   incoming: { payload: Buffer; codec: Codec };
 }
 
-const STALLED_BODY_TIMEOUTS = 3;
 const USUAL_POLL_MS = 60_000;
 const LONGEST_POLL_MS = 300_000;
 
@@ -58,9 +58,7 @@ export function addDeviceRoutes(
       // Before the body is read: a stranger gets no buffer.
       onRequest: async (request: Request) => {
         opened.set(request, await sessions.open([{ token: request.params.token }], originOf(request)));
-        // Without a listener for it, a time-out closes the socket.
-        if (!request.raw.complete)
-          request.raw.socket.setTimeout(STALLED_BODY_TIMEOUTS * settings.connectTimeoutMs);
+        limitWaitForBody(request.raw, settings);
       },
       errorHandler: (error, request) => {
         if (!isBodyTooLarge(error)) throw error;
@@ -69,7 +67,7 @@ export function addDeviceRoutes(
           ?.refuse(payloadTooLarge(settings.maxPayloadBytes, Number(request.headers["content-length"])));
       },
       handler: async (request: Request, reply) => {
-        if (request.raw.socket.timeout) request.raw.socket.setTimeout(0);
+        endWaitForBody(request.raw);
         const result: unknown = await handle({
           session: opened.get(request)!,
           request,

@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { withDeadline } from "../../core/async.js";
 import { GatewayError, messageOf } from "../../core/errors.js";
 import { displayText, stringifyJson } from "../../core/json/stringify.js";
 import { type JsonValue, numberOf } from "../../core/json/value.js";
@@ -13,13 +12,14 @@ import { DEVICE_REPLY, type DeviceReply } from "../../services/downlink/topics.j
 import type { Download, DownloadRequest } from "../../services/packages/packages.js";
 import type { Services } from "../../services/services.js";
 import { type Codec, JSON_CODEC } from "./codec.js";
+import type { Deadlines } from "./deadlines.js";
 import type { CommandDispatcher } from "./dispatcher.js";
 import type { DeviceLimits } from "./limits.js";
 import type { Links } from "./links.js";
 import type { AttributeReply, AttributeRequest } from "./messages.js";
 import type { OwnWrites } from "./own-writes.js";
 import { protobufCodec } from "./protobuf-codec.js";
-import { attributeUpload, telemetryUpload } from "./uploads.js";
+import { attributeUpload, plainUpload, telemetryUpload, type Upload } from "./uploads.js";
 
 export type TransportName = "mqtt" | "http" | "coap" | "tcp";
 
@@ -30,6 +30,7 @@ export interface SessionContext {
   dispatcher: CommandDispatcher;
   limits: DeviceLimits;
   ownWrites: OwnWrites;
+  deadlines: Deadlines;
 }
 
 /**
@@ -43,14 +44,23 @@ export const NOTHING_TO_WAIT_FOR: Accepted = Promise.resolve();
 /** A message's bytes and how to read them; or, from a gateway, the part of its message that is this device's. */
 export type Incoming = { payload: Buffer; codec: Codec } | { payload: Buffer; value: JsonValue };
 
-const ANSWER_TIMEOUT_MS = 5000;
 const IN_FLIGHT_ADVISED = 100;
 /** At the default limit, this gives ThingsBoard's 64 KiB. */
 const LEAST_BYTES_PER_POINT = 6.5536;
 const CLAIM_MS = 86_400_000;
 
-const queueIsSlow = (): Error =>
-  new GatewayError("unavailable", { problem: "The message was not taken in time.", fix: "Send it again." });
+function uploadOf(
+  kind: "telemetry" | "attributes",
+  incoming: Incoming,
+  now: number,
+  options: DecodeOptions,
+): Upload {
+  const isJson = "codec" in incoming && incoming.codec === JSON_CODEC;
+  const plain = isJson && kind === "telemetry" && plainUpload(incoming.payload, options);
+  if (plain) return plain;
+  const value = "value" in incoming ? incoming.value : incoming.codec.decode(kind, incoming.payload, options);
+  return (kind === "telemetry" ? telemetryUpload : attributeUpload)(value, now, options);
+}
 
 /** What a device may do, whatever carries it. Transports only translate. */
 export class DeviceSession {
@@ -104,13 +114,7 @@ export class DeviceSession {
     const now = Date.now();
     if (!extra?.isWill) services.presence.touch(this.device.id, now);
     return this.read(incoming.payload, (options) => {
-      const value =
-        "value" in incoming ? incoming.value : incoming.codec.decode(kind, incoming.payload, options);
-      const { messages, points } = (kind === "telemetry" ? telemetryUpload : attributeUpload)(
-        value,
-        now,
-        options,
-      );
+      const { messages, points } = uploadOf(kind, incoming, now, options);
       limits.spendUpload(this.device, points);
       if (extra?.metadata)
         for (const message of messages) message.metadata = { ...message.metadata, ...extra.metadata };
@@ -265,7 +269,7 @@ export class DeviceSession {
   async promptly(post: () => Accepted): Promise<void> {
     const refusal = this.context.services.writer.refusal(this.device.source);
     if (refusal) throw refusal;
-    await withDeadline(post(), ANSWER_TIMEOUT_MS, queueIsSlow);
+    await this.context.deadlines.of(post());
   }
 
   diagnose(code: string, message: string, payload?: Buffer): void {

@@ -1,7 +1,9 @@
 import { GatewayError } from "../../core/errors.js";
 import { TokenBucket } from "../../core/token-bucket.js";
 import type { Login } from "../../services/devices/credentials.js";
+import type { DeviceIdentity } from "../../services/devices/directory.js";
 import type { Services } from "../../services/services.js";
+import { Deadlines } from "./deadlines.js";
 import { CommandDispatcher } from "./dispatcher.js";
 import { DeviceLimits } from "./limits.js";
 import { Links } from "./links.js";
@@ -31,12 +33,21 @@ export class DeviceSessions {
       dispatcher: new CommandDispatcher(services),
       limits: new DeviceLimits(settings, services.redis && services.bus),
       ownWrites: new OwnWrites(services),
+      deadlines: new Deadlines(),
     };
+  }
+
+  /** Nothing, unless the login can be judged without a query. */
+  openKnown(login: Login, transport: TransportName): DeviceSession | undefined {
+    const device = this.services.directory.trusted(login);
+    return device && this.admit(device, transport);
   }
 
   /** The first of `logins` that is a device's counts. */
   async open(logins: Login[], { transport, address }: Origin): Promise<DeviceSession> {
-    const { directory, log, metrics, presence } = this.services;
+    const known = logins[0] && this.openKnown(logins[0], transport);
+    if (known) return known;
+    const { directory, log, metrics } = this.services;
     const find = async (): ReturnType<typeof directory.authenticate> => {
       for (const login of logins) {
         const device = await directory.authenticate(login);
@@ -49,10 +60,7 @@ export class DeviceSessions {
     const device = await (logins.some((login) => directory.recognises(login))
       ? find()
       : this.throttle.attempt(address, find));
-    if (device) {
-      presence.touch(device.id);
-      return new DeviceSession(device, transport, this.context);
-    }
+    if (device) return this.admit(device, transport);
     if (logins.every((login) => "username" in login && !login.username)) {
       throw new GatewayError("missing_credentials", {
         problem: "The username is missing.",
@@ -77,5 +85,10 @@ export class DeviceSessions {
 
   async close(): Promise<void> {
     await Promise.all([this.context.links.close(), this.context.dispatcher.close()]);
+  }
+
+  private admit(device: DeviceIdentity, transport: TransportName): DeviceSession {
+    this.services.presence.touch(device.id);
+    return new DeviceSession(device, transport, this.context);
   }
 }

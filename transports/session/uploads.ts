@@ -2,11 +2,26 @@ import { stringifyJson } from "../../core/json/stringify.js";
 import type { JsonValue } from "../../core/json/value.js";
 import { POST_ATTRIBUTES, POST_TELEMETRY } from "../../core/message.js";
 import { type DecodeOptions, readAttributes, readTelemetry } from "../../core/payload/decode.js";
+import { countKeys, isPlainObject, LONGEST_PLAIN } from "../../core/payload/plain.js";
 import type { NewMessage } from "../../platform/queue/batch.js";
 
 export interface Upload {
   messages: NewMessage[];
   points: number;
+}
+
+/** The same as `telemetryUpload` gives for the usual JSON payload, without parsing it. Nothing, for any other. */
+export function plainUpload(
+  payload: Buffer,
+  { limits, castNumericStrings }: DecodeOptions,
+): Upload | undefined {
+  if (payload.length > LONGEST_PLAIN || castNumericStrings) return undefined;
+  const data = payload.toString("latin1");
+  if (!isPlainObject(data) || data.includes('"values":')) return undefined;
+  const points = countKeys(data);
+  return points > limits.maxPoints
+    ? undefined
+    : { messages: [{ type: POST_TELEMETRY, data, time: "new" }], points };
 }
 
 /** One message for each reading. Those without a time share one until a key repeats, so none overwrites another. */

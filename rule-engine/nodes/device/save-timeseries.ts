@@ -2,6 +2,7 @@ import { LRUCache } from "lru-cache";
 import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
 import { type Message, POST_TELEMETRY } from "../../../core/message.js";
+import { isPlainObject } from "../../../core/payload/plain.js";
 import { TelemetryWrites } from "../../../services/telemetry/writes.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
@@ -98,7 +99,7 @@ export const saveTimeseries = defineNode({
         entity: message.originator,
         ts,
         arrivedAt: message.ts,
-        values: valuesToSave(message),
+        values: isPlainObject(message.data) ? message.data : valuesToSave(message),
         ttlSeconds: TTL ? secondsOf(TTL) : defaultTTL,
         skipHistory: skipsHistory(message, ts),
         skipLatest: skipLatestPersistence || skipsLatest(message, ts),
