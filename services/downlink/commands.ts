@@ -8,6 +8,7 @@ import { storableText } from "../../core/text.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 import type { StoredDelivery } from "../../platform/queue/inbox.js";
 import { announceChanges, type ChangedRpc, recordChanges, RETURNING_CHANGED } from "./changes.js";
 import { type Rpc, RPC_COLUMNS, type RpcStatus, type Sender } from "./rpc.js";
@@ -61,20 +62,20 @@ export class Commands {
     }
     // The counter's row lock also makes a device's commands commit in the order of their ids.
     const [counter] = await transaction.query<{ requestId: number }>(
-      `INSERT INTO rpc_counter SELECT id, 1 FROM device WHERE id = $1 AND tenant_id = $2
+      prepared(`INSERT INTO rpc_counter SELECT id, 1 FROM device WHERE id = $1 AND tenant_id = $2
        ON CONFLICT (device_id) DO UPDATE SET last_request_id = rpc_counter.last_request_id % 2147483647 + 1
-       RETURNING last_request_id AS "requestId"`,
+       RETURNING last_request_id AS "requestId"`),
       [device.id, device.tenantId],
     );
     if (!counter) throw notFound(`The device ${device.id}`);
     const id = command.id ?? randomUUID();
     // Counted here, since the statement that waited for the lock cannot see what its holder added.
     const added = await transaction.query<ChangedRpc>(
-      `INSERT INTO rpc (id, tenant_id, device_id, request_id, expiration_time, is_persistent, is_oneway, retries,
+      prepared(`INSERT INTO rpc (id, tenant_id, device_id, request_id, expiration_time, is_persistent, is_oneway, retries,
          method, params, additional_info, sent_by, continuation)
        SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13
        WHERE (SELECT count(*) FROM rpc WHERE device_id = $3 AND is_open) < ${MOST_OPEN_PER_DEVICE}
-       ON CONFLICT (id) DO NOTHING ${RETURNING_CHANGED}`,
+       ON CONFLICT (id) DO NOTHING ${RETURNING_CHANGED}`),
       [
         id,
         device.tenantId,
@@ -124,7 +125,7 @@ export class Commands {
   }
 
   async find(id: string, sql: Sql = this.database): Promise<Rpc | undefined> {
-    return (await sql.query<Rpc>(`SELECT ${RPC_COLUMNS} FROM rpc WHERE id = $1`, [id]))[0];
+    return (await sql.query<Rpc>(prepared(`SELECT ${RPC_COLUMNS} FROM rpc WHERE id = $1`), [id]))[0];
   }
 
   listPersistent(deviceId: string, status: RpcStatus | undefined, request: PageRequest): Promise<Page<Rpc>> {

@@ -2,6 +2,7 @@ import type { Settings } from "../../core/settings.js";
 import { storableText } from "../../core/text.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 import { announceChanges, type ChangedRpc, recordChanges, RETURNING_CHANGED } from "./changes.js";
 import type { Rpc } from "./rpc.js";
 import { RPC_PENDING } from "./topics.js";
@@ -40,18 +41,21 @@ export class Deliveries {
     const { database, bus } = this.parts;
     const waiting = `device_id = $1 AND is_open AND status IN ('QUEUED', 'TIMEOUT') AND expiration_time > now_ms()`;
     // Most subscriptions find nothing, and need no transaction for that.
-    if ((await database.query(`SELECT FROM rpc WHERE ${waiting} LIMIT 1`, [taker.deviceId])).length === 0)
+    if (
+      (await database.query(prepared(`SELECT FROM rpc WHERE ${waiting} LIMIT 1`), [taker.deviceId]))
+        .length === 0
+    )
       return [];
     const taking = database.transaction(async (transaction) => {
       const rows = await transaction.query<ChangedRpc>(
-        `UPDATE rpc SET status = CASE WHEN is_persistent THEN 'SENT' ELSE 'DELIVERED' END,
+        prepared(`UPDATE rpc SET status = CASE WHEN is_persistent THEN 'SENT' ELSE 'DELIVERED' END,
            attempts = attempts + 1, process_id = $2, receiver_id = $3, sent_time = now_ms()
          WHERE id = ANY(ARRAY(
            SELECT id FROM rpc WHERE ${waiting} AND ($6::int[] IS NULL OR request_id = ANY($6))
              AND NOT EXISTS (SELECT FROM rpc WHERE device_id = $1 AND is_open AND status = 'SENT' AND receiver_id <> $3)
              AND NOT EXISTS (SELECT FROM device_presence WHERE device_id = $1 AND process_id <> $2 AND listening_since > $4)
            ORDER BY request_id LIMIT $5 FOR UPDATE
-         )) ${RETURNING_CHANGED}`,
+         )) ${RETURNING_CHANGED}`),
         [
           taker.deviceId,
           taker.processId,
@@ -144,7 +148,7 @@ export class Deliveries {
 
   private async change(statement: string, values?: unknown[]): Promise<Rpc[]> {
     const changed = await this.parts.database.transaction(async (transaction) => {
-      const rows = await transaction.query<ChangedRpc>(`${statement} ${RETURNING_CHANGED}`, values);
+      const rows = await transaction.query<ChangedRpc>(prepared(`${statement} ${RETURNING_CHANGED}`), values);
       await recordChanges(transaction, rows);
       return rows;
     });

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { EntityRef, EntityType } from "../../core/entity.js";
 import { GatewayError, notFound } from "../../core/errors.js";
 import type { Sql } from "../../platform/postgres/database.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 import { deleteHistory } from "../telemetry/history.js";
 
 /** Enough to tell who may use an entity. */
@@ -28,7 +29,7 @@ export const describeEntity = (entityType: EntityType, id: string): string =>
 
 export async function findEntity(sql: Sql, entityType: EntityType, id: string): Promise<Entity | undefined> {
   const [entity] = await sql.query<Entity>(
-    `SELECT ${ENTITY_COLUMNS} FROM entity WHERE id = $1 AND type = $2`,
+    prepared(`SELECT ${ENTITY_COLUMNS} FROM entity WHERE id = $1 AND type = $2`),
     [id, entityType],
   );
   return entity;

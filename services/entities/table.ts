@@ -4,6 +4,7 @@ import type { Page, PageRequest } from "../../core/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 import {
   deleteEntity,
   describeEntity,
@@ -63,8 +64,13 @@ export class EntityTable<Row extends Entity> {
     );
   }
 
+  async find(sql: Sql, id: string): Promise<Row | undefined> {
+    const statement = prepared(`SELECT ${this.columns} FROM ${this.from} WHERE entity.id = $1`);
+    return (await sql.query<Row>(statement, [id]))[0];
+  }
+
   async get(sql: Sql, id: string): Promise<Row> {
-    const [row] = await this.select(sql, { "entity.id = ?": id });
+    const row = await this.find(sql, id);
     if (!row) throw notFound(describeEntity(this.shape.entityType, id));
     return row;
   }

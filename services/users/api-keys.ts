@@ -6,6 +6,7 @@ import { randomToken } from "../../core/random.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Database } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 import { ACCESS_CHANGED } from "../entities/events.js";
 import type { User, Users } from "./users.js";
 
@@ -92,9 +93,10 @@ export class ApiKeys {
   }
 
   async userOf(value: string): Promise<User> {
-    const [key] = await this.database.query<ApiKey>(`SELECT ${COLUMNS} FROM api_key WHERE key_hash = $1`, [
-      hashOf(value),
-    ]);
+    const [key] = await this.database.query<ApiKey>(
+      prepared(`SELECT ${COLUMNS} FROM api_key WHERE key_hash = $1`),
+      [hashOf(value)],
+    );
     const user = key && (await this.users.find(key.userId));
     const refusal = (state: string): Error =>
       new GatewayError("unauthenticated", { problem: `The API key ${state}.` });

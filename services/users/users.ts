@@ -114,8 +114,8 @@ export class Users {
     return { ...user, isActivated: true, tokenEpoch: user.tokenEpoch + 1 };
   }
 
-  async find(id: string): Promise<User | undefined> {
-    return (await USERS.select(this.stores.database, { "entity.id = ?": id }))[0];
+  find(id: string): Promise<User | undefined> {
+    return USERS.find(this.stores.database, id);
   }
 
   async findByEmail(email: string): Promise<User | undefined> {
