@@ -1,10 +1,12 @@
 import { createSocket } from "node:dgram";
+import { once } from "node:events";
 import coap from "coap-packet";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { launch, ROOT, run, until } from "../support/process.js";
+import { byteText, checkAsync, damaged } from "../support/property.js";
 import { createProfile, persistent, share, uploadPackage } from "./setup.js";
 
 const gateway = await startGateway({ env: { TIDEGATE_MAX_PAYLOAD_BYTES: "20000" } });
@@ -25,7 +27,7 @@ function rawCoap(server = gateway) {
   const request = (device, path, { options = [], ...fields } = {}) => ({
     code: "GET",
     confirmable: true,
-    messageId: ++messageId,
+    messageId: ++messageId % 65_536,
     token: Buffer.from([messageId]),
     options: [
       ...["api", "v1", device.token, path].map((part) => ({ name: "Uri-Path", value: Buffer.from(part) })),
@@ -44,7 +46,7 @@ function rawCoap(server = gateway) {
     if (response.confirmable) send({ code: "0.00", ack: true, messageId: response.messageId });
     return response;
   };
-  return { received, send, sendBytes, request, next, ask };
+  return { socket, received, send, sendBytes, request, next, ask };
 }
 
 const observe = (value) => ({ options: [{ name: "Observe", value: Buffer.from(value ? [value] : []) }] });
@@ -202,19 +204,78 @@ describe("the message layer", () => {
 
   test("no datagram harms the server", async () => {
     const [device, peer] = [await api.createDevice(), rawCoap()];
-    const valid = [
-      peer.request(device, "telemetry", block1(0, false, "{}")),
-      peer.request(device, "attributes", observe(0)),
-    ].map((packet) => coap.generate(packet));
-    const damage = fc.array(fc.tuple(fc.nat(60), fc.nat(255)), { minLength: 1, maxLength: 4 });
-    for (const [original, changes, length] of fc.sample(
-      fc.tuple(fc.constantFrom(...valid), damage, fc.nat(90)),
-      { seed: 1, numRuns: 600 },
-    )) {
-      const bytes = Buffer.from(original);
-      for (const [at, byte] of changes) bytes[at] = byte;
-      peer.sendBytes(bytes.subarray(0, length));
-    }
+    const option = (name, value) => ({ name, value: Buffer.from(value) });
+    const paths = fc.constantFrom(
+      ..."telemetry telemetry attributes attributes rpc rpc/1 rpc/9999999999 claim firmware software"
+        .split(" ")
+        .map((path) => `api/v1/${device.token}/${path}`),
+      `fw/${device.token}`,
+      "api/v1/provision",
+    );
+    const options = fc.oneof(
+      fc.tuple(
+        fc.constantFrom("Block1", "Block2"),
+        fc.constantFrom([], [0x08], [0x18], [0x10], [0x0f], [255, 255, 255]),
+      ),
+      fc.tuple(fc.constant("Observe"), fc.constantFrom([], [1])),
+      fc.tuple(
+        fc.constant("Uri-Query"),
+        fc.constantFrom(
+          "clientKeys=a,\0",
+          "sharedKeys=",
+          "title=\0&version=1",
+          "size=-1&chunk=1e99",
+          "__proto__",
+        ),
+      ),
+      fc.tuple(
+        fc.constantFrom("Block1", "Block2", "Size1", "Observe", "Content-Format", "Uri-Path", "9999"),
+        fc.uint8Array({ maxLength: 5 }),
+      ),
+    );
+    const datagrams = fc
+      .record({
+        code: fc.constantFrom("POST", "POST", "GET", "GET", "PUT", "2.05"),
+        confirmable: fc.boolean(),
+        messageId: fc.nat(999),
+        token: fc.uint8Array({ maxLength: 9 }).map((bytes) => Buffer.from(bytes)),
+        payload: fc
+          .constantFrom(
+            "",
+            '{"a":"0123456789',
+            '"}',
+            "{a:1}",
+            '{"method":"m"}',
+            '{"provisionDeviceKey":"\\u0000"}',
+          )
+          .map((text) => Buffer.from(text)),
+        path: paths,
+        options: fc.array(options, { maxLength: 3 }),
+      })
+      .map(({ path, options, ...packet }) => {
+        const all = [...path.split("/").map((part) => ["Uri-Path", part]), ...options];
+        return coap.generate({ ...packet, options: all.map((each) => option(...each)) }).toString("latin1");
+      });
+    const bursts = fc.array(fc.oneof(datagrams, damaged(datagrams, byteText)), {
+      minLength: 8,
+      maxLength: 12,
+    });
+    // From another port, so that no damaged datagram can pass for it.
+    const witness = rawCoap();
+    const property = fc.asyncProperty(bursts, async (burst) => {
+      for (const datagram of burst) peer.sendBytes(Buffer.from(datagram, "latin1"));
+      witness.send(
+        witness.request(device, "attributes", {
+          confirmable: false,
+          options: [option("Uri-Query", "sharedKeys=none")],
+        }),
+      );
+      await once(witness.socket, "message");
+      expect(witness.received.pop().code).toBe("4.04");
+      expect(peer.received.splice(0).filter(({ code }) => code === "5.00")).toEqual([]);
+      expect(gateway.logs.filter(({ level }) => level >= 50)).toEqual([]);
+    });
+    await checkAsync(property, 40);
     await libcoap(["-m", "post", "-e", "{alive:1}", urlOf(device, "telemetry")]);
     await expect.poll(() => api.latest(device)).toMatchObject({ alive: 1 });
     expect(gateway.logs.filter(({ level }) => level >= 50)).toEqual([]);
