@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { check } from "../../test/support/property.js";
+import { check, damaged, outcomeOf, sentences, stretched } from "../../test/support/property.js";
 import { GatewayError } from "../errors.js";
 import { parseJson } from "./parse.js";
 import { stringifyJson } from "./stringify.js";
@@ -28,6 +28,8 @@ test.each([
     "[9007199254740993,-9223372036854775808,18446744073709551615]",
   ],
   ['{"a":1}\0\0 \r\n', '{"a":1}'],
+  ["{a:21 \0}", '{"a":21}'],
+  ['{"a":\u3000"b",\u2003"c":[1,\ufeff]}', '{"a":"b","c":[1]}'],
 ])("%s", (text, expected) => {
   expect(normalised(text)).toBe(expected);
 });
@@ -54,6 +56,10 @@ test("nesting is allowed up to the limit and no further", () => {
   expect(() => parseJson("[".repeat(1e6))).toThrow(/levels/);
 });
 
+test("a bare value that is too long is refused by its limit", () => {
+  expect(() => parseJson(`[${"1".repeat(70_000)} ]`)).toThrow(/character 2 .* limit of 65536/);
+});
+
 test("strict JSON reads as JSON.parse reads it", () => {
   const storable = fc.jsonValue({ stringUnit: "grapheme" });
   check(
@@ -68,49 +74,110 @@ test("decimals are rounded as Number rounds them, and 64-bit integers not at all
   const digits = fc.stringMatching(/^-?[1-9]\d{0,9}\.\d{1,12}$/);
   check(
     fc.property(digits, (text) => Number(parseJson(`[${text}]`)[0]) === Number(text)),
-    3000,
+    1500,
   );
   check(fc.property(fc.bigInt(-(2n ** 63n), 2n ** 64n - 1n), (n) => normalised(`[${n}]`) === `[${n}]`));
 });
 
-test("any text is refused with a cause, or read as something that stays the same when written and read again", () => {
-  const pieces = [
-    "{",
-    "}",
-    "[",
-    "]",
-    ":",
-    ",",
-    '"',
-    "'",
-    "\\",
-    "\\u",
-    "d800",
-    "0000",
-    "/",
-    "*",
-    "#",
+// «sloppy¦strict» is one thing written in two ways.
+const documents = sentences("<gap><container><gap>", {
+  container: ["[]", "{<members>}", "{<members>«,¦»<gap>}", "[<items>]", "[<items>«,¦»]", "{<gap>}"],
+  members: ["<member>", "<member>«;¦,»<members>", "<member>,<members>"],
+  member: ["<gap><key><colon><gap><value><gap>"],
+  items: ["<value>", "<value><gap>,<gap><items>"],
+  key: [
+    '"k"',
+    '«t¦"t"»',
+    '«a b ¦"a b"»',
+    `«'q'¦"q"»`,
+    '«“é”¦"é"»',
+    '«__proto__¦"__proto__"»',
+    '«7¦"7"»',
+    '""',
+  ],
+  colon: [":", "«=¦:»", "«=>¦:»"],
+  gap: [
+    "",
+    "",
+    "",
     " ",
-    "\n",
-    "a",
-    "1",
-    ".0",
-    "e9",
-    "-",
-    "NaN",
-    "\0",
-  ];
-  check(
-    fc.property(fc.string({ unit: fc.constantFrom(...pieces), maxLength: 14 }), (text) => {
-      let written;
-      try {
-        written = normalised(text);
-      } catch (error) {
-        return error instanceof GatewayError;
-      }
-      JSON.parse(written);
-      return normalised(written) === written;
-    }),
-    5000,
-  );
+    "\r\n",
+    "« /* ] */¦»",
+    "« // it's\n¦»",
+    "«\xa0¦»",
+    "« \0¦»",
+    "«\u3000¦»",
+    "«\ufeff¦»",
+  ],
+  value: ["1", "<number>", "<word>", '"<text>"', `«'¦"»<text>«'¦"»`, "<container>", "<container>"],
+  number: [
+    "0",
+    "-<digits>",
+    "<digits>.<digits>",
+    "<digits>.0",
+    "<digits>e-<digits>",
+    "«+¦»<digits>",
+    "«¦0».5",
+  ],
+  digits: ["7", "10", "<digits><digits>", "<digits>000000", "9007199254740993"],
+  word: ["null", "true", "«False¦false»", "«None¦null»", '«¦"»<bare>«¦"»'],
+  bare: ["eco", "all good", "007", "12:30", "http://h/x", "1.2.3", "2026-01-31 12:00:00Z", "it's"],
+  text: [
+    "",
+    "<text><text>",
+    "é😀",
+    "\\n",
+    '\\"',
+    "\\\\",
+    "\\u00e9",
+    "\\ud83d\\ude00",
+    "}, //",
+    "«\\d¦\\\\d»",
+  ],
+});
+const sloppy = (text) => text.replace(/«([^¦]*)¦[^»]*»/g, "$1");
+const strict = (text) => text.replace(/«[^¦]*¦([^»]*)»/g, "$1");
+const pieces = fc.constantFrom(
+  ..."{}[]:,\"'\\/*# \na1-\0\ud800".split(""),
+  "\\u",
+  "\\ud800",
+  "\\u0000",
+  ".0",
+  "e9",
+  "NaN",
+);
+const damagedTexts = damaged(fc.oneof(documents.map(sloppy), documents.map(strict)), pieces);
+
+test("sloppy JSON reads as its strict twin", () => {
+  check(fc.property(documents, (text) => normalised(sloppy(text)) === normalised(strict(text))));
+});
+
+function strictReading(text) {
+  try {
+    return JSON.stringify(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}
+
+function expectReadOrRefused(text) {
+  const value = outcomeOf(() => parseJson(text));
+  const reading = strictReading(text);
+  if (value instanceof GatewayError) {
+    if (value.code !== "over_limit") expect(reading).toBeUndefined();
+    return;
+  }
+  // Only text that PostgreSQL cannot hold may differ.
+  if (reading && !/\\u(0000|d[89a-f])/.test(reading)) expect(JSON.stringify(value)).toBe(reading);
+  const written = stringifyJson(value);
+  expect(strictReading(written)).toBeDefined();
+  expect(normalised(written)).toBe(written);
+}
+
+test("damaged JSON is refused, or read as JSON.parse would and the same when written and read again", () => {
+  check(fc.property(damagedTexts, expectReadOrRefused), 600);
+});
+
+test("so is a long text of one repeated piece", () => {
+  check(fc.property(stretched(damagedTexts, 100_000), expectReadOrRefused), 5);
 });

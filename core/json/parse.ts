@@ -26,7 +26,9 @@ const LOOSE_NUMBER = /^(?:\+|(-))?(?=\.?\d)(0|[1-9]\d*)?(?:\.(\d*))?$/;
 const NON_FINITE = /^[+-]?(nan|inf|infinity)$/;
 // A bare word may hold spaces, or colons (a time, a URL). With both, a comma is probably missing.
 const BARE_VALUE = /(?:[^,;{}[\]\r\n/#]|(?<=:\/?)\/|\/(?![/*])|(?<![ \t])#){1,65536}/y;
+const LONGEST_BARE_VALUE = 65_536;
 const BARE_KEY = /[^:=,;{}[\]"\r\n]+/y;
+const BLANK = /\s/;
 const CLOCK_TIME = /\d\d?(:\d\d)+/g;
 const ESCAPES: Record<string, string> = { b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" };
 const CLOSING_QUOTES: Record<string, string> = { '"': '"', "'": "'", "“": "”", "‘": "’" };
@@ -74,7 +76,7 @@ class Parser {
     const { text } = this;
     while (this.at < text.length) {
       const code = text.charCodeAt(this.at);
-      if (code <= Char.Space || code === Char.NoBreakSpace) this.at++;
+      if (code <= Char.Space || (code >= Char.NoBreakSpace && BLANK.test(text.charAt(this.at)))) this.at++;
       else if (code === Char.Hash && hashIsComment) this.skipPast("\n");
       else if (code !== Char.Slash) return code;
       else if (text[this.at + 1] === "/") this.skipPast("\n");
@@ -222,6 +224,12 @@ class Parser {
   private bareValue(): JsonValue {
     const start = this.at;
     const word = this.bareWord(BARE_VALUE, "a value");
+    if (word.length === LONGEST_BARE_VALUE) {
+      throw new GatewayError("over_limit", {
+        problem: `The value at character ${start + 1} has no quotes, and reaches the limit of ${LONGEST_BARE_VALUE} characters.`,
+        fix: "Put it in quotes.",
+      });
+    }
     if (NUMBER.test(word)) return parseNumber(word);
     const loose = LOOSE_NUMBER.exec(word);
     if (loose)
@@ -247,7 +255,7 @@ class Parser {
     const word = pattern.exec(this.text)?.[0];
     if (word === undefined) throw this.unexpected(expected);
     this.at += word.length;
-    return this.cleaned(word.trim());
+    return this.cleaned(word).trim();
   }
 
   private unexpected(expected: string): GatewayError {
