@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { check } from "../../test/support/property.js";
-import { decodeAny, decodePacket, encodePacket } from "./codec.js";
+import { byteText, check, damaged } from "../../test/support/property.js";
+import { decodeAny, decodePacket, encodePacket, variableInteger } from "./codec.js";
 import { FrameReader } from "./frames.js";
+import { plainMessageOf, plainWillOf } from "./properties.js";
 import { ProtocolError } from "./reasons.js";
 
 const publish = fc.record({
@@ -47,17 +48,70 @@ test("packets come out whole however the stream is cut", () => {
   );
 });
 
-test("any bytes give a packet or a protocol error", () => {
-  const body = fc.array(fc.oneof(fc.nat(3), fc.nat(255)), { maxLength: 30 });
+const properties = fc.record(
+  {
+    payloadFormatIndicator: fc.boolean(),
+    messageExpiryInterval: fc.nat(2),
+    contentType: fc.constantFrom("", "text"),
+    correlationData: fc.constant(Buffer.from("id")),
+    userProperties: fc.constantFrom({ a: "b" }, { a: ["", "c"] }),
+    subscriptionIdentifier: fc.constantFrom(1, 200),
+    sessionExpiryInterval: fc.nat(2),
+  },
+  { requiredKeys: [] },
+);
+const small = { topic: "t", payload: "p", qos: 1, messageId: 1 };
+const packets = fc
+  .tuple(
+    fc.constantFrom("publish", "connect", "subscribe", "unsubscribe", "puback", "disconnect"),
+    version,
+    properties,
+  )
+  .map(([cmd, protocolVersion, properties]) => ({
+    ...small,
+    cmd,
+    protocolVersion,
+    properties,
+    reasonCode: 0,
+    clientId: "c",
+    will: { ...small, properties },
+    subscriptions: [small],
+    unsubscriptions: ["t"],
+  }));
+/** The length is made right again, as the frame reader would have it. */
+const damagedFrames = packets.chain((packet) => {
+  const frame = encodePacket(packet, packet.protocolVersion);
+  const unsized = frame.toString("latin1", 0, 1) + frame.toString("latin1", frame[1] < 0x80 ? 2 : 3);
+  return damaged(fc.constant(unsized), byteText).map((text) => {
+    const [header = 0, ...body] = Buffer.from(text, "latin1");
+    return [Buffer.from([header, ...variableInteger(body.length), ...body]), packet.protocolVersion];
+  });
+});
+
+function unlessRefused(read) {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ProtocolError) return undefined;
+    throw error;
+  }
+}
+
+test("a damaged packet gives a protocol error, or a packet with whole values that the broker can take", () => {
   check(
-    fc.property(fc.nat(255), body, version, (header, bytes, version) => {
-      try {
-        return typeof decodePacket(Buffer.from([header, bytes.length, ...bytes]), version).cmd === "string";
-      } catch (error) {
-        return error instanceof ProtocolError;
-      }
+    fc.property(damagedFrames, ([frame, version]) => {
+      const packet = unlessRefused(() => decodePacket(frame, version));
+      if (!packet) return;
+      expect(JSON.stringify([packet.properties ?? {}, packet.will?.properties ?? {}])).not.toMatch(
+        /[:,[](null|-1)[,}\]]/,
+      );
+      expect(packet.will?.qos).not.toBe(3);
+      if (packet.will) unlessRefused(() => plainWillOf(packet.will));
+      if (packet.cmd !== "publish") return;
+      expect({ messageId: undefined, ...decodeAny(frame, version) }).toMatchObject(packet);
+      unlessRefused(() => plainMessageOf(packet, frame));
     }),
-    3000,
+    800,
   );
 });
 
@@ -65,4 +119,29 @@ test("a property that comes twice is a protocol error", () => {
   const expiry = [0x11, 0, 0, 0, 60];
   const disconnect = Buffer.from([0xe0, 12, 0, 10, ...expiry, ...expiry]);
   expect(() => decodePacket(disconnect, 5)).toThrow("A packet has the property sessionExpiryInterval twice.");
+});
+
+test.each([
+  ["sessionExpiryInterval", [0x11]],
+  ["reasonString", [0x1f, 0, 9]],
+  ["userProperties", [0x26, 0, 1, 0x61, 0, 9]],
+])("a property %s that is cut off is a protocol error", (name, property) => {
+  const disconnect = Buffer.from([0xe0, property.length + 2, 0, 1, ...property]);
+  expect(() => decodePacket(disconnect, 5)).toThrow(`property ${name} is cut off`);
+});
+
+test("a will with QoS 3 is a protocol error", () => {
+  const connect = encodePacket({ cmd: "connect", clientId: "c", will: small }, 4);
+  connect[9] |= 0x18;
+  expect(() => decodePacket(connect, 4)).toThrow("A will's QoS must be 0, 1 or 2.");
+});
+
+test("a will whose property grows too long when its bytes are read as UTF-8 is a protocol error", () => {
+  const will = { ...small, properties: { contentType: "x".repeat(30_000) } };
+  const sent = encodePacket({ cmd: "connect", protocolVersion: 5, clientId: "c", will }, 5);
+  const connect = decodePacket(
+    Buffer.from(sent.toString("latin1").replace(/x{30000}/, "\xff".repeat(30_000)), "latin1"),
+    5,
+  );
+  expect(() => plainWillOf(connect.will)).toThrow(ProtocolError);
 });

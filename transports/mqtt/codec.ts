@@ -29,14 +29,23 @@ export function decodeAny(frame: Buffer, version: Version): Packet {
     throw new ProtocolError(reason, `A packet is malformed: ${messageOf(error)}.`);
   }
   if (!packet) throw new ProtocolError(REASON.malformed, "A packet is incomplete.");
-  // The parser turns a repeated property into a list, where the rest of the code expects a value.
   const { properties, will } = packet as Partial<IConnectPacket>;
-  const repeated = [properties, will?.properties]
-    .flatMap((all) => Object.entries(all ?? {}))
-    .find(([, value]) => Array.isArray(value));
-  if (repeated)
-    throw new ProtocolError(REASON.protocolError, `A packet has the property ${repeated[0]} twice.`);
+  if (properties) checkProperties(properties);
+  if (will?.properties) checkProperties(will.properties);
+  // [MQTT-3.1.2-14]
+  if ((will?.qos ?? 0) > 2) throw new ProtocolError(REASON.malformed, "A will's QoS must be 0, 1 or 2.");
   return packet;
+}
+
+/** The parser makes a list of a repeated property, and null or -1 of one that is cut off. */
+function checkProperties(properties: object): void {
+  for (const [name, value] of Object.entries(properties) as [string, unknown][]) {
+    if (Array.isArray(value))
+      throw new ProtocolError(REASON.protocolError, `A packet has the property ${name} twice.`);
+    const values = name === "userProperties" ? Object.values(value as object).flat() : [value];
+    if (values.some((each) => each == null || each === -1))
+      throw new ProtocolError(REASON.malformed, `A packet's property ${name} is cut off.`);
+  }
 }
 
 /** Nearly all traffic is PUBLISH without properties, which takes a few reads. Nothing, for any other. */

@@ -88,7 +88,16 @@ export function plainWillOf(will: NonNullable<IConnectPacket["will"]>): Opening[
   } as const;
   if (typeof willDelayInterval !== "number")
     throw new ProtocolError(REASON.protocolError, "The will has two delays.");
-  return { message: plainMessageOf(packet, encodePacket(packet, 5), 0), delayMs: willDelayInterval * 1000 };
+  return { message: plainMessageOf(packet, encodeWill(packet), 0), delayMs: willDelayInterval * 1000 };
+}
+
+function encodeWill(packet: IPublishPacket): Buffer {
+  try {
+    return encodePacket(packet, 5);
+  } catch {
+    // Each bad byte was read as a character of three, so the text may no longer fit its length field.
+    throw new ProtocolError(REASON.malformed, "A property of the will is not valid UTF-8.");
+  }
 }
 
 /** The properties of one subscriber's copy. */
