@@ -3,15 +3,23 @@ import { expect, test } from "vitest";
 import { check } from "../../test/support/property.js";
 import { createFramer, lines } from "./framing.js";
 
-/** The frames of a stream that arrives in pieces of these sizes; a fault is shown by its code. */
-function read(framing, stream, sizes = [stream.length]) {
+/** Beside a frame: a line's two CRs and most of a separator, or the longest header of these tests. */
+const SPARE_BYTES = 11;
+
+/** The frames of a stream that arrives in pieces of these sizes. */
+function framesOf(framing, stream, sizes) {
   const [framer, frames] = [createFramer(framing), []];
   for (let at = 0, turn = 0; at < stream.length; turn++) {
     framer.push(stream.subarray(at, (at += sizes[turn % sizes.length])));
     for (let frame; (frame = framer.next());) frames.push(frame);
+    if (framer.pending.length > framing.maxLength + SPARE_BYTES) throw new Error("Too much is held.");
   }
-  return frames.map(({ bytes, problem }) => problem?.code ?? bytes.toString("latin1"));
+  return frames;
 }
+
+/** As text; a fault is shown by its code. */
+const read = (framing, stream, sizes = [stream.length]) =>
+  framesOf(framing, stream, sizes).map(({ bytes, problem }) => problem?.code ?? bytes.toString("latin1"));
 
 const latin1 = (text) => Buffer.from(text, "latin1");
 const sizes = fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 });
@@ -76,20 +84,44 @@ test("so do frames with a length field", () => {
   );
 });
 
-test("any bytes give the same frames and faults however they arrive", () => {
-  const framings = fc.constantFrom(lines(6), { kind: "json", maxLength: 6 }, { ...field, adjustment: -2 });
-  check(
-    fc.property(
-      framings,
-      textOf(`{}["'\\\r\na\0\x01\x05 `, { maxLength: 80 }),
-      sizes,
-      (framing, text, pieces) => {
-        // An unfinished frame may be found too long sooner or later.
-        const stream = latin1(`${text}\n`);
-        expect(read(framing, stream, pieces)).toEqual(read(framing, stream));
-      },
+test("any bytes, under any framing, give the same frames and faults however they arrive, and few are held", () => {
+  const maxLength = fc.integer({ min: 1, max: 12 });
+  const framings = fc.oneof(
+    fc.record({
+      kind: fc.constant("separated"),
+      maxLength,
+      separator: fc.constantFrom("\n", "\r\n", "\0", "aa", "a\0a").map(latin1),
+      strips: fc.boolean(),
+    }),
+    fc.record({ kind: fc.constant("json"), maxLength }),
+    fc.record({
+      kind: fc.constant("length"),
+      maxLength,
+      offset: fc.nat(2),
+      size: fc.constantFrom(1, 1, 2, 4, 8),
+      adjustment: fc.integer({ min: -6, max: 3 }),
+      strip: fc.nat(5),
+      isLittleEndian: fc.boolean(),
+    }),
+  );
+  const texts = fc.oneof(
+    ...[`{}["'\\\r\na, `, "aa\0\r\n", "\0\0\0\0\x01\x03\x09"].map((characters) =>
+      textOf(characters, { maxLength: 80 }),
     ),
-    1000,
+  );
+  check(
+    fc.property(framings, texts, sizes, (framing, text, pieces) => {
+      // An unfinished frame may be found too long sooner or later.
+      const stream = Buffer.concat([latin1(text), framing.separator ?? latin1("\n")]);
+      const [whole, cut] = [[stream.length], pieces].map((each) =>
+        framesOf(framing, stream, each).map(({ bytes, problem }) => [
+          bytes.toString("hex"),
+          problem?.message,
+        ]),
+      );
+      expect(cut).toEqual(whole);
+    }),
+    700,
   );
 });
 
@@ -101,6 +133,16 @@ test("JSON recovers from stray text and from a lost quote", () => {
     "bad_frame",
     "{c:'}',d:it's}",
   ]);
+});
+
+test("JSON finds single-quoted text wherever the parser does", () => {
+  const values = ["{a=1;'}'=2}", "{a=>'}'}"];
+  expect(read({ kind: "json", maxLength: 99 }, latin1(values.join("")))).toEqual(values);
+});
+
+test("a frame that is over the limit and shorter than its header costs only the header", () => {
+  const framing = { ...field, maxLength: 2, size: 4, adjustment: -4, strip: 0 };
+  expect(read(framing, latin1("\0\0\0\x03".repeat(3)))).toEqual(Array(3).fill("over_limit"));
 });
 
 test("an endless frame is reported once, and not held", () => {

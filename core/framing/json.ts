@@ -6,7 +6,7 @@ const [OPENERS, CLOSERS, QUOTES] = [bytesOf("{["), bytesOf("}]"), bytesOf(`"'`)]
 /** Between values: white space, commas, padding and a byte-order mark. */
 const FILLERS = bytesOf(" \t\r\n,\0\xef\xbb\xbf");
 /** A single quote after anything else is an apostrophe in a bare word. */
-const BEFORE_STRING = bytesOf("{[,:= \t\r\n");
+const BEFORE_STRING = bytesOf("{[,;:=> \t\r\n");
 const [LF, BACKSLASH, DOUBLE_QUOTE] = [0x0a, 0x5c, 0x22];
 
 const broken = (bytes: Buffer, message: string): Frame => ({

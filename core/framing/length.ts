@@ -29,7 +29,7 @@ export class LengthFramer extends Framer {
     if (this.isSkipping || this.pending.length < header) return undefined;
     const length = header + this.readValue() + adjustment;
     if (length > this.maxLength) {
-      [this.toSkip, this.isSkipping] = [length - header, true];
+      [this.toSkip, this.isSkipping] = [Math.max(length - header, 0), true];
       return this.tooLong(this.take(header), length);
     }
     if (this.pending.length < length) return undefined;
