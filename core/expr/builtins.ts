@@ -74,12 +74,17 @@ function trim(text: string, characters: Set<string>): string {
   return chars.slice(chars.findIndex(isKept), chars.findLastIndex(isKept) + 1).join("");
 }
 
+function split(text: string, separator: string, budget: Budget): string[] {
+  budget.spendOnSearch(text, separator);
+  return text.split(separator);
+}
+
 const splitter = (keepSeparator: boolean): Builtin => [
   2,
   3,
   ([text, by, limit = -1], budget) => {
     const separator = asString(by);
-    const parts = budget.weigh(asString(text).split(separator));
+    const parts = budget.weigh(split(asString(text), separator, budget));
     const count = asInteger(limit);
     if (count === 0) return [];
     if (count > 0 && parts.length > count) parts.push(parts.splice(count - 1).join(separator));
@@ -99,7 +104,7 @@ export const BUILTINS: Record<string, Builtin> = {
     return (isMap(value) ? Object.keys(value) : asList(value)).length;
   }),
   type: unary(typeOf),
-  int: unary((value) => fromInteger(integerOf(value) ?? BigInt(Math.trunc(asNumber(value))))),
+  int: unary((value) => fromInteger(integerOf(value) ?? BigInt(asInteger(Math.trunc(asNumber(value)))))),
   float: unary(asNumber),
   string: unary((value) => (value == null ? "<nil>" : displayText(toPlain(value)))),
   toJSON: unary((value) => stringifyJson(toPlain(value))),
@@ -111,7 +116,7 @@ export const BUILTINS: Record<string, Builtin> = {
     Object.fromEntries(
       asList(pairs)
         .map(asList)
-        .map(([key, value]) => [asKey(key), value]),
+        .map(([key, value = null]) => [asKey(key), value]),
     ),
   ),
   keys: unary((map) => Object.keys(asMap(map))),
@@ -156,7 +161,14 @@ export const BUILTINS: Record<string, Builtin> = {
   ),
   hasPrefix: onTexts((text, prefix) => text.startsWith(prefix)),
   hasSuffix: onTexts((text, suffix) => text.endsWith(suffix)),
-  indexOf: onTexts((text, part) => text.indexOf(part)),
+  indexOf: [
+    2,
+    2,
+    ([text, part], budget) => {
+      budget.spendOnSearch(asString(text), asString(part));
+      return asString(text).indexOf(asString(part));
+    },
+  ],
   lastIndexOf: [
     2,
     2,
@@ -171,7 +183,7 @@ export const BUILTINS: Record<string, Builtin> = {
   replace: [
     3,
     3,
-    ([text, from, to], budget) => join(asString(text).split(asString(from)), asString(to), budget),
+    ([text, from, to], budget) => join(split(asString(text), asString(from), budget), asString(to), budget),
   ],
   join: [
     1,

@@ -10,10 +10,12 @@ import { asBoolean, asInteger, asKey, asList, asString, fail, member, typeOf } f
 /** The names that an expression sees: an object's own keys, or a function that looks one up. */
 export type Environment = Readonly<Record<string, unknown>> | ((name: string) => unknown);
 
-/** Gives a JSON value; nil is null. */
-export type Expression = (environment: Environment) => unknown;
+/** Gives a JSON value; nil is null. Expressions that belong together may share a budget. */
+export type Expression = (environment: Environment, budget?: Budget) => unknown;
 
 const MAX_SOURCE_LENGTH = 65_536;
+/** The parser reads `a + b + c …` in a loop, but it is evaluated by recursion. */
+const MAX_DEPTH = 1000;
 
 export const lookUp = (environment: Environment, name: string): unknown =>
   (typeof environment === "function" ? environment(name) : getKey(environment, name)) ?? null;
@@ -24,14 +26,15 @@ export function compileExpression(source: string): Expression {
     throw invalid(`The expression is over ${MAX_SOURCE_LENGTH} characters.`);
   const tree = parseExpression(source);
   const mayHoldDates = /\b(now|date)\b/.test(source);
-  return (environment) => {
+  return (environment, budget = new Budget("The expression")) => {
     try {
-      const evaluation = new Evaluation(environment);
+      const evaluation = new Evaluation(environment, budget);
       const result = evaluation.weighed(tree, undefined);
       return mayHoldDates ? toPlain(result) : result;
     } catch (error) {
       if (error instanceof GatewayError) throw error;
-      return fail(messageOf(error));
+      const problem = `The expression failed: ${messageOf(error)}.`;
+      throw new GatewayError("invalid", { problem, cause: error });
     }
   };
 }
@@ -40,9 +43,12 @@ export function compileExpression(source: string): Expression {
 type Scope = { names: Record<string, unknown>; outer: Scope } | undefined;
 
 class Evaluation {
-  private readonly budget = new Budget("The expression");
+  private depth = 0;
 
-  constructor(private readonly environment: Environment) {}
+  constructor(
+    private readonly environment: Environment,
+    private readonly budget: Budget,
+  ) {}
 
   weighed(node: Node, scope: Scope): unknown {
     return this.budget.weigh(this.value(node, scope));
@@ -50,6 +56,13 @@ class Evaluation {
 
   private value(node: Node, scope: Scope): unknown {
     this.budget.spend(1);
+    if (++this.depth > MAX_DEPTH) fail(`it chains more than ${MAX_DEPTH} operations`);
+    const value = this.valueByKind(node, scope);
+    this.depth--;
+    return value;
+  }
+
+  private valueByKind(node: Node, scope: Scope): unknown {
     switch (node.kind) {
       case "literal":
         return node.value;

@@ -1,5 +1,6 @@
 import type { Budget } from "./budget.js";
 import { safeRegex } from "./regex.js";
+import { shifted } from "./time.js";
 import {
   asInteger,
   asKey,
@@ -54,11 +55,11 @@ export const OPERATORS: Record<string, Operator> = {
   ">=": (a, b) => order(a, b) >= 0,
   "+"(a, b) {
     if (typeof a === "string" && typeof b === "string") return a + b;
-    return a instanceof Date ? new Date(a.getTime() + asNumber(b) / 1e6) : add(a, b);
+    return a instanceof Date ? shifted(a, asNumber(b)) : add(a, b);
   },
   "-"(a, b) {
     if (!(a instanceof Date)) return subtract(a, b);
-    return b instanceof Date ? (a.getTime() - b.getTime()) * 1e6 : new Date(a.getTime() - asNumber(b) / 1e6);
+    return b instanceof Date ? (a.getTime() - b.getTime()) * 1e6 : shifted(a, -asNumber(b));
   },
   "*": arithmetic(
     (a, b) => a * b,
@@ -74,15 +75,21 @@ export const OPERATORS: Record<string, Operator> = {
     budget.spend(length);
     return Array.from({ length }, (_, i) => from + i);
   },
-  in(item, container) {
+  in(item, container, budget) {
     if (isMap(container)) return item != null && Object.hasOwn(container, asKey(item));
-    return container != null && asList(container).some((each) => equal(each, item));
+    const list = asList(container ?? []);
+    budget.spendOnComparing(item, list.length);
+    return list.some((each) => equal(each, item));
   },
-  contains: onStrings((a, b) => a.includes(b)),
+  contains: onStrings((text, part, budget) => {
+    budget.spendOnSearch(text, part);
+    return text.includes(part);
+  }),
   startsWith: onStrings((a, b) => a.startsWith(b)),
   endsWith: onStrings((a, b) => a.endsWith(b)),
   matches: onStrings((text, pattern, budget) => {
     const regex = safeRegex(pattern);
+    budget.spendOnCompiling(pattern);
     budget.spendOnText((text.length + 16) * regex.size);
     return regex.test(text);
   }),

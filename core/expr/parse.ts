@@ -139,7 +139,7 @@ class Parser {
 
   private entry(): [Node, Node] {
     const { tokens } = this;
-    const key = tokens.peek().kind === "name" ? literal(tokens.name()) : this.primary();
+    const key = tokens.peek().kind === "name" ? literal(tokens.name()) : tokens.nested(() => this.primary());
     tokens.expect(":");
     return [key, this.expression()];
   }

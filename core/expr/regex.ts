@@ -6,6 +6,7 @@ import { GatewayError, invalid, messageOf, quoted } from "../errors.js";
 const MAX_PATTERN_LENGTH = 1000;
 const MAX_PROGRAM_SIZE = 5000;
 const MAX_MATCH_COST = 20_000_000;
+export const CACHED_PATTERNS = 100;
 
 export interface SafeRegex {
   /** The size of the compiled pattern; a match takes at most this many steps per character. */
@@ -16,7 +17,7 @@ export interface SafeRegex {
   testWhole(text: string): boolean;
 }
 
-const compiled = new LRUCache<string, SafeRegex>({ max: 100 });
+const compiled = new LRUCache<string, SafeRegex>({ max: CACHED_PATTERNS });
 
 /** Compiles a user's regular expression (RE2 syntax) for an engine that cannot backtrack. */
 export function safeRegex(pattern: string): SafeRegex {

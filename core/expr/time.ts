@@ -23,6 +23,11 @@ export function parseDate(text: string): Date {
   return match && !Number.isNaN(date.getTime()) ? date : fail(`${quoted(text)} is not an ISO 8601 date`);
 }
 
+export function shifted(date: Date, nanoseconds: number): Date {
+  const result = new Date(date.getTime() + nanoseconds / 1e6);
+  return Number.isNaN(result.getTime()) ? fail("the date is out of range") : result;
+}
+
 /** Go's layouts spell out one reference time. */
 function format(date: Date, layout: string): string {
   const iso = date.toISOString();

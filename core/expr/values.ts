@@ -52,11 +52,19 @@ export function fromInteger(value: bigint): number | ExactNumber {
   return Number.isSafeInteger(number) || Math.abs(number) > 2 ** 64 ? number : new ExactNumber(String(value));
 }
 
+/** One value may be compared with very many, so reading it as a number must be quick. */
+const LONGEST_NUMBER = 400;
+
+function shortNumberOf(value: unknown): number | undefined {
+  const text = value instanceof ExactNumber ? value.text : value;
+  return typeof text === "string" && text.length > LONGEST_NUMBER ? undefined : numberOf(value);
+}
+
 /** Negative, zero or positive; undefined for values that have no order. Numeric strings count as numbers. */
 export function compare(a: unknown, b: unknown): number | undefined {
   if (typeof a === "number" && typeof b === "number") return a === b ? 0 : a - b;
   if (a instanceof Date && b instanceof Date) return a.getTime() - b.getTime();
-  const [x, y] = [numberOf(a), numberOf(b)];
+  const [x, y] = [shortNumberOf(a), shortNumberOf(b)];
   if (x === undefined || y === undefined) {
     return typeof a === "string" && typeof b === "string" ? (a < b ? -1 : Number(a > b)) : undefined;
   }

@@ -54,6 +54,11 @@ function split(source: string): (string | Tokens)[] {
   }
 }
 
+function numberLiteral(text: string): unknown {
+  const [, sign, digits] = /^([+-]?)(0x.*|\d+)$/i.exec(text) ?? [];
+  return digits ? fromInteger(sign === "-" ? -BigInt(digits) : BigInt(digits)) : Number(text);
+}
+
 export class GoTemplateParser {
   readonly definitions = new Map<string, Action[]>();
   readonly main: Action[];
@@ -123,6 +128,7 @@ export class GoTemplateParser {
     if (tokens.peek().text.startsWith("$") && [":=", "=", ","].some((symbol) => tokens.is(symbol, 1))) {
       do variables.push(tokens.name());
       while (tokens.accept(","));
+      if (variables.length > 2) throw tokens.error("two variables at most can be set at once");
       declares = tokens.accept(":=");
       if (!declares) tokens.expect("=");
     }
@@ -149,8 +155,7 @@ export class GoTemplateParser {
     if (kind === "symbol" || kind === "end") throw tokens.unexpected("a value");
     tokens.next();
     if (kind === "string") return { kind: "literal", value: unquote(text) };
-    if (kind === "number")
-      return { kind: "literal", value: /^-?\d+$/.test(text) ? fromInteger(BigInt(text)) : Number(text) };
+    if (kind === "number") return { kind: "literal", value: numberLiteral(text) };
     if (Object.hasOwn(CONSTANTS, text)) return { kind: "literal", value: CONSTANTS[text] };
     if (/^[.$]/.test(text)) {
       const [root, ...fields] = text.split(".");

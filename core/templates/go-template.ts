@@ -1,6 +1,6 @@
 import { invalid, quoted } from "../errors.js";
 import { Budget } from "../expr/budget.js";
-import { isMap, typeOf } from "../expr/values.js";
+import { isMap, isNumber, typeOf } from "../expr/values.js";
 import { getKey } from "../json/value.js";
 import { fail, GO_FUNCTIONS, isTrue, show, sortedEntries } from "./go-functions.js";
 import { type Action, GoTemplateParser, type Operand, type Pipeline } from "./go-parse.js";
@@ -101,6 +101,7 @@ class Rendering {
 
   private isTrue(value: unknown): boolean {
     if (isMap(value)) this.budget.spend(Object.keys(value).length);
+    if (isNumber(value)) this.budget.weigh(value);
     return isTrue(value);
   }
 
@@ -146,13 +147,17 @@ class Rendering {
   }
 
   private call(name: string, args: Operand[], dot: unknown): unknown {
+    this.budget.spend(args.length >> 4);
     const run = getKey(GO_FUNCTIONS, name);
     if (args.length < (run?.length ?? 1)) fail(`${name} needs more arguments`);
     if (run) {
       // Looking up one element costs nothing like the whole collection.
       const isLookUp = (i: number): boolean => name === "index" && i === 0;
       const values = args.map((arg) => this.operand(arg, dot));
-      return run(...values.map((value, i) => (isLookUp(i) ? value : this.budget.weigh(value))));
+      if (name === "eq" && values.length > 2) this.budget.spendOnComparing(values[0], values.length - 1);
+      const result = run(...values.map((value, i) => (isLookUp(i) ? value : this.budget.weigh(value))));
+      // Padding makes far more text than was paid for.
+      return name === "printf" ? this.budget.weigh(result) : result;
     }
     let value: unknown;
     for (const arg of args) if (this.isTrue((value = this.operand(arg, dot))) === (name === "or")) break;

@@ -1,4 +1,5 @@
 import { invalid, quoted } from "../errors.js";
+import { Budget } from "../expr/budget.js";
 import { compileExpression, type Environment, type Expression } from "../expr/expression.js";
 import { displayText } from "../json/stringify.js";
 import { bounded, type Escape } from "./output.js";
@@ -47,14 +48,15 @@ export function compileTemplate(source: string): Template {
   const rest = source.slice(done);
 
   function text(environment: Environment, escape?: Escape): string {
+    const budget = new Budget("The template");
     let output = "";
     for (const { before, expression } of parts) {
-      const value = displayText(expression(environment) ?? "");
+      const value = displayText(expression(environment, budget) ?? "");
       output = bounded(output + before + (escape ? escape(value) : value));
     }
     return bounded(output + rest);
   }
 
   const lone = parts.length === 1 && parts[0]!.before + rest === "" ? parts[0]!.expression : undefined;
-  return { isConstant: parts.length === 0, value: lone ?? ((environment) => text(environment)), text };
+  return { isConstant: parts.length === 0, value: (environment) => (lone ?? text)(environment), text };
 }
