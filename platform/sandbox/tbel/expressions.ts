@@ -19,6 +19,18 @@ const ASSIGNMENT = /^(>>>|>>|<<|[-+*/%&|^])?=$/;
 const CAST = /^(int|long|short|byte|float|double|String)$/;
 const CONSTANTS: Record<string, string> = { true: "true", false: "false", null: "null", nil: "null" };
 
+const KEYWORD =
+  /^(break|case|continue|default|do|else|false|for|function|if|import|new|null|return|switch|true|var|while)$/;
+/** Ordinary names in TBEL. */
+const RESERVED_IN_JAVASCRIPT =
+  /^(catch|class|const|debugger|delete|enum|export|extends|finally|in|instanceof|super|this|throw|try|typeof|void|with)$/;
+
+/** Reads the name of a variable or function, and gives the one that it has in JavaScript. */
+export function identifier(tokens: Tokens): string {
+  if (KEYWORD.test(tokens.peek().text)) throw tokens.unexpected("a name");
+  return tokens.name().replace(RESERVED_IN_JAVASCRIPT, (name) => `$$${name}`);
+}
+
 /** JavaScript for a value, and what is needed to assign to it. `$$` holds the guest's operators. */
 interface Code {
   js: string;
@@ -141,11 +153,11 @@ export class ExpressionTranslator {
       tokens.expect(")");
       return { js };
     }
-    if (kind !== "name") throw tokens.unexpected("a value");
-    tokens.next();
     const constant = getKey(CONSTANTS, text);
-    if (constant) return { js: constant };
-    return tokens.accept("(") ? { js: `${text}(${this.items(")")})` } : { js: text, variable: text };
+    if (constant) return (tokens.next(), { js: constant });
+    if (kind !== "name" || KEYWORD.test(text)) throw tokens.unexpected("a value");
+    const name = identifier(tokens);
+    return tokens.accept("(") ? { js: `${name}(${this.items(")")})` } : { js: name, variable: name };
   }
 
   /** Either kind of bracket holds a list or a map. */

@@ -1,6 +1,15 @@
+import { runInThisContext, Script } from "node:vm";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { GatewayError } from "../../../core/errors.js";
+import {
+  check,
+  checkAsync,
+  damaged,
+  outcomeOf,
+  sentences,
+  stretched,
+} from "../../../test/support/property.js";
 import { JsonText, Sandbox } from "../sandbox.js";
 import { translateTbel } from "./translate.js";
 
@@ -103,6 +112,7 @@ test.each([
     `c = '{"latitude":0,"longitude":0,"radius":112,"radiusUnit":"KILOMETER"}'; [isInsideCircle(1, 0, c), isInsideCircle(1, 1, c)]`,
     [true, false],
   ],
+  ["def delete(in) { in + 1 } var class = 1; foreach (enum : [2]) export = delete(class + enum); export", 4],
   ["{msg: msg.nested, n: metadata.limit}", { msg: { x: 1 }, n: "10" }],
 ])("%s", async (source, expected) => {
   expect((await compile(source)).call([msg, { limit: "10" }])).toEqual(expected);
@@ -119,22 +129,144 @@ test.each([
   ["parseBytesToInt([1], 0, 2)", /do not fit/],
   ["new java.io.File('x')", /class File is not available/],
   ["a = 1;\nb = (2", /line 2, column 7/],
+  ["a = 1; var if = 2", /column 12: expected a name, found "if"/],
+  ["for (; var a = 1;) {}", /column 8: expected a value, found "var"/],
   ["(".repeat(5000), /nested too deeply/],
 ])("fault %# is named", async (source, cause) => {
   await expect(async () => (await compile(source)).call([msg])).rejects.toThrow(cause);
 });
 
-test("any run of tokens is translated or refused clearly", () => {
-  const words =
-    "a 1 'x' ( ) [ ] { } , ; : ? . .? = + ++ if else foreach def new var switch case return".split(" ");
-  const property = fc.property(fc.array(fc.constantFrom(...words)), (tokens) => {
-    let outcome;
-    try {
-      outcome = translateTbel(tokens.join(" "));
-    } catch (error) {
-      outcome = error;
-    }
-    expect(typeof outcome === "string" || outcome instanceof GatewayError).toBe(true);
+test("a script that is JavaScript too gives what JavaScript gives", async () => {
+  const start =
+    "var a = 2, b = 3, l = [0, 1]; function f(x) { return x * 2 - a; } <statement> <statement> return [a, b, l];";
+  const programs = sentences(start, {
+    statement: [
+      "a++;",
+      "<place> = (<int>) % 7;",
+      "<place> -= <digit>;",
+      "if (<bool>) <statement>",
+      "if (<bool>) { <statement> } else <statement>",
+      "for (var i = 0; i < 3; i++) { if (<bool>) continue; b += i; }",
+      "switch (<int>) { case 1: <statement> case 2: <statement> break; default: <statement> }",
+      "do { <statement> <statement> } while (false);",
+    ],
+    place: ["a", "b", "l[1]"],
+    int: [
+      "1",
+      "<digit>",
+      "<place>",
+      "<int> <sign> <int>",
+      "<int> <sign> <int>",
+      "<int> * <digit>",
+      "- <int>",
+      "~<place>",
+      "f(<int>)",
+      "(<place>++)",
+      "(--<place>)",
+      "(<int> <bitwise> <int> <bitwise> <int>)",
+      "(<int> >> 1)",
+      "(<bool> ? <int> : <int>)",
+    ],
+    sign: ["+", "-"],
+    bitwise: ["&", "|", "^"],
+    digit: ["0", "2", "3"],
+    bool: ["true", "<int> <comparison> <int>", "<bool> && <bool>", "<bool> || <bool>", "!(<bool>)"],
+    comparison: ["==", "!=", "<", "<=", ">", ">="],
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  const property = fc.asyncProperty(programs, async (source) => {
+    const expected = JSON.stringify(runInThisContext(`(() => { ${source} })()`));
+    expect((await compile(source)).callForJson([])).toBe(expected);
+  });
+  await checkAsync(property, 3);
+});
+
+const scripts = sentences("<statement>\n<statement>", {
+  statement: [
+    "a;",
+    "<value>;",
+    "<value>\n",
+    "<type> <name> = <value>, <name>;",
+    "<place> <assign> <value>;",
+    "if (<value>) <body>",
+    "if (<value>) <body> else <body>",
+    "until (<value>) { <statement> break }",
+    "do <body> while (<value>);",
+    "for (<clause>; <clause>; <clause>) <body>",
+    "foreach (<name> : <value>) <body>",
+    "switch (<value>) { case <value>: <statement> default: <statement> }",
+    "def f(<name>) <body>",
+    "return <value>;",
+  ],
+  body: ["{}", "{ <statement> <statement> }", "<statement>"],
+  clause: ["", "<value>", "<type> <name> = <value>"],
+  type: ["var", "int", "byte[]", "String"],
+  name: ["a", "a", "b", "msg", "é", "$", "<reserved>"],
+  reserved: "let class delete enum export in this typeof void with yield await arguments true if".split(" "),
+  place: ["a", "<name>", "<name>.<name>", "<name>[<value>]"],
+  assign: ["=", "+=", ">>>="],
+  value: [
+    "1",
+    "<literal>",
+    "<place>",
+    "<value> <operator> <value>",
+    "<prefix> <value>",
+    "<place>++",
+    "(<value>)",
+    "<value> ? <value> : <value>",
+    "[<value>, <value>]",
+    "{<name>: <value>}",
+    "<name>(<value>)",
+    "(<value>).?<name>(<value>)",
+    "<value> is Map",
+    "new byte[<value>]",
+    "new int[] {<value>}",
+  ],
+  literal: [
+    "0",
+    "0xFFL",
+    "017",
+    "1e999",
+    ".5f",
+    "99999999999999999999",
+    "null",
+    "[:]",
+    "'\\u0000;\\x011;'",
+    '"a\nb\u2028"',
+  ],
+  operator: "+ - ** % == ~= < contains and || & >>>".split(" "),
+  prefix: ["!", "-", "~", "isdef", "(int)"],
+});
+const pieces = fc.constantFrom(
+  ..."()[]{},;:?.='\"\\ \n\0".split(""),
+  "/*",
+  "//",
+  "$$",
+  "++",
+  " else ",
+  " new ",
+  " var ",
+);
+/** What the translator leaves to the engine, which names it just as well. */
+const LEFT_TO_THE_ENGINE = /Illegal (break|continue)|already been declared|More than one default/;
+
+test("any script, damaged or not, is refused or becomes JavaScript of no more lines", () => {
+  const property = fc.property(fc.oneof(scripts, damaged(scripts, pieces)), (source) => {
+    const js = outcomeOf(() => translateTbel(source));
+    if (js instanceof GatewayError) return;
+    expect(js.split("\n").length).toBeLessThanOrEqual(source.split("\n").length);
+    try {
+      new Script(`(function () {${js}})`);
+    } catch (error) {
+      expect(error.message, js).toMatch(LEFT_TO_THE_ENGINE);
+    }
+  });
+  check(property, 300);
+});
+
+test("a long script of one repeated piece is refused, or grows only in proportion", () => {
+  const property = fc.property(stretched(scripts, 100_000), (source) => {
+    const js = outcomeOf(() => translateTbel(source));
+    return js instanceof GatewayError || js.length < 50 * source.length;
+  });
+  check(property, 2);
 });

@@ -1,5 +1,5 @@
 import { Tokens } from "../../../core/expr/tokens.js";
-import { ExpressionTranslator, TBEL_LEXICON } from "./expressions.js";
+import { ExpressionTranslator, identifier, TBEL_LEXICON } from "./expressions.js";
 
 const DECLARATION = /^(var|let|const|int|long|short|byte|char|float|double|boolean|[A-Z]\w*)$/;
 const WORD_OPERATOR = /^(and|or|contains|instanceof|is)$/;
@@ -97,13 +97,13 @@ class StatementTranslator {
     return true;
   }
 
-  private simple(): string {
+  private simple(mayDeclare = true): string {
     const { tokens } = this;
-    const isDeclaration = this.acceptDeclaration();
+    const isDeclaration = mayDeclare && this.acceptDeclaration();
     const parts: string[] = [];
     do {
       if (isDeclaration) {
-        const name = tokens.name();
+        const name = identifier(tokens);
         this.scope.add(name);
         parts.push(`${name} = $$r = ${tokens.accept("=") ? this.expressions.expression() : "null"}`);
       } else parts.push(`$$r = ${this.expressions.expression()}`);
@@ -122,14 +122,14 @@ class StatementTranslator {
     tokens.expect("(");
     if (tokens.is(":", 1) || tokens.is(":", 2)) {
       this.acceptDeclaration();
-      const name = tokens.name();
+      const name = identifier(tokens);
       tokens.expect(":");
       const items = this.expressions.expression();
       tokens.expect(")");
       return `for (var ${name} of $$.iterate(${items})) ${this.body()}`;
     }
-    const clauses = [";", ";", ")"].map((end) => {
-      const js = tokens.is(end) ? "" : this.simple();
+    const clauses = [";", ";", ")"].map((end, i) => {
+      const js = tokens.is(end) ? "" : this.simple(i === 0);
       tokens.expect(end);
       return js;
     });
@@ -152,9 +152,9 @@ class StatementTranslator {
 
   private functionDefinition(): string {
     const { tokens, scope: outer } = this;
-    const name = tokens.name();
+    const name = identifier(tokens);
     tokens.expect("(");
-    const parameters = tokens.list(")", () => tokens.name());
+    const parameters = tokens.list(")", () => identifier(tokens));
     const index = this.scopes.push((this.scope = new Set())) - 1;
     const body = this.body();
     this.scope = outer;
