@@ -1,3 +1,4 @@
+import type { Writable } from "node:stream";
 import type { WebSocket } from "ws";
 
 export const CLOSE = { goingAway: 1001, badData: 1007, policy: 1008, serverError: 1011 } as const;
@@ -14,6 +15,8 @@ export class Outlet {
 
   constructor(
     private readonly socket: WebSocket,
+    /** What is under `socket`. */
+    private readonly stream: Writable,
     private readonly onTooSlow: () => void,
   ) {}
 
@@ -37,11 +40,17 @@ export class Outlet {
   }
 
   private write(text: string): void {
-    const { socket } = this;
+    const { socket, stream } = this;
     if (socket.readyState !== socket.OPEN) return;
     // A burst that the network takes at once is no sign of a slow client.
-    const isBehind = socket.bufferedAmount > 0 && this.unwritten >= MOST_QUEUED_FRAMES;
+    const isBehind =
+      !stream.writableCorked && socket.bufferedAmount > 0 && this.unwritten >= MOST_QUEUED_FRAMES;
     if (isBehind || socket.bufferedAmount > MOST_QUEUED_BYTES) return this.onTooSlow();
+    // The frames of one commit leave in one system call.
+    if (socket.bufferedAmount === 0) {
+      stream.cork();
+      process.nextTick(() => stream.uncork());
+    }
     this.unwritten++;
     socket.send(text, () => this.unwritten--);
   }

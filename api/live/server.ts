@@ -23,7 +23,7 @@ export function liveServer(services: Services): { accept: UpgradeHandler; close(
   return {
     accept: acceptWebSockets({ maxPayload: FRAME_BYTES }, (socket, request) => {
       const query = new URLSearchParams(request.url?.split("?")[1]);
-      const session = new Session(services, socket, query.get("token"));
+      const session = new Session(services, socket, request.socket, query.get("token"));
       sessions.add(session);
       socket.once("close", () => sessions.delete(session));
     }),

@@ -1,3 +1,4 @@
+import type { Writable } from "node:stream";
 import type { WebSocket } from "ws";
 import { codeOf } from "../../core/errors.js";
 import { describeError } from "../../platform/http/errors.js";
@@ -32,9 +33,10 @@ export class Session {
   constructor(
     private readonly services: Services,
     readonly socket: WebSocket,
+    stream: Writable,
     token: string | null,
   ) {
-    this.outlet = new Outlet(socket, () => this.close(CLOSE.policy, "The client reads too slowly."));
+    this.outlet = new Outlet(socket, stream, () => this.close(CLOSE.policy, "The client reads too slowly."));
     this.heart = setInterval(() => this.beat(), services.settings.livePingMs);
     socket
       .on("message", (data: Buffer) => void this.enqueue(() => this.receive(data.toString())))

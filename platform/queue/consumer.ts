@@ -20,7 +20,11 @@ export interface Work {
  */
 export type WorkHandler = (work: Work, transaction: Connection) => Promise<() => void>;
 
-const BYTES_PER_PARTITION = 128 * 1024;
+/** Of each partition, in one batch. */
+const LEAST_READ_BYTES = 128 * 1024;
+const MOST_READ_BYTES = 640 * 1024;
+const READ_BYTES_PER_SENDER = 1024;
+const LONGEST_LINGER_MS = 20;
 const REBALANCE_MS = 1000;
 const POLL_MS = 250;
 const RETRY_MS = 500;
@@ -32,6 +36,7 @@ export class QueueConsumer {
   private readonly unsubscribe: () => void;
   private readonly finished: Promise<void>;
   private stopAt = Infinity;
+  private readBytes = LEAST_READ_BYTES;
 
   constructor(
     private readonly parts: { queue: Queue; database: Database; bus: Bus; log: Logger },
@@ -94,7 +99,7 @@ export class QueueConsumer {
   private async processNext(lease: Lease): Promise<number | undefined> {
     const { partitions, connection } = lease;
     const [entries, raised] = await Promise.all([
-      this.parts.queue.read(partitions, BYTES_PER_PARTITION),
+      this.parts.queue.read(partitions, this.readBytes),
       readInbox(connection, partitions),
     ]);
     if (entries.length + raised.length === 0) return undefined;
@@ -108,6 +113,7 @@ export class QueueConsumer {
         for (const message of lease.positions.get(partition)!.advance(batch, now))
           work.deliveries.push({ message });
     }
+    this.readBytes = readBytesAfter(work, partitions.length);
     const afterCommit = await connection.transaction(async (transaction) => {
       await lease.savePositions([...new Set(entries.map(({ partition }) => partition))]);
       await removeFromInbox(
@@ -122,8 +128,20 @@ export class QueueConsumer {
   }
 }
 
+/**
+ * A device's latest values cost more than several of its messages, and are written once a batch. So
+ * the backlog of a large fleet goes in larger batches, and that of a small one in less memory.
+ */
+function readBytesAfter({ deliveries }: Work, partitions: number): number {
+  const senders = new Set(deliveries.map(({ message }) => message.originator.id)).size;
+  return Math.min(
+    MOST_READ_BYTES,
+    Math.max(LEAST_READ_BYTES, Math.round((senders * READ_BYTES_PER_SENDER) / partitions)),
+  );
+}
+
 /** A transaction costs about the same whatever it holds, so under load it pays to let the next one fill. */
 async function linger(count: number, tookMs: number): Promise<void> {
-  const pauseMs = Math.min(40, count / 4) - tookMs;
+  const pauseMs = Math.min(LONGEST_LINGER_MS, count / 4) - tookMs;
   if (pauseMs >= 1) await sleep(pauseMs);
 }

@@ -59,8 +59,10 @@ export class JournalQueue implements Queue {
   }
 
   async remove(entries: StoredEntry[]): Promise<void> {
+    // No need to wait for the disk: an entry that a crash brings back is seen for a copy.
     await this.database.query(
-      "DELETE FROM queue_journal WHERE (partition, id) IN (SELECT * FROM unnest($1::smallint[], $2::bigint[]))",
+      `DELETE FROM queue_journal WHERE (partition, id) IN (SELECT * FROM unnest($1::smallint[], $2::bigint[]))
+         AND (SELECT set_config('synchronous_commit', 'off', true)) = 'off'`,
       [entries.map(({ partition }) => partition), entries.map(({ ref }) => ref)],
     );
   }

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { type Deferred, deferred, Wakeup, withDeadline } from "../../core/async.js";
 import { GatewayError } from "../../core/errors.js";
 import { randomToken } from "../../core/random.js";
@@ -13,6 +13,8 @@ const BATCH_BYTES = 256 * 1024;
 /** Memory per partition for messages that the queue has not taken yet, before senders must wait. */
 const LANE_BYTES = 2 * 1024 * 1024;
 const RETRY_MS = 200;
+/** An entry costs as much as many messages, here and in the worker, so a busy process lets them fill. */
+const LEAST_MS_PER_ENTRY = 0.8;
 
 interface PendingBatch {
   builder: BatchBuilder;
@@ -121,6 +123,8 @@ export class QueueWriter {
       const now = performance.now();
       const due = waiting.filter((lane) => lane.retryAt <= now);
       await (due.length > 0 ? this.write(due) : this.wakeup.sleep(RETRY_MS));
+      const pauseMs = now + due.length * LEAST_MS_PER_ENTRY - performance.now();
+      if (pauseMs >= 1) await sleep(pauseMs);
     }
     this.writing = undefined;
   }

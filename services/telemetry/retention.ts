@@ -1,4 +1,4 @@
-import type { Sql } from "../../platform/postgres/database.js";
+import { bareArray, type Sql } from "../../platform/postgres/database.js";
 
 export const NEVER = Number.MAX_SAFE_INTEGER;
 
@@ -39,11 +39,12 @@ export interface Destination {
 /** Those of `ids` that still exist. They, and the open slot, stay until the transaction ends. */
 export function holdDestinations(transaction: Sql, ids: string[]): Promise<Destination[]> {
   return transaction.query<Destination>(
-    `SELECT entity.id, (SELECT telemetry_open_slot()) AS slot, coalesce(
-       (SELECT (profile.details #>> '{profileData,configuration,retentionDays}')::float8
-        FROM device JOIN device_profile profile ON profile.id = device.profile_id WHERE device.id = entity.id),
-       (SELECT days FROM tenant_retention WHERE tenant_id = entity.tenant_id), 0) AS "retentionDays"
-     FROM entity WHERE id = ANY($1) FOR KEY SHARE`,
-    [ids],
+    `SELECT entity.id, (SELECT telemetry_open_slot()) AS slot,
+       coalesce((profile.details #>> '{profileData,configuration,retentionDays}')::float8, days, 0) AS "retentionDays"
+     FROM entity LEFT JOIN device ON device.id = entity.id AND device.id = ANY($1)
+       LEFT JOIN device_profile profile ON profile.id = device.profile_id
+       LEFT JOIN tenant_retention retention ON retention.tenant_id = entity.tenant_id
+     WHERE entity.id = ANY($1) FOR KEY SHARE OF entity`,
+    [bareArray(ids)],
   );
 }

@@ -288,7 +288,7 @@ test("a live socket may be 1,000 frames behind", () => {
     send: (text) => (stalled.bufferedAmount += text.length),
   };
   const onTooSlow = vi.fn();
-  const outlet = new Outlet(stalled, onTooSlow);
+  const outlet = new Outlet(stalled, { cork() {}, uncork() {} }, onTooSlow);
   for (const _ of numbers(1000)) outlet.send({});
   expect(onTooSlow).not.toHaveBeenCalled();
   for (const _ of numbers(9000)) outlet.send({});
