@@ -30,6 +30,7 @@ export function installDecoders(): void {
  */
 export function createEntry(json: GuestJson): (plan: string, ...args: unknown[]) => string {
   const { parse, parseMarked, stringify, forget } = json;
+  const { isArray } = Array;
   // oxlint-disable-next-line no-eval -- this is QuickJS's eval, inside the sandbox
   const evaluate = globalThis.eval;
   let script: (...args: unknown[]) => unknown;
@@ -46,18 +47,14 @@ export function createEntry(json: GuestJson): (plan: string, ...args: unknown[])
     }
   }
 
-  /** Two lines for each message, so that the host need not parse the data. */
-  function messageLines(result: unknown): string {
-    let lines = "";
-    for (const item of Array.isArray(result) ? result : [result]) {
-      if (typeof item !== "object" || item === null || Array.isArray(item)) {
-        throw new TypeError("it must return an object such as {msg, metadata, msgType}");
-      }
-      const { msg, metadata, msgType, dataType } = item as Record<string, unknown>;
-      const isBare = metadata === undefined && msgType === undefined && dataType === undefined;
-      lines += `${isBare ? "{}" : stringify({ metadata, msgType, dataType })}\n${stringify(msg) ?? ""}\n`;
+  /** Two lines, so that the host need not parse the data. */
+  function messageLines(item: unknown): string {
+    if (typeof item !== "object" || item === null || isArray(item)) {
+      throw new TypeError("it must return an object such as {msg, metadata, msgType}");
     }
-    return lines;
+    const { msg, metadata, msgType, dataType } = item as Record<string, unknown>;
+    const isBare = metadata === undefined && msgType === undefined && dataType === undefined;
+    return (isBare ? "" : stringify({ metadata, msgType, dataType })) + "\n" + (stringify(msg) ?? "") + "\n";
   }
 
   function describe(error: unknown): string {
@@ -76,7 +73,7 @@ export function createEntry(json: GuestJson): (plan: string, ...args: unknown[])
         return "";
       }
       const result = script(...args);
-      if (plan[0] === "M") return messageLines(result);
+      if (plan[0] === "M") return isArray(result) ? result.map(messageLines).join("") : messageLines(result);
       if (typeof result === "boolean") return result ? "true" : "false";
       if (result instanceof Promise) throw new TypeError("it must return a value, not a promise");
       return stringify(result) ?? "";

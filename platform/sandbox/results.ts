@@ -31,7 +31,7 @@ export function readMessages(reply: string): ReturnedMessage[] {
   const lines = reply.split("\n");
   const messages: ReturnedMessage[] = [];
   for (let i = 0; i + 1 < lines.length; i += 2) {
-    const { metadata, msgType, dataType } = parseJson(lines[i]!) as JsonObject;
+    const { metadata, msgType, dataType } = (lines[i] ? parseJson(lines[i]!) : {}) as JsonObject;
     messages.push({
       json: storableJson(lines[i + 1]!) || undefined,
       metadata: metadata == null ? undefined : toMetadata(metadata),

@@ -44,6 +44,7 @@ export class Script {
   /** Arguments are JSON values, `JsonText` or bytes. */
   call(args: readonly unknown[]): JsonValue | undefined {
     const reply = this.run("V", args);
+    if (reply === "true" || reply === "false") return reply === "true";
     return reply === "" ? undefined : parseJson(reply);
   }
 

@@ -22,6 +22,7 @@ export const jsTransform = defineNode({
       const results = script.callForMessages(messageArguments(message));
       if (results.length === 0) throw invalid("The script returned an empty array.");
       const messages = results.map((result) => withReturned(message, result, config.numberArraysAreBytes));
+      if (messages.length === 1) return succeed(messages[0]!);
       return messages.map((part, at) => succeed(at === 0 ? part : part.withNewId()));
     };
   },
