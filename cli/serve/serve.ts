@@ -2,6 +2,7 @@ import { deferred } from "../../core/async.js";
 import type { Settings } from "../../core/settings.js";
 import { readCertificates } from "../../platform/certificates.js";
 import { Health } from "../../platform/health.js";
+import { trimHeapWhenQuiet } from "../../platform/heap.js";
 import { createLogger, type Logger } from "../../platform/log.js";
 import { dataFolderOf } from "../local-server.js";
 import { checkPorts } from "./listeners.js";
@@ -31,6 +32,7 @@ export async function serve(settings: Settings): Promise<void> {
     const platform = await startPlatform(server, stop.resolve);
     const { services, ports } = await startRoles(server, platform);
     await welcome(services, server.folder, ports);
+    server.teardown.add(trimHeapWhenQuiet());
     server.health.phase = "running";
     log.info({ role: settings.role, ports }, "ready");
 
