@@ -24,7 +24,7 @@ export class Senders {
   private unacknowledged = 0;
   private inFlight = 0;
   /** How many messages each is to have sent. */
-  goal = 0;
+  private goal = 0;
 
   private constructor() {
     // Closing the connections at the end fails them too.
@@ -56,15 +56,11 @@ export class Senders {
 
   /** Sends as fast as the server acknowledges, until each has `goal` messages acknowledged. */
   async sendUpTo(goal: number, inFlight: number): Promise<void> {
-    [this.finished, this.inFlight] = [deferred(), inFlight];
-    this.aimAt(goal);
+    this.unacknowledged = (goal - this.goal) * this.all.length;
+    [this.finished, this.goal, this.inFlight] = [deferred(), goal, inFlight];
+    for (const sender of this.all) this.acknowledge(sender, 0);
     const outcome = Promise.race([this.finished.promise, this.failure.promise]);
     await withDeadline(outcome, SEND_TIMEOUT_MS, () => new Error("The server stopped acknowledging."));
-  }
-
-  /** Ends `sendUpTo` early, once all have caught up with the one that is furthest. */
-  finishSoon(): void {
-    this.aimAt(this.all.reduce((most, { sent }) => Math.max(most, sent), 0));
   }
 
   /** Sends the next message of one device, whatever is still unacknowledged. */
@@ -75,12 +71,6 @@ export class Senders {
 
   close(): void {
     for (const { line } of this.all.splice(0)) line.close();
-  }
-
-  private aimAt(goal: number): void {
-    this.goal = goal;
-    this.unacknowledged = this.all.reduce((sum, { acknowledged }) => sum + goal - acknowledged, 0);
-    for (const sender of this.all) this.acknowledge(sender, 0);
   }
 
   private acknowledge(sender: Sender, count: number): void {

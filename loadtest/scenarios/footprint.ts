@@ -8,7 +8,7 @@ import { connectTo } from "./rate.js";
 
 const CONNECTIONS = 10_000;
 /** Idle database connections close after 10 s, and V8 gives memory back after about twice that. */
-const SETTLE_SECONDS = 30;
+const SETTLE_SECONDS = 25;
 
 export const footprint: Scenario = {
   title: "Starting and idling, embedded",

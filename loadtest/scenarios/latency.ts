@@ -12,10 +12,10 @@ import { connectTo } from "./rate.js";
 
 const LIVE_DEVICES = 200;
 const LIVE_PER_SECOND = 5000;
-const LIVE_SECONDS = 10;
-const RPC_CALLS = 400;
+const LIVE_SECONDS = 24;
+const RPC_CALLS = 800;
 /** Of the samples; it is left out. */
-const WARM_UP_SHARE = 0.25;
+const WARM_UP_SHARE = 0.5;
 
 type Sample = (scratch: Scratch, tidegate: Tidegate, plan: Plan) => Promise<number[]>;
 

@@ -10,7 +10,7 @@ export interface Load {
   connections: number;
   inFlight: number;
   messages: number;
-  /** Ends the load before `messages` have been sent. */
+  /** Repeats the burst for this long, each time once the last is stored, so that no backlog is left over. */
   seconds?: number;
   over?: [Listener, Protocol];
 }
@@ -20,6 +20,8 @@ export interface Round extends Usage {
 }
 
 const MOST_WARM_UP = 50_000;
+/** Bounds a load that goes by the clock. */
+const MOST_PER_SECOND = 250_000;
 
 export function connectTo(
   scratch: Scratch,
@@ -37,20 +39,24 @@ export function connectTo(
 
 /** The clock runs from the first message after the warm-up until the last can be read back. */
 export async function runLoad(scratch: Scratch, target: Target, load: Load): Promise<Round> {
-  const { connections, inFlight, messages, seconds } = load;
+  const { connections, inFlight, messages, seconds = 0 } = load;
   const warmUp = Math.ceil(Math.min(messages / 5, MOST_WARM_UP) / connections);
-  const most = warmUp + Math.ceil(messages / connections);
+  const burst = Math.ceil(messages / connections);
+  const most = warmUp + burst + Math.ceil((seconds * MOST_PER_SECOND) / connections);
   const senders = await connectTo(scratch, target, most, load.over);
-  const store = async (count: number): Promise<void> => {
-    await senders.sendUpTo(count, inFlight);
-    await target.ledger?.untilReadable(senders.goal);
+  let count = 0;
+  const store = async (more: number): Promise<void> => {
+    await senders.sendUpTo((count += more), inFlight);
+    await target.ledger?.untilReadable(count);
   };
   await store(warmUp);
-  const timer = seconds === undefined ? undefined : setTimeout(() => senders.finishSoon(), seconds * 1000);
-  const usage = await usageDuring(target.pids, () => store(most)).finally(() => clearTimeout(timer));
-  senders.close();
-  await target.ledger?.verify(senders.goal);
-  return { ...usage, messages: (senders.goal - warmUp) * connections };
+  const endAt = performance.now() + seconds * 1000;
+  const usage = await usageDuring(target.pids, async () => {
+    do await store(burst);
+    while (performance.now() < endAt && count + burst <= most);
+  });
+  await target.ledger?.verify(count);
+  return { ...usage, messages: (count - warmUp) * connections };
 }
 
 export const emptyRate = (server: string): Rate => ({

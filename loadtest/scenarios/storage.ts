@@ -14,6 +14,7 @@ const UPLOADS_EACH = 400;
 const FIRST_TS = 1_700_000_000_000;
 const RAW_POINTS = 1000;
 const AVERAGES = 700;
+const WARM_UP_ROUNDS = 4;
 /** What two runs of the same read differ by on a shared machine. */
 const NOISE = 1.2;
 
@@ -66,8 +67,7 @@ async function timeReads(
   const spanMs = uploads * READINGS_AT_ONCE * 1000;
   const time = async (count: number, expected: number, queryOf: () => object): Promise<number[]> => {
     const medians: number[] = [];
-    // Round 0 warms up.
-    for (let round = 0; round <= rounds; round++) {
+    for (let round = 1 - WARM_UP_ROUNDS; round <= rounds; round++) {
       const times: number[] = [];
       for (let read = 0; read < count; read++) {
         const device: Device = devices[read % devices.length]!;

@@ -6,8 +6,6 @@ import { TIDEGATES } from "../servers/tidegate.js";
 import { addRound, emptyRate, type Load, runLoad, sharesOf } from "./rate.js";
 
 const SECONDS = 180;
-/** More than any of the servers takes, so that the clock ends the load. */
-const MOST_PER_SECOND = 250_000;
 /** A round starts at 128 MiB. While rounds keep up, one slot is being compacted and the other is under that. */
 const MOST_UNCOMPACTED_MB = 400;
 const UNCOMPACTED_BYTES =
@@ -26,7 +24,7 @@ export const sustained: Scenario = {
     const loadFor = (seconds: number): Load => ({
       ...plan.burst,
       seconds,
-      messages: seconds * MOST_PER_SECOND,
+      messages: plan.sized(plan.burst.messages),
     });
     const baseline = emptyRate(MOSQUITTO);
     const rates = [baseline];

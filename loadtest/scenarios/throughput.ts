@@ -43,7 +43,7 @@ export const connections = comparison(
   "MQTT QoS 1, many connections, 1 in flight",
   { [MOSQUITTO]: startMosquitto, ...TIDEGATES },
   { [MOSQUITTO]: 0.4 },
-  (plan) => ({ connections: plan.sized(10_000), inFlight: 1, messages: plan.sized(150_000) }),
+  (plan) => ({ connections: plan.sized(10_000), inFlight: 1, messages: plan.sized(300_000) }),
 );
 
 export const scripts = comparison(

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { RestClient } from "../../cli/client.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { waitFor } from "../child.js";
@@ -44,17 +43,15 @@ export const timeseriesOf = ({ id }: Device): string =>
 /** Reads back as a user would: over REST. The names of `devices`, and no others, start with `prefix`. */
 export function restLedger(api: RestClient, prefix: string, devices: Device[]): Ledger {
   async function haveAll(count: number): Promise<boolean> {
+    // Counting a large fleet would be a load of its own, so one device goes first.
+    const { n } = await api.get<{ n: { value: string }[] }>(timeseriesOf(devices.at(-1)!), { keys: "n" });
+    if (n[0]?.value !== String(count - 1)) return false;
     const predicate = { type: "NUMERIC", operation: "EQUAL", value: { defaultValue: count - 1 } };
     const body = {
       entityFilter: { type: "entityName", entityType: "DEVICE", entityNameFilter: prefix },
       keyFilters: [{ key: { type: "TIME_SERIES", key: "n" }, predicate }],
     };
-    const askedAt = performance.now();
-    if ((await api.send<number>("POST", "/api/entitiesQuery/count", { body })) === devices.length)
-      return true;
-    // Asking must not become a load of its own.
-    await sleep(3 * (performance.now() - askedAt));
-    return false;
+    return (await api.send<number>("POST", "/api/entitiesQuery/count", { body })) === devices.length;
   }
 
   async function verifyOne(device: Device, count: number): Promise<void> {

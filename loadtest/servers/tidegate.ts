@@ -27,12 +27,11 @@ const ANY_PORTS = Object.fromEntries(
   Object.values(SETTINGS).flatMap(({ env }) => (env.endsWith("_PORT") ? [[env, "0"]] : [])),
 );
 
-/** On loopback and free ports, with no setting from the caller's environment but Node's own. */
+/** On loopback and free ports, with no setting from the environment. */
 export const launchTidegate = (env: Env, ...options: string[]): Child =>
   new Child(process.execPath, [packageFile("dist/cli/main.js"), "serve", ...options], {
     ...ANY_PORTS,
     TIDEGATE_HOST: LOOPBACK,
-    NODE_OPTIONS: process.env.LOADTEST_NODE_OPTIONS,
     ...env,
   });
 
