@@ -11,7 +11,6 @@ function npm(...args) {
 
 // What --quick leaves out, so that CI stays under 15 minutes on two cores. Run them before a release.
 const SLOWEST = [
-  "test/operations/package.test.ts",
   "test/console/chains.test.ts",
   "test/console/dashboards.test.ts",
   "test/console/dashboards-actions.test.ts",
