@@ -11,13 +11,17 @@ export function chartOf(groups: { title: string; rates: Rate[] }[]): string {
   const x = (rate: number): number => Math.round(BARS_START + (BARS_WIDTH * rate) / most);
   let y = ROW;
   const parts = [
-    `<text x="10" y="${y}">Messages a second. Blue: stored by Tidegate. Lines: the range.</text>`,
+    `<text x="10" y="${y}">Messages a second, with their range. Blue: Tidegate. Dark grey: also stores. Light grey: only acknowledges.</text>`,
   ];
   for (const { title, rates } of groups) {
     parts.push(`<text x="10" y="${(y += 1.5 * ROW)}" font-weight="bold">${title}</text>`);
     for (const { server, perSecond } of rates) {
       const [low, middle, high] = [Math.min(...perSecond), median(perSecond), Math.max(...perSecond)];
-      const colour = server.startsWith("Tidegate") ? "#2a7ab9" : "#b4bcc4";
+      const colour = server.startsWith("Tidegate")
+        ? "#2a7ab9"
+        : server.startsWith("Hand")
+          ? "#737c85"
+          : "#c3cad1";
       parts.push(
         `<text x="${BARS_START - 8}" y="${(y += ROW)}" text-anchor="end">${server}</text>`,
         `<rect x="${BARS_START}" y="${y - 13}" width="${x(middle) - BARS_START}" height="17" fill="${colour}"/>`,

@@ -1,12 +1,13 @@
-import { writeFile } from "node:fs/promises";
+import { access, constants, writeFile } from "node:fs/promises";
 import { availableParallelism, cpus } from "node:os";
-import { Command } from "commander";
+import { dirname } from "node:path";
+import { Command, Option } from "commander";
 import { RestClient } from "../cli/client.js";
-import { messageOf } from "../core/errors.js";
+import { codeOf, messageOf } from "../core/errors.js";
 import { chartOf } from "./chart.js";
 import { someOf, upTo } from "./options.js";
 import { printResults } from "./report.js";
-import { isMissed, type Plan, type Results, type Scenario } from "./results.js";
+import { type Figure, isMissed, type Plan, type Results, type Scenario } from "./results.js";
 import { footprint } from "./scenarios/footprint.js";
 import { live, rpc } from "./scenarios/latency.js";
 import { storage } from "./scenarios/storage.js";
@@ -32,7 +33,7 @@ const SCENARIOS: Record<string, Scenario> = {
 const NAMES = Object.keys(SCENARIOS);
 
 const options = new Command("npm run loadtest --")
-  .description("Measures Tidegate beside other servers under the same load. All of it takes half an hour.")
+  .description("Measures Tidegate beside other servers under the same load.")
   .option("--only <scenarios>", "only these, with commas between", someOf("scenarios", NAMES), NAMES)
   .option("--rounds <count>", "rounds for each server", upTo(20), 3)
   .option("--percent <size>", "shrinks counts and durations, for a quick look", upTo(100), 100)
@@ -40,7 +41,12 @@ const options = new Command("npm run loadtest --")
   .option("--connections <count>", "connections in a burst, one device each", upTo(15_000), 200)
   .option("--in-flight <count>", "unacknowledged messages on each of them", upTo(1000), 16)
   .option("--chart <file>", "draws the rates into this SVG file")
-  .option("--server <url>", "sends the burst to this running server instead, with TIDEGATE_API_KEY")
+  .addOption(
+    new Option(
+      "--server <url>",
+      "sends the burst to this running server instead, with TIDEGATE_API_KEY",
+    ).conflicts("only"),
+  )
   .option("--mqtt-port <port>", "that server's MQTT port", upTo(65_535), 1883)
   .parse()
   .opts<
@@ -68,22 +74,33 @@ async function chosenScenarios(): Promise<Scenario[]> {
   return [burstAt(ownServer(await RestClient.connect({ url: options.server, apiKey }), options.mqttPort))];
 }
 
+const withoutTarget = ({ what, values, unit }: Figure): Figure => ({ what, values, unit });
+
 cleanUpOnSignals();
 try {
   const scenarios = await chosenScenarios();
+  // Now, not after the run.
+  if (options.chart) await access(dirname(options.chart), constants.W_OK);
   console.log(`${cpus()[0]?.model}, ${availableParallelism()} cores, Node ${process.versions.node}`);
   if (options.percent < 100) console.log(`At ${options.percent}% of the size, so the targets do not apply.`);
   const all: (Results & { title: string })[] = [];
   for (const scenario of scenarios) {
     console.log(`\n${all.length + 1} of ${scenarios.length}: ${scenario.title}`);
-    all.push({ title: scenario.title, ...(await scenario.run(plan)) });
+    const { rates, figures } = await scenario.run(plan);
+    all.push({
+      title: scenario.title,
+      rates,
+      figures: options.percent < 100 ? figures.map(withoutTarget) : figures,
+    });
     printResults(all.at(-1)!);
   }
   const missed = all.flatMap(({ figures }) => figures).filter(isMissed);
-  console.log(`\nNo acknowledged message was missing. Targets missed: ${missed.length}.`);
+  if (options.percent === 100 && !options.server) console.log(`\nTargets missed: ${missed.length}.`);
   const groups = all.flatMap(({ title, rates }) => (rates ? [{ title, rates }] : []));
+  if (options.chart && groups.length === 0) throw new Error("These scenarios have no rates to draw.");
   if (options.chart) await writeFile(options.chart, chartOf(groups));
 } catch (error) {
-  console.error(`loadtest: ${messageOf(error)}`);
+  const hint = options.server && codeOf(error) === "ECONNREFUSED" ? ". Check --mqtt-port." : "";
+  console.error(`loadtest: ${messageOf(error)}${hint}`);
   process.exit(1);
 }

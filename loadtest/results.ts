@@ -52,6 +52,6 @@ export function isMissed({ values, atLeast = -Infinity, atMost = Infinity }: Fig
 
 /** Three significant digits: the rounds differ by more than that. */
 export const shown = (value: number): string =>
-  Number.isFinite(value) ? value.toLocaleString("en", { maximumSignificantDigits: 3 }) : "-";
+  Number.isFinite(value) ? value.toLocaleString("en", { maximumSignificantDigits: 3 }) : "not measured";
 
 export const MB = 1e6;

@@ -20,8 +20,12 @@ function cleanUp(): Promise<void> {
 }
 
 export function cleanUpOnSignals(): void {
-  for (const signal of ["SIGINT", "SIGTERM"])
-    process.on(signal, () => void cleanUp().then(() => process.exit(130)));
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(signal, () => {
+      if (signal === "SIGINT") console.error("\nCleaning up…");
+      void cleanUp().then(() => process.exit(130));
+    });
+  }
 }
 
 /** Whatever `work` starts and writes is gone afterwards. */

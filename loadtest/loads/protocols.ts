@@ -27,6 +27,9 @@ export type Dial = (address: Address, token: string, listener: Listener) => Prom
 export type Protocol = (payloads: string[]) => Dial;
 
 const PUBACK_BYTES = 4;
+const CONNACK = 0x20;
+/** Costs the server a timer, as a real device does, but needs no ping within a round. */
+const KEEP_ALIVE_SECONDS = 3600;
 const TCP_OK = "OK\n";
 
 /** Gives any run of the packets without copying. */
@@ -82,14 +85,26 @@ export const mqttTo =
         byTopic.set(topic, joined(payloads.map(encode)));
       }
       const socket = watched(connect({ ...address, noDelay: true }), listener);
-      const login = mqtt.generate({ cmd: "connect", clientId: username, username, keepalive: 0 });
-      const code = (await greeted(socket, login))[3];
+      const login = mqtt.generate({
+        cmd: "connect",
+        clientId: username,
+        username,
+        keepalive: KEEP_ALIVE_SECONDS,
+      });
+      const [type, , , code] = await greeted(socket, login);
+      if (type !== CONNACK) throw new Error(`Port ${address.port} does not speak MQTT.`);
       if (code !== 0) throw new Error(`A connection was refused with code ${code}.`);
       return lineOver(socket, byTopic.get(topic)!, PUBACK_BYTES, listener);
     };
   };
 
 export const MQTT = mqttTo(() => "v1/devices/me/telemetry");
+
+const FIRST_TS = 1_700_000_000_000;
+
+/** With the device's own time, which Tidegate has to parse where it could pass the others on as they are. */
+export const MQTT_WITH_TIMES: Protocol = (payloads) =>
+  MQTT(payloads.map((values, n) => `{"ts":${FIRST_TS + 1000 * n},"values":${values}}`));
 
 export const TCP: Protocol = (payloads) => {
   const packets = joined(payloads.map((payload) => Buffer.from(`${payload}\n`)));

@@ -7,7 +7,7 @@ const CONNECT_TIMEOUT_MS = 60_000;
 const SEND_TIMEOUT_MS = 900_000;
 
 /** Three keys, of which `n` numbers a device's messages from 0. */
-const payloadOf = (n: number): string =>
+export const payloadOf = (n: number): string =>
   `{"temperature":${(15 + ((n * 37) % 200) / 10).toFixed(1)},"humidity":${30 + (n % 50)},"n":${n}}`;
 
 interface Sender {
@@ -67,6 +67,11 @@ export class Senders {
   sendNext(device: number): void {
     const sender = this.all[device]!;
     sender.line.send(sender.sent, ++sender.sent);
+  }
+
+  /** Rejects if a connection has failed or was closed. */
+  check(): Promise<void> {
+    return Promise.race([this.failure.promise, Promise.resolve()]);
   }
 
   close(): void {

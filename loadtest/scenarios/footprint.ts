@@ -26,8 +26,9 @@ export const footprint: Scenario = {
         const settled = (): Promise<number> =>
           sleep(1000 * plan.sized(SETTLE_SECONDS)).then(() => memoryBytes(tidegate.pids));
         const alone = await settled();
-        await connectTo(scratch, { ...tidegate, tokens }, 0);
+        const senders = await connectTo(scratch, { ...tidegate, tokens }, 0);
         const kilobytes = ((await settled()) - alone) / 1000 / connections;
+        await senders.check();
         starts.push(seconds);
         idle.push(alone / MB);
         each.push(kilobytes);

@@ -89,6 +89,7 @@ const sampleLive: Sample = async (scratch, tidegate, plan) => {
   for (let next = 0; next < total; await sleep(1))
     for (; next < total && dueAt(next) <= performance.now(); next++) senders.sendNext(next % devices.length);
   await waitFor("every message to reach the subscriber", STORE_TIMEOUT_MS, () => arrivals.size === total);
+  await tidegate.ledger.verify(total / devices.length);
   return Array.from({ length: total }, (_, message) => arrivals.get(message)! - dueAt(message));
 };
 

@@ -1,4 +1,4 @@
-import { COAP, HTTP, TCP } from "../loads/protocols.js";
+import { COAP, HTTP, MQTT_WITH_TIMES, TCP } from "../loads/protocols.js";
 import type { Plan, Scenario } from "../results.js";
 import { MOSQUITTO, startBare, startHandBuilt, startMosquitto } from "../servers/baselines.js";
 import type { StartTarget } from "../servers/target.js";
@@ -29,15 +29,25 @@ function comparison(
 
 const burstLoad = (plan: Plan): Load => ({ ...plan.burst, messages: plan.sized(plan.burst.messages) });
 
+const startForTimes: StartTarget = async (scratch, devices) => ({
+  ...(await startEmbedded(scratch, devices)),
+  protocol: MQTT_WITH_TIMES,
+});
+
 export const burst = comparison(
   "MQTT QoS 1, a burst",
-  { [MOSQUITTO]: startMosquitto, ...TIDEGATES, [HAND_BUILT]: startHandBuilt },
+  {
+    [MOSQUITTO]: startMosquitto,
+    ...TIDEGATES,
+    "Tidegate embedded, with ts": startForTimes,
+    [HAND_BUILT]: startHandBuilt,
+  },
   { [MOSQUITTO]: 0.6, [HAND_BUILT]: 3 },
   burstLoad,
 );
 
 export const burstAt = (server: StartTarget): Scenario =>
-  comparison(burst.title, { "Your server": server }, {}, burstLoad);
+  comparison(burst.title, { "Tidegate, your server": server }, {}, burstLoad);
 
 export const connections = comparison(
   "MQTT QoS 1, many connections, 1 in flight",

@@ -9,14 +9,24 @@ export const ownServer =
   async (scratch, count) => {
     const prefix = `${DEVICE_PREFIX}${randomToken(8)}-`;
     const devices: Device[] = [];
-    for (let n = 1; n <= count; n++) {
+    const create = async (n: number): Promise<void> => {
       const token = randomToken(20);
       const { id } = await api.send<{ id: { id: string } }>("POST", "/api/device", {
         query: { accessToken: token },
         body: { name: `${prefix}${n}` },
       });
-      scratch.onEnd(() => api.send("DELETE", `/api/device/${id.id}`));
       devices.push({ id: id.id, token });
+    };
+    let [creating, isOver] = [Promise.resolve(), false];
+    // Ctrl-C may come while a device is being created.
+    scratch.onEnd(async () => {
+      isOver = true;
+      await creating.catch(() => undefined);
+      for (const { id } of devices) await api.send("DELETE", `/api/device/${id}`);
+    });
+    for (let n = 1; n <= count; n++) {
+      if (isOver) throw new Error("The run was interrupted.");
+      await (creating = create(n));
     }
     return {
       host: new URL(api.url).hostname.replace(/^\[|\]$/g, ""),

@@ -7,7 +7,7 @@ import { freePort } from "../../platform/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { Child } from "../child.js";
 import type { Scratch } from "../scratch.js";
-import { type Device, insertDevices, restLedger, verifyBySql } from "./fleet.js";
+import { type Device, insertDevices, restLedger, verifyBySql, verifyValues } from "./fleet.js";
 import { DEVICE_PREFIX, type Ledger, LOOPBACK, type Target } from "./target.js";
 
 export interface Tidegate extends Target {
@@ -35,6 +35,22 @@ export const launchTidegate = (env: Env, ...options: string[]): Child =>
     ...env,
   });
 
+function ledgerOf(
+  { api, database, devices }: Pick<Tidegate, "api" | "database" | "devices">,
+  warming: number,
+): Ledger {
+  const overRest = restLedger(api, DEVICE_PREFIX, devices);
+  return {
+    ...overRest,
+    async verify(count) {
+      await (devices.length > LARGE_FLEET
+        ? verifyBySql(database, devices.length, count)
+        : overRest.verify(count));
+      await verifyValues(api, devices[0]!, count, warming);
+    },
+  };
+}
+
 /** Called again on the same scratch, it finds what the first one stored. */
 export const startEmbedded: StartTidegate = async (scratch, count, env = {}) => {
   const dataDir = join(scratch.folder, "tidegate");
@@ -50,10 +66,7 @@ export const startEmbedded: StartTidegate = async (scratch, count, env = {}) => 
     ports: api.local?.ports ?? {},
     tokens: devices.map(({ token }) => token),
     pids: [child.pid!],
-    ledger: {
-      ...restLedger(api, DEVICE_PREFIX, devices),
-      ...(count > LARGE_FLEET && { verify: (each: number) => verifyBySql(database, count, each) }),
-    },
+    ledger: ledgerOf({ api, database, devices }, 0),
     child,
     api,
     database,
@@ -77,6 +90,8 @@ export const startOnRedis: StartTidegate = async (scratch, count, env = {}) => {
 export const EMBEDDED = "Tidegate embedded";
 export const TIDEGATES = { [EMBEDDED]: startEmbedded, "Tidegate on Redis": startOnRedis };
 
+const WARMING = 0.5;
+
 /** Every message passes both scripts. */
 const SCRIPTED_CHAIN = {
   ruleChain: { root: true },
@@ -88,7 +103,7 @@ const SCRIPTED_CHAIN = {
         id: "transform",
         type: "jsTransform",
         configuration: {
-          jsScript: "msg.temperature = msg.temperature + 0.5; return { msg, metadata, msgType };",
+          jsScript: `msg.temperature = msg.temperature + ${WARMING}; return { msg, metadata, msgType };`,
         },
       },
       { id: "save", type: "saveTimeseries" },
@@ -104,5 +119,5 @@ const SCRIPTED_CHAIN = {
 export const startWithScripts: StartTidegate = async (scratch, count) => {
   const tidegate = await startEmbedded(scratch, count);
   await tidegate.api.send("PUT", "/api/chains/scripts", { body: SCRIPTED_CHAIN });
-  return tidegate;
+  return { ...tidegate, ledger: ledgerOf(tidegate, WARMING) };
 };
