@@ -5,6 +5,7 @@ import { OutageLog } from "../../platform/log.js";
 import { columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import { RPC_PENDING } from "../downlink/topics.js";
+import { holdExisting } from "../entities/existing.js";
 import type { Platform } from "../wiring/platform.js";
 import { applyHappenings, extendActivity, findSilent, type Happening } from "./states.js";
 
@@ -136,6 +137,8 @@ export class Presence {
   private async writeHeld(transaction: Sql, ids: string[]): Promise<void> {
     if (ids.length === 0) return;
     const rows = ids.flatMap((id) => (this.held.has(id) ? [{ id, ...this.held.get(id) }] : []));
+    // The device before its rows, as a delete takes them, or the two would deadlock.
+    await holdExisting(transaction, ids);
     await transaction.query("DELETE FROM device_presence WHERE process_id = $1 AND device_id = ANY($2)", [
       this.processId,
       ids,
@@ -168,7 +171,8 @@ export class Presence {
     const count = await database.transaction(async (transaction) => {
       await transaction.query("DELETE FROM transport_process WHERE seen_at < now_ms() - $1", [DEAD_AFTER_MS]);
       const orphans = await transaction.query<{ id: string }>(
-        "DELETE FROM device_presence WHERE process_id NOT IN (SELECT id FROM transport_process) RETURNING device_id AS id",
+        `DELETE FROM device_presence WHERE process_id NOT IN (SELECT id FROM transport_process)
+           AND (SELECT true FROM entity WHERE id = device_id FOR KEY SHARE) RETURNING device_id AS id`,
       );
       const ts = Date.now();
       const happenings = new Map<string, Happening[]>(

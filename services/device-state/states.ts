@@ -79,7 +79,9 @@ export async function extendActivity(sql: Sql, activity: Map<string, number>): P
   const rows = await sql.query<EntityRef & { ts: number }>(
     `WITH extended AS (
        UPDATE device_state SET last_activity_time = greatest(last_activity_time, ts)
-       FROM unnest($1::uuid[], $2::bigint[]) seen (id, ts) WHERE device_id = id AND is_active
+       FROM unnest($1::uuid[], $2::bigint[]) seen (id, ts)
+         JOIN (SELECT id FROM entity WHERE id = ANY($1) FOR KEY SHARE) held USING (id)
+       WHERE device_id = id AND is_active
        RETURNING id, tenant_id, last_activity_time AS ts
      ), mirrored AS (
        UPDATE attribute SET value = to_json(ts), last_update_ts = ts

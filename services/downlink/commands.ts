@@ -62,7 +62,7 @@ export class Commands {
     }
     // The counter's row lock also makes a device's commands commit in the order of their ids.
     const [counter] = await transaction.query<{ requestId: number }>(
-      prepared(`INSERT INTO rpc_counter SELECT id, 1 FROM device WHERE id = $1 AND tenant_id = $2
+      prepared(`INSERT INTO rpc_counter SELECT id, 1 FROM device WHERE id = $1 AND tenant_id = $2 FOR KEY SHARE
        ON CONFLICT (device_id) DO UPDATE SET last_request_id = rpc_counter.last_request_id % 2147483647 + 1
        RETURNING last_request_id AS "requestId"`),
       [device.id, device.tenantId],
