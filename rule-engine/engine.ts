@@ -8,6 +8,7 @@ import { ChainRegistry } from "./load/registry.js";
 import { describeNodeTypes, reviewChain } from "./load/review.js";
 import { AlarmRuleLookup } from "./profile-alarms/lookup.js";
 import { countingHook, type Hook, TRACING_HOOK } from "./run/hooks.js";
+import { deadLetterCount } from "./store/database-store.js";
 import { RuleWorker } from "./worker.js";
 
 export interface Rules {
@@ -19,10 +20,11 @@ export interface Rules {
 export async function loadRules(services: Services): Promise<Rules> {
   const { settings, log, metrics } = services;
   const { nodeTypes, hooks } = await loadExtensions(settings.ruleModules);
+  const paused = metrics.counter("scripts_paused", "Times that a script was paused for timing out.");
   const sandbox = new Sandbox({
     timeoutMs: settings.scriptTimeoutMs,
     onPaused({ name, pauseMs }) {
-      metrics.counter("scripts_paused", "Times that a script was paused for timing out.").value++;
+      paused.value++;
       log.warn(
         { script: name, pauseMs },
         "a script keeps timing out and is paused; its messages leave on Failure",
@@ -38,6 +40,8 @@ export async function loadRules(services: Services): Promise<Rules> {
 }
 
 export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWorker> {
+  // At 0 from the start, or an alert would miss the first.
+  deadLetterCount(workshop.services.metrics);
   const builtIn = await compileChain({ tenantId: NULL_UUID, definition: DEFAULT_ROOT_CHAIN }, {}, workshop);
   return new RuleWorker(
     workshop.services,

@@ -13,6 +13,7 @@ import { QueueWriter } from "../../platform/queue/writer.js";
 import { pingRedis } from "../../platform/redis.js";
 import type { Platform } from "../../services/wiring/platform.js";
 import { packageFile } from "../package.js";
+import { noteKey } from "./secret-key.js";
 import type { Teardown } from "./teardown.js";
 
 /** What exists before anything is started. */
@@ -39,6 +40,7 @@ export async function startPlatform(
   teardown.add(() => lock.release());
   await lock.acquire(onFatal);
   await migrate(database, packageFile("migrations"), log);
+  await noteKey(database, secretKey, log);
 
   const messaging = await openMessaging({ settings, database, lock, log });
   teardown.add(() => messaging.close());

@@ -59,6 +59,8 @@ export async function welcome(services: Services, folder: DataFolder, ports: Por
       ],
     );
     sections.push(sampleCommands({ url, host, mqttPort: ports.mqtt, token: first.token }));
+    if (settings.role === "api")
+      sections.push("Without a proxy in front, use a transport's address for that.");
     if (apiKey) {
       const latest = `${url}/api/plugins/telemetry/DEVICE/${first.deviceId}/values/timeseries`;
       sections.push(`Read it back:\n  curl -H 'X-Authorization: ApiKey ${apiKey}' '${latest}'`);

@@ -8,7 +8,7 @@ import {
 import type { Socket } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { codeOf, GatewayError } from "../../core/errors.js";
-import type { Settings } from "../../core/settings.js";
+import { plays, type Settings } from "../../core/settings.js";
 import { TCP_KEEP_ALIVE } from "../listen.js";
 import type { Logger } from "../log.js";
 import { describeError, errorBody } from "./errors.js";
@@ -94,9 +94,11 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
   });
   app.setErrorHandler(sendError);
   app.setNotFoundHandler((request, reply) => {
+    const isElsewhere = request.url.startsWith("/api/v1/") && !plays(settings, "transport");
+    const hint = isElsewhere ? " The device API is served by the transport role." : "";
     reply
       .code(404)
-      .send(errorBody(404, 32, `There is no route ${request.method} ${request.url.split("?")[0]}.`));
+      .send(errorBody(404, 32, `There is no route ${request.method} ${request.url.split("?")[0]}.${hint}`));
   });
   return app;
 }

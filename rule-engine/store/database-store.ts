@@ -1,4 +1,5 @@
 import type { EntityRef } from "../../core/entity.js";
+import type { Metrics, Tally } from "../../platform/metrics.js";
 import type { Connection } from "../../platform/postgres/database.js";
 import { addToInbox, countTagged, type NewDelivery } from "../../platform/queue/inbox.js";
 import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/chains/outbox.js";
@@ -18,6 +19,9 @@ interface Owner {
 }
 
 const TRACE_STEPS_PER_BATCH = 1000;
+
+export const deadLetterCount = (metrics: Metrics): Tally =>
+  metrics.counter("dead_letters", "Messages that could not be processed.");
 
 class DatabaseStore implements RuleStore {
   readonly state: NodeState;
@@ -95,7 +99,7 @@ class DatabaseStore implements RuleStore {
     if (letters.length > 0) {
       await addDeadLetters(transaction, letters);
       this.batch.afterCommit(() => {
-        metrics.counter("dead_letters", "Messages that could not be processed.").value += letters.length;
+        deadLetterCount(metrics).value += letters.length;
         log.warn({ count: letters.length }, "messages went to the dead letters; see GET /api/dead-letters");
       });
     }

@@ -37,9 +37,30 @@ test("only a trusted proxy may name the client, in front of TLS too", async () =
 test("doctor passes a working server, with a warning for a certificate near its end and for fsync", async () => {
   const { status, stdout } = await run(process.execPath, [CLI, "doctor"], { env: gateway.env });
   expect(stdout).toMatch(
-    /ports +ok .*runs at[^]*certificate +warn +It expires in 1 days[^]*database +warn +fsync is off[^]*clock +ok/,
+    /ports +ok .*runs at[^]*certificate +warn +It is valid until[^]*database +warn +fsync is off[^]*clock +ok/,
   );
   expect(status).toBe(0);
+});
+
+test("doctor and a start notice another secret key, and doctor a weak user and a small Redis", async () => {
+  const first = await startGateway({ queue: "redis", env: { TIDEGATE_ROLE: "engine" } });
+  expect([await first.metric("dead_letters_total"), await first.metric("scripts_paused_total")]).toEqual([
+    0, 0,
+  ]);
+  expect((await first.upload({ token: "a" }, {})).body.message).toContain("transport role");
+  await first.redis.cli("CONFIG", "SET", "maxmemory", "100mb");
+  const doctor = async (env) =>
+    (await shell(`exec ${process.execPath} ${CLI} doctor`, { env: { ...first.env, ...env } })).stdout;
+  const otherKey = { TIDEGATE_SECRET_KEY: "another-key-of-some-length" };
+  expect(await doctor(otherKey)).toMatch(/secret key +warn[^]*redis +warn .*maxmemory/);
+
+  await first.sql("CREATE ROLE weak LOGIN PASSWORD 'weak' IN ROLE pg_read_all_data");
+  expect(await doctor({ DATABASE_URL: first.databaseUrl.replace(/\/\/.*@/, "//weak:weak@") })).toMatch(
+    /database +fail .*may not create[^]*secret key +ok/,
+  );
+  await first.stop();
+  expect(first.process.stderr).not.toContain("secret key");
+  expect((await first.start(otherKey)).process.stderr).toContain("same TIDEGATE_SECRET_KEY");
 });
 
 test("doctor names each thing that is wrong", async () => {

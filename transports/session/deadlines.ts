@@ -14,7 +14,7 @@ export class Deadlines {
       // Whoever joins the batch after this gets time of their own.
       this.running.delete(accepted);
       return new GatewayError("unavailable", {
-        problem: "The message was not taken in time.",
+        problem: "The message was not confirmed in time, though it may still be stored.",
         fix: "Send it again.",
       });
     });

@@ -11,6 +11,7 @@ import { dataFolderOf, readLocalServer } from "../../local-server.js";
 import { printTable } from "../../output.js";
 import { packageFile } from "../../package.js";
 import { addressesOf, checkPorts } from "../../serve/listeners.js";
+import { isOtherKey, OTHER_KEY } from "../../serve/secret-key.js";
 
 type Finding = [verdict: "ok" | "warn" | "fail", text: string];
 
@@ -24,6 +25,7 @@ const CHECKS: Record<string, (settings: Settings) => Promise<Finding[]> | Findin
   certificate: checkCertificate,
   "data folder": checkDataFolder,
   database: checkDatabase,
+  "secret key": checkSecretKey,
   redis: checkRedis,
   clock: checkClock,
   "open files": checkOpenFiles,
@@ -70,7 +72,7 @@ async function checkCertificate(settings: Settings): Promise<Finding[]> {
   const daysLeft = (Date.parse(validTo) - Date.now()) / DAY_MS;
   if (daysLeft < 0 || Date.parse(validFrom) > Date.now())
     return [["fail", `It is valid only from ${validFrom} to ${validTo}. Renew it.`]];
-  return [[daysLeft < 14 ? "warn" : "ok", `It expires in ${Math.floor(daysLeft)} days.`]];
+  return [[daysLeft < 14 ? "warn" : "ok", `It is valid until ${validTo}.`]];
 }
 
 async function checkDataFolder(settings: Settings): Promise<Finding[]> {
@@ -97,14 +99,21 @@ async function askDatabase<Row>(
   const url = settings.databaseUrl ?? (isRunning ? (await folder.read("postgres.url"))?.trim() : undefined);
   if (!url) return undefined;
   const database = new Database(url);
-  return ask(database).finally(() => database.close());
+  return ask(database)
+    .catch((error: Error) => {
+      throw new Error(
+        `It cannot be used (${messageOf(error.cause ?? error)}). Check that it runs and that DATABASE_URL is right.`,
+      );
+    })
+    .finally(() => database.close());
 }
 
 async function checkDatabase(settings: Settings): Promise<Finding[]> {
   const known = Math.max(...(await readdir(packageFile("migrations"))).map((name) => parseInt(name) || 0));
   const found = await askDatabase(settings, async (database) => {
     const rows = await database.query<{ name: string; setting: string }>(
-      "SELECT name, setting FROM pg_settings WHERE name IN ('server_version', 'server_encoding', 'fsync', 'synchronous_commit')",
+      `SELECT name, setting FROM pg_settings WHERE name IN ('server_version', 'server_encoding', 'fsync', 'synchronous_commit')
+       UNION ALL SELECT 'mayCreate', has_schema_privilege(current_schema(), 'CREATE')::text`,
     );
     const [applied] = await database
       .query<{ version: number }>("SELECT max(version) AS version FROM schema_migration")
@@ -121,6 +130,10 @@ async function checkDatabase(settings: Settings): Promise<Finding[]> {
       `PostgreSQL ${found.server_version} is too old. Use 15 or later.`,
     ],
     found.server_encoding !== "UTF8" && ["fail", `It is encoded in ${found.server_encoding}. Use UTF8.`],
+    found.mayCreate !== "true" && [
+      "fail",
+      "Its user may not create tables. Make that user the database's owner.",
+    ],
     Number(found.migration) > known && ["fail", "It is newer than this Tidegate. Upgrade Tidegate."],
     ...["fsync", "synchronous_commit"].map(
       (name): Finding | false =>
@@ -130,10 +143,26 @@ async function checkDatabase(settings: Settings): Promise<Finding[]> {
   return orElse(faults, `PostgreSQL ${found.server_version}, at migration ${found.migration} of ${known}.`);
 }
 
-async function checkRedis({ redisUrl }: Settings): Promise<Finding[]> {
+async function checkSecretKey(settings: Settings): Promise<Finding[]> {
+  const key = settings.secretKey ?? (await dataFolderOf(settings.dataDir).read("secret.key"))?.trim();
+  // A database that is away or new has been reported already.
+  const isOther = await askDatabase(settings, (database) => isOtherKey(database, key)).catch(() => false);
+  return [isOther ? ["warn", OTHER_KEY] : ["ok", "No other is known to be in use."]];
+}
+
+async function checkRedis({ redisUrl, queueMaxBytes }: Settings): Promise<Finding[]> {
   if (!redisUrl) return [["ok", "None is set; the queue is in PostgreSQL."]];
   const client = await connectRedis(redisUrl);
-  const warnings = await durabilityWarnings(client).finally(() => client.disconnect());
+  const [warnings, memory] = await Promise.all([
+    durabilityWarnings(client),
+    client.info("memory").catch(() => ""),
+  ]).finally(() => client.disconnect());
+  // In a cluster, each node holds only its share of the queue.
+  const maxBytes = "slots" in client ? 0 : Number(/^maxmemory:(\d+)/m.exec(memory)?.[1]);
+  if (maxBytes > 0 && maxBytes < 2 * queueMaxBytes)
+    warnings.push(
+      `Its maxmemory is ${maxBytes} bytes, so it fills before the queue does. Give it twice TIDEGATE_QUEUE_MAX_BYTES.`,
+    );
   return orElse(
     warnings.map((warning) => ["warn", warning]),
     "No setting of it loses data.",
