@@ -15,7 +15,6 @@ export const startMosquitto: StartTarget = async (scratch, devices) => {
   const settings = [
     `listener ${port} ${LOOPBACK}`,
     "allow_anonymous true",
-    "set_tcp_nodelay true",
     "connection_messages false",
     // By default it holds a subscriber to 20 messages at a time, and drops what is over 1,000 behind.
     "max_inflight_messages 1000",
