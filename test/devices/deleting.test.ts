@@ -27,7 +27,10 @@ test.each([
     const [{ pid }] = await deleting.query<{ pid: number }>("SELECT pg_backend_pid() AS pid");
     acting = act(device, client);
     const waiters = () =>
-      database.query("SELECT FROM pg_stat_activity WHERE $1 = ANY(pg_blocking_pids(pid))", [pid]);
+      database.query(
+        "SELECT FROM pg_stat_activity WHERE $1 = ANY(pg_blocking_pids(pid)) AND query !~ 'diagnostic'",
+        [pid],
+      );
     await expect.poll(waiters, { timeout: 10_000 }).not.toEqual([]);
     const rows = `SELECT FROM ${table} WHERE device_id = $1 FOR UPDATE NOWAIT`;
     expect(await deleting.query(rows, [device.id])).toHaveLength(1);
