@@ -109,16 +109,18 @@ export class Commands {
   }
 
   /** The command once it has ended or its time is up; nothing if it was deleted. */
-  async outcome({ id, expirationTime }: Rpc, signal?: AbortSignal): Promise<Rpc | undefined> {
+  async outcome(sent: Rpc, signal?: AbortSignal): Promise<Rpc | undefined> {
+    const { id, expirationTime } = sent;
     const wakeup = new Wakeup();
     const waiters = this.waiting.get(id) ?? new Set();
     this.waiting.set(id, waiters.add(wakeup));
     try {
-      for (;;) {
-        const [left, rpc] = [expirationTime - Date.now(), await this.find(id)];
-        if (!rpc?.isOpen || left <= 0 || signal?.aborted) return rpc;
+      let rpc: Rpc | undefined = sent;
+      for (let left; rpc?.isOpen && (left = expirationTime - Date.now()) > 0 && !signal?.aborted;) {
         await wakeup.sleep(Math.min(left, LOOK_AGAIN_MS));
+        rpc = await this.find(id);
       }
+      return rpc;
     } finally {
       if (waiters.delete(wakeup) && waiters.size === 0) this.waiting.delete(id);
     }

@@ -16,6 +16,8 @@ export interface Taker {
   count: number;
   /** Whether the protocol will acknowledge them. */
   isConfirmed: boolean;
+  /** It has not asked before; later it asks because it was told of a command. */
+  isNew: boolean;
   /** For a subscription to single ids. */
   requestIds: number[] | undefined;
   /** Asked just before the commit. */
@@ -40,8 +42,9 @@ export class Deliveries {
   async take(taker: Taker): Promise<Rpc[]> {
     const { database, bus } = this.parts;
     const waiting = `device_id = $1 AND is_open AND status IN ('QUEUED', 'TIMEOUT') AND expiration_time > now_ms()`;
-    // Most subscriptions find nothing, and need no transaction for that.
+    // Most new subscriptions find nothing, and need no transaction for that.
     if (
+      taker.isNew &&
       (await database.query(prepared(`SELECT FROM rpc WHERE ${waiting} LIMIT 1`), [taker.deviceId]))
         .length === 0
     )

@@ -26,6 +26,7 @@ interface Subscription {
   since: number;
   receiver: CommandReceiver;
   inFlight: number;
+  isNew: boolean;
   isClosed: boolean;
   /** After a missed acknowledgement, so that the device is not sent the same again at once. */
   restsUntil: number;
@@ -60,6 +61,7 @@ export class CommandDispatcher {
       since: Date.now(),
       receiver,
       inFlight: 0,
+      isNew: true,
       isClosed: false,
       restsUntil: 0,
     };
@@ -127,9 +129,11 @@ export class CommandDispatcher {
         since,
         count,
         isConfirmed,
+        isNew: subscription.isNew,
         requestIds,
         hasEnded: () => subscription.isClosed,
       };
+      subscription.isNew = false;
       const taken = count > 0 ? await deliveries.take(taker) : [];
       if (subscription.isClosed && taken.length > 0) await deliveries.putBack(taken.map(({ id }) => id));
       else for (const rpc of taken) void this.track(this.deliver(subscription, rpc));
