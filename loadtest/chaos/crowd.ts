@@ -11,6 +11,7 @@ export class Crowd {
   connected = 0;
   private readonly sockets = new Set<Socket>();
   private isOver = false;
+  private mayReturn: Promise<unknown> = Promise.resolve();
 
   private constructor(private readonly world: World) {}
 
@@ -19,6 +20,16 @@ export class Crowd {
     const crowd = new Crowd(world);
     rows.forEach(({ token }, at) => crowd.join(token, at, MOST_TRIES));
     return crowd;
+  }
+
+  /**
+   * Those that are dropped during `outage` all come back when it ends. Knocking meanwhile would
+   * stall this process, and with it the relays to PostgreSQL and Redis.
+   */
+  async stayAwayDuring(outage: () => Promise<unknown>): Promise<void> {
+    const ended = outage();
+    this.mayReturn = ended.catch(() => undefined);
+    await ended;
   }
 
   disperse(): void {
@@ -41,7 +52,8 @@ export class Crowd {
       .on("close", () => {
         this.sockets.delete(socket);
         this.connected -= Number(isIn);
-        setTimeout(() => this.join(username, turn + 1, triesLeft - 1), RETRY_MS).unref();
+        const rejoin = (): void => this.join(username, turn + 1, triesLeft - 1);
+        setTimeout(() => void this.mayReturn.then(rejoin), RETRY_MS).unref();
       });
   }
 }

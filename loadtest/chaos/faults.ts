@@ -155,9 +155,11 @@ export const FAULTS: Record<string, Fault> = {
     world.scratch.onEnd(() => Promise.resolve(crowd.disperse()));
     await waitFor("the crowd to connect", 8 * world.patienceMs, () => crowd.connected === sizes.crowd);
     for (const server of world.all("transport")) await server.noteMemory();
-    await Promise.all(world.all("transport").map(({ child }) => child.stop("SIGKILL")));
-    await waitFor("the crowd to notice", world.patienceMs, () => crowd.connected === 0);
-    await Promise.all(world.all("transport").map((server) => server.start()));
+    await crowd.stayAwayDuring(async () => {
+      await Promise.all(world.all("transport").map(({ child }) => child.stop("SIGKILL")));
+      await waitFor("the crowd to notice", world.patienceMs, () => crowd.connected === 0);
+      await Promise.all(world.all("transport").map((server) => server.start()));
+    });
     return () =>
       waitFor("the crowd to be back", world.patienceMs, () => crowd.connected === sizes.crowd).then(() =>
         crowd.disperse(),
