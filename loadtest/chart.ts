@@ -1,8 +1,8 @@
 import { median, type Rate, shown } from "./results.js";
 
-const WIDTH = 720;
+const WIDTH = 740;
 const ROW = 22;
-const BARS_START = 190;
+const BARS_START = 210;
 const BARS_WIDTH = 450;
 
 /** An SVG with a bar for each median and a line for its range, all on one scale. The texts are our own. */
