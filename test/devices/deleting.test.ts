@@ -20,7 +20,7 @@ test.each([
   await command(device);
   await expect.poll(() => gateway.api.attributes(device, "SERVER_SCOPE")).toMatchObject({ active: true });
 
-  let acting;
+  let acting = Promise.resolve();
   await database.transaction(async (deleting) => {
     // As far as a delete gets before it reaches these tables.
     await deleting.query("SELECT FROM entity JOIN device USING (id) WHERE id = $1 FOR UPDATE", [device.id]);
