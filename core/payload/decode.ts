@@ -97,6 +97,10 @@ function tryReading(element: JsonValue, now: number, options: DecodeOptions): Re
   }
 }
 
+/** Whether a `ts` of so many milliseconds is taken as it is, with nothing to report. */
+export const isUsualTime = (ms: number, now: number): boolean =>
+  isPlausible(ms) && ms <= now + FUTURE_TOLERANCE_MS;
+
 function readingOf(object: JsonObject, now: number, { castNumericStrings, notify }: DecodeOptions): Reading {
   // As in ThingsBoard, either of the two alone is an ordinary key.
   if (object.ts === undefined || object.values === undefined) {

@@ -56,7 +56,7 @@ function uploadOf(
   options: DecodeOptions,
 ): Upload {
   const isJson = "codec" in incoming && incoming.codec === JSON_CODEC;
-  const plain = isJson && kind === "telemetry" && plainUpload(incoming.payload, options);
+  const plain = isJson && kind === "telemetry" && plainUpload(incoming.payload, now, options);
   if (plain) return plain;
   const value = "value" in incoming ? incoming.value : incoming.codec.decode(kind, incoming.payload, options);
   return (kind === "telemetry" ? telemetryUpload : attributeUpload)(value, now, options);

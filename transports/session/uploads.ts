@@ -1,7 +1,7 @@
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { JsonValue } from "../../core/json/value.js";
 import { POST_ATTRIBUTES, POST_TELEMETRY } from "../../core/message.js";
-import { type DecodeOptions, readAttributes, readTelemetry } from "../../core/payload/decode.js";
+import { type DecodeOptions, isUsualTime, readAttributes, readTelemetry } from "../../core/payload/decode.js";
 import { countKeys, isPlainObject, LONGEST_PLAIN } from "../../core/payload/plain.js";
 import type { NewMessage } from "../../platform/queue/batch.js";
 
@@ -10,18 +10,23 @@ export interface Upload {
   points: number;
 }
 
-/** The same as `telemetryUpload` gives for the usual JSON payload, without parsing it. Nothing, for any other. */
+const WITH_TIME = /^\{"ts":([1-9]\d{12}),"values":(.*)\}$/;
+
+/** The same as `telemetryUpload` gives for the usual JSON payloads, without parsing them. Nothing, for any other. */
 export function plainUpload(
   payload: Buffer,
+  now: number,
   { limits, castNumericStrings }: DecodeOptions,
 ): Upload | undefined {
-  if (payload.length > LONGEST_PLAIN || castNumericStrings) return undefined;
-  const data = payload.toString("latin1");
+  if (payload.length > Math.min(LONGEST_PLAIN, limits.maxPayloadBytes) || castNumericStrings)
+    return undefined;
+  const text = payload.toString("latin1");
+  const timed = WITH_TIME.exec(text);
+  const [data, time] = timed ? [timed[2]!, Number(timed[1])] : [text, "new" as const];
+  if (time !== "new" && !(isUsualTime(time, now) && limits.maxDepth > 1)) return undefined;
   if (!isPlainObject(data) || data.includes('"values":')) return undefined;
   const points = countKeys(data);
-  return points > limits.maxPoints
-    ? undefined
-    : { messages: [{ type: POST_TELEMETRY, data, time: "new" }], points };
+  return points > limits.maxPoints ? undefined : { messages: [{ type: POST_TELEMETRY, data, time }], points };
 }
 
 /** One message for each reading. Those without a time share one until a key repeats, so none overwrites another. */
