@@ -50,7 +50,15 @@ export class Message implements MessageFields {
   }
 
   with(changes: Partial<MessageFields>): Message {
-    const changed = new Message({ ...(this as MessageFields), ...changes });
+    const changed = new Message({
+      id: changes.id ?? this.id,
+      ts: changes.ts ?? this.ts,
+      type: changes.type ?? this.type,
+      originator: changes.originator ?? this.originator,
+      metadata: changes.metadata ?? this.metadata,
+      dataType: changes.dataType ?? this.dataType,
+      data: changes.data ?? this.data,
+    });
     if (changes.data === undefined) changed.#parsed = this.#parsed;
     return changed;
   }

@@ -25,26 +25,38 @@ export function installDecoders(): void {
 }
 
 /**
- * The one function that the host calls. `plan` is a letter for the action (Compile, Value, Messages),
- * then one for each argument, as in arguments.ts. A reply that starts with "!" describes an error.
+ * Gives the function that the host calls for a `plan`: a letter for the reply (a Value or Messages),
+ * then one for each argument, as in arguments.ts. The first call compiles the script. A reply that starts with "!" describes an error.
  */
-export function createEntry(json: GuestJson): (plan: string, ...args: unknown[]) => string {
+export function createEntries(json: GuestJson): (plan: string) => (...args: unknown[]) => string {
   const { parse, parseMarked, stringify, forget } = json;
   const { isArray } = Array;
+  const { apply } = Reflect;
   // oxlint-disable-next-line no-eval -- this is QuickJS's eval, inside the sandbox
   const evaluate = globalThis.eval;
-  let script: (...args: unknown[]) => unknown;
+  let script = (source: string, globals: object): void => {
+    Object.assign(globalThis, globals);
+    script = evaluate(source) as typeof script;
+  };
 
-  function decode(kind: string | undefined, text: string): unknown {
-    if (kind === "s") return text;
-    if (kind === "e") return parseMarked(text);
-    if (kind === "b") return new Uint8Array(parse(text) as number[]);
-    if (kind === "u") return undefined;
-    try {
-      return parse(text);
-    } catch {
-      return text;
-    }
+  const decoders: Record<string, (text: string) => unknown> = {
+    s: (text) => text,
+    e: parseMarked,
+    b: (text) => new Uint8Array(parse(text) as number[]),
+    u: () => undefined,
+    j(text) {
+      try {
+        return parse(text);
+      } catch {
+        return text;
+      }
+    },
+  };
+
+  function valueText(result: unknown): string {
+    if (typeof result === "boolean") return result ? "true" : "false";
+    if (result instanceof Promise) throw new TypeError("it must return a value, not a promise");
+    return stringify(result) ?? "";
   }
 
   /** Two lines, so that the host need not parse the data. */
@@ -63,22 +75,22 @@ export function createEntry(json: GuestJson): (plan: string, ...args: unknown[])
     return `!${stringify([text?.slice(0, 1000), isError ? String(error.stack).slice(0, 2000) : ""])}`;
   }
 
-  return (plan, ...args) => {
-    try {
-      forget();
-      for (let i = 0; i < args.length; i++) args[i] = decode(plan[i + 1], args[i] as string);
-      if (plan[0] === "C") {
-        Object.assign(globalThis, args[1]);
-        script = evaluate(args[0] as string) as typeof script;
-        return "";
+  const messagesText = (result: unknown): string =>
+    isArray(result) ? result.map(messageLines).join("") : messageLines(result);
+
+  return (plan) => {
+    const reply = plan[0] === "M" ? messagesText : valueText;
+    const decode: ((text: string) => unknown)[] = [];
+    for (let i = 1; i < plan.length; i++) decode[i - 1] = decoders[plan[i]!]!;
+    // A spread or an iterator would cost as much as a short script.
+    return (...args) => {
+      try {
+        forget();
+        for (let i = 0; i < args.length; i++) args[i] = decode[i]!(args[i] as string);
+        return reply(apply(script, undefined, args));
+      } catch (error) {
+        return describe(error);
       }
-      const result = script(...args);
-      if (plan[0] === "M") return isArray(result) ? result.map(messageLines).join("") : messageLines(result);
-      if (typeof result === "boolean") return result ? "true" : "false";
-      if (result instanceof Promise) throw new TypeError("it must return a value, not a promise");
-      return stringify(result) ?? "";
-    } catch (error) {
-      return describe(error);
-    }
+    };
   };
 }

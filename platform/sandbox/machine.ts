@@ -111,14 +111,22 @@ export class Machine {
     return this.checked(value);
   }
 
-  /** Calls a loaded function that takes strings and returns one. None of them may hold a NUL. */
-  call(target: number, args: readonly string[], timeoutMs: number): string {
+  /** Calls a loaded function that takes strings, none with a NUL, and returns a handle of its result. */
+  invoke(target: number, args: readonly string[], timeoutMs: number): number {
     const { native, context, heap, argumentList } = this;
     this.deadline = performance.now() + timeoutMs;
     for (let i = 0; i < args.length; i++) heap.writeInt32LE(this.newString(args[i]!), argumentList + i * 4);
     const value = this.checked(
       native.call(context, target, native.undefinedValue(), args.length, argumentList),
     );
+    for (let i = 0; i < args.length; i++) native.freeValue(context, heap.readInt32LE(argumentList + i * 4));
+    return value;
+  }
+
+  /** The same for a function that returns a string. */
+  call(target: number, args: readonly string[], timeoutMs: number): string {
+    const { native, context, heap } = this;
+    const value = this.invoke(target, args, timeoutMs);
     const start = native.getString(context, value);
     if (start === 0) throw new Halt("abort");
     const end = heap.indexOf(0, start);
@@ -126,7 +134,6 @@ export class Machine {
     const result = heap.toString("utf8", start, end);
     native.freeString(context, start);
     native.freeValue(context, value);
-    for (let i = 0; i < args.length; i++) native.freeValue(context, heap.readInt32LE(argumentList + i * 4));
     if (native.hasJobs(this.runtime))
       native.freeValue(context, native.runJobs(this.runtime, -1, this.scratch));
     return result;

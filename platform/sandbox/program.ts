@@ -1,7 +1,7 @@
 import { invalid, quoted } from "../../core/errors.js";
 import { encodeArgument, MESSAGE_PARAMETERS, type ScriptLanguage } from "./arguments.js";
 import { installJson, markExactNumbers } from "./guest-json.js";
-import { createEntry, installDecoders, repairBigInt } from "./guest.js";
+import { createEntries, installDecoders, repairBigInt } from "./guest.js";
 import { MAX_ARGUMENTS } from "./machine.js";
 import { installBinaryHelpers } from "./tbel/guest-binary.js";
 import { installDates } from "./tbel/guest-dates.js";
@@ -25,11 +25,17 @@ export interface ScriptOptions {
   name?: string;
 }
 
+/** See `createEntries`. */
+export interface Call {
+  plan: string;
+  args: string[];
+}
+
 /** All that is needed to start a script on a new machine. */
 export interface Program {
   language: ScriptLanguage;
   runtime: string;
-  compileCall: string[];
+  compileCall: Call;
   /** A parameter that the source never names is not worth copying in. */
   usesParameter: boolean[];
   /** The same where what a script leaves out of its message is kept: nor is one that it only hands back. */
@@ -47,7 +53,7 @@ const TBEL_SETUP = `
 const runtimeFor = (language: ScriptLanguage): string => `(() => {
   const json = (${String(installJson)})(${String(markExactNumbers)});
   (${String(repairBigInt)})(); (${String(installDecoders)})(); ${language === "tbel" ? TBEL_SETUP : ""}
-  return (${String(createEntry)})(json);
+  return (${String(createEntries)})(json);
 })()`;
 
 /** Takes `metadata` and `msgType` out of a last statement such as `return {msg: changed, metadata: metadata, msgType};`. */
@@ -76,7 +82,7 @@ export function buildProgram(options: ScriptOptions): Program {
   return {
     language,
     runtime: runtimeFor(language),
-    compileCall: [`C${code[0]}${shared[0]}`, code[1], shared[1]],
+    compileCall: { plan: `V${code[0]}${shared[0]}`, args: [code[1], shared[1]] },
     usesParameter: namedIn(source),
     changesParameter: namedIn(withoutHandedBack(source)),
     lineCount: source.split("\n").length,

@@ -28,12 +28,17 @@ function toMetadata(value: unknown): Metadata {
 }
 
 export function readMessages(reply: string): ReturnedMessage[] {
-  const lines = reply.split("\n");
   const messages: ReturnedMessage[] = [];
-  for (let i = 0; i + 1 < lines.length; i += 2) {
-    const { metadata, msgType, dataType } = (lines[i] ? parseJson(lines[i]!) : {}) as JsonObject;
+  for (let start = 0; start < reply.length;) {
+    const middle = reply.indexOf("\n", start);
+    const end = reply.indexOf("\n", middle + 1);
+    if (middle < 0 || end < 0) break;
+    const { metadata, msgType, dataType } = (
+      middle > start ? parseJson(reply.slice(start, middle)) : {}
+    ) as JsonObject;
+    start = end + 1;
     messages.push({
-      json: storableJson(lines[i + 1]!) || undefined,
+      json: storableJson(reply.slice(middle + 1, end)) || undefined,
       metadata: metadata == null ? undefined : toMetadata(metadata),
       msgType: msgType == null ? undefined : displayText(msgType),
       dataType: dataType == null ? undefined : displayText(dataType),

@@ -3,7 +3,7 @@ import { parseJson } from "../../core/json/parse.js";
 import type { JsonValue } from "../../core/json/value.js";
 import { encodeArgument } from "./arguments.js";
 import { type Engine, Halt, Machine } from "./machine.js";
-import type { Program } from "./program.js";
+import type { Call, Program } from "./program.js";
 import { readMessages, type ReturnedMessage, storableJson } from "./results.js";
 
 export interface ScriptLimits {
@@ -21,9 +21,23 @@ const COMPILE_TIMEOUT_MS = 2000;
 const overLimit = (problem: string): GatewayError => new GatewayError("over_limit", { problem });
 const tooDeep = (): GatewayError => overLimit("The script overflowed its stack: it recurses too deeply.");
 
+interface Running {
+  machine: Machine;
+  entryFor: number;
+  /** By plan. Each takes some of the machine's memory, which bounds them. */
+  entries: Map<string, number>;
+  hasRun: boolean;
+}
+
+function perform({ machine, entryFor, entries }: Running, { plan, args }: Call, timeoutMs: number): string {
+  let entry = entries.get(plan);
+  if (entry === undefined) entries.set(plan, (entry = machine.invoke(entryFor, [plan], timeoutMs)));
+  return machine.call(entry, args, timeoutMs);
+}
+
 /** A compiled script. Calls are synchronous, and every failure is a GatewayError. */
 export class Script {
-  private running: { machine: Machine; entry: number; hasRun: boolean } | undefined;
+  private running: Running | undefined;
   private recentTimeouts: number[] = [];
   private pausedUntil = 0;
   private disposed = false;
@@ -63,35 +77,40 @@ export class Script {
     this.running = undefined;
   }
 
-  private start(): NonNullable<Script["running"]> {
+  private start(): Running {
     const machine = new Machine(this.engine, this.limits);
-    const entry = machine.load(this.program.runtime);
-    const reply = machine.call(entry, this.program.compileCall, COMPILE_TIMEOUT_MS);
+    const running: Running = {
+      machine,
+      entryFor: machine.load(this.program.runtime),
+      entries: new Map(),
+      hasRun: false,
+    };
+    const reply = perform(running, this.program.compileCall, COMPILE_TIMEOUT_MS);
     if (reply) throw this.thrown("The script does not compile", reply, true);
-    return (this.running = { machine, entry, hasRun: false });
+    return (this.running = running);
   }
 
   private run(action: "V" | "M", args: readonly unknown[]): string {
     this.checkAvailable();
     const { language } = this.program;
     const usesParameter = action === "M" ? this.program.changesParameter : this.program.usesParameter;
-    const call: string[] = [action];
-    for (let i = 0; i <= usesParameter.lastIndexOf(true); i++) {
+    const call: Call = { plan: action, args: [] };
+    for (let i = 0, last = usesParameter.lastIndexOf(true); i <= last; i++) {
       const [kind, text] = encodeArgument(usesParameter[i] ? args[i] : undefined, language);
-      call[0] += kind;
-      call.push(text);
+      call.plan += kind;
+      call.args.push(text);
     }
     const reply = this.execute(call);
     if (reply.startsWith("!")) throw this.thrown("The script failed", reply, false);
     return reply;
   }
 
-  private execute(call: string[]): string {
+  private execute(call: Call): string {
     const hadRun = this.running?.hasRun;
     try {
       const running = this.running ?? this.start();
       running.hasRun = true;
-      return running.machine.call(running.entry, call, this.limits.timeoutMs);
+      return perform(running, call, this.limits.timeoutMs);
     } catch (error) {
       this.running = undefined;
       const reason = error instanceof Halt ? error.reason : undefined;

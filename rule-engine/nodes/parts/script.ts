@@ -48,11 +48,13 @@ export function withReturned(
 ): Message {
   if (returned.dataType !== undefined && !DATA_TYPES.includes(returned.dataType))
     throw invalid("The script returned a dataType other than JSON, TEXT and BINARY.");
-  return message.with({
-    type: returned.msgType ?? message.type,
-    metadata: returned.metadata ?? message.metadata,
-    ...contentOf(message, returned.json, returned.dataType as DataType | undefined, numberArraysAreBytes),
-  });
+  const { data, dataType } = contentOf(
+    message,
+    returned.json,
+    returned.dataType as DataType | undefined,
+    numberArraysAreBytes,
+  );
+  return message.with({ type: returned.msgType, metadata: returned.metadata, data, dataType });
 }
 
 function contentOf(
