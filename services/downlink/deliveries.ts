@@ -118,12 +118,16 @@ export class Deliveries {
 
   /** Whether a command was waiting for this answer. An answer also shows that a one-way command arrived. */
   async answered(deviceId: string, requestId: number, response: string): Promise<boolean> {
-    const changed = await this.change(
-      `UPDATE rpc SET status = CASE WHEN is_oneway THEN 'DELIVERED' ELSE 'SUCCESSFUL' END, response = $3
-       WHERE device_id = $1 AND request_id = $2 AND is_open AND attempts > 0`,
-      [deviceId, requestId, storableText(response)],
+    const statement = `UPDATE rpc SET status = CASE WHEN is_oneway THEN 'DELIVERED' ELSE 'SUCCESSFUL' END, response = $3
+      WHERE device_id = $1 AND request_id = $2 AND is_open AND attempts > 0`;
+    const values = [deviceId, requestId, storableText(response)];
+    // A caller is waiting for the usual command, of which no chain is told, so it needs no transaction.
+    const usual = await this.parts.database.query<ChangedRpc>(
+      prepared(`${statement} AND NOT is_persistent AND continuation IS NULL ${RETURNING_CHANGED}`),
+      values,
     );
-    return changed.length > 0;
+    announceChanges(this.parts.bus, usual);
+    return usual.length > 0 || (await this.change(statement, values)).length > 0;
   }
 
   /** Ends what has expired, frees what a dead process had sent, and forgets old commands. */
