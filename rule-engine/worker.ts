@@ -31,7 +31,7 @@ export class RuleWorker {
 
   readonly handle: WorkHandler = async (work, transaction) => {
     const batches = [
-      ...(await this.isolate(work.deliveries, transaction)),
+      ...(await this.isolate(work.deliveries, transaction, work)),
       await this.buryUnreadable(work, transaction),
     ];
     return () => {
@@ -41,11 +41,14 @@ export class RuleWorker {
   };
 
   /** Halves a batch that PostgreSQL refuses until the message at fault stands alone. */
-  private async isolate(deliveries: Delivery[], transaction: Connection): Promise<Batch[]> {
+  private async isolate(deliveries: Delivery[], transaction: Connection, whole?: Work): Promise<Batch[]> {
     await transaction.query("SAVEPOINT batch");
     try {
       const batch = await this.run(deliveries, new Batch(transaction, this.services));
-      await transaction.query("RELEASE batch");
+      whole?.onWriting();
+      await batch.flush();
+      // For the whole, the commit does this.
+      if (!whole) await transaction.query("RELEASE batch");
       return [batch];
     } catch (error) {
       if (isDatabaseAway(error)) throw error;
@@ -71,7 +74,6 @@ export class RuleWorker {
       if (waiting) await waiting;
       if (batch.isTurnOver) await batch.yieldTurn();
     }
-    await batch.flush();
     return batch;
   }
 

@@ -73,11 +73,12 @@ export class Connection implements Sql {
     else effect();
   }
 
-  /** `rows` is COPY's text format; see `copyField`. */
-  async copy(statement: string, rows: string): Promise<void> {
+  /** `rows` is COPY's text format; see `copyField`. From `onSent` on, PostgreSQL works alone. */
+  async copy(statement: string, rows: string, onSent?: () => void): Promise<void> {
     const stream = this.client.query(copyFrom(statement));
+    stream.write(rows, () => onSent && setImmediate(onSent));
     await this.watched(
-      new Promise((resolve, reject) => stream.on("error", reject).on("finish", resolve).end(rows)),
+      new Promise((resolve, reject) => stream.on("error", reject).on("finish", resolve).end()),
     );
   }
 

@@ -3,15 +3,17 @@ import { Wakeup } from "../../core/async.js";
 import type { Bus } from "../bus.js";
 import { type Logger, OutageLog } from "../log.js";
 import type { Connection, Database } from "../postgres/database.js";
-import { decodeBatch } from "./batch.js";
 import { type Delivery, readInbox, removeFromInbox } from "./inbox.js";
 import { Lease } from "./lease.js";
 import { type Queue, QUEUE_APPENDED } from "./queue.js";
+import { QueueReader } from "./reader.js";
 
 export interface Work {
   deliveries: Delivery[];
   /** Queue entries that are not batches. */
   unreadable: string[];
+  /** To call when what is left is mostly PostgreSQL's part. */
+  onWriting: () => void;
 }
 
 /**
@@ -20,10 +22,6 @@ export interface Work {
  */
 export type WorkHandler = (work: Work, transaction: Connection) => Promise<() => void>;
 
-/** Of each partition, in one batch. */
-const LEAST_READ_BYTES = 128 * 1024;
-const MOST_READ_BYTES = 640 * 1024;
-const READ_BYTES_PER_SENDER = 1024;
 const LONGEST_LINGER_MS = 20;
 const REBALANCE_MS = 1000;
 const POLL_MS = 250;
@@ -36,7 +34,6 @@ export class QueueConsumer {
   private readonly unsubscribe: () => void;
   private readonly finished: Promise<void>;
   private stopAt = Infinity;
-  private readBytes = LEAST_READ_BYTES;
 
   constructor(
     private readonly parts: { queue: Queue; database: Database; bus: Bus; log: Logger },
@@ -80,6 +77,7 @@ export class QueueConsumer {
   }
 
   private async consume(lease: Lease): Promise<void> {
+    const reader = new QueueReader(this.parts.queue);
     let rebalancedAt = -Infinity;
     while (Date.now() < this.stopAt) {
       const [startedAt, wasStopping] = [performance.now(), this.isStopping];
@@ -87,33 +85,33 @@ export class QueueConsumer {
         await lease.rebalance();
         rebalancedAt = startedAt;
       }
-      const count = await this.processNext(lease);
+      const count = await this.processNext(lease, reader);
       this.outage.recovered();
       if (count === undefined && wasStopping) return;
       if (count === undefined) await this.wakeup.sleep(POLL_MS);
       else await linger(count, performance.now() - startedAt);
     }
+    await reader.finish();
   }
 
   /** The number of messages, or nothing when there was no work. */
-  private async processNext(lease: Lease): Promise<number | undefined> {
+  private async processNext(lease: Lease, reader: QueueReader): Promise<number | undefined> {
     const { partitions, connection } = lease;
-    const [entries, raised] = await Promise.all([
-      this.parts.queue.read(partitions, this.readBytes),
-      readInbox(connection, partitions),
-    ]);
+    const [entries, raised] = await Promise.all([reader.next(partitions), readInbox(connection, partitions)]);
     if (entries.length + raised.length === 0) return undefined;
 
-    const work: Work = { deliveries: raised.map(({ delivery }) => delivery), unreadable: [] };
+    const work: Work = {
+      deliveries: raised.map(({ delivery }) => delivery),
+      unreadable: [],
+      onWriting: () => reader.readAhead(partitions),
+    };
     const now = Date.now();
-    for (const { partition, body } of entries) {
-      const batch = decodeBatch(body, partition);
+    for (const { partition, body, batch } of entries) {
       if (!batch) work.unreadable.push(body);
       else
         for (const message of lease.positions.get(partition)!.advance(batch, now))
           work.deliveries.push({ message });
     }
-    this.readBytes = readBytesAfter(work, partitions.length);
     const afterCommit = await connection.transaction(async (transaction) => {
       await lease.savePositions([...new Set(entries.map(({ partition }) => partition))]);
       await removeFromInbox(
@@ -123,21 +121,9 @@ export class QueueConsumer {
       return this.handle(work, transaction);
     });
     afterCommit();
-    if (entries.length > 0) await this.parts.queue.remove(entries);
+    reader.done();
     return work.deliveries.length;
   }
-}
-
-/**
- * A device's latest values cost more than several of its messages, and are written once a batch. So
- * the backlog of a large fleet goes in larger batches, and that of a small one in less memory.
- */
-function readBytesAfter({ deliveries }: Work, partitions: number): number {
-  const senders = new Set(deliveries.map(({ message }) => message.originator.id)).size;
-  return Math.min(
-    MOST_READ_BYTES,
-    Math.max(LEAST_READ_BYTES, Math.round((senders * READ_BYTES_PER_SENDER) / partitions)),
-  );
 }
 
 /** A transaction costs about the same whatever it holds, so under load it pays to let the next one fill. */

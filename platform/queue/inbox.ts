@@ -1,5 +1,6 @@
 import { Message, type MessageFields } from "../../core/message.js";
 import type { Sql } from "../postgres/database.js";
+import { prepared } from "../postgres/prepared.js";
 import { partitionOf } from "./queue.js";
 
 /** A message on its way into the rule engine. */
@@ -51,13 +52,13 @@ export async function readInbox(
   partitions: number[],
 ): Promise<{ id: number; delivery: Delivery }[]> {
   const rows = await sql.query<{ id: number; delivery: StoredDelivery }>(
-    `SELECT id, delivery FROM (
+    prepared(`SELECT id, delivery FROM (
        SELECT *, sum(size) OVER (ORDER BY due_at, id) - size AS before FROM (
          SELECT id, due_at, delivery, pg_column_size(delivery) AS size FROM queue_inbox
-         WHERE partition = ANY($1) AND due_at <= now_ms() ORDER BY due_at, id LIMIT $2
+         WHERE partition = ANY((SELECT $1::smallint[])::smallint[]) AND due_at <= now_ms() ORDER BY due_at, id LIMIT ${MOST_PER_BATCH}
        ) due
-     ) sized WHERE before < $3 ORDER BY due_at, id`,
-    [partitions, MOST_PER_BATCH, BYTES_PER_BATCH],
+     ) sized WHERE before < ${BYTES_PER_BATCH} ORDER BY due_at, id`),
+    [partitions],
   );
   return rows.map(({ id, delivery }) => ({
     id,

@@ -1,4 +1,5 @@
-import type { Connection, Database } from "../postgres/database.js";
+import { bareArray, type Connection, type Database } from "../postgres/database.js";
+import { prepared } from "../postgres/prepared.js";
 import {
   type Entry,
   MOST_ENTRIES_PER_READ,
@@ -33,10 +34,10 @@ export class JournalQueue implements Queue {
         this.bytesAtMost[partition] = (this.bytesAtMost[partition] ?? 0) + Buffer.byteLength(body);
       }
       if (taken.length > 0) {
-        const rows = taken.map(({ partition }, index) => `(${partition}, $${index + 1})`);
+        const rows = taken.map((_, index) => `($${2 * index + 1}, $${2 * index + 2})`);
         await connection.query(
-          `INSERT INTO queue_journal (partition, body) VALUES ${rows.join()}`,
-          taken.map(({ body }) => body),
+          prepared(`INSERT INTO queue_journal (partition, body) VALUES ${rows.join()}`),
+          taken.flatMap(({ partition, body }) => [partition, body]),
         );
       }
       return entries.map((entry) => (taken.includes(entry) ? undefined : queueFull()));
@@ -46,15 +47,15 @@ export class JournalQueue implements Queue {
     }
   }
 
-  read(partitions: number[], bytesEach: number): Promise<StoredEntry[]> {
+  read(partitions: number[], bytesEach: number, seen: StoredEntry[] = []): Promise<StoredEntry[]> {
     return this.database.query<StoredEntry>(
       `SELECT partition, id::text AS ref, body
        FROM unnest($1::smallint[]) wanted, LATERAL (
          SELECT *, sum(octet_length(body)) OVER (ORDER BY id ROWS UNBOUNDED PRECEDING) - octet_length(body) AS before
-         FROM queue_journal WHERE partition = wanted ORDER BY id LIMIT $2
+         FROM queue_journal WHERE partition = wanted AND id <> ALL((SELECT $4::bigint[])::bigint[]) ORDER BY id LIMIT $2
        ) entry
        WHERE before < $3`,
-      [partitions, MOST_ENTRIES_PER_READ, bytesEach],
+      [partitions, MOST_ENTRIES_PER_READ, bytesEach, bareArray(seen.map(({ ref }) => ref))],
     );
   }
 
@@ -63,7 +64,7 @@ export class JournalQueue implements Queue {
     await this.database.query(
       `DELETE FROM queue_journal WHERE (partition, id) IN (SELECT * FROM unnest($1::smallint[], $2::bigint[]))
          AND (SELECT set_config('synchronous_commit', 'off', true)) = 'off'`,
-      [entries.map(({ partition }) => partition), entries.map(({ ref }) => ref)],
+      [entries.map(({ partition }) => partition), entries.map(({ ref }) => ref)].map(bareArray),
     );
   }
 

@@ -1,5 +1,6 @@
 import type { Connection, Database } from "../postgres/database.js";
 import { LOCKS } from "../postgres/locks.js";
+import { prepared } from "../postgres/prepared.js";
 import { Position, type StoredPosition } from "./position.js";
 import { ALL_PARTITIONS } from "./queue.js";
 
@@ -57,9 +58,9 @@ export class Lease {
   async savePositions(partitions: number[]): Promise<void> {
     const now = Date.now();
     await this.connection.query(
-      `UPDATE queue_position SET position = saved.position
+      prepared(`UPDATE queue_position SET position = saved.position
        FROM unnest($1::smallint[], $2::json[]) saved (partition, position)
-       WHERE queue_position.partition = saved.partition`,
+       WHERE queue_position.partition = saved.partition`),
       [partitions, partitions.map((partition) => JSON.stringify(this.positions.get(partition)?.settle(now)))],
     );
   }

@@ -6,6 +6,7 @@ import { createDatabase, startRedis } from "../../test/support/stores.js";
 import { Bus } from "../bus.js";
 import { Metrics } from "../metrics.js";
 import { Database } from "../postgres/database.js";
+import { LOCKS } from "../postgres/locks.js";
 import { migrate } from "../postgres/migrate.js";
 import { connectRedis } from "../redis.js";
 import { messageSource } from "./batch.js";
@@ -47,7 +48,8 @@ describe.each(Object.keys(makers))("the %s queue", (kind) => {
       consume(changes = {}, beforeCommit = async () => {}) {
         const consumer = new QueueConsumer(
           { queue: Object.assign(Object.create(queue), changes), database, bus, log },
-          async ({ deliveries }, transaction) => {
+          async ({ deliveries, onWriting }, transaction) => {
+            onWriting();
             await transaction.query(
               "INSERT INTO seen (device, n) SELECT * FROM unnest($1::text[], $2::int[])",
               [
@@ -88,6 +90,46 @@ describe.each(Object.keys(makers))("the %s queue", (kind) => {
     expect(await bodies(1000)).toEqual(["second", "third"]);
     await queue.remove(await queue.read(ALL_PARTITIONS, 1000));
     expect(await queue.size()).toBe(0);
+  });
+
+  test("passes over the last read's entries, before and after their removal", async () => {
+    const { queue } = await setUp();
+    for (const body of ["a", "b"]) await queue.append([3, 4].map((partition) => ({ partition, body })));
+    const seen = await queue.read([3], 1);
+    const behind = async (entries) =>
+      (await queue.read([3, 4], 1000, entries)).map(({ partition, body }) => partition + body);
+    expect(await behind(seen)).toEqual(["3b", "4a", "4b"]);
+    // Redis hands out ids again once it has lost data.
+    if (kind === "redis") expect(await behind([{ ...seen[0], body: "lost" }])).toContain("3a");
+    await queue.remove(seen);
+    expect(await behind(seen)).toEqual(["3b", "4a", "4b"]);
+  });
+
+  test("a backlog is read ahead, and a failure or a second worker in the midst of it repeats nothing", async () => {
+    const { database, queue, writer, consume, seen } = await setUp();
+    const [devices, sender] = [["a", "b", "foobar", "d", "e"], writer()];
+    const padded = (n) => [{ type: "T", data: String(n), metadata: { pad: "x".repeat(140_000) } }];
+    for (let n = 1; n <= 8; n++)
+      await Promise.all(devices.map((id) => sender.enqueue(sourceOf(id), padded(n))));
+    const workers = async () =>
+      (
+        await database.query(`SELECT FROM pg_locks WHERE classid = ${LOCKS.worker}
+         AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`)
+      ).length;
+    let [reads, batches] = [0, 0];
+    const readsAtCommit = [];
+    consume({ read: (...args) => (reads++, queue.read(...args)) }, async () => {
+      readsAtCommit.push(reads);
+      if (++batches === 2) throw new Error("before the commit");
+      if (batches !== 4) return;
+      consume();
+      // Until the next rebalancing is due, which gives away partitions that were read ahead.
+      const due = Date.now() + 1000;
+      await expect.poll(async () => Date.now() > due && (await workers()) === 2).toBe(true);
+    });
+    await expect.poll(() => queue.size()).toBe(0);
+    expect(readsAtCommit.slice(0, 2)).toEqual([2, 3]);
+    for (const id of devices) expect(await seen(id)).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
   });
 
   test("a full partition refuses more, leaves the others alone, and opens again", async () => {

@@ -29,8 +29,11 @@ export const MOST_ENTRIES_PER_READ = 200;
 export interface Queue {
   /** Never rejects: gives, for each entry, nothing once it is durable, or why it may not be. */
   append(entries: Entry[]): Promise<(Error | undefined)[]>;
-  /** Each partition's oldest entries, in order: at least one, and no more once `bytesEach` is reached. */
-  read(partitions: number[], bytesEach: number): Promise<StoredEntry[]>;
+  /**
+   * Each partition's oldest entries, in order: at least one, and no more once `bytesEach` is reached.
+   * It passes over `seen`, the last read's entries, whether or not they have been removed yet.
+   */
+  read(partitions: number[], bytesEach: number, seen?: StoredEntry[]): Promise<StoredEntry[]>;
   remove(entries: StoredEntry[]): Promise<void>;
   /** Bytes that wait, in all partitions. */
   size(): Promise<number>;

@@ -9,6 +9,13 @@ import {
   type StoredEntry,
 } from "./queue.js";
 
+// An id can come again after Redis lost data, so an entry is known by its id and the start of its body.
+const FIND = `
+  local function find(id, start)
+    local entry = redis.call('XRANGE', KEYS[1], id, id)[1]
+    if entry and string.sub(entry[2][2], 1, #start) == start then return entry[2][2] end
+  end`;
+
 // KEYS are a partition's stream and the count of its bytes.
 const SCRIPTS = {
   queueAppend: `
@@ -17,8 +24,9 @@ const SCRIPTS = {
     redis.call('XADD', KEYS[1], '*', 'body', ARGV[1])
     redis.call('INCRBY', KEYS[2], #ARGV[1])
     return 1`,
-  queueRead: `
+  queueRead: `${FIND}
     local found, bytes, from = {}, 0, '-'
+    if ARGV[3] and find(ARGV[3], ARGV[4]) then from = '(' .. ARGV[3] end
     while bytes < tonumber(ARGV[1]) and #found < 2 * tonumber(ARGV[2]) do
       local entry = redis.call('XRANGE', KEYS[1], from, '+', 'COUNT', 1)[1]
       if not entry then break end
@@ -28,15 +36,14 @@ const SCRIPTS = {
       from = '(' .. entry[1]
     end
     return found`,
-  // An id can come again after Redis lost data, so only an entry that still starts the same is deleted.
   // Deleting first keeps the script running when Redis is out of memory.
-  queueRemove: `
+  queueRemove: `${FIND}
     local bytes = 0
     for i = 1, #ARGV, 2 do
-      local entry = redis.call('XRANGE', KEYS[1], ARGV[i], ARGV[i])[1]
-      if entry and string.sub(entry[2][2], 1, #ARGV[i + 1]) == ARGV[i + 1] then
+      local body = find(ARGV[i], ARGV[i + 1])
+      if body then
         redis.call('XDEL', KEYS[1], ARGV[i])
-        bytes = bytes + #entry[2][2]
+        bytes = bytes + #body
       end
     end
     if bytes > 0 then redis.call('DECRBY', KEYS[2], bytes) end
@@ -45,6 +52,11 @@ const SCRIPTS = {
 
 /** Enough of a body to hold its batch id. */
 const IDENTIFYING_LENGTH = 42;
+
+const identity = ({ ref, body }: StoredEntry): string[] => [
+  ref,
+  /^[ -~]*/.exec(body.slice(0, IDENTIFYING_LENGTH))?.[0] ?? "",
+];
 
 type Scripted = RedisClient &
   Record<keyof typeof SCRIPTS, (...args: (string | number)[]) => Promise<unknown>>;
@@ -77,9 +89,16 @@ export class StreamQueue implements Queue {
     );
   }
 
-  async read(partitions: number[], bytesEach: number): Promise<StoredEntry[]> {
+  async read(partitions: number[], bytesEach: number, seen: StoredEntry[] = []): Promise<StoredEntry[]> {
     const replies = await Promise.all(
-      partitions.map((partition) => this.run("queueRead", partition, [bytesEach, MOST_ENTRIES_PER_READ])),
+      partitions.map((partition) => {
+        const last = seen.findLast((entry) => entry.partition === partition);
+        return this.run("queueRead", partition, [
+          bytesEach,
+          MOST_ENTRIES_PER_READ,
+          ...(last ? identity(last) : []),
+        ]);
+      }),
     );
     return partitions.flatMap((partition, index) => {
       const reply = replies[index] as string[];
@@ -93,12 +112,7 @@ export class StreamQueue implements Queue {
     await Promise.all(
       [...new Set(entries.map(({ partition }) => partition))].map((partition) => {
         const own = entries.filter((entry) => entry.partition === partition);
-        const start = (body: string): string => /^[ -~]*/.exec(body.slice(0, IDENTIFYING_LENGTH))?.[0] ?? "";
-        return this.run(
-          "queueRemove",
-          partition,
-          own.flatMap(({ ref, body }) => [ref, start(body)]),
-        );
+        return this.run("queueRemove", partition, own.flatMap(identity));
       }),
     );
   }

@@ -1,4 +1,5 @@
 import type { Sql } from "../../platform/postgres/database.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 
 /** Makes every process reload the tenant's chains. Call it first: its row lock puts changes in order. */
 export async function raiseRevision(transaction: Sql, tenantId: string): Promise<void> {
@@ -20,10 +21,10 @@ const PROFILE_CHAIN = "profile.details->'defaultRuleChainId'->>'id'";
 /** A tenant that never saved a chain or a trace switch has none. */
 export function readRevisions(sql: Sql, tenantIds: string[]): Promise<Revision[]> {
   return sql.query(
-    `SELECT tenant_id AS "tenantId", revision, EXISTS (
+    prepared(`SELECT tenant_id AS "tenantId", revision, EXISTS (
        SELECT FROM device_profile profile WHERE tenant_id = rule_revision.tenant_id AND ${PROFILE_CHAIN} IS NOT NULL
      ) AS "hasProfileChains"
-     FROM rule_revision WHERE tenant_id = ANY($1)`,
+     FROM rule_revision JOIN unnest($1::uuid[]) tenant_id USING (tenant_id)`),
     [tenantIds],
   );
 }

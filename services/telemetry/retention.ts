@@ -36,7 +36,10 @@ export interface Destination {
   slot: number;
 }
 
-/** Those of `ids` that still exist. They, and the open slot, stay until the transaction ends. */
+/**
+ * Those of `ids` that still exist, in the order of the indexes that will be written. They, and the open
+ * slot, stay until the transaction ends.
+ */
 export function holdDestinations(transaction: Sql, ids: string[]): Promise<Destination[]> {
   return transaction.query<Destination>(
     `SELECT entity.id, (SELECT telemetry_open_slot()) AS slot,
@@ -44,7 +47,7 @@ export function holdDestinations(transaction: Sql, ids: string[]): Promise<Desti
      FROM entity LEFT JOIN device ON device.id = entity.id AND device.id = ANY($1)
        LEFT JOIN device_profile profile ON profile.id = device.profile_id
        LEFT JOIN tenant_retention retention ON retention.tenant_id = entity.tenant_id
-     WHERE entity.id = ANY($1) FOR KEY SHARE OF entity`,
+     WHERE entity.id = ANY($1) ORDER BY entity.id FOR KEY SHARE OF entity`,
     [bareArray(ids)],
   );
 }

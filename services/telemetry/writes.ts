@@ -1,8 +1,10 @@
+import { deferred } from "../../core/async.js";
 import type { EntityRef } from "../../core/entity.js";
 import { forEachMember } from "../../core/json/members.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { JsonObject } from "../../core/json/value.js";
 import { bareArray, columnsOf, type Connection, copyField } from "../../platform/postgres/database.js";
+import { prepared } from "../../platform/postgres/prepared.js";
 import { type Change, DATA_COMMITTED } from "../live/changes.js";
 import { expiryOf, holdDestinations } from "./retention.js";
 
@@ -33,6 +35,16 @@ interface EntityWrites {
   /** Those that may hold a key's latest value. */
   candidates: Reading[];
 }
+
+const COPY_HISTORY = "COPY telemetry_raw (entity_id, tenant_id, slot, expires_at, ts, data) FROM STDIN";
+
+// In one order, so that a worker and a REST call cannot deadlock.
+const UPSERT_LATEST = prepared(
+  `INSERT INTO telemetry_latest AS stored (entity_id, tenant_id, ts, rank_ts, key, value)
+   SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::bigint[], $5::text[], $6::json[]) ORDER BY 1, 5
+   ON CONFLICT (entity_id, key) DO UPDATE SET ts = excluded.ts, rank_ts = excluded.rank_ts, value = excluded.value
+   WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
+);
 
 /** Gathers a batch's telemetry: one COPY for history, and one upsert with each key's latest value. */
 export class TelemetryWrites {
@@ -68,11 +80,12 @@ export class TelemetryWrites {
         `${start}${ttlSeconds ? expiryOf(ttlSeconds, now) : usualExpiry}\t${ts}\t${copyField(data)}\n`;
       lines.push(history.map(lineOf).join(""));
     });
-    await transaction.copy(
-      "COPY telemetry_raw (entity_id, tenant_id, slot, expires_at, ts, data) FROM STDIN",
-      lines.join(""),
-    );
-    await upsertLatest(transaction, kept);
+    const sent = deferred();
+    const [, latest] = await Promise.all([
+      transaction.copy(COPY_HISTORY, lines.join(""), sent.resolve),
+      sent.promise.then(() => latestColumns(kept)),
+    ]);
+    await transaction.query(UPSERT_LATEST, latest);
     transaction.announce(DATA_COMMITTED, (isWatched) =>
       kept.filter(({ entity }) => isWatched(entity)).map(changeOf),
     );
@@ -94,7 +107,7 @@ function latestOf(candidates: Reading[]): Map<string, { reading: Reading; text: 
   return latest;
 }
 
-async function upsertLatest(transaction: Connection, writes: EntityWrites[]): Promise<void> {
+function latestColumns(writes: EntityWrites[]): unknown[] {
   const rows: { id: string; tenantId: string; key: string; ts: number; rankTs: number; text: string }[] = [];
   for (const { entity, candidates } of writes) {
     for (const [key, { reading, text }] of latestOf(candidates))
@@ -107,17 +120,10 @@ async function upsertLatest(transaction: Connection, writes: EntityWrites[]): Pr
         text,
       });
   }
-  // In one order, so that a worker and a REST call cannot deadlock.
-  await transaction.query(
-    `INSERT INTO telemetry_latest AS stored (entity_id, tenant_id, ts, rank_ts, key, value)
-     SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::bigint[], $5::text[], $6::json[]) ORDER BY 1, 5
-     ON CONFLICT (entity_id, key) DO UPDATE SET ts = excluded.ts, rank_ts = excluded.rank_ts, value = excluded.value
-     WHERE (excluded.rank_ts, excluded.ts) >= (stored.rank_ts, stored.ts)`,
-    [
-      ...columnsOf(rows, ["id", "tenantId", "ts", "rankTs"]).map(bareArray),
-      ...columnsOf(rows, ["key", "text"]),
-    ],
-  );
+  return [
+    ...columnsOf(rows, ["id", "tenantId", "ts", "rankTs"]).map(bareArray),
+    ...columnsOf(rows, ["key", "text"]),
+  ];
 }
 
 function changeOf({ entity, history, candidates }: EntityWrites): Change {
