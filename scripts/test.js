@@ -16,6 +16,7 @@ const SLOWEST = [
   "test/console/dashboards-actions.test.ts",
   "test/console/operations.test.ts",
   "test/desktop/services.test.ts",
+  "test/limits/simulate.test.ts",
 ];
 
 const filters = process.argv.slice(2).filter((argument) => argument !== "--quick");

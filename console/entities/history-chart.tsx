@@ -8,6 +8,7 @@ import { Card } from "../ui/page.js";
 import { Notice } from "../ui/states.js";
 import { type ChartSeries, TimeChart, type TimeRange } from "../ui/time-chart.js";
 import { formatDuration, useNow } from "../ui/time.js";
+import { BUCKETS, MOST_POINTS, readHistory } from "./history.js";
 import { isNumeric } from "./readings.js";
 
 /** A fixed range, or so many milliseconds up to now. */
@@ -15,8 +16,6 @@ export type Period = TimeRange | number;
 
 type Points = ChartSeries["points"];
 
-const MOST_POINTS = 1500;
-const BUCKETS = 600;
 /** The server's clock may be ahead of the browser's. */
 const CLOCK_SLACK_MS = 60_000;
 
@@ -26,29 +25,14 @@ export const rangeOf = (period: Period): TimeRange =>
 const numbersOf = (points: [number, string | null][]): Points =>
   points.flatMap(([ts, value]): Points => (isNumeric(value) ? [[ts, Number(value)]] : []));
 
-/** The points themselves while they are few, else their averages. */
-async function readHistory(
+async function readPoints(
   entity: EntityId,
   key: string,
   period: Period,
 ): Promise<{ points: Points; interval?: number }> {
-  const [startTs, endTs] = rangeOf(period);
-  const read = async (query: object): Promise<[number, string][]> => {
-    const found = await api.get<Record<string, { ts: number; value: string }[]>>(
-      `${dataPath(entity)}/values/timeseries`,
-      {
-        key,
-        startTs,
-        endTs,
-        ...query,
-      },
-    );
-    return (Object.values(found)[0] ?? []).map(({ ts, value }) => [ts, value]);
-  };
-  const raw = await read({ limit: MOST_POINTS });
-  if (raw.length < MOST_POINTS) return { points: numbersOf(raw) };
-  const interval = Math.ceil((endTs - startTs) / BUCKETS);
-  return { points: numbersOf(await read({ agg: "AVG", interval })), interval };
+  const path = `${dataPath(entity)}/values/timeseries`;
+  const { pairs, interval } = await readHistory((query) => api.get(path, { key, ...query }), rangeOf(period));
+  return { points: numbersOf(pairs), interval };
 }
 
 interface HistoryChartProps {
@@ -72,7 +56,7 @@ export function HistoryChart({
   const [news, setNews] = useState<Points>([]);
   const history = useQuery({
     queryKey: ["history", entity.id, dataKey, period],
-    queryFn: () => readHistory(entity, dataKey, period),
+    queryFn: () => readPoints(entity, dataKey, period),
     // Takes in late points, and those that no longer fit among the news.
     refetchInterval: isLive && Math.max(30_000, period / BUCKETS),
     placeholderData: keepPreviousData,

@@ -1,6 +1,8 @@
 import { hkdfSync } from "node:crypto";
 import { decodeJwt, SignJWT } from "jose";
 import { describe, expect, test } from "vitest";
+import { seriesCommand } from "../../console/dashboards/widgets/entity-data.js";
+import { readHistory } from "../../console/entities/history.js";
 import { Database } from "../../platform/postgres/database.js";
 import { InletDiagnostics } from "../../services/inlets/diagnostics.js";
 import { SeriesCursor } from "../../services/live/series.js";
@@ -419,9 +421,40 @@ test.each([
   });
 });
 
-test("simulate makes up to 500 devices", async () => {
-  expect(await gateway.cli("simulate", "--devices", "100000")).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(/1 to 500/),
+describe("a chart", () => {
+  const withPoints = async (times) => {
+    const device = await api.createDevice();
+    await api.post(
+      `${device.data}/timeseries/ANY`,
+      times.map((ts) => ({ ts, values: { n: 1 } })),
+    );
+    return device;
+  };
+
+  test("of a device shows 1,499 points, and 600 averages of more", async () => {
+    const device = await withPoints(numbers(9000).map((n) => n * 1000));
+    const get = (query) =>
+      api.get(`${device.data}/values/timeseries?keys=n&${new URLSearchParams(query).toString()}`);
+    const shown = async (points) => (await readHistory(get, [0, points * 1000])).pairs.length;
+    expect([await shown(1499), await shown(1500), await shown(9000)]).toEqual([1499, 600, 600]);
+  });
+
+  test("on a dashboard shows an hour's points, and 500 averages of a longer time", async () => {
+    const socket = await connect();
+    const shown = async (minutes) => {
+      const startTs = Date.now() - minutes * 60_000;
+      const device = await withPoints(numbers(1000).map((n) => startTs + n * minutes * 60));
+      const { data } = await socket.ask({
+        type: "ENTITY_DATA",
+        cmdId: minutes,
+        query: {
+          entityFilter: { type: "singleEntity", singleEntity: device.json.id },
+          pageLink: { pageSize: 1 },
+        },
+        tsCmd: { ...seriesCommand(["n"], minutes), startTs },
+      });
+      return data.data[0].timeseries.n.length;
+    };
+    expect([await shown(60), await shown(61), await shown(43_200)]).toEqual([1000, 500, 500]);
   });
 });

@@ -2,14 +2,12 @@ import { type ReactNode, useState } from "react";
 import { Button } from "../../ui/button.js";
 import type { ChartSeries, TimeRange } from "../../ui/time-chart.js";
 import { useNow } from "../../ui/time.js";
-import { type EntityRow, MOST_POINTS, named, numberOf, pointsOf } from "./entity-data.js";
+import { type EntityRow, named, numberOf, pointsOf, seriesCommand } from "./entity-data.js";
 import { FittedChart } from "./fitted-chart.js";
 import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { useEntities } from "./use-entities.js";
 
 const MOST_ENTITIES = 10;
-const LONGEST_RAW_MINUTES = 60;
-const BUCKETS = 500;
 
 const seriesOf = (rows: EntityRow[], keys: string[]): ChartSeries[] =>
   rows.flatMap((row) =>
@@ -25,22 +23,12 @@ const seriesOf = (rows: EntityRow[], keys: string[]): ChartSeries[] =>
 export function ChartWidget({ widget, settings: { keys, minutes } }: WidgetProps<"chart">): ReactNode {
   const now = useNow(5000);
   const [zoom, setZoom] = useState<TimeRange>();
-  const timeWindow = minutes * 60_000;
-  const interval = minutes > LONGEST_RAW_MINUTES ? Math.ceil(timeWindow / BUCKETS) : 0;
+  const command = seriesCommand(keys, minutes);
   const entities = useEntities(widget.source, {
     pageSize: MOST_ENTITIES,
-    series:
-      keys.length > 0
-        ? {
-            keys,
-            timeWindow,
-            interval,
-            agg: "AVG",
-            limit: Math.min(MOST_POINTS, Math.floor(20_000 / keys.length)),
-          }
-        : undefined,
+    series: keys.length > 0 ? command : undefined,
     // Live points are raw, so the averages are read anew before those push them out.
-    round: interval && Math.floor(now / 300_000),
+    round: command.interval && Math.floor(now / 300_000),
   });
   const reset = zoom && <Button onClick={() => setZoom(undefined)}>Back to live</Button>;
   return (
@@ -59,7 +47,7 @@ export function ChartWidget({ widget, settings: { keys, minutes } }: WidgetProps
             <FittedChart
               key={series.length}
               series={series}
-              range={zoom ?? [end - timeWindow, end]}
+              range={zoom ?? [end - command.timeWindow, end]}
               onZoom={setZoom}
             />
           );

@@ -31,7 +31,21 @@ export interface EntityFrame {
   update: EntityRow[] | null;
 }
 
-export const MOST_POINTS = 5000;
+const MOST_POINTS = 5000;
+const MOST_POINTS_OF_ENTITY = 20_000;
+const LONGEST_RAW_MINUTES = 60;
+const BUCKETS = 500;
+
+/** A chart's `tsCmd`. An interval of 0 asks for raw points. */
+export function seriesCommand(
+  keys: string[],
+  minutes: number,
+): { keys: string[]; timeWindow: number; interval: number; agg: string; limit: number } {
+  const timeWindow = minutes * 60_000;
+  const interval = minutes > LONGEST_RAW_MINUTES ? Math.ceil(timeWindow / BUCKETS) : 0;
+  const limit = Math.min(MOST_POINTS, Math.floor(MOST_POINTS_OF_ENTITY / keys.length));
+  return { keys, timeWindow, interval, agg: "AVG", limit };
+}
 
 const KEY_TYPES = new Map([
   ["server", "SERVER_ATTRIBUTE"],
