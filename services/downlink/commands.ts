@@ -5,6 +5,7 @@ import { GatewayError, invalid, notFound } from "../../core/errors.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Page, PageRequest } from "../../core/page.js";
 import { storableText } from "../../core/text.js";
+import { Turns } from "../../core/turns.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
@@ -38,6 +39,7 @@ const LOOK_AGAIN_MS = 1000;
 /** The sender's side of commands to devices. Any process may send; the one with the connection delivers. */
 export class Commands {
   private readonly waiting = new Map<string, Set<Wakeup>>();
+  private readonly sending = new Turns();
 
   constructor(
     private readonly database: Database,
@@ -47,7 +49,10 @@ export class Commands {
   }
 
   async send(device: EntityRef, command: NewRpc): Promise<Rpc> {
-    const rpc = await this.database.transaction((transaction) => this.add(transaction, device, command));
+    // Otherwise a burst to one device would fill the pool with transactions that wait for its counter.
+    const rpc = await this.sending.run(device.id, () =>
+      this.database.transaction((transaction) => this.add(transaction, device, command)),
+    );
     this.announce(rpc);
     return rpc;
   }

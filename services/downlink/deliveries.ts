@@ -1,5 +1,6 @@
 import type { Settings } from "../../core/settings.js";
 import { storableText } from "../../core/text.js";
+import { Turns } from "../../core/turns.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { prepared } from "../../platform/postgres/prepared.js";
@@ -33,6 +34,8 @@ const KEEP_OTHERS_MS = 60_000;
 
 /** The device's side of commands: each change of status after QUEUED. */
 export class Deliveries {
+  private readonly answers = new Turns();
+
   constructor(private readonly parts: { database: Database; bus: Bus; settings: Settings }) {}
 
   /**
@@ -116,8 +119,15 @@ export class Deliveries {
     ]);
   }
 
-  /** Whether a command was waiting for this answer. An answer also shows that a one-way command arrived. */
-  async answered(deviceId: string, requestId: number, response: string): Promise<boolean> {
+  /** Whether a command was waiting for this answer. Of two answers, the first counts. */
+  answered(deviceId: string, requestId: number, response: string): Promise<boolean> {
+    return this.answers.run(`${deviceId} ${requestId}`, () =>
+      this.storeAnswer(deviceId, requestId, response),
+    );
+  }
+
+  /** An answer also shows that a one-way command arrived. */
+  private async storeAnswer(deviceId: string, requestId: number, response: string): Promise<boolean> {
     const statement = `UPDATE rpc SET status = CASE WHEN is_oneway THEN 'DELIVERED' ELSE 'SUCCESSFUL' END, response = $3
       WHERE device_id = $1 AND request_id = $2 AND is_open AND attempts > 0`;
     const values = [deviceId, requestId, storableText(response)];

@@ -3,6 +3,7 @@ import type { EntityRef } from "../../core/entity.js";
 import { invalid } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { isJsonObject, numberOf } from "../../core/json/value.js";
+import { Turns } from "../../core/turns.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { readAttributes } from "../attributes/attributes.js";
 import { AttributeWrites } from "../attributes/writes.js";
@@ -21,14 +22,18 @@ const hashOf = (deviceId: string, secret: string): string =>
 
 /** Lets a customer's user take a device by a secret that the device, or the tenant, has set. */
 export class Claims {
+  private readonly offers = new Turns();
+
   constructor(private readonly parts: Stores & { devices: Devices }) {}
 
   /** The device's side. A newer offer replaces an older one; a device that has a customer makes none. */
   async offer(device: EntityRef, secret: string, lifeMs: number): Promise<void> {
-    await this.parts.database.query(
-      `INSERT INTO device_claim SELECT id, tenant_id, $2, now_ms() + $3 FROM entity WHERE id = $1 AND customer_id IS NULL
+    await this.offers.run(device.id, () =>
+      this.parts.database.query(
+        `INSERT INTO device_claim SELECT id, tenant_id, $2, now_ms() + $3 FROM entity WHERE id = $1 AND customer_id IS NULL
        ON CONFLICT (device_id) DO UPDATE SET secret_hash = excluded.secret_hash, expiration_time = excluded.expiration_time`,
-      [device.id, hashOf(device.id, secret), lifeMs],
+        [device.id, hashOf(device.id, secret), lifeMs],
+      ),
     );
   }
 

@@ -144,6 +144,33 @@ describe("a command that is waited for", () => {
     expect((await answer).status).toBe(200);
   });
 
+  test("gets the first of two answers", async () => {
+    const device = await api.createDevice();
+    const client = await manual(gateway, device);
+    for (let n = 0; n < 40; n++) {
+      const answer = send("rpc/twoway", device);
+      const { topic, messageId } = await client.next();
+      client.socket.cork();
+      client.send({ cmd: "puback", messageId });
+      for (const payload of ["1", "2", "3"])
+        client.send({ cmd: "publish", topic: topic.replace("request", "response"), payload });
+      client.socket.uncork();
+      expect((await answer).body).toBe(1);
+    }
+  });
+
+  test("gets its own answer in a burst that is many times the device's window", async () => {
+    const device = await api.createDevice();
+    const { client, inbox } = await listening(gateway, device);
+    client.on("message", (topic, payload) =>
+      client.publish(topic.replace("request", "response"), String(JSON.parse(payload).params)),
+    );
+    const numbers = Array.from({ length: 600 }, (_, n) => n + 1);
+    const answers = await Promise.all(numbers.map((params) => send("rpc/twoway", device, { params })));
+    expect(answers.map(({ body }) => body)).toEqual(numbers);
+    expect(inbox.map(idOf)).toEqual(numbers);
+  });
+
   test("keeps 64-bit integers exact both ways, and refuses an answer that is not JSON", async () => {
     const device = await api.createDevice();
     const { client } = await listening(gateway, device);

@@ -165,6 +165,21 @@ test("a claim needs the right secret in time, and a device without a customer", 
   expect((await claim(second, "printed")).response).toBe("SUCCESS");
 });
 
+test("of claim offers sent at once, the last holds", async () => {
+  const buyer = await customerUser(api);
+  for (let round = 0; round < 5; round++) {
+    const device = await api.createDevice();
+    const link = await mqttLink(gateway.mqttUrl, { username: device.token });
+    await Promise.all(
+      "abcdefgh".split("").map((secretKey) => link.publish("v1/devices/me/claim", { secretKey })),
+    );
+    const claimed = await buyer.api.call("POST", `/api/customer/device/${device.name}/claim`, {
+      secretKey: "h",
+    });
+    expect(claimed.body.response).toBe("SUCCESS");
+  }
+});
+
 describe("listeners", () => {
   test.each(["mqtt", "mqttv3.1"])(
     "the HTTP port takes the WebSocket subprotocol %s at /mqtt only",

@@ -28,6 +28,8 @@ interface Subscription {
   inFlight: number;
   isNew: boolean;
   isClosed: boolean;
+  /** Its last round took all that it had room for, so more may wait. */
+  isBehind: boolean;
   /** After a missed acknowledgement, so that the device is not sent the same again at once. */
   restsUntil: number;
 }
@@ -63,6 +65,7 @@ export class CommandDispatcher {
       inFlight: 0,
       isNew: true,
       isClosed: false,
+      isBehind: false,
       restsUntil: 0,
     };
     this.subscriptions.add(deviceId, subscription);
@@ -135,6 +138,7 @@ export class CommandDispatcher {
       };
       subscription.isNew = false;
       const taken = count > 0 ? await deliveries.take(taker) : [];
+      subscription.isBehind = taken.length >= count;
       if (subscription.isClosed && taken.length > 0) await deliveries.putBack(taken.map(({ id }) => id));
       else for (const rpc of taken) void this.track(this.deliver(subscription, rpc));
       if (!requestIds) return;
@@ -147,7 +151,8 @@ export class CommandDispatcher {
     try {
       sent = subscription.receiver.send(rpc);
     } catch (error) {
-      return deliveries.failed(rpc.id, messageOf(error));
+      await deliveries.failed(rpc.id, messageOf(error));
+      return this.serve(rpc.deviceId);
     }
     subscription.inFlight++;
     try {
@@ -165,9 +170,8 @@ export class CommandDispatcher {
         () => undefined,
       );
     } finally {
-      // With room to spare, nothing was held back on this one's account.
-      const wasFull = subscription.inFlight-- >= subscription.receiver.window;
-      if (wasFull || subscription.isClosed) this.serve(rpc.deviceId);
+      subscription.inFlight--;
+      if (subscription.isBehind || subscription.isClosed) this.serve(rpc.deviceId);
     }
   }
 

@@ -65,7 +65,10 @@ function sendRoute(prefix: keyof typeof SILENCES, isOneway: boolean): Route {
       if (!rpc) throw notFound(`The device ${entity.id}`);
       if (rpc.status === "FAILED") return refuse(400, `The command could not be sent: ${rpc.response}`);
       if (!rpc.wasSent)
-        return refuse(SILENCES[prefix].unsent, "The device did not subscribe to commands in time.");
+        return refuse(
+          SILENCES[prefix].unsent,
+          "The device did not subscribe to commands in time, or was still busy with earlier ones.",
+        );
       if (isOneway || rpc.response === "") return undefined;
       if (rpc.response === null)
         return refuse(SILENCES[prefix].unanswered, "The device got the command, but did not answer in time.");
