@@ -5,7 +5,7 @@ import { type Message, POST_TELEMETRY } from "../../../core/message.js";
 import { isPlainObject } from "../../../core/payload/plain.js";
 import { TelemetryWrites } from "../../../services/telemetry/writes.js";
 import type { Batch } from "../../batch.js";
-import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
+import { checkType, isTypeChecked, readingsToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
 
 export const telemetryWrites = (batch: Batch): TelemetryWrites =>
@@ -85,9 +85,12 @@ function secondsOf(ttl: string): number {
 
 export const saveTimeseries = defineNode({
   type: "saveTimeseries",
-  doc: "Stores the message's keys as telemetry of its originator, at `metadata.ts`.",
+  doc: "Stores the message's keys as telemetry of its originator, at `metadata.ts`. The data may also be `{ts, values}`, which names its own time, or an array of either form. Of two values for one key and time, the last stays.",
   config,
-  outputs: { Success: "It is stored with this batch.", Failure: "The data is not an object of values." },
+  outputs: {
+    Success: "It is stored with this batch.",
+    Failure: "The data has none of these shapes, or a part of it cannot be stored.",
+  },
   create({ defaultTTL, useServerTs, skipLatestPersistence, processingSettings, isTypeChecked: isChecked }) {
     const skipsHistory = skipsOf(processingSettings, "timeseries");
     const skipsLatest = skipsOf(processingSettings, "latest");
@@ -95,15 +98,18 @@ export const saveTimeseries = defineNode({
       if (isChecked) checkType(message, POST_TELEMETRY);
       const ts = useServerTs ? message.ts : timeOf(message);
       const { TTL } = message.metadata;
-      batch.use(telemetryWrites).add({
-        entity: message.originator,
-        ts,
-        arrivedAt: message.ts,
-        values: isPlainObject(message.data) ? message.data : valuesToSave(message),
-        ttlSeconds: TTL ? secondsOf(TTL) : defaultTTL,
-        skipHistory: skipsHistory(message, ts),
-        skipLatest: skipLatestPersistence || skipsLatest(message, ts),
-      });
+      const readings = isPlainObject(message.data) ? [{ ts, values: message.data }] : readingsToSave(message);
+      for (const reading of readings) {
+        batch.use(telemetryWrites).add({
+          entity: message.originator,
+          ts: reading.ts ?? ts,
+          arrivedAt: message.ts,
+          values: reading.values,
+          ttlSeconds: TTL ? secondsOf(TTL) : defaultTTL,
+          skipHistory: skipsHistory(message, ts),
+          skipLatest: skipLatestPersistence || skipsLatest(message, ts),
+        });
+      }
       return SUCCESS;
     };
   },
