@@ -14,8 +14,10 @@ const SLOWEST = [
   "test/console/chains.test.ts",
   "test/console/dashboards.test.ts",
   "test/console/dashboards-actions.test.ts",
+  "test/console/devices.test.ts",
   "test/console/operations.test.ts",
   "test/desktop/services.test.ts",
+  "test/limits/deadlines.test.ts",
   "test/limits/simulate.test.ts",
 ];
 
