@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { partitionOf } from "../platform/queue/queue.js";
 import { QUEUES, startGateway } from "./support/gateway.js";
 import { Ledger } from "./support/ledger.js";
+import { CLI, run } from "./support/process.js";
 import { publish, rawMqtt } from "./support/raw-mqtt.js";
 import { startRedis } from "./support/stores.js";
 
@@ -137,7 +138,13 @@ describe("changing the queue", () => {
   test("away from a Redis is refused until it is drained", async () => {
     const gateway = await startGateway({ queue: "redis" });
     const device = await crashWithBacklog(gateway);
+    const doctor = (env) => run(process.execPath, [CLI, "doctor"], { env: { ...gateway.env, ...env } });
+    expect((await doctor({})).stdout).toMatch(/last queue +ok/);
     for (const REDIS_URL of ["", (await startRedis()).url]) {
+      expect(await doctor({ REDIS_URL })).toMatchObject({
+        status: 1,
+        stdout: expect.stringMatching(/last queue +fail .*may still hold messages/),
+      });
       expect(await gateway.tryStart({ REDIS_URL })).toMatchObject({
         status: 1,
         stderr: expect.stringMatching(/may still hold messages.*Ctrl-C/),

@@ -38,7 +38,7 @@ export async function openMessaging(parts: Parts): Promise<Messaging> {
   const { settings, database, log } = parts;
   const journal = new JournalQueue(database, settings.queueMaxBytes);
   if (settings.redisUrl) return openRedis(settings.redisUrl, journal, parts);
-  await leaveRedis(database, parts);
+  await leaveOtherRedis(database, parts);
   return { queue: journal, bus: new Bus(log), close: () => journal.close() };
 }
 
@@ -51,11 +51,7 @@ async function openRedis(url: string, journal: JournalQueue, parts: Parts): Prom
     const queue = new StreamQueue(client, keyPrefix, settings.queueMaxBytes);
     await database.transaction(async (transaction) => {
       await transaction.query("SELECT pg_advisory_xact_lock($1, 0)", [LOCKS.queueChoice]);
-      // The mark shows the same Redis at a new address, as after a failover.
-      const isKnown =
-        (await readFact(transaction, UNDRAINED_REDIS)) === addressOf(url) ||
-        (await client.exists(`${keyPrefix}:mark`));
-      if (!isKnown) await leaveRedis(transaction, parts);
+      await leaveOtherRedis(transaction, parts, client);
       await client.set(`${keyPrefix}:mark`, 1);
       await writeFact(transaction, UNDRAINED_REDIS, addressOf(url));
     });
@@ -79,15 +75,31 @@ async function openRedis(url: string, journal: JournalQueue, parts: Parts): Prom
   }
 }
 
-async function leaveRedis(sql: Sql, { settings, log }: Parts): Promise<void> {
+/**
+ * The address of the Redis whose messages these settings give up, if any. Throws unless they say that
+ * this is meant. `client` is connected to their own Redis.
+ */
+export async function abandonedRedis(
+  sql: Sql,
+  settings: Settings,
+  client?: RedisClient,
+): Promise<string | undefined> {
   const address = await readFact<string | null>(sql, UNDRAINED_REDIS);
-  if (!address) return;
+  if (!address || (settings.redisUrl && address === addressOf(settings.redisUrl))) return undefined;
+  // The mark shows the same Redis at a new address, as after a failover.
+  if (await client?.exists(`${await keyPrefixOf(sql)}:mark`)) return undefined;
   if (!settings.abandonQueue) {
     throw cannotStart(
       `The Redis at ${address} may still hold messages that were acknowledged but not stored.`,
       "Start once more with that REDIS_URL and stop with Ctrl-C, which drains it; if it is gone for good, set TIDEGATE_ABANDON_QUEUE=true.",
     );
   }
+  return address;
+}
+
+async function leaveOtherRedis(sql: Sql, { settings, log }: Parts, client?: RedisClient): Promise<void> {
+  const address = await abandonedRedis(sql, settings, client);
+  if (!address) return;
   log.warn(`Whatever the Redis at ${address} still holds is abandoned.`);
   await writeFact(sql, UNDRAINED_REDIS, null);
 }

@@ -72,10 +72,11 @@ test("doctor names each thing that is wrong", async () => {
     TIDEGATE_TLS_KEY: certFile,
     DATABASE_URL: gateway.databaseUrl.replace(/:\w+@/, ":wrong@"),
     REDIS_URL: redis.url,
+    TIDEGATE_RULE_MODULES: "missing.js",
   };
   const { status, stdout } = await shell(`ulimit -n 256; exec ${process.execPath} ${CLI} doctor`, { env });
   expect(stdout).toMatch(
-    /ports +fail .*in use[^]*certificate +fail[^]*database +fail .*password[^]*redis +warn .*allkeys-lru[^]*open files +warn .*256/,
+    /ports +fail .*in use[^]*certificate +fail[^]*database +fail .*password[^]*redis +warn .*allkeys-lru[^]*rule modules +fail .*missing[^]*open files +warn .*256/,
   );
   expect(status).toBe(1);
 });

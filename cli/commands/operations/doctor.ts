@@ -2,11 +2,13 @@ import { X509Certificate } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { access, constants, readdir, statfs } from "node:fs/promises";
 import { dirname } from "node:path";
-import { messageOf } from "../../../core/errors.js";
+import { codeOf, messageOf } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
 import { readCertificates } from "../../../platform/certificates.js";
 import { Database } from "../../../platform/postgres/database.js";
+import { abandonedRedis } from "../../../platform/queue/open.js";
 import { connectRedis, durabilityWarnings } from "../../../platform/redis.js";
+import { loadExtensions } from "../../../rule-engine/load/modules.js";
 import { dataFolderOf, readLocalServer } from "../../local-server.js";
 import { printTable } from "../../output.js";
 import { packageFile } from "../../package.js";
@@ -27,6 +29,8 @@ const CHECKS: Record<string, (settings: Settings) => Promise<Finding[]> | Findin
   database: checkDatabase,
   "secret key": checkSecretKey,
   redis: checkRedis,
+  "last queue": checkLastQueue,
+  "rule modules": checkRuleModules,
   clock: checkClock,
   "open files": checkOpenFiles,
 };
@@ -167,6 +171,29 @@ async function checkRedis({ redisUrl, queueMaxBytes }: Settings): Promise<Findin
     warnings.map((warning) => ["warn", warning]),
     "No setting of it loses data.",
   );
+}
+
+async function checkLastQueue(settings: Settings): Promise<Finding[]> {
+  // A Redis or a database that is away or new has been reported already.
+  const client = settings.redisUrl ? await connectRedis(settings.redisUrl).catch(() => null) : undefined;
+  if (client === null) return [];
+  const found = await askDatabase(settings, (database) =>
+    abandonedRedis(database, settings, client).then(
+      (address): Finding =>
+        address
+          ? ["warn", `Whatever the Redis at ${address} holds will be abandoned.`]
+          : ["ok", "No message is left in another."],
+      (error: unknown): Finding | undefined =>
+        codeOf(error) === "cannot_start" ? ["fail", messageOf(error)] : undefined,
+    ),
+  ).finally(() => client?.disconnect());
+  return found ? [found] : [];
+}
+
+async function checkRuleModules({ ruleModules }: Settings): Promise<Finding[]> {
+  if (!ruleModules) return [];
+  await loadExtensions(ruleModules);
+  return [["ok", "They load."]];
 }
 
 /** Readings get this machine's time, and expiry the database's. */
