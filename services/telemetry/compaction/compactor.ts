@@ -10,6 +10,7 @@ import { type CompactionState, compactionState, compactStep, emptySlot, sealSlot
 const CHECK_EVERY_MS = 5000;
 /** Each try at a table that is in use stalls others for a moment. */
 const CHECKS_SKIPPED_WHEN_IN_USE = 3;
+const PRESSED_STEP_ROWS = 40_000;
 const ANSWER_TIMEOUT_MS = 3_600_000;
 
 /** Compacts history and drops what has expired. Of several processes, one works at a time. */
@@ -72,12 +73,22 @@ export class Compactor {
       state.sealedSlot ??
       ((await sealSlot(connection)) ? (await compactionState(connection)).sealedSlot : null);
     if (slot === null) return false;
-    for (let points; (points = await compactStep(connection, slot)) !== undefined;)
-      this.compacted.value += points;
+    await this.moveRows(connection, slot);
     if (!(await emptySlot(connection, slot))) return false;
     // Autovacuum would wait for a fifth of a partition to be dead before the next round could reuse the room.
     await connection.query("VACUUM (SKIP_LOCKED, TRUNCATE false) telemetry_chunk");
     return true;
+  }
+
+  /** On a busy server each statement waits its turn, so only longer steps keep up with the writers. */
+  private async moveRows(connection: Connection, slot: number): Promise<void> {
+    for (let isPressed = false; ;) {
+      isPressed ||=
+        (await compactionState(connection)).openBytes >= this.parts.settings.compactAfterBytes / 4;
+      const points = await compactStep(connection, slot, isPressed ? PRESSED_STEP_ROWS : undefined);
+      if (points === undefined) return;
+      this.compacted.value += points;
+    }
   }
 }
 
