@@ -1,10 +1,11 @@
 import { spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
 import { fail } from "./setup.js";
 
 /** Debian package, and a program or file that shows it is there. */
 const PROGRAMS = {
+  postgresql: "initdb",
   "redis-server": "redis-server",
   mosquitto: "mosquitto",
   "mosquitto-clients": "mosquitto_pub",
@@ -23,20 +24,30 @@ const PROGRAMS = {
   "libnginx-mod-stream": "/usr/lib/nginx/modules/ngx_stream_module.so",
 };
 
-/** @param {string} program @returns {boolean} */
-function onPath(program) {
-  return (process.env.PATH ?? "").split(delimiter).some((folder) => existsSync(resolve(folder, program)));
+// Debian keeps PostgreSQL's programs off the PATH, in a folder for each version.
+const POSTGRES_VERSIONS = "/usr/lib/postgresql";
+
+/** @param {string} program @returns {string | undefined} */
+export function findProgram(program) {
+  const versions = existsSync(POSTGRES_VERSIONS) ? readdirSync(POSTGRES_VERSIONS) : [];
+  const newestFirst = versions.toSorted((a, b) => Number(b) - Number(a));
+  return [
+    ...(process.env.PATH ?? "").split(delimiter),
+    ...newestFirst.map((version) => `${POSTGRES_VERSIONS}/${version}/bin`),
+  ]
+    .map((folder) => resolve(folder, program))
+    .find((path) => existsSync(path));
 }
 
 /** @returns {void} */
 export function ensureSystemPackages() {
   // Debian puts mosquitto in sbin, which an ordinary user's PATH leaves out.
   process.env.PATH = [process.env.PATH, "/usr/sbin", "/usr/local/sbin"].join(delimiter);
-  const missing = Object.entries(PROGRAMS).flatMap(([name, program]) => (onPath(program) ? [] : [name]));
+  const missing = Object.entries(PROGRAMS).flatMap(([name, program]) => (findProgram(program) ? [] : [name]));
   if (missing.length === 0) return;
 
   const isRoot = process.getuid?.() === 0;
-  const mayInstall = onPath("apt-get") && (isRoot || spawnSync("sudo", ["-n", "true"]).status === 0);
+  const mayInstall = findProgram("apt-get") && (isRoot || spawnSync("sudo", ["-n", "true"]).status === 0);
   /** @type {(...args: string[]) => boolean} */
   const apt = (...args) =>
     spawnSync(
