@@ -102,7 +102,7 @@ export const MQTT = mqttTo(() => "v1/devices/me/telemetry");
 
 const FIRST_TS = 1_700_000_000_000;
 
-/** With the device's own time, which Tidegate has to parse where it could pass the others on as they are. */
+/** With the device's own time, as firmware that buffers its readings sends them. */
 export const MQTT_WITH_TIMES: Protocol = (payloads) =>
   MQTT(payloads.map((values, n) => `{"ts":${FIRST_TS + 1000 * n},"values":${values}}`));
 
