@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { z } from "zod";
+import { withDeadline } from "../../core/async.js";
 import { cannotStart, messageOf, quoted } from "../../core/errors.js";
 import { defineNode, type NodeDefinition } from "../node.js";
 import { NODE_TYPES } from "../nodes/index.js";
@@ -10,6 +11,8 @@ export interface Extensions {
   nodeTypes: ReadonlyMap<string, NodeDefinition>;
   hooks: Hook[];
 }
+
+const LOAD_SECONDS = 20;
 
 const action = z.custom((value) => typeof value === "function", "must be a function");
 
@@ -28,6 +31,12 @@ const contribution = z.object({
   hooks: z.array(z.object({ before: action, around: action, after: action }).partial()).optional(),
 });
 
+async function runModule(path: string): Promise<{ nodes?: NodeDefinition[]; hooks?: Hook[] }> {
+  const module = (await import(pathToFileURL(resolve(path)).href)) as { default?: unknown };
+  if (typeof module.default !== "function") throw new Error("its default export is not a function");
+  return module.default({ defineNode, z });
+}
+
 /** The built-in node types and those of the operator's modules. A module is handed its tools, so it imports nothing. */
 export async function loadExtensions(paths = ""): Promise<Extensions> {
   const nodeTypes = new Map(NODE_TYPES);
@@ -37,9 +46,8 @@ export async function loadExtensions(paths = ""): Promise<Extensions> {
     .map((item) => item.trim())
     .filter(Boolean)) {
     try {
-      const module = (await import(pathToFileURL(resolve(path)).href)) as { default?: unknown };
-      if (typeof module.default !== "function") throw new Error("its default export is not a function");
-      const added = (await module.default({ defineNode, z })) as { nodes?: NodeDefinition[]; hooks?: Hook[] };
+      const late = (): Error => new Error(`it was not ready after ${LOAD_SECONDS} s`);
+      const added = await withDeadline(runModule(path), LOAD_SECONDS * 1000, late);
       const [issue] = contribution.safeParse(added).error?.issues ?? [];
       if (issue) throw new Error(`${issue.path.join(".")} ${issue.message}`.trim());
       for (const node of added.nodes ?? []) {

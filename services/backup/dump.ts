@@ -83,7 +83,9 @@ async function* queuedInRedis(
   const redis = await connectRedis(redisUrl);
   try {
     if (!(await redis.exists(`${prefix}:mark`)))
-      warn(`REDIS_URL shows no sign of this installation, which last used ${address}.`);
+      warn(
+        `REDIS_URL shows no sign of this installation, so messages that still wait in the Redis at ${address} are left out.`,
+      );
     for (const partition of ALL_PARTITIONS) {
       const stream = streamKey(prefix, partition);
       const last = (await redis.xrevrange(stream, "+", "-", "COUNT", 1))[0]?.[0];

@@ -9,7 +9,7 @@ import { scratchFolder } from "../support/cleanup.js";
 import { ADMIN, prepareGateway, startGateway } from "../support/gateway.js";
 import { Ledger } from "../support/ledger.js";
 import { CLI, ROOT, run } from "../support/process.js";
-import { queryOnce } from "../support/stores.js";
+import { queryOnce, startRedis } from "../support/stores.js";
 
 const folder = await scratchFolder();
 const tidegate = (gateway, args, env = {}) =>
@@ -100,6 +100,10 @@ test("messages that wait in Redis are in the backup", async () => {
   await gateway.start({ TIDEGATE_ROLE: "transport" });
   expect((await gateway.upload(device, { waiting: "a\\b" })).status).toBe(200);
   const [file, copy] = [join(folder, "redis.backup"), await prepareGateway()];
+  for (const REDIS_URL of ["", (await startRedis()).url]) {
+    const { stderr } = await tidegate(gateway, ["backup", file], { REDIS_URL });
+    expect(stderr).toMatch(/still wait in the Redis at .* are left out/);
+  }
   await succeeds(tidegate(gateway, ["backup", file]));
   await succeeds(tidegate(copy, ["restore", file]));
   await copy.start();

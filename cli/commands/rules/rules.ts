@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { invalid, messageOf } from "../../../core/errors.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
+import { exitOncePrinted } from "../../exit.js";
 import { printable, printJson, printTable } from "../../output.js";
 import type { ImportOptions } from "./import.js";
 
@@ -68,6 +69,7 @@ async function remove(id: string, options: ClientOptions): Promise<void> {
 
 export function rulesCommand(): Command {
   return new Command("rules")
+    .hook("postAction", exitOncePrinted)
     .description("check, test and store rule chains")
     .addCommand(
       new Command("check")
