@@ -19,6 +19,7 @@ import {
   type Propagation,
   type Severity,
 } from "./alarm.js";
+import { refusalOfAssignee } from "./assignees.js";
 import { propagate, propagateAnew } from "./propagation.js";
 
 /** What is left out stays as it is, but `endTs` moves on to now. */
@@ -83,44 +84,59 @@ export async function updateAlarm(
   return { alarm, outcome: hasNewSeverity ? "severityUpdated" : "updated" };
 }
 
-/** Gives nothing if it was acknowledged already. */
+/** Gives nothing if it was acknowledged already. Without `ts`, it happens now. */
 export function acknowledgeAlarm(
   transaction: Sql,
   id: string,
   cause: Cause = {},
+  ts?: number,
 ): Promise<Alarm | undefined> {
   return change(
     transaction,
-    { set: "ack_ts = now_ms()", where: "ack_ts = 0", values: [id], event: "ALARM_ACK" },
+    {
+      set: "ack_ts = coalesce($2, now_ms())",
+      where: "ack_ts = 0",
+      values: [id, ts || null],
+      event: "ALARM_ACK",
+    },
     cause,
   );
 }
 
-/** Gives nothing if it was cleared already. Without `details`, they stay. */
+/** Gives nothing if it was cleared already. Without `details`, they stay; without `ts`, it happens now. */
 export function clearAlarm(
   transaction: Sql,
   id: string,
   details?: unknown,
   cause: Cause = {},
+  ts?: number,
 ): Promise<Alarm | undefined> {
-  const set = "clear_ts = now_ms(), details = coalesce($2, details)";
-  const values = [id, details == null ? null : stringifyJson(details)];
+  const set = "clear_ts = coalesce($3, now_ms()), details = coalesce($2, details)";
+  const values = [id, details == null ? null : stringifyJson(details), ts || null];
   return change(transaction, { set, where: "clear_ts = 0", values, event: "ALARM_CLEAR" }, cause);
 }
 
-/** With null, to nobody. Gives nothing if that was so already. */
-export function assignAlarm(
+/** With null, to nobody. Gives nothing if that was so already. Refuses a user who cannot see the alarm. */
+export async function assignAlarm(
   transaction: Sql,
   id: string,
   userId: string | null,
   cause: Cause = {},
+  ts?: number,
 ): Promise<Alarm | undefined> {
+  if (userId) {
+    await getAlarm(transaction, id, { isLocked: true });
+    // Read again, since its customer may have changed while this waited for the lock.
+    const alarm = await getAlarm(transaction, id);
+    const refusal = alarm.assigneeId !== userId && (await refusalOfAssignee(transaction, alarm, userId));
+    if (refusal) throw refusal;
+  }
   return change(
     transaction,
     {
-      set: "assignee_id = $2, assign_ts = now_ms()",
+      set: "assignee_id = $2, assign_ts = coalesce($3, now_ms())",
       where: "assignee_id IS DISTINCT FROM $2",
-      values: [id, userId],
+      values: [id, userId, ts || null],
       event: userId ? "ALARM_ASSIGNED" : "ALARM_UNASSIGNED",
     },
     cause,
@@ -133,18 +149,27 @@ export async function deleteAlarm(transaction: Sql, id: string, cause: Cause = {
   await report(transaction, alarm, "ALARM_DELETE", cause);
 }
 
-/** An uncleared alarm goes on being updated, so it follows its originator to a new customer. */
+/**
+ * An uncleared alarm goes on being updated, so it follows its originator to a new customer.
+ * It is taken from an assignee who then cannot see it.
+ */
 export async function moveActiveAlarms(
   transaction: Sql,
   originatorId: string,
   customerId: string | null,
+  cause: Cause = {},
 ): Promise<void> {
   const moved = await transaction.query<{ id: string }>(
     `UPDATE entity SET customer_id = $2 FROM alarm
      WHERE alarm.id = entity.id AND originator_id = $1 AND clear_ts = 0 RETURNING entity.id`,
     [originatorId, customerId],
   );
-  for (const { id } of moved) await propagateAnew(transaction, await getAlarm(transaction, id));
+  for (const { id } of moved) {
+    const alarm = await getAlarm(transaction, id, { isLocked: true });
+    await propagateAnew(transaction, alarm);
+    if (alarm.assigneeId && (await refusalOfAssignee(transaction, alarm, alarm.assigneeId)))
+      await assignAlarm(transaction, id, null, cause);
+  }
 }
 
 /** Gives nothing if another transaction has just created the same alarm. */

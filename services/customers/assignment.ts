@@ -37,7 +37,7 @@ export async function assignToCustomer(
     entity.id,
     customerId,
   ]);
-  await moveActiveAlarms(transaction, entity.id, customerId);
+  await moveActiveAlarms(transaction, entity.id, customerId, cause);
   const data = await readEntityJson(transaction, entity);
   await reportChange(transaction, cause, [assignmentEvent(entity, data, customer, customerId !== null)]);
   return true;

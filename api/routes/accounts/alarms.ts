@@ -2,7 +2,13 @@ import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import { type Alarm, alarmJson, getAlarm, SEVERITIES } from "../../../services/alarms/alarm.js";
+import {
+  type Alarm,
+  ALARM_STATUSES,
+  alarmJson,
+  getAlarm,
+  SEVERITIES,
+} from "../../../services/alarms/alarm.js";
 import {
   acknowledgeAlarm,
   type AlarmUpdate,
@@ -34,11 +40,15 @@ const alarmBody = z.object({
   type: name,
   originator: entityParams,
   severity: z.enum(SEVERITIES),
-  acknowledged: isOn,
-  cleared: isOn,
+  acknowledged: z.boolean().nullish(),
+  cleared: z.boolean().nullish(),
+  status: z.enum(ALARM_STATUSES).nullish().catch(undefined),
   assigneeId: idField.nullish(),
   startTs: time,
   endTs: time,
+  ackTs: time,
+  clearTs: time,
+  assignTs: time,
   details: z.unknown().optional(),
   propagate: isOn,
   propagateToOwner: isOn,
@@ -71,15 +81,20 @@ async function saveAlarm({
     },
   };
   const cause = { user };
+  const { status, ackTs, clearTs } = body;
+  const isAcknowledged = body.acknowledged ?? (ackTs !== undefined || status?.endsWith("_ACK"));
+  const isCleared = body.cleared ?? (clearTs !== undefined || status?.startsWith("CLEARED"));
   return commitChange(services, async (transaction) => {
     const {
       alarm: { id },
     } = await (existing
       ? updateAlarm(transaction, await getAlarm(transaction, existing.id, { isLocked: true }), fields, cause)
       : raiseAlarm(transaction, { ...fields, originator, type, startTs }, cause));
-    if (body.acknowledged) await acknowledgeAlarm(transaction, id, cause);
-    if (body.cleared) await clearAlarm(transaction, id, undefined, cause);
-    if (assigneeId) await assignAlarm(transaction, id, assigneeId, cause);
+    if (isAcknowledged) await acknowledgeAlarm(transaction, id, cause, ackTs);
+    if (isCleared) await clearAlarm(transaction, id, undefined, cause, clearTs);
+    // Only a replacement unassigns: a script that raises an alarm again must not take it from its assignee.
+    if (assigneeId || (existing && body.assigneeId !== undefined))
+      await assignAlarm(transaction, id, assigneeId ?? null, cause, assigneeId ? body.assignTs : undefined);
     return getAlarm(transaction, id);
   });
 }
