@@ -1,13 +1,15 @@
 import { invalid, quoted } from "../errors.js";
 import { plainName } from "./sheet.js";
 
-/** ThingsBoard's column types, with the headers that `tidegate import-devices` knows for them. */
+/** ThingsBoard's column types and two more, with the headers that `tidegate import-devices` knows for them. */
 const FIELDS = {
   NAME: /^(device|asset|(device|asset)?name)$/,
   TYPE: /^(device|asset)?(type|profile)$/,
   LABEL: /^(device|asset)?label$/,
   DESCRIPTION: /^description$/,
   IS_GATEWAY: /^(is)?gateway$/,
+  GATEWAY_NAME: /^(gatewayname|(via|parent)gateway)$/,
+  CUSTOMER: /^customer(name|title)?$/,
   ACCESS_TOKEN: /^(access)?token$/,
   X509: /^(x509|certificate)$/,
   MQTT_CLIENT_ID: /^(mqtt)?clientid$/,
@@ -48,6 +50,6 @@ export function columnNamed(name: string): ImportColumn {
   if (type) return { type };
   throw invalid(
     `The column ${quoted(name)} is not known.`,
-    "Use name, type, label, description, gateway, token, x509, client id, user name or password; or put server:, shared:, timeseries: or ignore: before it.",
+    "Use name, type, label, description, gateway, gateway name, customer, token, x509, client id, user name or password; or put server:, shared:, timeseries: or ignore: before it.",
   );
 }

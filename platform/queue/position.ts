@@ -66,7 +66,8 @@ export class Position {
     const { source, time, receivedAt } = queued;
     // A reading from the future is ranked by its arrival, so that must be unique too.
     const needsClock = typeof time === "string" || (time !== undefined && time > receivedAt);
-    const ts = needsClock ? this.tick(source.originator.id, receivedAt, time === "same") : receivedAt;
+    const step = !needsClock ? "follow" : time === "same" ? "share" : "advance";
+    const ts = this.tick(source.originator.id, receivedAt, step);
     const metadata: Record<string, string> = Object.assign({}, source.metadata, queued.metadata);
     if (time !== undefined) metadata.ts = String(typeof time === "number" ? time : ts);
     return new Message({
@@ -80,10 +81,11 @@ export class Position {
     });
   }
 
-  private tick(entityId: string, receivedAt: number, sharesLast: boolean): number {
+  /** A device's times never go back, since attributes are ranked by them. */
+  private tick(entityId: string, receivedAt: number, step: "follow" | "share" | "advance"): number {
     const last = this.clocks.get(entityId);
-    if (sharesLast && last !== undefined) return last;
-    const ts = Math.max(receivedAt, this.floor, (last ?? 0) + 1);
+    if (step === "share" && last !== undefined) return last;
+    const ts = Math.max(receivedAt, this.floor, (last ?? 0) + (step === "follow" ? 0 : 1));
     this.clocks.set(entityId, ts);
     if (receivedAt > this.newestArrival) this.newestArrival = receivedAt;
     return ts;

@@ -37,7 +37,7 @@ export class AttributeStore {
 
   async remove(entity: EntityRef, scope: AttributeScope, keys: string[], cause: Cause = {}): Promise<void> {
     const writes = new AttributeWrites();
-    writes.remove({ entity, scope, keys });
+    writes.remove({ entity, scope, keys, ts: Date.now() });
     const data = { attributes: keys };
     await this.commit(
       writes,

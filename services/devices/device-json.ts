@@ -1,4 +1,5 @@
 import { NULL_UUID } from "../../core/entity.js";
+import { displayText } from "../../core/json/stringify.js";
 import type { Device } from "./devices.js";
 
 const packageId = (named: { id: string } | null | undefined): object | null =>
@@ -29,3 +30,6 @@ export function deviceJson(device: Device): object {
     externalId: null,
   };
 }
+
+export const isGateway = ({ details }: Device): boolean =>
+  displayText(details.additionalInfo?.gateway) === "true";

@@ -12,14 +12,14 @@ export interface Mapping {
   columns: ImportColumn[];
   delimiter?: string | undefined;
   header: boolean;
-  /** Whether the keyed columns are also saved for entities that exist. */
+  /** Without it, a row whose entity exists is reported, and changes nothing. */
   update: boolean;
   decimal?: DecimalMark | undefined;
 }
 
 export interface ImportTarget {
-  /** Creates or updates the entity of that name. */
-  save(fields: Fields): Promise<{ entity: EntityRef; isNew: boolean }>;
+  /** Creates or updates the entity of that name. If there is one, it first calls `checkUpdate`. */
+  save(fields: Fields, checkUpdate: () => void): Promise<{ entity: EntityRef; isNew: boolean }>;
   saveAttributes(entity: EntityRef, scope: AttributeScope, values: JsonObject): Promise<void>;
   saveTelemetry(entity: EntityRef, values: JsonObject): Promise<void>;
 }
@@ -42,20 +42,45 @@ export async function bulkImport(
   target: ImportTarget,
 ): Promise<ImportResult> {
   const { rows, marks, width } = await readFile(file, mapping);
-  const result: ImportResult = { created: 0, updated: 0, errors: 0, errorsList: [] };
+  const result = { created: 0, updated: 0 };
+  const problems = new Map<Row, string>();
+  const named = new Map<string, { row: Row; fields: Fields }>();
   for (const row of rows) {
     try {
       checkWidth(row, width);
       if (row === rows.at(-1) && TOTALS.test(row.cells.find(Boolean) ?? ""))
         throw invalid("The last row looks like a row of totals.", "If that is a name, move the row up.");
-      const { entity, isNew } = await target.save(fieldsOf(row, mapping.columns));
-      if (isNew || mapping.update) await saveKeyed(entity, keyedValues(row, mapping.columns, marks), target);
-      result[isNew ? "created" : "updated"]++;
+      const fields = fieldsOf(row, mapping.columns);
+      const first = named.get(fields.NAME.normalize())?.row;
+      if (first)
+        throw invalid(
+          `The name ${quoted(fields.NAME)} is on line ${first.line} too.`,
+          "This row was left out.",
+        );
+      named.set(fields.NAME.normalize(), { row, fields });
     } catch (error) {
-      result.errors = result.errorsList.push(rowProblem(row.line, error));
+      problems.set(row, rowProblem(row.line, error));
     }
   }
-  return result;
+  // A gateway's own row may stand below those of its devices.
+  const turnOf = ({ fields }: { fields: Fields }): number => (fields.GATEWAY_NAME ? 1 : 0);
+  for (const { row, fields } of [...named.values()].toSorted((a, b) => turnOf(a) - turnOf(b))) {
+    try {
+      const keyed = keyedValues(row, mapping.columns, marks);
+      const { entity, isNew } = await target.save(fields, () => {
+        if (!mapping.update)
+          throw invalid(
+            `${quoted(fields.NAME)} exists already, and was left as it is.`,
+            "Turn on update to change it.",
+          );
+      });
+      await saveKeyed(entity, keyed, target);
+      result[isNew ? "created" : "updated"]++;
+    } catch (error) {
+      problems.set(row, rowProblem(row.line, error));
+    }
+  }
+  return { ...result, errors: problems.size, errorsList: rows.flatMap((row) => problems.get(row) ?? []) };
 }
 
 async function readFile(
@@ -88,9 +113,9 @@ function fieldsOf({ cells }: Row, columns: ImportColumn[]): Fields {
   columns.forEach(({ type }, at) => {
     if (isField(type) && cells[at]) fields[type] = readText(cells[at]);
   });
-  const { NAME, TYPE, LABEL } = fields;
+  const { NAME, TYPE, LABEL, CUSTOMER } = fields;
   if (!NAME?.trim()) throw invalid("The name is empty.");
-  const long = [NAME, TYPE, LABEL].find((text) => text && text.length > LONGEST_NAME);
+  const long = [NAME, TYPE, LABEL, CUSTOMER].find((text) => text && text.length > LONGEST_NAME);
   if (long) throw invalid(`${quoted(long)} has over ${LONGEST_NAME} characters.`);
   return { ...fields, NAME: NAME.trim() };
 }

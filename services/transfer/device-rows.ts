@@ -2,21 +2,41 @@ import { invalid } from "../../core/errors.js";
 import type { CredentialsStore } from "../devices/credentials-store.js";
 import { type CredentialsInput, normaliseCredentials } from "../devices/credentials.js";
 import type { Device, Devices } from "../devices/devices.js";
-import type { Cause } from "../entities/events.js";
+import { allowGateway } from "../devices/gateway-access.js";
+import { type Cause, commitChange, type Stores } from "../entities/events.js";
 import { type Fields, updatedFields } from "./fields.js";
+import { assignToTitle, gatewayNamed } from "./owners.js";
+
+type Parts = Stores & { devices: Devices; credentials: CredentialsStore };
 
 export async function saveDeviceRow(
-  { devices, credentials: store }: { devices: Devices; credentials: CredentialsStore },
+  parts: Parts,
   tenantId: string,
   row: Fields,
   cause: Cause,
+  checkUpdate: () => void,
 ): Promise<{ entity: Device; isNew: boolean }> {
-  const credentials = credentialsOf(row);
+  const { devices } = parts;
   const old =
     (await devices.findByName(tenantId, row.NAME)) ??
     (await devices.findByName(tenantId, row.NAME.normalize()));
-  const fields = updatedFields(row, old);
-  if (!old) return { entity: await devices.create({ ...fields, tenantId, credentials }, cause), isNew: true };
+  if (old) checkUpdate();
+  const gateway = row.GATEWAY_NAME && (await gatewayNamed(devices, tenantId, row.GATEWAY_NAME));
+  const entity = await (old
+    ? update(parts, old, row, cause)
+    : devices.create({ ...updatedFields(row, old), tenantId, credentials: credentialsOf(row) }, cause));
+  if (gateway) await commitChange(parts, (transaction) => allowGateway(transaction, gateway, entity, cause));
+  await assignToTitle(parts, entity, row.CUSTOMER, cause);
+  return { entity, isNew: !old };
+}
+
+async function update(
+  { devices, credentials: store }: Parts,
+  old: Device,
+  row: Fields,
+  cause: Cause,
+): Promise<Device> {
+  const [credentials, fields] = [credentialsOf(row), updatedFields(row, old)];
   if (credentials) {
     // Replacing them ends the device's connections.
     const [wanted, stored] = [normaliseCredentials(credentials), await store.get(old.id)];
@@ -25,7 +45,7 @@ export async function saveDeviceRow(
     );
     if (!isSame) await store.replace(old, credentials);
   }
-  return { entity: await devices.update(old, fields, undefined, cause), isNew: false };
+  return devices.update(old, fields, undefined, cause);
 }
 
 function credentialsOf(row: Fields): CredentialsInput | undefined {

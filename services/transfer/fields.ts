@@ -30,5 +30,8 @@ export function updatedFields(row: Fields, old: Named | undefined): Named {
 function isYes(cell: string): boolean {
   if (/^(true|yes|y|x|1)$/i.test(cell)) return true;
   if (/^(false|no|n|0)$/i.test(cell)) return false;
-  throw invalid(`The gateway column holds ${quoted(cell)}.`, "Write true or false.");
+  throw invalid(
+    `The gateway column holds ${quoted(cell)}.`,
+    'Write true or false. The gateway that reports a device goes in the column "gateway name".',
+  );
 }

@@ -6,6 +6,7 @@ import { CredentialsStore } from "../devices/credentials-store.js";
 import { Devices } from "../devices/devices.js";
 import { DeviceDirectory } from "../devices/directory.js";
 import { GatewayChildren } from "../devices/gateway-children.js";
+import { DeviceLimits } from "../devices/limits.js";
 import { Profiles } from "../devices/profiles.js";
 import { Diagnostics } from "../diagnostics/diagnostics.js";
 import { ClientRpc } from "../downlink/client-rpc.js";
@@ -21,6 +22,7 @@ export interface DeviceServices {
   devices: Devices;
   credentials: CredentialsStore;
   directory: DeviceDirectory;
+  deviceLimits: DeviceLimits;
   diagnostics: Diagnostics;
   attributes: AttributeStore;
   commands: Commands;
@@ -57,6 +59,7 @@ export function createDeviceServices(platform: Platform): DeviceServices {
     devices,
     credentials,
     directory: new DeviceDirectory(database, bus),
+    deviceLimits: new DeviceLimits(settings, platform.redis && bus),
     diagnostics,
     attributes: new AttributeStore(database, bus),
     commands,

@@ -135,13 +135,8 @@ describe("devices", () => {
     });
     const pump = await deviceNamed("pump 1");
     expect(await api.latest(pump)).toEqual({ t: 21.5 });
-    for (const [update, floor] of [
-      [false, 3],
-      [true, 4],
-    ]) {
-      expect(await bulk("a,b,c,d,e\npump 1,,token-2,4,\n", update)).toMatchObject({ updated: 1, errors: 0 });
-      expect(await api.attributes(pump, "SERVER_SCOPE")).toMatchObject({ floor });
-    }
+    expect(await bulk("a,b,c,d,e\npump 1,,token-2,4,\n", true)).toMatchObject({ updated: 1, errors: 0 });
+    expect(await api.attributes(pump, "SERVER_SCOPE")).toMatchObject({ floor: 4 });
     expect((await deviceNamed("pump 1")).json.type).toBe("pump");
     expect((await gateway.upload({ token: "token-2" }, { t: 1 })).status).toBe(200);
   });
@@ -171,8 +166,8 @@ describe("devices", () => {
     };
     expect(
       await api.post("/api/asset/bulk_import", { file: "hall;building;A\nhall;;B", mapping }),
-    ).toMatchObject({ created: 1, updated: 1, errors: 0 });
-    expect(await gateway.sql("SELECT name, label FROM asset")).toEqual([{ name: "hall", label: "B" }]);
+    ).toMatchObject({ created: 1, updated: 0, errors: 1 });
+    expect(await gateway.sql("SELECT name, label FROM asset")).toEqual([{ name: "hall", label: "A" }]);
   });
 
   test("are not imported with a column that is not known", async () => {

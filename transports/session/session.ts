@@ -6,6 +6,7 @@ import type { Metadata } from "../../core/message.js";
 import { type DecodeOptions, objectOf, payloadTooLarge } from "../../core/payload/decode.js";
 import type { NoticeCode } from "../../core/payload/notice.js";
 import { readAttributes } from "../../services/attributes/attributes.js";
+import { isGateway } from "../../services/devices/device-json.js";
 import type { DeviceIdentity } from "../../services/devices/directory.js";
 import type { PayloadConfiguration } from "../../services/devices/profile-details.js";
 import { DEVICE_REPLY, type DeviceReply } from "../../services/downlink/topics.js";
@@ -14,7 +15,6 @@ import type { Services } from "../../services/services.js";
 import { type Codec, JSON_CODEC } from "./codec.js";
 import type { Deadlines } from "./deadlines.js";
 import type { CommandDispatcher } from "./dispatcher.js";
-import type { DeviceLimits } from "./limits.js";
 import type { Links } from "./links.js";
 import type { AttributeReply, AttributeRequest } from "./messages.js";
 import type { OwnWrites } from "./own-writes.js";
@@ -28,7 +28,6 @@ export interface SessionContext {
   services: Services;
   links: Links;
   dispatcher: CommandDispatcher;
-  limits: DeviceLimits;
   ownWrites: OwnWrites;
   deadlines: Deadlines;
 }
@@ -78,7 +77,7 @@ export class DeviceSession {
   }
 
   get isGateway(): boolean {
-    return displayText(this.device.details.additionalInfo?.gateway) === "true";
+    return isGateway(this.device);
   }
 
   /** How the profile says payloads look on this transport. HTTP is always JSON. */
@@ -110,12 +109,12 @@ export class DeviceSession {
     incoming: Incoming,
     extra?: { metadata?: Metadata; isWill?: boolean },
   ): Accepted {
-    const { services, limits, ownWrites } = this.context;
+    const { services, ownWrites } = this.context;
     const now = Date.now();
     if (!extra?.isWill) services.presence.touch(this.device.id, now);
     return this.read(incoming.payload, (options) => {
       const { messages, points } = uploadOf(kind, incoming, now, options);
-      limits.spendUpload(this.device, points);
+      services.deviceLimits.spendUpload(this.device, points);
       if (extra?.metadata)
         for (const message of messages) message.metadata = { ...message.metadata, ...extra.metadata };
       if (messages.length === 0) return NOTHING_TO_WAIT_FOR;
@@ -229,7 +228,7 @@ export class DeviceSession {
   request<T>(payload: Buffer, decode: (options: DecodeOptions) => T): T {
     this.touch();
     return this.read(payload, (options) => {
-      this.context.limits.spendMessage(this.device);
+      this.context.services.deviceLimits.spendMessage(this.device);
       return decode(options);
     });
   }
@@ -288,7 +287,7 @@ export class DeviceSession {
   }
 
   private sessionLimits(): object {
-    const rateLimits = this.context.limits.of(this.device);
+    const rateLimits = this.context.services.deviceLimits.of(this.device);
     const { maxPayloadBytes, maxPoints } = this.context.services.settings;
     // SDKs split a backlog by size alone, so the size must also keep them under the limit of points.
     const maxPayloadSize = Math.min(maxPayloadBytes, Math.round(maxPoints * LEAST_BYTES_PER_POINT));

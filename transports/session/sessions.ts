@@ -5,7 +5,6 @@ import type { DeviceIdentity } from "../../services/devices/directory.js";
 import type { Services } from "../../services/services.js";
 import { Deadlines } from "./deadlines.js";
 import { CommandDispatcher } from "./dispatcher.js";
-import { DeviceLimits } from "./limits.js";
 import { Links } from "./links.js";
 import { LoginThrottle } from "./login-throttle.js";
 import { OwnWrites } from "./own-writes.js";
@@ -31,7 +30,6 @@ export class DeviceSessions {
       services,
       links: new Links(services),
       dispatcher: new CommandDispatcher(services),
-      limits: new DeviceLimits(settings, services.redis && services.bus),
       ownWrites: new OwnWrites(services),
       deadlines: new Deadlines(),
     };

@@ -98,7 +98,10 @@ export const importRoutes = [
     summary: "Create or update devices from CSV text.",
     access: TENANT,
     body: bulkBody,
-    handle: (call) => importRows(call, (row) => saveDeviceRow(call.services, call.user.tenantId, row, call)),
+    handle: (call) =>
+      importRows(call, (row, checkUpdate) =>
+        saveDeviceRow(call.services, call.user.tenantId, row, call, checkUpdate),
+      ),
   }),
   defineRoute({
     method: "POST",
@@ -106,6 +109,9 @@ export const importRoutes = [
     summary: "Create or update assets from CSV text.",
     access: TENANT,
     body: bulkBody,
-    handle: (call) => importRows(call, (row) => saveAssetRow(call.services, call.user.tenantId, row, call)),
+    handle: (call) =>
+      importRows(call, (row, checkUpdate) =>
+        saveAssetRow(call.services, call.user.tenantId, row, call, checkUpdate),
+      ),
   }),
 ];

@@ -1,6 +1,5 @@
 import { z } from "zod";
 import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
-import { reportChange } from "../../../services/entities/events.js";
 import { defineNode, SUCCESS } from "../../node.js";
 import { causeOf } from "../parts/changes.js";
 import { PATTERN } from "../parts/entities.js";
@@ -9,7 +8,7 @@ import { attributeWrites, scopeFor } from "./attribute-buffer.js";
 
 export const deleteAttributes = defineNode({
   type: "deleteAttributes",
-  doc: "Deletes attributes of the originator.",
+  doc: "Deletes attributes of the originator. A key that changed after the message arrived stays.",
   config: z.object({
     keys: z.array(z.string()).min(1).describe(`Which ones. ${PATTERN}`),
     scope: z
@@ -25,18 +24,16 @@ export const deleteAttributes = defineNode({
   outputs: { Success: "They are deleted with this batch." },
   create(config) {
     const keysOf = keysField(config.keys);
-    return async (message, batch) => {
-      const [{ originator, metadata }, scope, keys] = [
-        message,
-        scopeFor(message, config.scope),
-        keysOf(message),
-      ];
-      const notifyDevice = config.notifyDevice || metadata.notifyDevice === "true";
-      batch.use(attributeWrites).remove({ entity: originator, scope, keys, notifyDevice });
-      if (config.sendAttributesDeletedNotification)
-        await reportChange(batch.transaction, causeOf(message, batch), [
-          { originator, type: "ATTRIBUTES_DELETED", data: { attributes: keys }, metadata: { scope } },
-        ]);
+    return (message, batch) => {
+      batch.use(attributeWrites).remove({
+        entity: message.originator,
+        scope: scopeFor(message, config.scope),
+        keys: keysOf(message),
+        ts: message.ts,
+        notifyDevice: config.notifyDevice || message.metadata.notifyDevice === "true",
+        yieldsToNewer: true,
+        raisesEvent: config.sendAttributesDeletedNotification && !causeOf(message, batch).isQuiet,
+      });
       return SUCCESS;
     };
   },

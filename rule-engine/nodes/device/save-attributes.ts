@@ -3,7 +3,7 @@ import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { type Message, POST_ATTRIBUTES } from "../../../core/message.js";
-import { reportChange } from "../../../services/entities/events.js";
+import type { AttributeWrite } from "../../../services/attributes/writes.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
@@ -27,7 +27,7 @@ async function changedValues(
 
 export const saveAttributes = defineNode({
   type: "saveAttributes",
-  doc: "Stores the message's keys as attributes of its originator.",
+  doc: "Stores the message's keys as attributes of its originator. A key that changed after the message arrived stays as it is.",
   config: z.object({
     scope: z
       .enum(ATTRIBUTE_SCOPES)
@@ -52,27 +52,32 @@ export const saveAttributes = defineNode({
     const save = (
       message: Message,
       batch: Batch,
-      scope: AttributeScope,
-      values: JsonObject,
-    ): string | Promise<string> => {
+      write: Pick<AttributeWrite, "scope" | "values" | "unchanged">,
+    ): string => {
       const { originator, ts, metadata } = message;
-      const notifyDevice = config.notifyDevice || metadata.notifyDevice !== "false";
-      batch.use(attributeWrites).add({ entity: originator, scope, ts, values, notifyDevice });
-      if (
-        !config.sendAttributesUpdatedNotification ||
-        scope === "CLIENT_SCOPE" ||
-        Object.keys(values).length === 0
-      )
-        return SUCCESS;
-      const event = { originator, type: "ATTRIBUTES_UPDATED", data: values, metadata: { scope } };
-      return reportChange(batch.transaction, causeOf(message, batch), [event]).then(() => SUCCESS);
+      batch.use(attributeWrites).add({
+        ...write,
+        entity: originator,
+        ts,
+        notifyDevice: config.notifyDevice || metadata.notifyDevice !== "false",
+        yieldsToNewer: true,
+        raisesEvent:
+          config.sendAttributesUpdatedNotification &&
+          write.scope !== "CLIENT_SCOPE" &&
+          !causeOf(message, batch).isQuiet,
+      });
+      return SUCCESS;
     };
     return (message, batch) => {
       if (config.isTypeChecked) checkType(message, POST_ATTRIBUTES);
       const [scope, values] = [scopeFor(message, config.scope), valuesToSave(message)];
-      if (!config.updateAttributesOnlyOnValueChange) return save(message, batch, scope, values);
+      if (!config.updateAttributesOnlyOnValueChange) return save(message, batch, { scope, values });
       return changedValues(batch, message.originator.id, scope, values).then((changed) =>
-        save(message, batch, scope, changed),
+        save(message, batch, {
+          scope,
+          values: changed,
+          unchanged: Object.keys(values).filter((key) => !Object.hasOwn(changed, key)),
+        }),
       );
     };
   },

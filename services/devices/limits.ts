@@ -4,7 +4,7 @@ import { GatewayError } from "../../core/errors.js";
 import { RateLimit } from "../../core/rate-limit.js";
 import type { Settings } from "../../core/settings.js";
 import { type Bus, defineTopic } from "../../platform/bus.js";
-import type { DeviceIdentity } from "../../services/devices/directory.js";
+import type { DeviceIdentity } from "./directory.js";
 
 export type LimitName = "messages" | "telemetryMessages" | "telemetryDataPoints";
 

@@ -1,0 +1,23 @@
+import type { EntityRef } from "../../core/entity.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import type { Cause } from "../entities/events.js";
+import { saveRelation } from "../relations/relations.js";
+
+export async function areRelated(sql: Sql, oneId: string, otherId: string): Promise<boolean> {
+  const relations = await sql.query(
+    "SELECT FROM relation WHERE (from_id, to_id) IN (($1, $2), ($2, $1)) LIMIT 1",
+    [oneId, otherId],
+  );
+  return relations.length > 0;
+}
+
+/** The relation is not `Created`, so the device does not count among those that the gateway may create. */
+export async function allowGateway(
+  transaction: Sql,
+  gateway: EntityRef,
+  device: EntityRef,
+  cause: Cause,
+): Promise<void> {
+  if (gateway.id !== device.id && !(await areRelated(transaction, gateway.id, device.id)))
+    await saveRelation(transaction, { from: gateway, to: device, type: "Manages" }, cause);
+}
