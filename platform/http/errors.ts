@@ -1,5 +1,6 @@
 import { type ErrorCode, GatewayError, messageOf } from "../../core/errors.js";
 import { isRejection } from "../postgres/errors.js";
+import { UnknownEncoding } from "./encodings.js";
 
 /** ThingsBoard's error body. */
 export interface ErrorBody {
@@ -35,6 +36,7 @@ export const errorBody = (status: number, errorCode: number, message: string): E
 });
 
 export function describeError(error: unknown): ErrorBody {
+  if (error instanceof UnknownEncoding) return errorBody(415, 31, error.message);
   if (error instanceof GatewayError) return errorBody(...STATUSES[error.code], error.message);
   // Values that PostgreSQL cannot take: NUL in a name, a number out of range, a row gone meanwhile.
   if (isRejection(error) && /^(22|54|23503)/.test(error.code ?? "")) {

@@ -1,20 +1,48 @@
 import { Readable } from "node:stream";
 import type { FastifyReply } from "fastify";
+import { quoted } from "../../core/errors.js";
+import { errorBody } from "./errors.js";
+import { byteRangeOf } from "./ranges.js";
 
-/** Streams a download. Its name and type came from a user, so they are made safe for a header. */
+const isListed = (etag: string, list: string): boolean =>
+  list.split(",").some((item) => item.trim() === etag || item.trim() === "*");
+
+/**
+ * Streams a download, or the range of it that is asked for. Its name and type came from a user, so they
+ * are made safe for a header.
+ */
 export function sendFile(
   reply: FastifyReply,
-  { fileName, contentType }: { fileName: string; contentType: string },
-  content: { length: number; read(): AsyncIterable<Buffer> },
+  { fileName, contentType, checksum }: { fileName: string; contentType: string; checksum: string },
+  content: { length: number; read(from?: number, length?: number): AsyncIterable<Buffer> },
 ): FastifyReply {
+  const { method, headers } = reply.request;
+  const [etag, size] = [`"${checksum}"`, content.length];
+  reply.headers({ etag, "accept-ranges": "bytes" });
+  if (!isListed(etag, headers["if-match"] ?? "*"))
+    return reply.code(412).send(errorBody(412, 31, "The file is not the one that If-Match names."));
+  if (isListed(etag, headers["if-none-match"]?.replaceAll("W/", "") ?? "")) return reply.code(304).send();
+
+  // A download that began with another file starts over.
+  const isSameFile = (headers["if-range"] ?? etag) === etag;
+  const range = method === "GET" && isSameFile ? byteRangeOf(headers.range, size) : undefined;
+  if (range?.length === 0) {
+    const problem = `The range ${quoted(headers.range ?? "")} names none of the file's ${size} bytes.`;
+    return reply
+      .code(416)
+      .header("content-range", `bytes */${size}`)
+      .send(errorBody(416, 31, problem));
+  }
+  const { start, length } = range ?? { start: 0, length: size };
+  if (range) reply.code(206).header("content-range", `bytes ${start}-${start + length - 1}/${size}`);
   const plainName = fileName.replace(/[^\w.+ -]/g, "_");
   return reply
     .headers({
       "content-type": /^[\w.+-]+\/[\w.+-]+$/.test(contentType) ? contentType : "application/octet-stream",
-      "content-length": content.length,
+      "content-length": length,
       "content-disposition": `attachment; filename="${plainName}"`,
       "x-filename": plainName,
       "x-content-type-options": "nosniff",
     })
-    .send(Readable.from(content.read(), { objectMode: false }));
+    .send(Readable.from(method === "HEAD" ? [] : content.read(start, length), { objectMode: false }));
 }

@@ -11,6 +11,7 @@ import { codeOf, GatewayError } from "../../core/errors.js";
 import { plays, type Settings } from "../../core/settings.js";
 import { TCP_KEEP_ALIVE } from "../listen.js";
 import type { Logger } from "../log.js";
+import { unpackBody } from "./encodings.js";
 import { describeError, errorBody } from "./errors.js";
 import { type Upgrades, WebSocketOnlyRequest } from "./upgrades.js";
 
@@ -37,6 +38,9 @@ const REQUEST_TIMEOUT_MS = 300_000;
 export const bodyOf = (request: FastifyRequest): Buffer => (request.body as Buffer | undefined) ?? EMPTY;
 
 export const isBodyTooLarge = (error: unknown): boolean => codeOf(error) === "FST_ERR_CTP_BODY_TOO_LARGE";
+
+export const noRoute = ({ method, url }: FastifyRequest, fix?: string): GatewayError =>
+  new GatewayError("not_found", { problem: `There is no route ${method} ${url.split("?")[0]}.`, fix });
 
 export const httpOptions = ({ connectTimeoutMs }: Settings): ServerOptions => ({
   ...TCP_KEEP_ALIVE,
@@ -77,7 +81,13 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
   app.server.removeAllListeners("request").on("request", requestListenerOf(app));
 
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
+  app.addContentTypeParser("*", { parseAs: "buffer" }, (request, body, done) => {
+    if (request.headers["content-encoding"] === undefined) return done(null, body);
+    unpackBody(body as Buffer, request.headers, request.routeOptions.bodyLimit).then(
+      (unpacked) => done(null, unpacked),
+      (error: Error) => done(error),
+    );
+  });
   // Left as a stream, for `readFileForm`.
   app.addContentTypeParser("multipart/form-data", (_request, _stream, done) => done(null));
   app.addHook("onRequest", (request, _reply, done) => {
@@ -95,10 +105,8 @@ export function createHttpServer(settings: Settings, log: Logger): FastifyInstan
   app.setErrorHandler(sendError);
   app.setNotFoundHandler((request, reply) => {
     const isElsewhere = request.url.startsWith("/api/v1/") && !plays(settings, "transport");
-    const hint = isElsewhere ? " The device API is served by the transport role." : "";
-    reply
-      .code(404)
-      .send(errorBody(404, 32, `There is no route ${request.method} ${request.url.split("?")[0]}.${hint}`));
+    const hint = isElsewhere ? "The device API is served by the transport role." : undefined;
+    sendError(noRoute(request, hint), request, reply);
   });
   return app;
 }

@@ -3,6 +3,7 @@ import { invalid, quoted } from "../../core/errors.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
 import type { Settings } from "../../core/settings.js";
+import { EncodingError } from "../../platform/http/encodings.js";
 import { sendFile } from "../../platform/http/files.js";
 import { bodyOf, isBodyTooLarge } from "../../platform/http/server.js";
 import { type Codec, JSON_CODEC } from "../session/codec.js";
@@ -47,6 +48,7 @@ export function addDeviceRoutes(
     method: "GET" | "POST",
     path: string,
     handle: (exchange: Exchange) => Promise<string | Buffer | FastifyReply | void>,
+    { hasHead = false } = {},
   ): void {
     app.route({
       method,
@@ -54,13 +56,14 @@ export function addDeviceRoutes(
       config: { access: "device" },
       bodyLimit: settings.maxPayloadBytes,
       // HEAD must not take a command.
-      exposeHeadRoute: false,
+      exposeHeadRoute: hasHead,
       // Before the body is read: a stranger gets no buffer.
       onRequest: async (request: Request) => {
         opened.set(request, await sessions.open([{ token: request.params.token }], originOf(request)));
         limitWaitForBody(request.raw, settings);
       },
       errorHandler: (error, request) => {
+        if (error instanceof EncodingError) opened.get(request)?.refuse(error);
         if (!isBodyTooLarge(error)) throw error;
         throw opened
           .get(request)
@@ -123,10 +126,15 @@ export function addDeviceRoutes(
     );
   });
   for (const type of ["FIRMWARE", "SOFTWARE"] as const) {
-    route("GET", type.toLowerCase(), async ({ session, request, reply }) => {
-      const download = await session.download(downloadRequestOf(session, type, request.query));
-      return sendFile(reply, download.file, download);
-    });
+    route(
+      "GET",
+      type.toLowerCase(),
+      async ({ session, request, reply }) => {
+        const download = await session.download(downloadRequestOf(session, type, request.query));
+        return sendFile(reply, download.file, download);
+      },
+      { hasHead: true },
+    );
   }
 
   app.post(

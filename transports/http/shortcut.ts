@@ -34,7 +34,11 @@ export function telemetryShortcut(sessions: DeviceSessions, settings: Settings, 
   return (request, response) => {
     const { method, url = "", headers } = request;
     const token = method === "POST" && TELEMETRY_PATH.exec(url)?.[1];
-    const isUsual = token && !headers.origin && Number(headers["content-length"]) <= settings.maxPayloadBytes;
+    const isUsual =
+      token &&
+      !headers.origin &&
+      !headers["content-encoding"] &&
+      Number(headers["content-length"]) <= settings.maxPayloadBytes;
     const session = isUsual && sessions.openKnown({ token }, "http");
     if (!session) return false;
 

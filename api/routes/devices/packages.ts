@@ -66,16 +66,20 @@ export const packageRoutes = [
     query: z.object({ checksumAlgorithm: algorithm.optional(), checksum: z.string().optional() }),
     async handle({ services: { database, packages, settings }, entity, query, request }) {
       const target = await packages.get(entity.id);
-      await readFileForm(request, ({ bytes, fileName, contentType, fields }) => {
-        const describe = async (): Promise<FileDescription> => {
-          const { checksumAlgorithm = "SHA256", checksum } = { ...(await fields), ...query };
-          const known = algorithm.safeParse(checksumAlgorithm);
-          if (!known.success)
-            throw invalid(`checksumAlgorithm must be one of ${CHECKSUM_ALGORITHMS.join(", ")}.`);
-          return { fileName, contentType, checksumAlgorithm: known.data, checksum };
-        };
-        return storeFile(database, target, { bytes, maxBytes: settings.maxPackageBytes, describe });
-      });
+      await readFileForm(
+        request,
+        ({ bytes, fileName, contentType, fields }) => {
+          const describe = async (): Promise<FileDescription> => {
+            const { checksumAlgorithm = "SHA256", checksum } = { ...(await fields), ...query };
+            const known = algorithm.safeParse(checksumAlgorithm);
+            if (!known.success)
+              throw invalid(`checksumAlgorithm must be one of ${CHECKSUM_ALGORITHMS.join(", ")}.`);
+            return { fileName, contentType, checksumAlgorithm: known.data, checksum };
+          };
+          return storeFile(database, target, { bytes, maxBytes: settings.maxPackageBytes, describe });
+        },
+        settings.maxPackageBytes,
+      );
       return packageJson(await packages.get(entity.id));
     },
   }),

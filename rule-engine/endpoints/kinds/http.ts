@@ -5,6 +5,7 @@ import { strictJson } from "../../../core/framing/content.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { type DataType, textContent } from "../../../core/message.js";
 import { payloadTooLarge } from "../../../core/payload/decode.js";
+import { unpackBody } from "../../../platform/http/encodings.js";
 import { describeError } from "../../../platform/http/errors.js";
 import { openPort } from "../../../services/inlets/ports.js";
 import type { Answer, Dispatcher } from "../dispatcher.js";
@@ -55,7 +56,7 @@ async function readBody(request: IncomingMessage, limit: number): Promise<Buffer
     throw new GatewayError("bad_payload", { problem: "The request ended before its body did." });
   }
   if (size > limit) throw payloadTooLarge(limit);
-  return Buffer.concat(chunks);
+  return unpackBody(Buffer.concat(chunks), request.headers, limit);
 }
 
 /** `curl -d` and much firmware send JSON under another name. */
