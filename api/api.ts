@@ -1,12 +1,14 @@
 import cors from "@fastify/cors";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { stringifyJson } from "../core/json/stringify.js";
+import { noRoute } from "../platform/http/server.js";
 import type { Services } from "../services/services.js";
 import type { User } from "../services/users/users.js";
 import { authenticate, authorize } from "./access.js";
 import { addDocs } from "./docs.js";
 import { readInput } from "./input.js";
 import { addLiveSockets } from "./live/paths.js";
+import { meansAnotherRoute } from "./missing-routes.js";
 import type { Route } from "./route.js";
 import { ROUTE_GROUPS, ROUTES } from "./routes/index.js";
 
@@ -27,12 +29,12 @@ export async function addApi(app: FastifyInstance, services: Services): Promise<
         method,
         url,
         config: { access },
-        ...(access === "public"
-          ? { bodyLimit: PUBLIC_BODY_BYTES }
-          : {
-              onRequest: async (request) =>
-                void callers.set(request, await authenticate(services, request.headers, access)),
-            }),
+        ...(access === "public" && { bodyLimit: PUBLIC_BODY_BYTES }),
+        onRequest: async (request) => {
+          if (meansAnotherRoute(route, request)) throw noRoute(request);
+          if (access !== "public")
+            callers.set(request, await authenticate(services, request.headers, access));
+        },
         handler: (request, reply) => answer(route, { services, request, reply }, callers.get(request)),
       });
     }

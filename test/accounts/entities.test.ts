@@ -71,7 +71,7 @@ describe("assets", () => {
         { tenantId: customer.json.tenantId, entityType: kind.toUpperCase(), type: "theirs" },
       ]);
       expect(await api.get(`/api/${kind}/types`)).toContainEqual(expect.objectContaining({ type: "ours" }));
-      expect(await refusal("GET", `/api/${kind}/typos`)).toMatch(/"typos" is not a UUID/);
+      expect(await refusal("GET", `/api/${kind}/typos`)).toMatch(/There is no route/);
     },
   );
 
