@@ -5,7 +5,7 @@ import type { TimeRange } from "./pages.js";
 /** Gives the bucket that a time of the range is in. */
 export type Buckets = (ts: number) => TimeRange;
 
-export const CALENDAR_INTERVALS = ["WEEK", "WEEK_ISO", "MONTH", "QUARTER"] as const;
+export const CALENDAR_INTERVALS = ["DAY", "WEEK", "WEEK_ISO", "MONTH", "QUARTER"] as const;
 
 export type CalendarInterval = (typeof CALENDAR_INTERVALS)[number];
 
@@ -46,7 +46,9 @@ export async function calendarBuckets(
 ): Promise<Buckets> {
   const { DateTime } = await import("luxon");
   const zone = await timeZoneNamed(timeZone);
-  const unit = ({ WEEK: "week", WEEK_ISO: "week", MONTH: "month", QUARTER: "quarter" } as const)[interval];
+  const unit = ({ DAY: "day", WEEK: "week", WEEK_ISO: "week", MONTH: "month", QUARTER: "quarter" } as const)[
+    interval
+  ];
   const days = interval === "WEEK" ? 1 : 0;
   const buckets: TimeRange[] = [];
   for (let { startTs } = range; startTs < range.endTs;) {

@@ -119,6 +119,24 @@ describe("calendar intervals", () => {
         [middle("2026-03-31T22:00Z", "2026-04-10T00:00Z"), 4],
       ],
     ],
+    [
+      // Summer time starts on the 29th, which has 23 hours.
+      "DAY&timeZone=Europe/Berlin",
+      [
+        [middle("2026-03-27T23:00Z", "2026-03-28T23:00Z"), 1],
+        [middle("2026-03-28T23:00Z", "2026-03-29T22:00Z"), 2],
+        [middle("2026-03-31T22:00Z", "2026-04-01T22:00Z"), 4],
+      ],
+    ],
+    [
+      // Here the clock jumps at midnight, so that the 29th starts at 1:00.
+      "DAY&timeZone=Asia/Beirut",
+      [
+        [middle("2026-03-27T22:00Z", "2026-03-28T22:00Z"), 1],
+        [middle("2026-03-28T22:00Z", "2026-03-29T21:00Z"), 2],
+        [middle("2026-03-31T21:00Z", "2026-04-01T21:00Z"), 4],
+      ],
+    ],
     ["QUARTER", [[middle("2026-03-15T00:00Z", "2026-04-01T00:00Z"), 7]]],
     [
       "WEEK&timeZone=GMT%2B2",
