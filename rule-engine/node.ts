@@ -95,6 +95,8 @@ export interface NodeDefinition<Config extends z.ZodType = z.ZodType> {
   ): NodeHandler | NodeBehaviour | Promise<NodeHandler | NodeBehaviour>;
   /** Makes one attempt at a request that the node passed to `callOutside`, outside any batch. */
   perform?(request: never, context: { tenantId: string; services: Services }): Promise<Reply>;
+  /** Whom such a request goes to. A `CallError` with `retryAfterMs` pauses all of the tenant's calls there. */
+  hostOf?(request: never): string;
 }
 
 export function defineNode<Config extends z.ZodType>(

@@ -3,6 +3,7 @@ import { isMap, isSeq, stringify } from "yaml";
 import { splitAppUrl } from "../../core/channels/url.js";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { decodeText } from "../../core/payload/bytes.js";
+import { USER_AGENT } from "../../core/user-agent.js";
 import { readUserFile, replaceFile } from "../files.js";
 import { type Action, entriesOf, parseActions } from "./actions.js";
 import { YamlFile } from "./yaml-file.js";
@@ -13,7 +14,7 @@ async function download(url: string): Promise<string> {
   if (!/^https:\/\//i.test(url)) throw invalid(`${quoted(url)} is not an https:// URL.`);
   const chunks: Uint8Array[] = [];
   try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(15_000) });
+    const response = await fetch(url, { headers: USER_AGENT, signal: AbortSignal.timeout(15_000) });
     if (!response.ok) throw new Error(`status ${response.status}`);
     if (!response.url.startsWith("https:")) throw new Error("it redirects away from HTTPS");
     let size = 0;

@@ -5,6 +5,7 @@ import type { AgentCalls, Reply } from "../../core/agent-protocol.js";
 import { deferred, withDeadline } from "../../core/async.js";
 import { GatewayError, messageOf } from "../../core/errors.js";
 import { isJsonObject } from "../../core/json/value.js";
+import { USER_AGENT } from "../../core/user-agent.js";
 import type { LogFile } from "../log-file.js";
 import type { Login } from "./login.js";
 
@@ -60,6 +61,7 @@ export class Link {
     const client = (this.client = mqtt.connect(server, {
       username: token,
       ca: ca ? readFileSync(ca) : undefined,
+      wsOptions: { headers: USER_AGENT },
       keepalive: 20,
       connectTimeout: ANSWER_MS,
       reconnectPeriod: RECONNECT_MS,

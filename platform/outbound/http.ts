@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Agent, Dispatcher } from "undici";
 import { GatewayError, invalid, quoted } from "../../core/errors.js";
+import { USER_AGENT } from "../../core/user-agent.js";
 import type { Outbound, TlsOptions } from "./outbound.js";
 
 export interface HttpRequest {
@@ -77,6 +78,8 @@ export class OutboundHttp {
 async function follow(agent: Agent, request: HttpRequest, signal: AbortSignal): Promise<HttpAnswer> {
   let { method = "GET", headers = {}, body } = request;
   let url = httpUrl(request.url);
+  if (!Object.keys(headers).some((name) => /^user-agent$/i.test(name)))
+    headers = { ...USER_AGENT, ...headers };
   if (url.username) {
     const login = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
     headers = { authorization: `Basic ${Buffer.from(login).toString("base64")}`, ...headers };

@@ -33,7 +33,7 @@ export const OUTSIDE_FAILURE = "It was refused, or the last retry failed.";
 export class CallError extends Error {
   constructor(
     message: string,
-    readonly details: { isFinal: boolean; metadata?: Metadata },
+    readonly details: { isFinal: boolean; metadata?: Metadata; retryAfterMs?: number | undefined },
   ) {
     super(message);
   }

@@ -3,11 +3,13 @@ import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
 import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
 import { OutageLog } from "../../platform/log.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
+import { pauseHost, pauseLeft } from "../../services/chains/host-pauses.js";
 import {
   CALLS_ADDED,
   findCall,
   finishCall,
   hasCalls,
+  putOffCall,
   takeCallsToHand,
 } from "../../services/chains/outbox.js";
 import { type Answer, failure } from "../../services/chains/resume.js";
@@ -65,7 +67,12 @@ export class CallDispatcher {
     if (calls.length === 0) return;
     await jobs.add(
       CALL,
-      calls.map(({ id, policy: { attempts, backoffMs } }) => ({ id, data: id, attempts, backoffMs })),
+      calls.map(({ id, policy, attemptsMade }) => ({
+        id,
+        data: id,
+        attempts: policy.attempts - attemptsMade,
+        backoffMs: policy.backoffMs * 2 ** attemptsMade,
+      })),
     );
   }
 
@@ -73,15 +80,20 @@ export class CallDispatcher {
     const { database, secrets, metrics, bus } = this.services;
     const call = await findCall(database, id);
     if (!call) return;
-    const { tenantId, nodeType } = call;
+    const { tenantId, nodeType, policy } = call;
+    const number = call.attemptsMade + attempt.number;
     const count = (result: string): void => {
       metrics.counter("rule_calls", "Attempts at calls to the outside.", { type: nodeType, result }).value++;
     };
     let answer: Answer;
+    let host: string | undefined;
     try {
       const node = this.nodeTypes.get(nodeType);
       if (!node?.perform) throw invalid(`The node type ${quoted(nodeType)} is not loaded.`);
       const request = JSON.parse(secrets.open(call.request, tenantId)) as never;
+      host = node.hostOf?.(request);
+      const pauseMs = host && call.hasPausedHosts ? await pauseLeft(database, tenantId, host) : 0;
+      if (pauseMs > 0) return await putOffCall(database, id, number - 1, pauseMs);
       const performing = node.perform(request, { tenantId, services: this.services });
       answer = {
         ...(await withDeadline(performing, LONGEST_ATTEMPT_MS, () => new Error("No answer came."))),
@@ -90,9 +102,15 @@ export class CallDispatcher {
       count("ok");
     } catch (error) {
       count("failed");
-      // BullMQ stores this error, and the real one can hold a secret.
-      if (!attempt.isLast && !isFinal(error)) throw new Error("The attempt failed.");
-      const attempts = attempt.number > 1 ? ` (attempt ${attempt.number})` : "";
+      const pauseMs = error instanceof CallError ? error.details.retryAfterMs : undefined;
+      if (host && pauseMs) await pauseHost(database, tenantId, host, pauseMs);
+      if (!attempt.isLast && number < policy.attempts && !isFinal(error)) {
+        if (pauseMs)
+          return putOffCall(database, id, number, Math.max(pauseMs, policy.backoffMs * 2 ** (number - 1)));
+        // BullMQ stores this error, and the real one can hold a secret.
+        throw new Error("The attempt failed.");
+      }
+      const attempts = number > 1 ? ` (attempt ${number})` : "";
       answer = failure(messageOf(error) + attempts, error instanceof CallError ? error.details.metadata : {});
     }
     await finishCall(database, id, answer);

@@ -20,12 +20,20 @@ export interface StoredCall {
   continuation: Continuation;
 }
 
+export interface DueCall extends Pick<StoredCall, "tenantId" | "nodeType" | "request" | "policy"> {
+  /** Before its present job. */
+  attemptsMade: number;
+  /** Whether its tenant has any, so that the usual call needs no second query. */
+  hasPausedHosts: boolean;
+}
+
 export const CALLS_ADDED = defineTopic("chains.calls");
 
 export const MOST_PARALLEL_CALLS = 64;
 const MOST_WAITING_CALLS = 100_000;
 /** Handing a call over twice is harmless, and makes up for a job that Redis or a crash lost. */
 const HAND_AGAIN_MS = 15_000;
+const SHORTEST_DELAY_MS = 500;
 
 /** Calls that find their lane full leave on Failure. */
 export async function addCalls(transaction: Sql, calls: StoredCall[]): Promise<void> {
@@ -59,8 +67,10 @@ export async function hasCalls(sql: Sql): Promise<boolean> {
   return (await sql.query("SELECT FROM rule_call LIMIT 1")).length > 0;
 }
 
-/** The calls at the head of each lane that have not been handed over lately. */
-export function takeCallsToHand(sql: Sql): Promise<{ id: string; policy: CallPolicy }[]> {
+/** The calls at the head of each lane that have not been handed over lately, and are not put off. */
+export function takeCallsToHand(
+  sql: Sql,
+): Promise<{ id: string; policy: CallPolicy; attemptsMade: number }[]> {
   return sql.query(
     `WITH RECURSIVE lanes AS (
        SELECT min(lane) AS lane FROM rule_call
@@ -74,21 +84,30 @@ export function takeCallsToHand(sql: Sql): Promise<{ id: string; policy: CallPol
        UPDATE rule_call SET handed_at = now_ms() WHERE id IN (
          SELECT id FROM rule_call WHERE id = ANY(ARRAY(SELECT id FROM heads)) AND handed_at < now_ms() - $2
          FOR UPDATE SKIP LOCKED
-       ) RETURNING id, policy, position
-     ) SELECT id, policy FROM handed ORDER BY position`,
+       ) RETURNING id, policy, position, attempts_made
+     ) SELECT id, policy, attempts_made AS "attemptsMade" FROM handed ORDER BY position`,
     [MOST_PARALLEL_CALLS, HAND_AGAIN_MS],
   );
 }
 
-export async function findCall(
-  sql: Sql,
-  id: string,
-): Promise<Pick<StoredCall, "tenantId" | "nodeType" | "request"> | undefined> {
-  const [call] = await sql.query<StoredCall>(
-    `SELECT tenant_id AS "tenantId", node_type AS "nodeType", request FROM rule_call WHERE id = $1`,
+export async function findCall(sql: Sql, id: string): Promise<DueCall | undefined> {
+  const [call] = await sql.query<DueCall>(
+    `SELECT tenant_id AS "tenantId", node_type AS "nodeType", request, policy, attempts_made AS "attemptsMade",
+       EXISTS (SELECT FROM host_pause WHERE tenant_id = rule_call.tenant_id AND until > now_ms()) AS "hasPausedHosts"
+     FROM rule_call WHERE id = $1`,
     [id],
   );
   return call;
+}
+
+/** Let its job end afterwards. The call keeps its place in its lane, and is handed over anew when the time is up. */
+export async function putOffCall(sql: Sql, id: string, attemptsMade: number, delayMs: number): Promise<void> {
+  await sql.query("UPDATE rule_call SET attempts_made = $2, handed_at = now_ms() + $3 WHERE id = $1", [
+    id,
+    attemptsMade,
+    // Long enough for the job to end, since a second one with its id would be dropped.
+    Math.max(delayMs, SHORTEST_DELAY_MS) - HAND_AGAIN_MS,
+  ]);
 }
 
 /** The message goes on once, however often the call was made. */

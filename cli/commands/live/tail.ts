@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { createWebSocketStream, WebSocket } from "ws";
 import { GatewayError, invalid, messageOf } from "../../../core/errors.js";
+import { USER_AGENT } from "../../../core/user-agent.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable } from "../../output.js";
 import { linesOf, type TailUpdate } from "./tail-lines.js";
@@ -23,6 +24,7 @@ const note = (text: string): void => console.error(printable(text));
 async function* framesOf(client: RestClient, entityId: string | undefined): AsyncGenerator<Frame> {
   const socket = new WebSocket(`${client.url.replace(/^http/, "ws")}/api/ws`, {
     handshakeTimeout: HANDSHAKE_MS,
+    headers: USER_AGENT,
   });
   const stream = createWebSocketStream(socket, { readableObjectMode: true });
   const closed = new Promise<[number, Buffer]>((resolve) => socket.once("close", (...how) => resolve(how)));

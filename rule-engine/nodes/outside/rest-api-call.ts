@@ -6,6 +6,7 @@ import { bytesOf, type Message, textContent } from "../../../core/message.js";
 import { storableText } from "../../../core/text.js";
 import { type HttpAnswer, httpUrl } from "../../../platform/outbound/http.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
+import { retryAfterMs } from "../../../platform/outbound/retry-after.js";
 import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { defineNode, type Reply, type Visit } from "../../node.js";
 import {
@@ -91,6 +92,7 @@ function replyOf({ status, headers, body }: HttpAnswer, request: Request): Reply
   if (request.successStatus === "200" ? status !== 200 : status >= 300) {
     throw new CallError(`The endpoint answered ${metadata.status}.`, {
       isFinal: status < 500 && status !== 408 && status !== 429,
+      retryAfterMs: retryAfterMs({ status, headers }),
       metadata: { ...metadata, errorBody: text.slice(0, ERROR_BODY_LENGTH) },
     });
   }
@@ -187,6 +189,7 @@ export const restApiCall = defineNode({
       return call({ ...fixed, url: url.href, headers, body });
     };
   },
+  hostOf: ({ url }: Request) => httpUrl(url).origin,
   async perform(request: Request, { tenantId, services }) {
     return replyOf(
       await services.outboundHttp.request({

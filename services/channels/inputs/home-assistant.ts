@@ -1,6 +1,7 @@
 import { isIPv6 } from "node:net";
 import { createWebSocketStream, WebSocket } from "ws";
 import { z } from "zod";
+import { USER_AGENT } from "../../../core/user-agent.js";
 import type { Listening } from "./source.js";
 
 const state = z.object({
@@ -36,6 +37,7 @@ export async function listenToHomeAssistant(listening: Listening): Promise<void>
   const webSocket = new WebSocket(`ws://${isIPv6(host) ? `[${host}]` : host}:${port}/api/websocket`, {
     createConnection: () => socket,
     maxPayload: LARGEST_FRAME,
+    headers: USER_AGENT,
   });
   let wasHeard = true;
   for (const event of ["message", "pong"]) webSocket.on(event, () => (wasHeard = true));

@@ -23,6 +23,7 @@ const ADMIN = { username: "keeper@example.test", password: "administrator passwo
 
 const MAY_BE_EMPTY = {
   rule_call: "A restored server would make the call.",
+  host_pause: "A row lives an hour at most.",
   inlet_claim: "Only a running schedule or outside subscription holds one.",
   rule_report: "A row lives ten minutes at most.",
   device_presence: "A row lives as long as a connection.",
