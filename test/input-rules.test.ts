@@ -84,6 +84,8 @@ describe.each(Object.keys(senders))("over %s", (transport) => {
       ["key_skipped"],
     ],
     ["a key twice", '{"a":1,"a":2}', { a: "2" }, ["duplicate_key"]],
+    ["values without ts", '{"values":{"t":4.5}}', { values: '{"t":4.5}' }, ["ts_missing"]],
+    ["a reading named values", '{"values":[4,5]}', { values: "[4,5]" }, []],
     ["ts without values", '{"ts":5,"a":1}', { ts: "5", a: "1" }, []],
     [
       "keys beside values",

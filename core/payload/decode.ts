@@ -104,6 +104,11 @@ export const isUsualTime = (ms: number, now: number): boolean =>
 function readingOf(object: JsonObject, now: number, { castNumericStrings, notify }: DecodeOptions): Reading {
   // As in ThingsBoard, either of the two alone is an ordinary key.
   if (object.ts === undefined || object.values === undefined) {
+    if (isJsonObject(object.values))
+      notify(
+        "ts_missing",
+        '"values" has no "ts" beside it, so it was stored as one key named "values". To store what it holds, add "ts" in milliseconds, or send those keys without "values" around them.',
+      );
     return { ts: undefined, values: storableValues(object, castNumericStrings, notify) };
   }
   const { ts: sent, values, ...beside } = object;

@@ -6,6 +6,7 @@ export type NoticeCode =
   | "duplicate_key"
   | "reading_skipped"
   | "keys_beside_values"
+  | "ts_missing"
   | "ts_scaled"
   | "ts_implausible"
   | "ts_in_future";
