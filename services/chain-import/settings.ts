@@ -1,3 +1,4 @@
+import { invalid, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { getKey, isJsonObject } from "../../core/json/value.js";
 
@@ -50,9 +51,11 @@ export const noFields = (): Values => ({});
 /** Keeps only the script that runs: its twin in the other language is often stale. */
 export function script(settings: Settings, js = "jsScript", tbel = "tbelScript"): Values {
   const [scriptLang, jsScript, tbelScript] = [
-    settings.text("scriptLang"),
+    settings.text("scriptLang").trim().toUpperCase(),
     settings.take(js),
     settings.take(tbel),
   ];
+  if (!["", "JS", "TBEL"].includes(scriptLang))
+    throw invalid(`scriptLang is ${quoted(scriptLang)}, not JS or TBEL.`);
   return scriptLang === "TBEL" ? { scriptLang, tbelScript } : { jsScript, strict: false };
 }

@@ -25,7 +25,12 @@ export async function scriptOf(
   const [field, language] =
     config.scriptLang === "TBEL" ? (["tbelScript", "tbel"] as const) : (["jsScript", "js"] as const);
   try {
-    if (config[field].trim() === "") throw invalid("is required.");
+    if (config[field].trim() === "") {
+      const [other, itsLanguage] =
+        language === "js" ? (["tbelScript", "TBEL"] as const) : (["jsScript", "JS"] as const);
+      const cure = config[other].trim() ? `To run ${other}, set scriptLang to ${itsLanguage}.` : undefined;
+      throw invalid("is required.", cure);
+    }
     return await environment.compileScript({
       source: config[field],
       language,
