@@ -22,7 +22,9 @@ type Task = { verb: "new" } | { verb: "import" } | { verb: "share"; dashboard: D
 const hrefOf = ({ id }: Dashboard): string => `/dashboards/${id.id}`;
 
 async function readExport(file: File): Promise<object> {
-  const [{ readLayout }, content] = await Promise.all([import("./format.js"), readDocument(file)]);
+  const doubts: string[] = [];
+  const [{ readLayout }, content] = await Promise.all([import("./format.js"), readDocument(file, doubts)]);
+  if (doubts.length > 0) throw new Error(`${file.name}: ${doubts.join(" ")}`);
   const { title, configuration } = (content ?? {}) as Partial<Dashboard>;
   if (!title || !configuration)
     throw new Error("This is not a dashboard, which has a title and a configuration.");

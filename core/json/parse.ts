@@ -8,6 +8,8 @@ export interface ParseOptions {
   onCleaned?: () => void;
   /** Told when an object has a key twice; the last value is kept. */
   onDuplicateKey?: (key: string) => void;
+  /** For text from a file. An error then gives its line, and not what stands there, which may be a secret. */
+  firstLine?: number;
 }
 
 /**
@@ -261,8 +263,13 @@ class Parser {
   private unexpected(expected: string): GatewayError {
     const rest = this.text.slice(this.at);
     const found = rest ? `found ${quoted(rest, 20)}` : "the text ends";
+    const { firstLine } = this.options;
+    const lines = firstLine === undefined ? undefined : this.text.slice(0, this.at).split("\n");
+    const place = lines
+      ? `line ${firstLine! + lines.length - 1}, column ${lines.at(-1)!.length + 1}${rest ? "" : `, but ${found}`}`
+      : `character ${this.at + 1}, but ${found}`;
     return new GatewayError("bad_payload", {
-      problem: `The JSON cannot be read: expected ${expected} at character ${this.at + 1}, but ${found}.`,
+      problem: `The JSON cannot be read: expected ${expected} at ${place}.`,
     });
   }
 }

@@ -54,6 +54,20 @@ const chain = (head = {}, nodes = [{ id: "save", type: "saveTimeseries" }]) => (
   metadata: { nodes },
 });
 
+test("a comment in JSON costs no field, and a number that YAML changes is named", async () => {
+  const site = await newSite();
+  const folder = await folderWith({
+    "devices/pump.json": '{\n  // where it is\n  "label": "Cellar"\n}',
+    "devices/meter.yaml": "additionalInfo:\n  serial: 0042\n",
+  });
+  const { status, stderr } = await site.config(["apply", folder]);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringContaining("devices/meter.yaml: Line 2: 0042 is read as the number 42"),
+  ]);
+  expect((await site.api.get("/api/tenant/devices?deviceName=pump")).label).toBe("Cellar");
+});
+
 test("an export holds no secret or id, applies elsewhere, and changes nothing the second time", async () => {
   const [from, to] = [await newSite(), await newSite()];
   const { api } = from;

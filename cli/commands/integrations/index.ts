@@ -16,13 +16,15 @@ function inletCommand(kind: InletKind, description: string): Command {
   const pathOf = (name: string): string => `/api/${kind}s/${encodeURIComponent(name)}`;
 
   async function put(file: string, options: ClientOptions): Promise<void> {
-    const { readDocument } = await import("../../../services/chains/chain-file.js");
+    const { readDocument } = await import("../../../core/documents/file.js");
     const { readBytes } = await import("../rules/files.js");
-    const body = (await readDocument(await readBytes(file))) as Record<string, string> | null;
+    const notes: string[] = [];
+    const body = (await readDocument(await readBytes(file), notes)) as Record<string, string> | null;
     const name = body?.[kind === "endpoint" ? "id" : "name"] ?? basename(file, extname(file));
     const saved = await (
       await RestClient.connect(options)
     ).send<{ warnings: string[] }>("PUT", pathOf(name), { body });
+    saved.warnings.unshift(...notes);
     if (options.json) return printJson(saved);
     for (const line of [`Saved ${name}.`, ...saved.warnings.map((warning) => `warning: ${warning}`)])
       console.log(printable(line));

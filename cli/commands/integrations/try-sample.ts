@@ -1,9 +1,9 @@
 import { basename, extname } from "node:path";
+import { readDocument } from "../../../core/documents/file.js";
 import { invalid } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { readSettings } from "../../../core/settings.js";
 import { Sandbox } from "../../../platform/sandbox/sandbox.js";
-import { readDocument } from "../../../services/chains/chain-file.js";
 import { parseIntegration } from "../../../services/integrations/definition.js";
 import { trySample } from "../../../services/integrations/frames.js";
 import { sampleBytes } from "../../../services/integrations/sample.js";
@@ -29,7 +29,9 @@ async function readSample({ file, text, hex, base64 }: SampleOptions): Promise<B
 }
 
 export async function tryIntegration(path: string, options: SampleOptions): Promise<void> {
-  const document = (await readDocument(await readBytes(path))) as object;
+  const notes: string[] = [];
+  const document = (await readDocument(await readBytes(path), notes)) as object;
+  for (const note of notes) console.error(printable(`warning: ${note}`));
   const frames = await trySample(
     parseIntegration({ name: basename(path, extname(path)), admission: { open: true }, ...document }),
     { bytes: await readSample(options) },

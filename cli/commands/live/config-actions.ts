@@ -38,7 +38,10 @@ export async function applyFrom(
   folder: string,
   options: ClientOptions & { dryRun?: boolean },
 ): Promise<void> {
-  const items = await readFolder(folder);
+  const notes: string[] = [];
+  const items = await readFolder(folder, notes);
+  // At once, since they may explain a refusal.
+  if (!options.json) for (const note of notes) console.error(printable(`Warning: ${note}`));
   const variables = Object.fromEntries(variablesIn(items).map((name) => [name, getKey(process.env, name)]));
   const client = await RestClient.connect(options);
   const { dryRun } = options;
@@ -46,7 +49,7 @@ export async function applyFrom(
     body: { items, variables, dryRun },
   });
   const { changes, unchanged, warnings } = report;
-  if (options.json) return printJson(report);
+  if (options.json) return printJson({ ...report, warnings: [...notes, ...warnings] });
   for (const line of changes.flatMap(diffLines)) console.log(printable(line));
   for (const warning of warnings) console.error(printable(`Warning: ${warning}`));
   const created = changes.filter(({ action }) => action === "create").length;

@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { mkdir, readdir, stat, writeFile } from "node:fs/promises";
 import { basename, extname, join } from "node:path";
 import { stringify } from "yaml";
+import { NOT_UTF8, readDocument } from "../../../core/documents/file.js";
 import { codeOf, GatewayError, invalid, messageOf } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import { readDocument } from "../../../services/chains/chain-file.js";
 import type { ExportedItem } from "../../../services/config/export.js";
 import type { GivenItem } from "../../../services/config/plan.js";
 import { readBytes } from "../rules/files.js";
@@ -35,16 +35,17 @@ export async function documentsIn(root: string, folder = ""): Promise<string[]> 
   return files;
 }
 
-/** A file holds one item, or a list of them. */
-export async function readFolder(root: string): Promise<GivenItem[]> {
+/** A file holds one item, or a list of them. What may have been misread is added to `warnings`. */
+export async function readFolder(root: string, warnings: string[] = []): Promise<GivenItem[]> {
   const items: GivenItem[] = [];
   for (const file of await documentsIn(root)) {
-    const guesses: string[] = [];
-    const content = await readDocument(await readBytes(join(root, file)), guesses).catch((error: unknown) => {
+    const notes: string[] = [];
+    const content = await readDocument(await readBytes(join(root, file)), notes).catch((error: unknown) => {
       throw error instanceof GatewayError ? invalid(`${file}: ${error.message}`) : error;
     });
     // A wrong guess at its code page would create things under garbled names.
-    if (guesses.length > 0) throw invalid(`${file}: The file is not UTF-8.`, "Save it as UTF-8.");
+    if (notes.includes(NOT_UTF8)) throw invalid(`${file}: The file is not UTF-8.`, "Save it as UTF-8.");
+    warnings.push(...notes.map((note) => `${file}: ${note}`));
     for (const document of [content].flat()) {
       if (!isJsonObject(document))
         throw invalid(`${file}: An item must be a set of fields, such as "name: boiler".`);
