@@ -6,6 +6,7 @@ export interface CsvHead {
 }
 
 const DELIMITERS = [",", ";", "\t", "|"];
+const MOST_ROWS = 50;
 
 /** Spreadsheets save as UTF-8, as UTF-16 with a mark, or as Windows-1252. */
 export function decodeFile(bytes: Uint8Array): string {
@@ -20,7 +21,7 @@ export function decodeFile(bytes: Uint8Array): string {
 function firstRows(text: string, delimiter: string): string[][] {
   const rows: string[][] = [];
   let [row, cell, isQuoted] = [[] as string[], "", false];
-  for (let at = 0; at <= text.length && rows.length < 2; at++) {
+  for (let at = 0; at <= text.length && rows.length < MOST_ROWS; at++) {
     const character = text[at];
     if (character === '"' && (isQuoted || cell.trim() === "")) {
       if (isQuoted && text[at + 1] === '"') cell += text[at++];
@@ -38,11 +39,28 @@ function firstRows(text: string, delimiter: string): string[][] {
   return rows;
 }
 
+const isName = (cell: string): boolean =>
+  !cell.endsWith(":") &&
+  /^(device|asset|(device|asset)?name)$/.test(cell.toLowerCase().replace(/[^\p{L}\d']/gu, ""));
+
+/** As on the server: a row with a column for the name, else one that is more than a title. */
+const HEADER_TESTS: ((cells: string[]) => boolean)[] = [
+  (cells) => cells.some(isName),
+  (cells) => cells.filter(Boolean).length > 1,
+  () => true,
+];
+
 /** Only enough to offer a mapping of the columns: the server reads the file. */
 export function readHead(text: string): CsvHead {
-  const readings = DELIMITERS.map((delimiter) => {
-    const [header = [], sample = []] = firstRows(text.slice(0, 65_536), delimiter);
-    return { delimiter, header, sample };
-  });
-  return readings.reduce((best, reading) => (reading.header.length > best.header.length ? reading : best));
+  const head = text.slice(0, 65_536).replace(/^"?sep=.*/i, "");
+  const readings = DELIMITERS.map((delimiter) => ({ delimiter, rows: firstRows(head, delimiter) }));
+  for (const isHeader of HEADER_TESTS) {
+    const [best] = readings
+      .map(({ delimiter, rows }) => ({ delimiter, rows, at: rows.findIndex(isHeader) }))
+      .filter(({ at }) => at >= 0)
+      .sort((a, b) => a.at - b.at || b.rows[b.at]!.length - a.rows[a.at]!.length);
+    if (best)
+      return { delimiter: best.delimiter, header: best.rows[best.at]!, sample: best.rows[best.at + 1] ?? [] };
+  }
+  return { delimiter: ",", header: [], sample: [] };
 }

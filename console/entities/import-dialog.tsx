@@ -16,6 +16,7 @@ interface ImportResult {
   updated: number;
   errors: number;
   errorsList: string[];
+  notices?: string[];
 }
 
 type Use = [type: ColumnType, caption: string, header: RegExp];
@@ -78,7 +79,7 @@ export function ImportDialog({ kind, onClose }: { kind: Kind; onClose: () => voi
         <Form submitLabel="Import" onSubmit={send} onCancel={onClose}>
           <Field
             label="CSV file"
-            hint="The first row names the columns, such as name, type and label."
+            hint="The first row names the columns, such as name, type and label. Write serial:text for digits that are text."
             error={problem}
           >
             <input
@@ -140,7 +141,7 @@ function Outcome({
   result: ImportResult;
   onClose: () => void;
 }): ReactNode {
-  const { created, updated, errors, errorsList } = result;
+  const { created, updated, errors, errorsList, notices = [] } = result;
   return (
     <>
       <Notice tone={errors ? "warn" : "good"}>
@@ -148,6 +149,11 @@ function Outcome({
         {errors > 0 && ` Refused ${plural(errors, "row")}:`}
       </Notice>
       {errors > 0 && <pre className="value">{errorsList.join("\n")}</pre>}
+      {notices.map((notice) => (
+        <Notice key={notice} tone="warn">
+          {notice}
+        </Notice>
+      ))}
       <div className="form-actions">
         <Button kind="primary" autoFocus onClick={onClose}>
           Done

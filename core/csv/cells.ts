@@ -12,6 +12,8 @@ const BOOLEAN = /^(true|false)$/i;
 const RISKY_START = /^[=+\-@＝＋－＠'[{\s]/;
 const RISKY_END = /\s'*$/;
 
+export const hasNoValue = (cell: string): boolean => NO_VALUE.test(cell);
+
 function needsMark(text: string): boolean {
   return (
     RISKY_START.test(text) ||
@@ -52,7 +54,7 @@ export function readValue(cell: string, marks: DecimalMarks, column: number): Js
 }
 
 /** The forgiving parser alone would take the text [draft] for an array. */
-function strictJson(cell: string): JsonValue | undefined {
+export function strictJson(cell: string): JsonValue | undefined {
   try {
     JSON.parse(cell);
     return parseJson(cell);

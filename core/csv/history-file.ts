@@ -1,16 +1,16 @@
 import { invalid } from "../errors.js";
-import { type JsonObject, setKey } from "../json/value.js";
-import { parseJson } from "../json/parse.js";
-import { objectOf } from "../payload/decode.js";
-import { readTimestamp } from "../payload/timestamp.js";
+import type { JsonObject } from "../json/value.js";
 import { storableValues } from "../payload/values.js";
 import { timeZoneNamed } from "../time-zone.js";
-import { readText, readValue } from "./cells.js";
+import { readText } from "./cells.js";
 import { type ColumnNames, hasTimeColumn, type HistoryColumns, historyColumns } from "./history-columns.js";
+import { answerPoints, isThingsBoardAnswer, jsonLines } from "./history-json.js";
+import { PlainValues, type RowValues } from "./history-values.js";
 import { type DecimalMark, DecimalMarks } from "./numbers.js";
-import { checkWidth, filledCells, openSheet, type Row, rowProblem, type Sheet } from "./sheet.js";
-import { LONGEST_ROW, peek } from "./text.js";
-import { type DateOrder, TimeReader } from "./times.js";
+import { checkWidth, filledCells, openSheet, plainName, type Row, rowProblem, type Sheet } from "./sheet.js";
+import { peek } from "./text.js";
+import { isThingsBoardTable, ThingsBoardValues } from "./thingsboard-table.js";
+import { AS_EXPORTED, type DateOrder, TimeReader } from "./times.js";
 
 export interface HistoryReading {
   line: number;
@@ -26,32 +26,45 @@ export interface HistoryFileOptions {
   dateOrder?: DateOrder | undefined;
   decimal?: DecimalMark | undefined;
   columnNames?: ColumnNames;
+  /** Keys whose values are text, whatever they look like, in a file that has no types. */
+  textKeys?: string[] | undefined;
+  /** Told of each choice that the file left open. */
+  onNotice?: (notice: string) => void;
 }
 
 type OpenText = () => AsyncIterable<string>;
 
 /**
- * The readings of a CSV or JSON Lines file, and for each bad row what is wrong with it. CSV is read
+ * The readings of a CSV or JSON file, and for each bad row what is wrong with it. CSV is read
  * twice: the first pass learns how it writes dates and numbers, and refuses it if that stays open.
  */
 export async function* readHistoryFile(
   open: OpenText,
   options: HistoryFileOptions,
 ): AsyncGenerator<HistoryReading | string> {
-  const { head, whole } = await peek(open(), 1024);
-  if (/^\s*\[\s*[{\]]/.test(head))
+  const { textKeys = [], onNotice = () => undefined } = options;
+  const { head, whole } = await peek(open(), 4096);
+  const start = head.replace(/^(\s*(\/\/|#).*[\r\n])+/, "").trimStart();
+  if (/^\[\s*[{\]]/.test(start))
     throw invalid("The file is a JSON array.", "Put each object on a line of its own, without the brackets.");
-  if (/^\s*\{/.test(head)) {
-    for await (const { line, text } of linesOf(whole)) yield attempt(line, () => jsonReading(text), options);
+  if (start[0] === "{") {
+    const isAnswer = isThingsBoardAnswer(start);
+    if (isAnswer && !options.device)
+      throw invalid("ThingsBoard's answer does not name its device.", "Name it with --device.");
+    if (!isAnswer && textKeys.length > 0) throw hasOwnTypes();
+    const found = isAnswer ? answerPoints(whole, textKeys, onNotice) : jsonLines(whole, onNotice);
+    for await (const { line, read } of found) yield attempt(line, read, options);
     return;
   }
   const first = await openHistorySheet(whole, options);
   const zone = options.timeZone === undefined ? undefined : await timeZoneNamed(options.timeZone);
   const reader = new RowReader(first, new TimeReader({ zone, order: options.dateOrder }), options);
-  await reader.survey(first.rows);
+  for (const notice of await reader.survey(first.rows)) onNotice(notice);
   for await (const row of (await openHistorySheet(open(), options)).rows)
     yield attempt(row.line, () => reader.read(row), options);
 }
+
+const hasOwnTypes = (): Error => invalid("This file gives the type of each value.", "Leave out --text-keys.");
 
 type Unchecked = Omit<HistoryReading, "line">;
 
@@ -76,13 +89,15 @@ const openHistorySheet = (
 ): Promise<Sheet> =>
   openSheet(text, {
     headerTests: [(cells) => filledCells(cells) > 1 && hasTimeColumn(cells, columnNames)],
+    keepsBlanks: isThingsBoardTable,
     headerHint:
       "It needs a column named time, timestamp, ts, date or what --time-column says, and one for each key.",
   });
 
 class RowReader {
   private readonly columns: HistoryColumns;
-  private readonly marks: DecimalMarks;
+  private readonly values: RowValues;
+  private readonly isTable: boolean;
   private readonly header: string[];
 
   constructor(
@@ -92,7 +107,12 @@ class RowReader {
   ) {
     this.header = header;
     this.columns = historyColumns(header, options.columnNames ?? {});
-    this.marks = new DecimalMarks(delimiter, options.decimal);
+    this.isTable = isThingsBoardTable(header);
+    if (this.isTable && options.textKeys?.length) throw hasOwnTypes();
+    const marks = new DecimalMarks(delimiter, options.decimal);
+    this.values = this.isTable
+      ? new ThingsBoardValues(header, this.columns, marks)
+      : new PlainValues(this.columns, marks, options.textKeys ?? []);
     if (this.columns.device === undefined && !options.device)
       throw invalid(
         "The file has no column named device.",
@@ -100,61 +120,41 @@ class RowReader {
       );
   }
 
-  /** Throws for a file that stays ambiguous. */
-  async survey(rows: AsyncIterable<Row>): Promise<void> {
+  /** Gives notices, and throws for a file that stays ambiguous. */
+  async survey(rows: AsyncIterable<Row>): Promise<string[]> {
+    let mayBeExport = this.header[0] === "time";
     for await (const row of rows) {
-      this.times.observe(row.line, this.timeOf(row));
-      for (const column of this.columns.values.keys())
-        this.marks.observe(row.line, column, row.cells[column] ?? "");
+      const time = this.timeOf(row);
+      if (!this.isMilliseconds(time)) this.times.observe(row.line, time);
+      mayBeExport &&= AS_EXPORTED.test(time);
+      this.values.observe(row);
     }
     this.times.checkSettled();
-    this.marks.checkSettled();
+    const notices = this.values.settle(mayBeExport);
+    if (this.columns.key === undefined && this.header.some((name) => plainName(name) === "key"))
+      notices.push(
+        'The column "key" is stored as a key of that name. If it names the keys, call the column of their values "value".',
+      );
+    return notices;
   }
 
   read(row: Row): Unchecked {
     const { cells } = row;
     checkWidth(row, this.header.length);
-    const ts = this.times.read(this.timeOf(row));
-    const values: JsonObject = {};
-    cells.forEach((cell, column) => {
-      if (cell && this.header[column] === "") throw invalid(`Column ${column + 1} has a value, but no name.`);
-      const name = this.columns.values.get(column);
-      const value = name === undefined ? undefined : readValue(cell, this.marks, column);
-      if (value !== undefined)
-        setKey(
-          values,
-          this.columns.key === undefined ? name! : readText(cells[this.columns.key] ?? ""),
-          value,
-        );
-    });
-    return { device: readText(cells[this.columns.device ?? -1] ?? ""), ts, values };
+    const time = this.timeOf(row);
+    const ts = this.isMilliseconds(time) ? Number(time) : this.times.read(time);
+    const unnamed = cells.findIndex((cell, column) => cell && this.header[column] === "");
+    if (unnamed >= 0) throw invalid(`Column ${unnamed + 1} has a value, but no name.`);
+    return { device: readText(cells[this.columns.device ?? -1] ?? ""), ts, values: this.values.read(row) };
+  }
+
+  /** ThingsBoard's times are, however small. */
+  private isMilliseconds(time: string): boolean {
+    return this.isTable && /^-?\d{1,15}$/.test(time);
   }
 
   /** Date and time of day may have a column each. */
   private timeOf({ cells }: Row): string {
     return `${cells[this.columns.date ?? -1] ?? ""} ${cells[this.columns.time ?? -1] ?? ""}`.trim();
   }
-}
-
-async function* linesOf(text: AsyncIterable<string>): AsyncGenerator<{ line: number; text: string }> {
-  let [line, rest] = [0, ""];
-  for await (const piece of text) {
-    const lines = (rest + piece).split(/\r?\n|\r(?=[^\n])/);
-    rest = lines.pop()!;
-    for (const text of lines) if (++line && text.trim()) yield { line, text: text.trim() };
-    if (rest.length > LONGEST_ROW) throw invalid(`Line ${line + 1} has over ${LONGEST_ROW} characters.`);
-  }
-  if (rest.trim()) yield { line: line + 1, text: rest.trim() };
-}
-
-function jsonReading(text: string): Unchecked {
-  const { device = "", ts, values } = objectOf(parseJson(text), "the line");
-  if (ts == null || values === undefined || typeof device !== "string")
-    throw invalid('A line must look like {"device":"boiler","ts":1797724800000,"values":{"t":21.5}}.');
-  // Unlike a device's, an export's small times are no seconds.
-  return {
-    device,
-    ts: Number.isSafeInteger(ts) ? (ts as number) : readTimestamp(ts, () => undefined),
-    values: objectOf(values, '"values"'),
-  };
 }

@@ -34,8 +34,9 @@ export function numberLiteral(cell: string, mark: DecimalMark): string | undefin
 
 /** Learns from a whole file what a cell such as 1,234 means in it. */
 export class DecimalMarks {
-  private readonly inColumn: Set<DecimalMark>[] = [];
-  private readonly inFile = new Set<DecimalMark>();
+  private readonly inColumn: (Set<DecimalMark> | undefined)[] = [];
+  /** In how many columns each mark shows. */
+  private readonly inFile = new Map<DecimalMark, number>();
   /** The first cell of each column and mark that could be read both ways. */
   private readonly doubts = new Map<string, { line: number; column: number; cell: string }>();
 
@@ -50,8 +51,20 @@ export class DecimalMarks {
     const kind = `${column}${cell.includes(".")}`;
     if (another && !this.doubts.has(kind)) this.doubts.set(kind, { line, column, cell });
     if (another || !mark) return;
-    (this.inColumn[column] ??= new Set()).add(mark);
-    this.inFile.add(mark);
+    const marks = (this.inColumn[column] ??= new Set());
+    if (!marks.has(mark)) this.inFile.set(mark, (this.inFile.get(mark) ?? 0) + 1);
+    marks.add(mark);
+  }
+
+  /** For a column that turned out to be text. */
+  forget(column: number): void {
+    for (const hasDot of [true, false]) this.doubts.delete(`${column}${hasDot}`);
+    for (const mark of this.inColumn[column] ?? []) {
+      const others = this.inFile.get(mark)! - 1;
+      if (others > 0) this.inFile.set(mark, others);
+      else this.inFile.delete(mark);
+    }
+    this.inColumn[column] = undefined;
   }
 
   /** Call it after the last `observe`, before anything is stored. */
@@ -73,7 +86,7 @@ export class DecimalMarks {
 
   private markFor(column: number, cell: string): DecimalMark | undefined {
     if (this.given) return this.given;
-    const [mark, another] = this.inColumn[column] ?? this.inFile;
+    const [mark, another] = this.inColumn[column] ?? this.inFile.keys();
     if (mark) return another ? undefined : mark;
     // Where the comma is the decimal mark, spreadsheets put semicolons between cells.
     return this.delimiter === "," && cell.includes(".") ? "." : undefined;

@@ -7,6 +7,8 @@ export interface Row {
   /** Where it starts in the file, from 1. */
   line: number;
   cells: string[];
+  /** With the blanks around them, where `keepsBlanks` asks for that. */
+  untrimmed?: string[];
 }
 
 export interface Sheet {
@@ -24,6 +26,8 @@ export interface SheetOptions {
   headerTests: ((cells: string[]) => boolean)[];
   /** Says what a header looks like. */
   headerHint?: string;
+  /** Whether this header is that of a database's export, in whose text blanks count. */
+  keepsBlanks?: (header: string[]) => boolean;
 }
 
 const DELIMITERS = [",", ";", "\t", "|"];
@@ -62,7 +66,10 @@ export async function openSheet(
   const { head, whole } = await peek(text, HEAD_LENGTH);
   if (trimmed(head) === "") throw invalid("The file is empty.");
   const { delimiter, header, skipped } = await findLayout(head.slice(0, HEAD_LENGTH), options);
-  return { delimiter, header, rows: readRows(whole, delimiter, header, skipped) };
+  // Blanks that also stand around the header's cells are only layout.
+  const keepsBlanks =
+    options.keepsBlanks?.(header) === true && head.replaceAll('"', "").includes(header.join(delimiter));
+  return { delimiter, header, rows: readRows(whole, delimiter, header, skipped, keepsBlanks) };
 }
 
 async function findLayout(
@@ -100,18 +107,19 @@ async function* readRows(
   delimiter: string,
   header: string[],
   skipped: number,
+  keepsBlanks: boolean,
 ): AsyncGenerator<Row> {
   const { parse } = await import("csv-parse");
   // A failure of the source ends the parser with that error, which the loop then throws.
   const records: AsyncIterable<string[]> = pipeline(
     Readable.from(text),
-    parse(syntax(delimiter)),
+    parse({ ...syntax(delimiter), ltrim: !keepsBlanks }),
     () => undefined,
   );
   let [line, count] = [1, 0];
   try {
     for await (const record of records) {
-      const row = { line, cells: record.map(trimmed) };
+      const row = { line, cells: record.map(trimmed), ...(keepsBlanks && { untrimmed: record }) };
       line += record.reduce((lines, cell) => lines + (cell.match(LINE_BREAK)?.length ?? 0), 1);
       const repeatsHeader = header.length > 1 && header.every((name, at) => name === row.cells[at]);
       const isBlank = row.cells.every((cell) => NO_CONTENT.test(cell));

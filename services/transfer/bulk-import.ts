@@ -1,10 +1,11 @@
-import { readText, readValue } from "../../core/csv/cells.js";
+import { readText } from "../../core/csv/cells.js";
 import { hasNameColumn, type ImportColumn, isField } from "../../core/csv/import-columns.js";
-import { type DecimalMark, DecimalMarks } from "../../core/csv/numbers.js";
+import { KeyedColumns } from "../../core/csv/keyed-columns.js";
+import type { DecimalMark } from "../../core/csv/numbers.js";
 import { checkWidth, filledCells, openSheet, type Row, rowProblem } from "../../core/csv/sheet.js";
 import type { AttributeScope, EntityRef } from "../../core/entity.js";
 import { invalid, quoted } from "../../core/errors.js";
-import { type JsonObject, setKey } from "../../core/json/value.js";
+import type { JsonObject } from "../../core/json/value.js";
 import { storableText } from "../../core/text.js";
 import type { Fields } from "./fields.js";
 
@@ -29,6 +30,8 @@ export interface ImportResult {
   updated: number;
   errors: number;
   errorsList: string[];
+  /** Of columns whose type the file left open. */
+  notices?: string[];
 }
 
 const MOST_ROWS = 20_000;
@@ -41,7 +44,7 @@ export async function bulkImport(
   mapping: Mapping,
   target: ImportTarget,
 ): Promise<ImportResult> {
-  const { rows, marks, width } = await readFile(file, mapping);
+  const { rows, keyedColumns, notices, width } = await readFile(file, mapping);
   const result = { created: 0, updated: 0 };
   const problems = new Map<Row, string>();
   const named = new Map<string, { row: Row; fields: Fields }>();
@@ -66,7 +69,7 @@ export async function bulkImport(
   const turnOf = ({ fields }: { fields: Fields }): number => (fields.GATEWAY_NAME ? 1 : 0);
   for (const { row, fields } of [...named.values()].toSorted((a, b) => turnOf(a) - turnOf(b))) {
     try {
-      const keyed = keyedValues(row, mapping.columns, marks);
+      const keyed = keyedColumns.read(row);
       const { entity, isNew } = await target.save(fields, () => {
         if (!mapping.update)
           throw invalid(
@@ -80,13 +83,14 @@ export async function bulkImport(
       problems.set(row, rowProblem(row.line, error));
     }
   }
-  return { ...result, errors: problems.size, errorsList: rows.flatMap((row) => problems.get(row) ?? []) };
+  const errorsList = rows.flatMap((row) => problems.get(row) ?? []);
+  return { ...result, errors: problems.size, errorsList, ...(notices.length > 0 && { notices }) };
 }
 
 async function readFile(
   file: string,
   mapping: Mapping,
-): Promise<{ rows: Row[]; marks: DecimalMarks; width: number }> {
+): Promise<{ rows: Row[]; keyedColumns: KeyedColumns; notices: string[]; width: number }> {
   const { columns, delimiter } = mapping;
   // Columns map by position, so the header may hold any words. A title has only one cell.
   const isWide = (cells: string[]): boolean => filledCells(cells) >= Math.min(columns.length, 2);
@@ -94,18 +98,15 @@ async function readFile(
     delimiter,
     headerTests: mapping.header ? [hasNameColumn, isWide] : [],
   });
-  const marks = new DecimalMarks(sheet.delimiter, mapping.decimal);
+  const keyedColumns = new KeyedColumns(columns, sheet, mapping.decimal);
   const rows: Row[] = [];
   for await (const row of sheet.rows) {
     if (rows.push(row) > MOST_ROWS)
       throw invalid(`The file has more than ${MOST_ROWS} rows.`, "Import it in parts.");
-    columns.forEach(
-      ({ type }, at) =>
-        isField(type) || type === "IGNORE" || marks.observe(row.line, at, row.cells[at] ?? ""),
-    );
+    keyedColumns.observe(row);
   }
-  marks.checkSettled();
-  return { rows, marks, width: Math.max(columns.length, sheet.header.length) };
+  const width = Math.max(columns.length, sheet.header.length);
+  return { rows, keyedColumns, notices: keyedColumns.settle(), width };
 }
 
 function fieldsOf({ cells }: Row, columns: ImportColumn[]): Fields {
@@ -118,15 +119,6 @@ function fieldsOf({ cells }: Row, columns: ImportColumn[]): Fields {
   const long = [NAME, TYPE, LABEL, CUSTOMER].find((text) => text && text.length > LONGEST_NAME);
   if (long) throw invalid(`${quoted(long)} has over ${LONGEST_NAME} characters.`);
   return { ...fields, NAME: NAME.trim() };
-}
-
-function keyedValues({ cells }: Row, columns: ImportColumn[], marks: DecimalMarks): Map<string, JsonObject> {
-  const byType = new Map<string, JsonObject>();
-  columns.forEach(({ type, key }, at) => {
-    const value = isField(type) || type === "IGNORE" ? undefined : readValue(cells[at] ?? "", marks, at);
-    if (value !== undefined) setKey(byType.get(type) ?? byType.set(type, {}).get(type)!, key!, value);
-  });
-  return byType;
 }
 
 async function saveKeyed(

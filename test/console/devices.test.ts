@@ -150,6 +150,20 @@ test("a spreadsheet's CSV is imported, and the list pages and searches", async (
   expect((await api.call("GET", "/api/tenant/devices?deviceName=pump-17")).status).toBe(404);
 });
 
+test("a CSV's header states a type, and a column that is left open is named", async () => {
+  const buffer = Buffer.from("Meters, hall 2\nname,serial,version,build:text\nmeter,7E10,2.50,1.10\n");
+  const page = await browser.open("/devices");
+  await button(page, "Import CSV").click();
+  await page.getByLabel("CSV file").setInputFiles({ name: "meters.csv", mimeType: "text/csv", buffer });
+  await page.getByLabel("Use of serial").waitFor();
+  await button(page, "Import").click();
+  await shows(page, 'The column "version" is read as numbers');
+  const { id } = await api.get("/api/tenant/devices?deviceName=meter");
+  expect(
+    await api.attributes({ id: id.id, data: `/api/plugins/telemetry/DEVICE/${id.id}` }, "SERVER_SCOPE"),
+  ).toMatchObject({ serial: "7E10", version: 2.5, build: "1.10" });
+});
+
 test("a package is uploaded and assigned, and the device's progress shows", async () => {
   const device = await api.createDevice();
   const page = await browser.open("/packages");

@@ -19,6 +19,14 @@ test("the console's JSON keeps 64-bit integers, and leaves digits in strings alo
   expect(stringifyJson({ n: 9007199254740993n })).toBe('{"n":9007199254740993}');
 });
 
+test.each(["sep=;\n", "Pumps, hall 2;;\n;;\n", "Date:;today\n"])("the header is found below %j", (title) => {
+  expect(readHead(`${title}Name;floor\npump;2\n`)).toEqual({
+    delimiter: ";",
+    header: ["Name", "floor"],
+    sample: ["pump", "2"],
+  });
+});
+
 test("the head of a CSV file is read whatever its delimiter and quoting", () => {
   const cell = fc
     .string({ unit: fc.constantFrom("a", "é", '"', ",", ";", "\n", " ") })

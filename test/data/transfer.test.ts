@@ -87,6 +87,30 @@ describe("history", () => {
     expect(await everything()).toBe(before);
   });
 
+  test.each([
+    [
+      "ts_kv.csv",
+      `key,ts,bool_v,str_v,long_v,dbl_v,json_v\nt,${NOON},,,,4.5,\nserial,${NOON},,7E10,,,\n`,
+      /^$/,
+    ],
+    [
+      "answer.json",
+      `{"t":[{"ts":${NOON},"value":"4.5"}],"serial":[{"ts":${NOON},"value":"7E10"}]}`,
+      /^Notice: .*"t"/,
+    ],
+    ["typed.csv", `ts,t,serial:text\n${NOON},4.50,7E10\n`, /^Notice: The column "t"/],
+  ])("keeps its types from %s", async (name, content, notice) => {
+    const device = await api.createDevice();
+    const { status, stderr } = await gateway.cli(
+      "import",
+      await fileWith(name, content),
+      "--device",
+      device.name,
+    );
+    expect([status, stderr]).toEqual([0, expect.stringMatching(notice)]);
+    expect(await api.latest(device)).toEqual({ t: 4.5, serial: "7E10" });
+  });
+
   test("is imported with progress on a terminal, and bad rows by line", async () => {
     const device = await api.createDevice();
     const file = await fileWith(
@@ -155,6 +179,37 @@ describe("devices", () => {
       created: 0,
       updated: 1,
       errors: 1,
+    });
+  });
+
+  test("keep serials and phone numbers as text, by the whole column", async () => {
+    const text = [
+      "name,server:serial,server:phone,server:version,server:build:text,server:number,server:pin:number",
+      "meter 1,7E10,+4915112345,2.50,1.10,1.5,0042",
+      "meter 2,1234,4915112346,3,2,+2.5,7",
+      "meter 3,,,,,,none",
+    ].join("\n");
+    const { stderr } = await gateway.cli("import-devices", await fileWith("meters.csv", text));
+    expect(stderr.trimEnd().split("\n")).toEqual([
+      expect.stringMatching(/^Notice: The column "serial" is read as text/),
+      expect.stringMatching(/^Notice: The column "phone" is read as text/),
+      expect.stringMatching(/^Notice: The column "version" is read as numbers.*"2.50" in line 2.*:text/),
+      'Line 4: "none" in "pin" is not a number.',
+    ]);
+    const attributesOf = async (name) => api.attributes(await deviceNamed(name), "SERVER_SCOPE");
+    expect(await attributesOf("meter 1")).toMatchObject({
+      serial: "7E10",
+      phone: "+4915112345",
+      version: 2.5,
+      build: "1.10",
+      number: 1.5,
+      pin: 42,
+    });
+    expect(await attributesOf("meter 2")).toMatchObject({
+      serial: "1234",
+      phone: "4915112346",
+      build: "2",
+      number: 2.5,
     });
   });
 

@@ -40,6 +40,7 @@ async function run(path: string, options: ClientOptions & TextFileOptions): Prom
   });
   if (result.errors > 0) process.exitCode = 1;
   if (options.json) return printJson(result);
+  for (const notice of result.notices ?? []) console.error(printable(`Notice: ${notice}`));
   for (const problem of result.errorsList) console.error(printable(problem));
   console.log(
     `Created ${countOf(result.created, "device")} and updated ${result.updated}. Bad rows: ${result.errors}.`,

@@ -16,6 +16,7 @@ interface ImportOptions extends ClientOptions, TextFileOptions {
   timeColumn?: string;
   dateColumn?: string;
   deviceColumn?: string;
+  textKeys?: string[];
 }
 
 const REQUEST_LENGTH = 512 * 1024;
@@ -76,6 +77,7 @@ class Upload {
 
 async function run(path: string, options: ImportOptions): Promise<void> {
   const client = await RestClient.connect(options);
+  const notices: string[] = [];
   const totals = await Progress.during(async (progress) => {
     const file = await InputFile.open(path, progress);
     const upload = new Upload(client, progress);
@@ -85,12 +87,16 @@ async function run(path: string, options: ImportOptions): Promise<void> {
       ...options,
       columnNames: { time: options.timeColumn, date: options.dateColumn, device: options.deviceColumn },
       decimal: options.decimal && DECIMAL_MARKS[options.decimal],
+      onNotice(notice) {
+        notices.push(notice);
+        if (!options.json) progress.note(printable(`Notice: ${notice}`));
+      },
     }))
       await upload.add(row);
     await upload.flush();
     return upload.totals;
   });
-  if (options.json) printJson(totals);
+  if (options.json) printJson({ ...totals, ...(notices.length > 0 && { notices }) });
   else
     console.log(
       `Imported ${countOf(totals.points, "point")} from ${countOf(totals.rows, "row")}. Bad rows: ${totals.badRows}.`,
@@ -99,12 +105,15 @@ async function run(path: string, options: ImportOptions): Promise<void> {
 }
 
 export const importCommand = (): Command =>
-  clientCommand("import", "store history from a CSV or JSON Lines file")
+  clientCommand("import", "store history from CSV, JSON Lines or an answer of ThingsBoard")
     .argument("<file>", "with columns for time, device and each key")
     .option("--device <name>", "for rows that name none")
     .option("--time-column <name>", "where the header has another name for the time, such as created_at")
     .option("--date-column <name>", "the same for a date that has a column of its own")
     .option("--device-column <name>", "the same for the device")
+    .option("--text-keys <keys>", "keys whose values are text, with commas between", (keys: string) =>
+      keys.split(",").map((key) => key.trim()),
+    )
     .option("--time-zone <zone>", "for times that name none, such as UTC or Europe/Berlin")
     .addOption(
       new Option(
