@@ -8,6 +8,7 @@ import type { RangeRequest } from "../../services/live/series.js";
 import { INTERVAL_TYPES } from "../../services/telemetry/buckets.js";
 import { AGGREGATES } from "../../services/telemetry/history.js";
 import { saturated, upperCase, uuid, wholeNumber } from "../schemas.js";
+import { asksNothing, ignoredError, ignoredFields } from "./ignored-fields.js";
 
 const MOST_KEYS = 1000;
 const USUAL_LIMIT = 100;
@@ -37,7 +38,11 @@ const window = sampling.extend({ startTs: optional(whole), timeWindow: count });
 const history = sampling.extend({ keys: someKeys, startTs: optional(whole), endTs: whole });
 const ofEntity = { entityType: upperCase(ENTITY_TYPES), entityId: uuid };
 
-export const timeseriesCommand = window.extend({ ...ofEntity, keys: anyKeys, scope: optional(z.string()) });
+export const timeseriesCommand = window.extend({
+  ...ofEntity,
+  keys: anyKeys,
+  scope: optional(upperCase(["LATEST_TELEMETRY", "ANY", "ANY_SCOPE"])),
+});
 export const historyCommand = history.extend(ofEntity);
 export const attributesCommand = z.object({
   ...ofEntity,
@@ -66,6 +71,22 @@ export function windowOf(command: z.output<typeof window>, keys: string[]): Rang
   return rangeOf({ ...command, keys, startTs, endTs: saturated(startTs + timeWindow) });
 }
 
+/** Without a window the latest values are sent, and nothing that describes one could be heeded. */
+export function refuseHalfWindow(command: z.output<typeof timeseriesCommand>): void {
+  const { keys, timeWindow, startTs, interval, limit, agg, intervalType } = command;
+  if (keys && timeWindow) return;
+  const asked = {
+    timeWindow,
+    startTs,
+    interval,
+    limit,
+    agg: agg !== "NONE" && agg,
+    intervalType: intervalType !== "MILLISECONDS" && intervalType,
+  };
+  const [field] = Object.entries(asked).find(([, value]) => value) ?? [];
+  if (field) throw ignoredError(field, "needs both keys and a timeWindow");
+}
+
 const envelope = z.looseObject({
   cmdId: optional(whole).transform((id) => id ?? 0),
   type: optional(z.string()),
@@ -79,6 +100,13 @@ const LEGACY_TYPES = {
   historyCmds: "TIMESERIES_HISTORY",
   entityDataCmds: "ENTITY_DATA",
   entityDataUnsubscribeCmds: "ENTITY_DATA_UNSUBSCRIBE",
+  // Named, so that each is refused under its own id.
+  entityCountCmds: "ENTITY_COUNT",
+  entityCountUnsubscribeCmds: "ENTITY_COUNT_UNSUBSCRIBE",
+  alarmDataCmds: "ALARM_DATA",
+  alarmDataUnsubscribeCmds: "ALARM_DATA_UNSUBSCRIBE",
+  alarmCountCmds: "ALARM_COUNT",
+  alarmCountUnsubscribeCmds: "ALARM_COUNT_UNSUBSCRIBE",
 };
 
 const frame = z.looseObject({
@@ -91,7 +119,7 @@ export type Command = z.output<typeof envelope>;
 
 export type Credentials = NonNullable<z.output<typeof frame>["authCmd"]>;
 
-export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
+function checked<T>(schema: z.ZodType<T>, value: unknown): T {
   const result = schema.safeParse(value, {
     error: ({ input }) => (input === undefined ? "is required" : undefined),
   });
@@ -99,11 +127,30 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
   return result.data;
 }
 
+/** Refuses a command that asks for more than `schema` reads. */
+export function readCommand<T>(schema: z.ZodType<T>, command: Command): T {
+  const { cmdId: _id, type: _type, ...fields } = command;
+  const parsed = checked(schema, fields);
+  const [ignored] = ignoredFields(fields, parsed);
+  if (ignored !== undefined) throw ignoredError(ignored);
+  return parsed;
+}
+
+export interface Frame {
+  authCmd: Credentials | undefined;
+  commands: Command[];
+  /** Its fields that mean nothing here. */
+  ignored: string[];
+}
+
 /** Reads both forms, whichever socket they came on. */
-export function readFrame(text: string): { authCmd: Credentials | undefined; commands: Command[] } {
+export function readFrame(text: string): Frame {
   const { authCmd, cmds = [], ...arrays } = checked(frame, JSON.parse(JSON.stringify(parseJson(text))));
   const legacy = Object.entries(LEGACY_TYPES).flatMap(([name, type]) =>
     (checked(envelopes, arrays[name]) ?? []).map((command) => ({ ...command, type })),
   );
-  return { authCmd, commands: [...cmds, ...legacy] };
+  const ignored = Object.keys(arrays).filter(
+    (name) => !Object.hasOwn(LEGACY_TYPES, name) && !asksNothing(arrays[name]),
+  );
+  return { authCmd, commands: [...cmds, ...legacy], ignored };
 }

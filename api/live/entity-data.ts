@@ -6,7 +6,7 @@ import { type LatestValue, LatestValuesCursor, putLatest } from "../../services/
 import { newRoom, readRange, SeriesCursor } from "../../services/live/series.js";
 import type { EntityData } from "../../services/queries/entity-data.js";
 import { findEntityData } from "../../services/queries/queries.js";
-import { checked, type Command, entityDataCommand, rangeOf, windowOf } from "./commands.js";
+import { type Command, entityDataCommand, rangeOf, readCommand, windowOf } from "./commands.js";
 import { type Client, Subscription } from "./subscription.js";
 
 const MOST_ENTITIES = 10_000;
@@ -49,7 +49,7 @@ export class EntityDataSubscription extends Subscription {
   }
 
   async start(): Promise<void> {
-    const { latestCmd, tsCmd, historyCmd } = checked(entityDataCommand, this.command);
+    const { latestCmd, tsCmd, historyCmd } = readCommand(entityDataCommand, this.command);
     const { database } = this.client.services;
     const page = await this.findPage();
     const ids = idsOf(page);
@@ -96,13 +96,13 @@ export class EntityDataSubscription extends Subscription {
   /** The query gives only what the user may read, so a page that has changed is sent anew. */
   async review(): Promise<Subscription | void> {
     if (idsOf(await this.findPage()).join() === [...this.entities.keys()].join()) return;
-    const { tsCmd } = checked(entityDataCommand, this.command);
+    const { tsCmd } = readCommand(entityDataCommand, this.command);
     const window = tsCmd && { ...tsCmd, startTs: undefined };
     return new EntityDataSubscription(this.client, { ...this.command, tsCmd: window });
   }
 
   private findPage(): Promise<Page<EntityData>> {
-    const { query } = checked(entityDataCommand, this.command);
+    const { query } = readCommand(entityDataCommand, this.command);
     if (!query) throw invalid("The command has no query, and follows none with its cmdId.");
     const pageLink = { ...query.pageLink, pageSize: Math.min(query.pageLink.pageSize, MOST_ENTITIES) };
     return findEntityData(this.client.services.database, this.client.user, { ...query, pageLink });

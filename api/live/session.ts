@@ -1,11 +1,12 @@
 import type { Writable } from "node:stream";
 import type { WebSocket } from "ws";
-import { codeOf } from "../../core/errors.js";
+import { codeOf, invalid } from "../../core/errors.js";
 import { describeError } from "../../platform/http/errors.js";
 import type { ACCESS_CHANGED } from "../../services/entities/events.js";
 import type { Services } from "../../services/services.js";
 import type { User } from "../../services/users/users.js";
-import { type Credentials, readFrame } from "./commands.js";
+import { type Credentials, type Frame, readFrame } from "./commands.js";
+import { ignoredError } from "./ignored-fields.js";
 import { CLOSE, Outlet } from "./outlet.js";
 import { errorFrame } from "./subscription.js";
 import { Subscriptions } from "./subscriptions.js";
@@ -91,25 +92,44 @@ export class Session {
   }
 
   private async receive(text: string): Promise<void> {
-    let frame: ReturnType<typeof readFrame>;
+    let frame: Frame;
     try {
       frame = readFrame(text);
     } catch (error) {
       if (!this.subscriptions) return this.close(CLOSE.policy, NO_AUTH);
-      return this.outlet.send(errorFrame({ cmdId: 1, type: undefined }, error));
+      return this.refuseFrame(error);
     }
-    const { authCmd, commands } = frame;
+    const { authCmd, commands, ignored } = frame;
     if (!this.subscriptions) {
       if (!authCmd) return this.close(CLOSE.policy, NO_AUTH);
       await this.signIn(authCmd, CLOSE.badData);
+    } else if (authCmd && !(await this.renew(authCmd))) {
+      return this.refuseFrame(invalid("The socket is signed in as another user.", "Open a new one."));
     }
+    if (ignored.length > 0) return this.refuseFrame(ignoredError(ignored[0]!));
     for (const command of commands) await this.subscriptions?.obey(command);
+  }
+
+  /** As in ThingsBoard, a fault of the whole frame is answered under the id 1. */
+  private refuseFrame(error: unknown): void {
+    if (!this.isClosed) this.outlet.send(errorFrame({ cmdId: 1, type: undefined }, error));
   }
 
   private async signIn(credentials: Credentials, refusalCode: number): Promise<void> {
     this.credentials = credentials;
     const user = await this.identify(credentials, refusalCode);
     if (user && !this.isClosed) this.subscriptions = new Subscriptions(this.services, user, this.outlet);
+  }
+
+  /** A later `authCmd` of the same user takes the place of the first, so a socket can outlive a token. */
+  private async renew(credentials: Credentials): Promise<boolean> {
+    const { token, apiKey } = credentials;
+    if ((!token && !apiKey) || (token === this.credentials?.token && apiKey === this.credentials?.apiKey))
+      return true;
+    const user = await this.identify(credentials, CLOSE.badData);
+    if (!user || user.id !== this.subscriptions?.user.id) return false;
+    this.credentials = credentials;
+    return true;
   }
 
   /** Closes the socket if the credentials are refused. */

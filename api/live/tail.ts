@@ -1,12 +1,12 @@
 import { allDevicesOf, type Change } from "../../services/live/changes.js";
 import { authorize, forbidden } from "../access.js";
-import { checked, tailCommand } from "./commands.js";
+import { readCommand, tailCommand } from "./commands.js";
 import { Subscription } from "./subscription.js";
 
 /** Tidegate's own command: all that happens to one device, or to every device of the tenant. */
 export class TailSubscription extends Subscription {
   async start(): Promise<void> {
-    const { entityId } = checked(tailCommand, this.command);
+    const { entityId } = readCommand(tailCommand, this.command);
     await this.review();
     await this.follow([entityId ?? allDevicesOf(this.client.user.tenantId)], {
       read: () => Promise.resolve(this.sendFrame([], false)),
@@ -17,7 +17,7 @@ export class TailSubscription extends Subscription {
 
   async review(): Promise<void> {
     const { services, user } = this.client;
-    const { entityId } = checked(tailCommand, this.command);
+    const { entityId } = readCommand(tailCommand, this.command);
     if (entityId) await authorize(services, user, { entityType: "DEVICE", id: entityId });
     else if (user.authority !== "TENANT_ADMIN")
       throw forbidden("Following all devices needs the authority TENANT_ADMIN.");

@@ -6,9 +6,10 @@ import { authorize } from "../access.js";
 import type { EntityId } from "../route.js";
 import {
   attributesCommand,
-  checked,
   historyCommand,
   rangeOf,
+  readCommand,
+  refuseHalfWindow,
   timeseriesCommand,
   windowOf,
 } from "./commands.js";
@@ -51,8 +52,9 @@ abstract class ValuesSubscription extends Subscription {
 
 export class TimeseriesSubscription extends ValuesSubscription {
   async start(): Promise<void> {
-    const command = checked(timeseriesCommand, this.command);
+    const command = readCommand(timeseriesCommand, this.command);
     const { entityId, keys, scope, timeWindow } = command;
+    refuseHalfWindow(command);
     await this.admit(command);
     const cursor = new SeriesCursor(
       this.client.services.database,
@@ -78,7 +80,7 @@ export class TimeseriesSubscription extends ValuesSubscription {
 
 export class AttributesSubscription extends ValuesSubscription {
   async start(): Promise<void> {
-    const command = checked(attributesCommand, this.command);
+    const command = readCommand(attributesCommand, this.command);
     await this.admit(command);
     const cursor = new AttributeCursor(this.client.services.database, command.entityId, command);
     await this.follow([command.entityId], {
@@ -93,7 +95,7 @@ export class HistoryRequest extends ValuesSubscription {
   override readonly lasts = false;
 
   async start(): Promise<void> {
-    const command = checked(historyCommand, this.command);
+    const command = readCommand(historyCommand, this.command);
     await this.admit(command);
     this.sendFrame(
       await readRange(this.client.services.database, command.entityId, rangeOf(command), newRoom()),

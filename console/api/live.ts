@@ -12,10 +12,11 @@ export interface Reading {
   value: string;
 }
 
-/** Follows `command` while it is defined, starting over when its content changes. Gives the server's refusal, if any. */
+/** Follows `command` while it is defined, starting over when its content or `round` changes. Gives the server's refusal, if any. */
 export function useLive<Frame = ValuesFrame>(
   command: LiveCommand | undefined,
   onFrame: (frame: Frame, isFirst: boolean) => void,
+  round?: string,
 ): string | undefined {
   const [refusal, setRefusal] = useState<string>();
   const receive = useEffectEvent((frame: Frame & LiveFrame, isFirst: boolean) => {
@@ -25,7 +26,7 @@ export function useLive<Frame = ValuesFrame>(
   const text = JSON.stringify(command);
   useEffect(
     () => (text ? liveSocket.subscribe<Frame>(JSON.parse(text) as LiveCommand, receive) : undefined),
-    [text],
+    [text, round],
   );
   return refusal;
 }

@@ -99,6 +99,9 @@ const sizeOf = (condition: Predicate): number =>
 
 export const entityCountQuery = z.object({
   entityFilter,
+  keyFiltersOperation: z
+    .literal("AND", "must be AND; put alternatives for one key in a COMPLEX predicate")
+    .nullish(),
   keyFilters: z
     .array(z.object({ key: entityKey, predicate }))
     .refine(

@@ -49,14 +49,14 @@ export function useEntities(source: Source | undefined, wanted: Wanted): Entitie
     },
     latestCmd: values.length > 0 ? { keys: values } : undefined,
     tsCmd: series,
-    // The server ignores this; a changed command is sent again.
-    round: [revision, round],
   };
   // One entity's values must never show under another's name, while a page may stay until the next is in.
   const subject = JSON.stringify(entityFilter);
   const [known, setKnown] = useState<{ subject: string; page: EntityPage | undefined }>();
-  const refusal = useLive<EntityFrame>(command, (frame) =>
-    setKnown((before) => ({ subject, page: applyFrame(before?.page, frame) })),
+  const refusal = useLive<EntityFrame>(
+    command,
+    (frame) => setKnown((before) => ({ subject, page: applyFrame(before?.page, frame) })),
+    JSON.stringify([revision, round]),
   );
   return {
     source,
