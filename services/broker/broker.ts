@@ -20,6 +20,8 @@ export class Broker {
 
   constructor(private readonly parts: Platform & DeviceServices & IntegrationServices) {
     parts.teardown.add(() => this.started?.upkeep.stop());
+    // At 0 from the start, or an alert would miss the first.
+    this.countDropped(0);
   }
 
   /**

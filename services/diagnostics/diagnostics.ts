@@ -6,7 +6,7 @@ import { mapPage, type Page, type PageRequest } from "../../core/page.js";
 import { fromWindows1252, storableText } from "../../core/text.js";
 import { TokenBucket } from "../../core/token-bucket.js";
 import { type Logger, OutageLog } from "../../platform/log.js";
-import type { Metrics } from "../../platform/metrics.js";
+import type { Metrics, Tally } from "../../platform/metrics.js";
 import { columnsOf, type Database } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
 import { announceChanges } from "../live/changes.js";
@@ -39,6 +39,9 @@ const MESSAGE_LENGTH = 1000;
 const MOST_PENDING = 2000;
 const MOST_ALLOWANCES = 50_000;
 
+/** The codes that mean that data was not taken. */
+export const REFUSALS = ["bad_payload", "over_limit", "rate_limited"];
+
 function payloadFields(payload: Buffer | null | undefined): Pick<Diagnostic, "payload" | "payloadBase64"> {
   return !payload || isUtf8(payload)
     ? { payload: payload?.toString() ?? null }
@@ -55,6 +58,8 @@ export class Diagnostics {
   private readonly writer: Repeater;
 
   constructor(private readonly parts: { database: Database; log: Logger; metrics: Metrics }) {
+    // At 0 from the start, or an alert would miss the first.
+    for (const code of REFUSALS) this.tallyOf(code);
     const outage = new OutageLog(parts.log, "Storing diagnostics");
     this.writer = new Repeater(
       1000,
@@ -64,7 +69,7 @@ export class Diagnostics {
   }
 
   record(device: EntityRef, { code, message, transport, payload }: NewDiagnostic): void {
-    this.parts.metrics.counter("diagnostics", "Diagnostics raised, whether stored or not.", { code }).value++;
+    this.tallyOf(code).value++;
     const key = `${device.id} ${code}`;
     const allowance = this.allowances.get(key) ?? {
       bucket: new TokenBucket(PER_MINUTE_AND_CODE, 60_000),
@@ -116,6 +121,10 @@ export class Diagnostics {
   async close(): Promise<void> {
     await this.writer.stop();
     await this.write().catch(() => undefined);
+  }
+
+  private tallyOf(code: string): Tally {
+    return this.parts.metrics.counter("diagnostics", "Diagnostics raised, whether stored or not.", { code });
   }
 
   private async write(): Promise<void> {

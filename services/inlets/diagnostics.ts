@@ -4,6 +4,8 @@ import { mapPage, type Page, type PageRequest } from "../../core/page.js";
 import { storableText } from "../../core/text.js";
 import { TokenBucket } from "../../core/token-bucket.js";
 import { selectPage } from "../../platform/postgres/paging.js";
+import type { Tally } from "../../platform/metrics.js";
+import { REFUSALS } from "../diagnostics/diagnostics.js";
 import type { Platform } from "../wiring/platform.js";
 
 /** What takes data in, such as the origin "integration:meters". */
@@ -37,13 +39,18 @@ export class InletDiagnostics {
   private written: Promise<unknown> = Promise.resolve();
   private pending = 0;
 
-  constructor(private readonly parts: Pick<Platform, "database" | "log" | "metrics">) {}
+  constructor(private readonly parts: Pick<Platform, "database" | "log" | "metrics">) {
+    for (const code of REFUSALS) this.tallyOf(code);
+  }
+
+  private tallyOf(code: string): Tally {
+    const help = "Diagnostics of integrations and endpoints, stored or not.";
+    return this.parts.metrics.counter("inlet_diagnostics", help, { code });
+  }
 
   record({ tenantId, origin }: Origin, code: string, message: string, payload?: Buffer): void {
-    const { database, log, metrics } = this.parts;
-    metrics.counter("inlet_diagnostics", "Diagnostics of integrations and endpoints, stored or not.", {
-      code,
-    }).value++;
+    const { database, log } = this.parts;
+    this.tallyOf(code).value++;
     const key = `${tenantId} ${code} ${origin}`;
     const allowance = this.allowances.get(key) ?? new TokenBucket(PER_MINUTE_AND_CODE, 60_000);
     this.allowances.set(key, allowance);

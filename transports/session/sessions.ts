@@ -2,6 +2,7 @@ import { GatewayError } from "../../core/errors.js";
 import { TokenBucket } from "../../core/token-bucket.js";
 import type { Login } from "../../services/devices/credentials.js";
 import type { DeviceIdentity } from "../../services/devices/directory.js";
+import type { Metrics, Tally } from "../../platform/metrics.js";
 import type { Services } from "../../services/services.js";
 import { Deadlines } from "./deadlines.js";
 import { CommandDispatcher } from "./dispatcher.js";
@@ -17,6 +18,11 @@ export interface Origin {
   address: string;
 }
 
+const TRANSPORTS: TransportName[] = ["mqtt", "http", "coap", "tcp"];
+
+const refusedLogins = (metrics: Metrics, transport: TransportName): Tally =>
+  metrics.counter("logins_refused", "Device logins that were refused.", { transport });
+
 /** Lets devices in. */
 export class DeviceSessions {
   readonly context: SessionContext;
@@ -25,6 +31,8 @@ export class DeviceSessions {
 
   constructor(private readonly services: Services) {
     const { settings } = services;
+    // At 0 from the start, or an alert would miss the first.
+    for (const transport of TRANSPORTS) refusedLogins(services.metrics, transport);
     this.throttle = new LoginThrottle(settings.failedLoginsPerMinute);
     this.context = {
       services,
@@ -51,7 +59,7 @@ export class DeviceSessions {
         const device = await directory.authenticate(login);
         if (device) return device;
       }
-      metrics.counter("logins_refused", "Device logins that were refused.", { transport }).value++;
+      refusedLogins(metrics, transport).value++;
       if (this.refusalsLogged.take()) log.info({ transport, address }, "a device's login was refused");
       return undefined;
     };
