@@ -21,6 +21,8 @@ export interface MessageFields {
   readonly dataType: DataType;
   /** Base64 when `dataType` is BINARY. Kept as text, so what no node changes stays exact. */
   readonly data: string;
+  /** It came in by a rule endpoint, or was made from a message that did. */
+  readonly isFromEndpoint?: true | undefined;
 }
 
 /** What travels through a rule chain. It never changes, so branches can share it. */
@@ -32,6 +34,7 @@ export class Message implements MessageFields {
   readonly metadata: Metadata;
   readonly dataType: DataType;
   readonly data: string;
+  readonly isFromEndpoint: true | undefined;
   #parsed: JsonValue | undefined;
 
   constructor(fields: MessageFields) {
@@ -42,6 +45,7 @@ export class Message implements MessageFields {
     this.metadata = fields.metadata;
     this.dataType = fields.dataType;
     this.data = fields.data;
+    this.isFromEndpoint = fields.isFromEndpoint;
   }
 
   /** The data, parsed once and shared: copy it before changing it. Throws if it is not JSON. */
@@ -58,6 +62,7 @@ export class Message implements MessageFields {
       metadata: changes.metadata ?? this.metadata,
       dataType: changes.dataType ?? this.dataType,
       data: changes.data ?? this.data,
+      isFromEndpoint: this.isFromEndpoint,
     });
     if (changes.data === undefined) changed.#parsed = this.#parsed;
     return changed;

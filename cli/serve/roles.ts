@@ -36,10 +36,8 @@ export async function startRoles(
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
   const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;
-  if (sessions) {
-    await services.presence.start();
-    teardown.add(() => sessions.close());
-  }
+  await services.presence.start();
+  if (sessions) teardown.add(() => sessions.close());
 
   const app = createHttpServer(settings, log);
   const certificates = await readCertificates(settings);

@@ -79,6 +79,7 @@ export class Dispatcher<Route = unknown> {
       metadata,
       dataType: processed.dataType,
       data: this.dataOf(processed),
+      isFromEndpoint: true,
     };
     return { message, resume: { chainId, nodeId } };
   }

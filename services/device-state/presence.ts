@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Repeater } from "../../core/async.js";
+import { plays } from "../../core/settings.js";
 import { OutageLog } from "../../platform/log.js";
 import { columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
@@ -32,18 +33,19 @@ export class Presence {
 
   constructor(private readonly platform: Platform) {}
 
-  /** For a process with the transport role. */
+  /** A process without the transport role holds no connections, and only reports activity. */
   async start(): Promise<void> {
-    const { database, redis, log, teardown } = this.platform;
+    const { database, redis, log, settings, teardown } = this.platform;
+    const holdsDevices = plays(settings, "transport");
     // Without Redis there is one process, so any other on record is an earlier run.
     if (!redis) await database.query("DELETE FROM transport_process");
-    await this.showLife();
+    if (holdsDevices) await this.showLife();
     const outage = new OutageLog(log, "Recording device state");
     const reporter = (this.reporter = new Repeater(
       REPORT_EVERY_MS,
       () =>
         sleep(GATHER_MS)
-          .then(() => this.report())
+          .then(() => (holdsDevices ? this.report() : this.write(true)))
           .then(() => outage.recovered()),
       (error) => outage.failed(error),
     ));
@@ -55,7 +57,7 @@ export class Presence {
   }
 
   touch(deviceId: string, now = Date.now()): void {
-    this.activity.set(deviceId, now);
+    if (now > (this.activity.get(deviceId) ?? 0)) this.activity.set(deviceId, now);
   }
 
   setConnected(deviceId: string, isConnected: boolean): void {
@@ -129,7 +131,7 @@ export class Presence {
       if (this.platform.redis) await this.wakeOtherListeners([...happenings.keys()]);
     } catch (error) {
       for (const [id, own] of happenings) this.note(id, [...own, ...(this.happenings.get(id) ?? [])]);
-      for (const [id, ts] of activity) if (!this.activity.has(id)) this.activity.set(id, ts);
+      for (const [id, ts] of activity) this.touch(id, ts);
       throw error;
     }
   }

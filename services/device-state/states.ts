@@ -24,6 +24,8 @@ interface State {
   lastActivityTime: number;
   lastInactivityAlarmTime: number;
   inactivityTimeout: number;
+  /** Silence counts from here until the device is first heard. */
+  watchedSince: number;
 }
 
 /** Joins a device's own timeout, where it has a usable one, as `own.timeout`. */
@@ -99,11 +101,13 @@ export async function extendActivity(sql: Sql, activity: Map<string, number>): P
   return new Set(rows.map(({ id }) => id));
 }
 
-/** Active devices that have been silent for longer than their timeout, plus `graceMs`. */
+/** Devices that have been silent for longer than their timeout, plus `graceMs`, and are not yet known to be. */
 export async function findSilent(sql: Sql, defaultTimeout: number, graceMs: number): Promise<string[]> {
   const rows = await sql.query<{ id: string }>(
     `SELECT device_id AS id FROM device_state state ${OWN_TIMEOUT}
-     WHERE is_active AND last_activity_time + coalesce(own.timeout, $1) < (SELECT now_ms() - $2) LIMIT 5000`,
+     WHERE (is_active OR inactivity_alarm_time = 0)
+       AND coalesce(nullif(last_activity_time, 0), watched_since) + coalesce(own.timeout, $1) < (SELECT now_ms() - $2)
+     LIMIT 5000`,
     [defaultTimeout, graceMs],
   );
   return rows.map(({ id }) => id);
@@ -122,6 +126,7 @@ async function lockStates(transaction: Sql, ids: string[], defaultTimeout: numbe
        is_connected AS "isConnected", is_active AS active, last_connect_time AS "lastConnectTime",
        last_disconnect_time AS "lastDisconnectTime", last_activity_time AS "lastActivityTime",
        inactivity_alarm_time AS "lastInactivityAlarmTime", coalesce(own.timeout, $2) AS "inactivityTimeout",
+       watched_since AS "watchedSince",
        EXISTS (SELECT FROM device_presence held WHERE held.device_id = device.id AND held.is_connected) AS "isPresent"
      FROM device_state state JOIN device ON device.id = state.device_id
        JOIN device_profile profile ON profile.id = device.profile_id ${OWN_TIMEOUT}
@@ -144,14 +149,19 @@ function advance(state: State, { kind, ts }: Happening): { values: JsonObject; e
       return { values: { lastDisconnectTime: ts }, event: "DISCONNECT_EVENT" };
     case "activity": {
       const lastActivityTime = (state.lastActivityTime = Math.max(state.lastActivityTime, ts));
-      if (state.active) return { values: { lastActivityTime } };
+      // A message that was replayed or waited long may be from before the silence.
+      const isStale = ts + state.inactivityTimeout <= state.lastInactivityAlarmTime;
+      if (state.active || isStale) return { values: { lastActivityTime } };
       state.active = true;
       return { values: { lastActivityTime, active: true }, event: "ACTIVITY_EVENT" };
     }
-    case "silence":
-      if (!state.active || state.lastActivityTime + state.inactivityTimeout > ts) return { values: {} };
+    case "silence": {
+      const isKnown = !state.active && state.lastInactivityAlarmTime > 0;
+      const silentSince = state.lastActivityTime || state.watchedSince;
+      if (isKnown || silentSince + state.inactivityTimeout > ts) return { values: {} };
       [state.active, state.lastInactivityAlarmTime] = [false, ts];
       return { values: { active: false, inactivityAlarmTime: ts }, event: "INACTIVITY_EVENT" };
+    }
   }
 }
 

@@ -9,6 +9,7 @@ import { messageSource } from "../../platform/queue/batch.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import type { QueueWriter } from "../../platform/queue/writer.js";
 import type { Secrets } from "../../platform/secrets.js";
+import type { Presence } from "../device-state/presence.js";
 import { probeDevice, recordChanges } from "./events.js";
 import { openProbe } from "./password.js";
 import { type Probe, PROBE_COLUMNS } from "./probes.js";
@@ -27,6 +28,7 @@ export class ProbeChecks {
       writer: QueueWriter;
       outbound: Outbound;
       secrets: Secrets;
+      presence: Presence;
     },
   ) {}
 
@@ -92,8 +94,9 @@ export class ProbeChecks {
 
   /** Nobody waits for these readings, so they are dropped while the queue takes none. */
   private sendTelemetry({ probe, result: { ts, ok, latencyMs } }: Checked): void {
-    const { writer } = this.parts;
+    const { writer, presence } = this.parts;
     const device = probeDevice(probe);
+    if (ok) presence.touch(device.id, ts);
     const source = messageSource(device, { deviceName: device.name, deviceType: device.type });
     if (writer.refusal(source)) return;
     const data = JSON.stringify(ok ? { up: 1, latency: latencyMs } : { up: 0 });

@@ -9,6 +9,7 @@ import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js"
 import { defineNode, SUCCESS } from "../../node.js";
 import { causeOf } from "../parts/changes.js";
 import { currentAttributes } from "../parts/fetched.js";
+import { noteActivity } from "./activity.js";
 import { attributeWrites, scopeFor } from "./attribute-buffer.js";
 
 async function changedValues(
@@ -71,6 +72,8 @@ export const saveAttributes = defineNode({
     return (message, batch) => {
       if (config.isTypeChecked) checkType(message, POST_ATTRIBUTES);
       const [scope, values] = [scopeFor(message, config.scope), valuesToSave(message)];
+      // Shared attributes go to the device, and so say nothing about it.
+      if (scope !== "SHARED_SCOPE") noteActivity(message, batch);
       if (!config.updateAttributesOnlyOnValueChange) return save(message, batch, { scope, values });
       return changedValues(batch, message.originator.id, scope, values).then((changed) =>
         save(message, batch, {
