@@ -6,11 +6,13 @@ import type { Services } from "../services/services.js";
 import type { User } from "../services/users/users.js";
 import { authenticate, authorize } from "./access.js";
 import { addDocs } from "./docs.js";
-import { readInput } from "./input.js";
+import { ignoredFields, ignoredParameters } from "./ignored-fields.js";
+import { readInput, takeReadBody } from "./input.js";
 import { addLiveSockets } from "./live/paths.js";
 import { meansAnotherRoute } from "./missing-routes.js";
 import type { Route } from "./route.js";
 import { ROUTE_GROUPS, ROUTES } from "./routes/index.js";
+import { Warnings, WARNINGS_HEADER } from "./warnings.js";
 
 /** A stranger gets little memory. */
 const PUBLIC_BODY_BYTES = 64 * 1024;
@@ -18,7 +20,11 @@ const PUBLIC_BODY_BYTES = 64 * 1024;
 /** Serves the REST API. This is the one place where a route's access rule is enforced. */
 export async function addApi(app: FastifyInstance, services: Services): Promise<void> {
   // Safe for any origin: requests carry their own token, never a cookie.
-  await app.register(cors, { origin: "*", methods: ["GET", "POST", "PUT", "DELETE"] });
+  await app.register(cors, {
+    origin: "*",
+    methods: ["GET", "POST", "PUT", "DELETE"],
+    exposedHeaders: [WARNINGS_HEADER],
+  });
   addDocs(app, ROUTE_GROUPS);
   addLiveSockets(app.upgrades, services);
   const callers = new WeakMap<FastifyRequest, User>();
@@ -52,6 +58,9 @@ async function answer(
   const entity =
     route.target &&
     (await authorize(services, user(), route.target(input), route.method === "GET" ? "read" : "write"));
+  const warnings = new Warnings(exchange, services.log, caller?.tenantId);
+  // Links gather parameters on their way, and a stranger must not write to the log.
+  if (caller) for (const text of ignoredParameters(route.query, request.query as object)) warnings.add(text);
   const result: unknown = await route.handle({
     ...exchange,
     ...input,
@@ -62,9 +71,15 @@ async function answer(
       return entity ?? missing("a target");
     },
     authorize: (other, intent) => authorize(services, user(), other, intent),
+    warn: (text) => warnings.add(text),
   });
   if (result === reply || reply.sent) return reply;
-  return result === undefined ? reply.send() : reply.type("application/json").send(stringifyJson(result));
+  const body = caller && takeReadBody(request);
+  if (body) for (const text of ignoredFields(body.given, body.parsed, result)) warnings.add(text);
+  if (result === undefined) return reply.send();
+  return reply
+    .type("application/json")
+    .send(stringifyJson(route.method === "GET" ? result : warnings.addedTo(result)));
 }
 
 function missing(what: string): never {

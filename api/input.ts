@@ -19,15 +19,30 @@ function once<T>(read: () => T): () => T {
   return () => (result ??= { value: read() }).value;
 }
 
+/** The bodies that a schema has read, as they came and as it left them. */
+const readBodies = new WeakMap<FastifyRequest, { given: unknown; parsed: unknown }>();
+
+/** Gives it once, so that a route which judges unknown fields itself is not judged again. */
+export function takeReadBody(request: FastifyRequest): { given: unknown; parsed: unknown } | undefined {
+  const read = readBodies.get(request);
+  readBodies.delete(request);
+  return read;
+}
+
+function readBody(schema: z.ZodType, request: FastifyRequest): unknown {
+  const given: unknown = JSON.parse(JSON.stringify(exactBody(request)));
+  const parsed = checked("body", schema, given);
+  readBodies.set(request, { given, parsed });
+  return parsed;
+}
+
 /** Each part is checked when it is first used, so a caller without access is refused before a body is parsed. */
 export function readInput(route: Route, request: FastifyRequest): Input<unknown, unknown, unknown> {
   // Clients send "?type=" for a parameter that they do not use.
   const given = Object.entries(request.query as object).filter(([, value]) => value !== "");
   const params = once(() => checked("path", route.params, request.params));
   const query = once(() => checked("query", route.query, Object.fromEntries(given)));
-  const body = once(
-    () => route.body && checked("body", route.body, JSON.parse(JSON.stringify(exactBody(request)))),
-  );
+  const body = once(() => route.body && readBody(route.body, request));
   return {
     get params() {
       return params();

@@ -33,6 +33,8 @@ export interface Call<Params, Query, Body> extends Input<Params, Query, Body> {
   readonly entity: Entity;
   /** The same check, for further entities that the request names. The intent is "read" unless given. */
   authorize: (entity: EntityId, intent?: Intent) => Promise<Entity>;
+  /** Tells the caller of something that the request asked for in vain. */
+  warn: (text: string) => void;
   request: FastifyRequest;
   reply: FastifyReply;
 }

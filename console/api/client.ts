@@ -1,3 +1,4 @@
+import { toast } from "../ui/toast.js";
 import { parseJson, stringifyJson } from "./json.js";
 import { currentTokens, setTokens, type Tokens } from "./tokens.js";
 
@@ -64,6 +65,8 @@ export async function send(method: string, path: string, body?: unknown): Promis
     if (renewed) response = await exchange(method, path, body, renewed.token);
   }
   if (!response.ok) throw await errorOf(response);
+  const warnings = method === "GET" ? null : response.headers.get("x-tidegate-warnings");
+  for (const warning of JSON.parse(warnings ?? "[]") as string[]) toast(warning, "bad");
   return response;
 }
 

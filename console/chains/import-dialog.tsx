@@ -1,6 +1,6 @@
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
-import { api } from "../api/client.js";
+import { api, withQuery } from "../api/client.js";
 import { readDocument } from "../editing/files.js";
 import { Dialog } from "../ui/dialog.js";
 import { Checkbox, Field } from "../ui/field.js";
@@ -12,7 +12,7 @@ import { Warnings } from "./warnings.js";
 /** As much of either format as the dialog needs. The server reads the rest. */
 interface Head {
   ruleChain?: { id?: string | { id?: string } | null; root?: boolean };
-  ruleChains?: unknown;
+  ruleChains?: ({ root?: boolean } | null)[];
 }
 
 interface Outcome {
@@ -27,22 +27,32 @@ interface BulkResult extends Pick<Outcome, "error" | "warnings"> {
   ruleChainName: string;
 }
 
-async function importMany(file: File, overwrite: boolean): Promise<Outcome[]> {
-  const results = await api.post<BulkResult[]>(`/api/ruleChains/import?overwrite=${overwrite}`, file);
+async function importMany(file: File, overwrite: boolean, root: false | undefined): Promise<Outcome[]> {
+  const results = await api.post<BulkResult[]>(
+    withQuery("/api/ruleChains/import", { overwrite, root }),
+    file,
+  );
   return results.map((result) => ({ ...result, id: result.ruleChainId?.id, name: result.ruleChainName }));
 }
 
-async function importOne(file: File, id: string, overwrite: boolean): Promise<Outcome[]> {
+async function importOne(
+  file: File,
+  id: string,
+  overwrite: boolean,
+  root: false | undefined,
+): Promise<Outcome[]> {
   if (!overwrite && (await findChain(id)))
     throw new Error(`There is a chain “${id}” already. Give another id, or choose to replace it.`);
-  return [await api.put<SavedChain>(chainPath(id), file)];
+  return [await api.put<SavedChain>(withQuery(chainPath(id), { root }), file)];
 }
 
 export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {
   const [head, setHead] = useState<Head>({});
   const [id, setId] = useState("");
   const [outcomes, setOutcomes] = useState<Outcome[]>();
+  const [staysRoot, setStaysRoot] = useState(true);
   const isBulk = Array.isArray(head.ruleChains);
+  const hasRoot = Boolean(isBulk ? head.ruleChains?.some((chain) => chain?.root) : head.ruleChain?.root);
   const choose = async (file: File | undefined): Promise<void> => {
     if (!file) return;
     // The server knows more encodings, and says what is wrong with a file that it cannot read.
@@ -54,7 +64,10 @@ export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {
   };
   const submit = async (values: FormValues): Promise<void> => {
     const [file, overwrite] = [values.file("file")!, values.checked("overwrite")];
-    setOutcomes(await (isBulk ? importMany(file, overwrite) : importOne(file, id.trim(), overwrite)));
+    const root = hasRoot && !staysRoot ? false : undefined;
+    setOutcomes(
+      await (isBulk ? importMany(file, overwrite, root) : importOne(file, id.trim(), overwrite, root)),
+    );
   };
   return (
     <Dialog title="Import a chain" onClose={onClose}>
@@ -80,8 +93,17 @@ export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {
             </Field>
           )}
           <Checkbox name="overwrite" label="Replace a chain that is already there" />
-          {head.ruleChain?.root && (
-            <Notice tone="warn">This is a root chain. Once imported, it takes all messages.</Notice>
+          {hasRoot && (
+            <Checkbox
+              label="Import the root chain as the root"
+              checked={staysRoot}
+              onChange={(event) => setStaysRoot(event.target.checked)}
+            />
+          )}
+          {hasRoot && staysRoot && !isBulk && (
+            <Notice tone="warn">
+              This is a root chain. Once imported, it takes all messages, in place of the present root.
+            </Notice>
           )}
         </Form>
       )}

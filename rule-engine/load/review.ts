@@ -1,14 +1,12 @@
 import { z } from "zod";
 import { quoted } from "../../core/errors.js";
 import type { ChainSource, NodeTypeInfo, Review } from "../../services/chains/chains.js";
-import type { Chain, ChainNode } from "../chain.js";
+import { NO_SAVE_NODE, reachesSaveNode } from "../../services/chains/storage-check.js";
+import { strayFields } from "../../services/chains/stray-fields.js";
 import { DEFAULT_ROOT_CHAIN } from "../default-chain.js";
 import type { NodeDefinition } from "../node.js";
 import { NODE_GROUPS } from "../nodes/index.js";
 import { compileChain, type Workshop } from "./compile.js";
-
-const isSaveNode = ({ type }: { type: string }): boolean =>
-  type === "saveTimeseries" || type === "saveAttributes";
 
 /** Throws if the chain cannot run; otherwise says what its author may not have meant. */
 export async function reviewChain(
@@ -26,7 +24,7 @@ export async function reviewChain(
   const find = (name: string): ChainSource | undefined =>
     usable.find(({ id, definition }) => name === id || name === definition.ruleChain.id);
 
-  const warnings = [...chain.warnings];
+  const warnings = [...chain.warnings, ...strayFields(source.definition)];
   for (const node of nodes) {
     for (const { chainId = chain.id } of node.links) {
       if (chainId === chain.id || find(chainId)) continue;
@@ -41,34 +39,12 @@ export async function reviewChain(
     : { endpoints: [], warnings: [] };
   warnings.push(...entrances.warnings);
   if (root && disabled) warnings.push("This root chain is disabled, so the built-in one runs in its place.");
-  else if (root && !reachesSaveNode(chain, find))
-    warnings.push(
-      "This root chain reaches no saveTimeseries or saveAttributes node, so what devices send is not stored.",
-    );
+  else if (root && !reachesSaveNode(source, [source, ...others]))
+    warnings.push(`This root chain ${NO_SAVE_NODE}, so what devices send is not stored.`);
   const timers = nodes.flatMap(({ id, behaviour: { timer } }) =>
     timer ? [{ nodeId: id, everyMs: timer.everyMs }] : [],
   );
   return { warnings, timers, endpoints: entrances.endpoints };
-}
-
-/** Other chains are not compiled for this, so a save node anywhere in a linked one counts. */
-function reachesSaveNode(chain: Chain, find: (name: string) => ChainSource | undefined): boolean {
-  const reached = new Set<ChainNode>([chain.node()]);
-  const linked = new Set<string>();
-  for (const node of reached) {
-    for (const next of [...node.edges.values()].flat()) reached.add(next);
-    for (const { chainId = chain.id, nodeId } of node.links) {
-      if (chainId === chain.id) reached.add(chain.node(nodeId));
-      else linked.add(chainId);
-    }
-  }
-  for (const name of linked) {
-    const nodes = find(name)?.definition.metadata.nodes ?? [];
-    if (nodes.some(isSaveNode)) return true;
-    for (const { configuration } of nodes)
-      if (typeof configuration.targetId === "string") linked.add(configuration.targetId);
-  }
-  return [...reached].some(isSaveNode);
 }
 
 export function describeNodeTypes(nodeTypes: ReadonlyMap<string, NodeDefinition>): NodeTypeInfo[] {

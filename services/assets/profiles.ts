@@ -13,7 +13,7 @@ export interface AssetProfile extends Entity {
 }
 
 /** The profile of this name is the default one. */
-const DEFAULT_NAME = "default";
+export const DEFAULT_NAME = "default";
 
 export function assetProfileJson(profile: AssetProfile): object {
   const { name, details } = profile;

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { GatewayError, invalid } from "../../core/errors.js";
+import { GatewayError, invalid, quoted } from "../../core/errors.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { parseChain } from "../chains/chain-file.js";
-import { type Chains, readChains, type StoredChain } from "../chains/chains.js";
+import { type Chains, readChains, type SavedChain, type StoredChain } from "../chains/chains.js";
 import { withPasswordsAsSecrets } from "../chains/passwords.js";
 import { convertChain, convertHead, convertMetadata } from "./convert.js";
 import type { ChainHead, ChainMetadata, ExportedChain } from "./format.js";
@@ -35,7 +35,7 @@ export class ImportedChains {
     return readChains(this.parts.database, this.tenantId);
   }
 
-  async saveHead(head: ChainHead): Promise<StoredChain> {
+  async saveHead(head: ChainHead): Promise<SavedChain> {
     const before = head.id ? await this.parts.chains.get(this.tenantId, head.id.id) : undefined;
     if (before) checkVersion(before, head.version);
     if (head.root && !before?.root && (await this.all()).some(({ root }) => root))
@@ -43,7 +43,7 @@ export class ImportedChains {
     const { definition } = before ?? convertChain({ ruleChain: head, metadata: {} }, randomUUID());
     const root = head.root ?? before?.root;
     const ruleChain = { ...definition.ruleChain, ...convertHead({ ...head, root }) };
-    return (await this.put({ ...definition, ruleChain })).chain;
+    return this.put({ ...definition, ruleChain });
   }
 
   async saveMetadata(
@@ -61,25 +61,36 @@ export class ImportedChains {
     return { chain, warnings: [...notes, ...warnings] };
   }
 
-  async makeRoot(id: string): Promise<StoredChain> {
+  async makeRoot(id: string): Promise<SavedChain> {
     const { definition } = await this.parts.chains.get(this.tenantId, id);
-    return (await this.put({ ...definition, ruleChain: { ...definition.ruleChain, root: true } })).chain;
+    return this.put({ ...definition, ruleChain: { ...definition.ruleChain, root: true } });
   }
 
   /** The links between the chains hold, whichever ids they get here. One that fails leaves the others alone. */
-  async import(exported: ExportedChain[], overwrite: boolean): Promise<ImportResult[]> {
+  async import(exported: ExportedChain[], overwrite: boolean, mayBeRoot = true): Promise<ImportResult[]> {
     const stored = await this.all();
+    const keptRoot = overwrite ? undefined : stored.find((chain) => chain.root);
     const plans = exported.map(({ ruleChain, metadata }) => {
       const { id, name } = ruleChain;
       const sameId = stored.find((chain) => id && [chain.id, chain.chainId].includes(id.id));
       const replaced = overwrite ? (sameId ?? stored.find((chain) => chain.name === name)) : undefined;
-      const root = replaced?.root || (ruleChain.root && (overwrite || !stored.some((chain) => chain.root)));
+      const root = replaced?.root || (ruleChain.root && mayBeRoot && !keptRoot);
+      const demotion =
+        keptRoot && ruleChain.root && mayBeRoot
+          ? [`It was exported as the root chain, but ${quoted(keptRoot.name)} stays the root.`]
+          : [];
       const chainId = replaced?.chainId ?? (id && !sameId ? id.id : randomUUID());
-      return { ruleChain: { ...ruleChain, root }, metadata, chainId, updated: replaced !== undefined };
+      return {
+        ruleChain: { ...ruleChain, root },
+        metadata,
+        chainId,
+        demotion,
+        updated: replaced !== undefined,
+      };
     });
     const targets = new Map(plans.map(({ ruleChain, chainId }) => [ruleChain.id?.id, chainId]));
     const results: ImportResult[] = [];
-    for (const { chainId, updated, ...source } of plans) {
+    for (const { chainId, updated, demotion, ...source } of plans) {
       const { id, name: ruleChainName } = source.ruleChain;
       try {
         const { definition, notes } = convertChain(source, chainId);
@@ -87,7 +98,7 @@ export class ImportedChains {
         const { chain, warnings } = await this.put(definition);
         const ruleChainId = { entityType: "RULE_CHAIN", id: chain.id };
         const lasting = withoutLinksTo([...targets.values()], warnings);
-        results.push({ ruleChainId, ruleChainName, updated, warnings: [...notes, ...lasting] });
+        results.push({ ruleChainId, ruleChainName, updated, warnings: [...notes, ...demotion, ...lasting] });
       } catch (error) {
         if (!(error instanceof GatewayError)) throw error;
         results.push({ ruleChainId: id ?? null, ruleChainName, error: error.message });
@@ -96,7 +107,7 @@ export class ImportedChains {
     return results;
   }
 
-  private put(definition: unknown): Promise<{ chain: StoredChain; warnings: string[] }> {
+  private put(definition: unknown): Promise<SavedChain> {
     return this.parts.chains.put(this.tenantId, withPasswordsAsSecrets(parseChain(definition)));
   }
 }

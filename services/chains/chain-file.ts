@@ -5,6 +5,7 @@ import { decodeText } from "../../core/payload/bytes.js";
 import { describeIssues } from "../../core/validation.js";
 import { chainDefinition, type ChainDefinition } from "./definition.js";
 import { chainAround, isLoneEndpoint } from "./lone-endpoint.js";
+import { straySections } from "./stray-fields.js";
 
 const NOT_UTF8 =
   "The file is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if its text looks wrong.";
@@ -40,6 +41,7 @@ export async function readChainFile(bytes: Buffer, id: string): Promise<ChainFil
   if (isLoneEndpoint(document)) return { definition: parseChain(chainAround(document, id)), notes };
   if (!isJsonObject(document) || !isJsonObject(document.metadata))
     throw invalid("This is not a rule chain.", 'A chain has "ruleChain", and "metadata" with its nodes.');
+  notes.push(...straySections(document));
   const head = isJsonObject(document.ruleChain) ? document.ruleChain : {};
   return { definition: parseChain({ ...document, ruleChain: { ...head, id: head.id || id } }), notes };
 }

@@ -17,10 +17,11 @@ import {
 } from "../entities/entities.js";
 import type { InletContent, Inlets } from "../inlets/inlets.js";
 import { lockConfiguration } from "../tenants/configuration-lock.js";
-import type { ChainDefinition } from "./definition.js";
+import { BUILT_IN_ID, type ChainDefinition, reservedId } from "./definition.js";
 import { redactor } from "./redaction.js";
 import { type Resume, statePrefix, timerTag } from "./resume.js";
-import { profilesUsing, raiseRevision } from "./revision.js";
+import { profilesWithChains, raiseRevision } from "./revision.js";
+import { consequencesOf, isNamed } from "./storage-check.js";
 import { switchTrace } from "./traces.js";
 
 export interface ChainSummary extends Entity {
@@ -48,6 +49,16 @@ export interface Review {
   endpoints: InletContent[];
 }
 
+export interface SavedChain {
+  chain: StoredChain;
+  warnings: string[];
+  /** The stored chain that was the root until this one became it. */
+  displaced?: ChainSummary | undefined;
+}
+
+export const displacementOf = ({ chainId, name }: ChainSummary): string =>
+  `It replaces ${quoted(chainId)}${name === chainId ? "" : ` (${quoted(name)})`} as the root chain. That one stays stored, but messages no longer start there.`;
+
 export interface NodeTypeInfo {
   type: string;
   group: string;
@@ -64,6 +75,8 @@ export interface ChainReviewer {
 }
 
 export const CHAINS_CHANGED = defineTopic<{ tenantId: string }>("chains.changed");
+
+const HIDES_BUILT_IN = `This chain has the id "${BUILT_IN_ID}", so links to that id lead to it and not to the built-in chain. Store it under another id and delete this one.`;
 
 const MOST_CHAINS = 1000;
 const MOST_SECRETS = 1000;
@@ -156,12 +169,16 @@ export class Chains {
   }
 
   /** Exports hold no secrets, so those that `given` leaves out are kept; null removes one. */
-  async put(tenantId: string, given: ChainDefinition): Promise<{ chain: StoredChain; warnings: string[] }> {
+  async put(tenantId: string, given: ChainDefinition): Promise<SavedChain> {
     const { secrets: changes, ...configuration } = given.ruleChain.configuration;
     const definition = { ...given, ruleChain: { ...given.ruleChain, configuration } };
     const chainId = definition.ruleChain.id;
     const stored = await readChains(this.parts.database, tenantId);
     const others = stored.filter((chain) => chain.chainId !== chainId);
+    const isNew = others.length === stored.length;
+    if (isNew && chainId === BUILT_IN_ID) throw reservedId();
+    if (isNew && others.some(({ id }) => id === chainId))
+      throw invalid(`The id ${quoted(chainId)} is the uuid of another chain.`, "Choose another.");
 
     const sealed = new Map(Object.entries(stored.find((chain) => chain.chainId === chainId)?.secrets ?? {}));
     for (const name of Object.keys(changes ?? {})) sealed.delete(name);
@@ -182,24 +199,38 @@ export class Chains {
       others,
     );
 
-    const chain = await this.change(tenantId, async (transaction) => {
+    const { chain, displaced } = await this.change(tenantId, async (transaction) => {
+      const before = await readChains(transaction, tenantId);
+      const root = before.find((one) => one.root);
       await write(transaction, { tenantId, definition, secrets });
       const saved = await this.get(tenantId, chainId, transaction);
       await restartTimers(transaction, saved, saved.disabled ? [] : timers);
       await this.inlets?.replaceOfChain(transaction, saved, endpoints);
       if ([definition.ruleChain, ...definition.metadata.nodes].some(({ debugMode }) => debugMode))
         await switchTrace(transaction, saved, Date.now() + DEBUG_MODE_MS);
-      return saved;
+      const after = [saved, ...before.filter(({ id }) => id !== saved.id)];
+      const displaced = saved.root && root?.id !== saved.id ? root : undefined;
+      if (displaced) {
+        displaced.definition.ruleChain.root = false;
+        warnings.push(displacementOf(displaced));
+      }
+      if (!saved.root && root?.id === saved.id)
+        warnings.push("It is no longer the root chain, so the built-in one runs in its place.");
+      if (chainId === BUILT_IN_ID) warnings.push(HIDES_BUILT_IN);
+      warnings.push(...consequencesOf(saved, after, await profilesWithChains(transaction, tenantId)));
+      return { chain: saved, displaced };
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId }, warning);
     const problems = await this.inlets?.announce((inlet) => inlet.chain?.uuid === chain.id);
-    return { chain, warnings: [...warnings, ...(problems ?? [])] };
+    return { chain, displaced, warnings: [...warnings, ...(problems ?? [])] };
   }
 
-  async delete(tenantId: string, name: string): Promise<void> {
-    await this.change(tenantId, async (transaction) => {
+  /** Gives warnings of what this means for the other chains. */
+  async delete(tenantId: string, name: string): Promise<string[]> {
+    const warnings = await this.change(tenantId, async (transaction) => {
       const chain = await this.get(tenantId, name, transaction);
-      const [profile] = await profilesUsing(transaction, tenantId, chain.id);
+      const profiles = await profilesWithChains(transaction, tenantId);
+      const profile = profiles.find((one) => isNamed(chain, one.chain))?.name;
       if (profile !== undefined)
         throw invalid(
           `The device profile ${quoted(profile)} uses this chain.`,
@@ -211,8 +242,11 @@ export class Chains {
         statePrefix(chain.id),
       ]);
       await deleteEntity(transaction, chain);
+      return consequencesOf(chain, await readChains(transaction, tenantId), profiles);
     });
+    for (const warning of warnings) this.parts.log.warn({ tenantId, chainId: name }, warning);
     await this.inlets?.announce(() => false);
+    return warnings;
   }
 
   private async change<T>(tenantId: string, work: (transaction: Sql) => Promise<T>): Promise<T> {

@@ -1,4 +1,14 @@
 import { z } from "zod";
+import { invalid } from "../../core/errors.js";
+
+/** Links to it lead to the built-in chain, so no new chain may have it. */
+export const BUILT_IN_ID = "default";
+
+export const reservedId = (): Error =>
+  invalid(
+    `The id "${BUILT_IN_ID}" is that of the built-in chain.`,
+    "Choose another: set ruleChain.id, or rename a file that has none.",
+  );
 
 const MOST_NODES = 500;
 const MOST_CONNECTIONS = 5000;

@@ -39,11 +39,11 @@ export async function readProfileChains(sql: Sql, deviceIds: string[]): Promise<
   return new Map(rows.map(({ id, chain }) => [id, chain]));
 }
 
-/** The names of the profiles that send their devices' messages to a chain. */
-export async function profilesUsing(sql: Sql, tenantId: string, chainUuid: string): Promise<string[]> {
-  const rows = await sql.query<{ name: string }>(
-    `SELECT name FROM device_profile profile WHERE tenant_id = $1 AND lower(${PROFILE_CHAIN}) = $2 ORDER BY name`,
-    [tenantId, chainUuid],
+/** The profiles that send their devices' messages to a chain, each with the chain's uuid or its id from an export. */
+export function profilesWithChains(sql: Sql, tenantId: string): Promise<{ name: string; chain: string }[]> {
+  return sql.query(
+    `SELECT name, lower(${PROFILE_CHAIN}) AS chain FROM device_profile profile
+     WHERE tenant_id = $1 AND ${PROFILE_CHAIN} IS NOT NULL ORDER BY name`,
+    [tenantId],
   );
-  return rows.map(({ name }) => name);
 }

@@ -107,6 +107,7 @@ class Application {
     const { resolved, missing } = this.references.resolve(step.document);
     const { given, wanted } = wantedFor(step, resolved);
     this.claimRole(step, given);
+    step.warnings.push(...(kind.warnOfDropped?.(resolved) ?? []));
     if (isDeepStrictEqual(wanted, before)) return;
     const fields = before ? this.fieldChanges(step, wanted) : [];
     this.changes.push({ kind: kind.folder, name, action: before ? "update" : "create", fields });
@@ -122,8 +123,9 @@ class Application {
 
   private async write(step: Step, wanted: Document): Promise<string[]> {
     const { kind, before, kept } = step;
+    const note = (text: string): void => void step.warnings.push(text);
     const warnings =
-      (await kind.write(wanted, { workspace: this.workspace, before, keptSecrets: kept })) ?? [];
+      (await kind.write(wanted, { workspace: this.workspace, before, keptSecrets: kept, note })) ?? [];
     this.warnings.set(step, warnings);
     return warnings;
   }

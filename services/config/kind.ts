@@ -16,6 +16,8 @@ export interface Writing<Stored> {
   before: Stored | undefined;
   /** The fields, such as "password", whose variable was not set, and that therefore hold the stored secret. */
   keptSecrets: Set<string>;
+  /** For a warning about the change itself, which a second write would not give again. */
+  note: (text: string) => void;
 }
 
 /** How one kind of thing is read and written. Here secrets are in the clear, and references are uuids. */
@@ -30,8 +32,8 @@ export interface Kind<Stored extends object = Document> {
   namePath?: [section: string, field: string];
   /** Its top fields in which null differs from leaving them out. */
   nullMatters?: string[];
-  /** Whether fields that the schema drops are let pass. */
-  isLenient?: boolean;
+  /** Warnings of the fields that the schema drops, for a kind that lets them pass. */
+  warnOfDropped?(document: Document): string[];
   /** Whether its warnings may be about others of its kind that are written later. */
   linksToOwnKind?: boolean;
   /** A secret that the server makes up if none is given. */

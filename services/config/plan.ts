@@ -101,7 +101,7 @@ export function wantedFor({ kind, before }: Step, resolved: Document): Record<"g
     error: ({ input }) => (input === undefined ? "is required" : undefined),
   });
   if (parsed.error) throw invalid(`The ${kind.noun} is not valid: ${describeIssues(parsed.error)}`);
-  const unknown = kind.isLenient ? undefined : droppedField(given, parsed.data);
+  const unknown = kind.warnOfDropped ? undefined : droppedField(given, parsed.data);
   if (unknown !== undefined) throw invalid(`A ${kind.noun} has no field ${quoted(unknown)}.`);
   return { given: parsed.data, wanted: canonical(kind, kind.complete?.(parsed.data, before) ?? parsed.data) };
 }

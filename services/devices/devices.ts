@@ -112,7 +112,7 @@ export class Devices {
 
   async update(
     device: EntityRef,
-    fields: DeviceFields,
+    fields: DeviceFields & { newCredentials?: CredentialsInput | undefined },
     version?: number | null,
     cause: Cause = {},
   ): Promise<Device> {
@@ -129,6 +129,7 @@ export class Devices {
           fields.details ?? {},
         ])
         .catch(nameTaken(fields.name));
+      if (fields.newCredentials) await writeCredentials(transaction, device, fields.newCredentials);
       const updated = await this.get(device.id, transaction);
       await report(transaction, updated, "ENTITY_UPDATED", cause);
       const renaming = Object.fromEntries([[oldName, updated.name]]);

@@ -52,6 +52,7 @@ export class GatewayChildren {
     }
     const { tenantId, customerId } = gateway;
     const child = await this.parts.devices.insert(transaction, { tenantId, customerId, name, type });
+    await checkProfile(transaction, gateway, child);
     await saveRelation(transaction, { from: gateway, to: child, type: CREATED });
     return child;
   }
@@ -63,6 +64,21 @@ async function lockCreation(transaction: Connection, gateway: DeviceIdentity): P
     `children of ${gateway.id}`,
     LOCKS.accounts,
   ]);
+}
+
+/** The new device is the customer's too, who can read its token: it must not reach further than its gateway. */
+async function checkProfile(transaction: Connection, gateway: DeviceIdentity, child: Device): Promise<void> {
+  if (!gateway.customerId || gateway.profile.profileData.configuration.gatewayActsForTenant) return;
+  const wider = await transaction.query(
+    `SELECT FROM device_profile WHERE id = $1 AND NOT is_default
+       AND details #> '{profileData,configuration,gatewayActsForTenant}' = 'true'`,
+    [child.profileId],
+  );
+  if (wider.length === 0) return;
+  throw new GatewayError("forbidden", {
+    problem: `A customer's gateway may not create a device of the type ${quoted(child.type)}, which acts for the whole tenant.`,
+    fix: "Name another type, or have an administrator create the device.",
+  });
 }
 
 async function checkAllowed(

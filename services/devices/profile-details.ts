@@ -134,3 +134,10 @@ export const profileDetails = z.object({
 });
 
 export type ProfileDetails = z.output<typeof profileDetails>;
+
+/** The fields of `profileData` that are read, by the part that holds them. */
+export const PROFILE_DATA_PARTS = {
+  configuration: Object.keys(configuration.shape),
+  transport: Object.keys(transportConfiguration.shape),
+  payload: Object.keys(payloadConfiguration.shape),
+};

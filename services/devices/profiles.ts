@@ -91,6 +91,17 @@ export class Profiles {
     )[0];
   }
 
+  async findByName(
+    tenantId: string,
+    name: string,
+    sql: Sql = this.database,
+  ): Promise<DeviceProfile | undefined> {
+    const where = "tenant_id = $1 AND name = $2";
+    return (
+      await sql.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE ${where}`, [tenantId, name])
+    )[0];
+  }
+
   /** The id of the profile with this name, or of the default one. A missing one is created. */
   async ensure(transaction: Sql, tenantId: string, name?: string): Promise<string> {
     const find = async (): Promise<string | undefined> => {

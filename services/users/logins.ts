@@ -13,6 +13,8 @@ export interface TokenPair {
 }
 
 interface Claims {
+  /** The email address that the user had. */
+  sub: string;
   userId: string;
   scopes: string[];
   sessionId: string;
@@ -87,7 +89,7 @@ export class Logins {
     return this.issue(changed);
   }
 
-  /** Lets its holder choose the user's first password, which revokes it. */
+  /** Lets its holder choose the user's first password, which revokes it. So does a change of their address. */
   activationToken(user: User): Promise<string> {
     if (user.isActivated) throw invalid("The user is already active.");
     return this.sign(user, { scopes: [ACTIVATION_SCOPE] }, ACTIVATION_SECONDS);
@@ -95,8 +97,10 @@ export class Logins {
 
   async activate(activateToken: string, password: string): Promise<TokenPair> {
     const read = await this.read(activateToken);
-    const user =
-      read?.scopes.includes(ACTIVATION_SCOPE) && (await this.parts.users.setPassword(read.user, password));
+    // The link went to the address that the user had then, which may be a stranger's.
+    const isValid =
+      read?.scopes.includes(ACTIVATION_SCOPE) && read.sub.toLowerCase() === read.user.email.toLowerCase();
+    const user = read && isValid && (await this.parts.users.setPassword(read.user, password));
     if (!user)
       throw invalid(
         "The activation link has expired, was used or is not valid.",

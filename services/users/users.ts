@@ -133,11 +133,10 @@ export class Users {
   }
 
   async firstAdministrator(tenantId: string): Promise<User | undefined> {
-    return (
-      await USERS.select(this.stores.database, {
-        "tenant_id = ? AND authority = 'TENANT_ADMIN' AND is_enabled": tenantId,
-      })
-    )[0];
+    const enabled = await USERS.select(this.stores.database, {
+      "tenant_id = ? AND authority = 'TENANT_ADMIN' AND is_enabled": tenantId,
+    });
+    return enabled.find(({ isActivated }) => isActivated) ?? enabled[0];
   }
 
   private announce({ tenantId, id }: EntityRef): void {
@@ -157,4 +156,10 @@ async function keepAnAdministrator(
   });
   if (administrators.length === 1 && administrators[0]?.id === id)
     throw invalid(`The last administrator cannot be ${fate}.`, "Add another one first.");
+  const activated = administrators.filter(({ isActivated }) => isActivated);
+  if (activated.length === 1 && activated[0]?.id === id)
+    throw invalid(
+      `The last administrator who can sign in cannot be ${fate}.`,
+      "Have another one choose a password with their activation link first.",
+    );
 }

@@ -145,6 +145,75 @@ test("a customer user reads, but does not change, their customer, fellow users a
   }
 });
 
+test("no route lets a customer user replace credentials or make a profile, even for what is their own", async () => {
+  const { api } = victim.customer;
+  const wide = await victim.api.post("/api/deviceProfile", {
+    name: "acts for all",
+    profileData: { configuration: { gatewayActsForTenant: true } },
+  });
+  const kept = async () =>
+    new Set(
+      (await rowsOfTenant(gateway, victim.ids.TENANT)).filter((row) =>
+        /^(device_credentials|device_profile|asset_profile):/.test(row),
+      ),
+    );
+  const before = await kept();
+  const credentials = { credentialsType: "ACCESS_TOKEN", credentialsId: "chosen-by-customer" };
+  const [device, asset] = [victim.device.json.id, victim.asset.id];
+  const choices = [{ type: "made up" }, { type: wide.name }];
+  const devices = [...choices, { deviceProfileId: wide.id }].flatMap((choice) => [
+    { name: "new", ...choice },
+    { id: device, name: SECRET, ...choice },
+  ]);
+  const mapping = {
+    columns: [{ type: "NAME" }, { type: "TYPE" }],
+    delimiter: ",",
+    header: false,
+    update: true,
+  };
+  const attempts = {
+    "POST /api/device": devices,
+    "POST /api/device-with-credentials": [...devices, { id: device, name: SECRET }].map((one) => ({
+      device: one,
+      credentials,
+    })),
+    "POST /api/device/credentials": [{ deviceId: device, ...credentials }],
+    "POST /api/asset": choices.flatMap((choice) => [
+      { name: "new", ...choice },
+      { id: asset, name: SECRET, ...choice },
+    ]),
+    "POST /api/deviceProfile": [{ name: "made up" }],
+    "POST /api/assetProfile": [{ name: "made up" }],
+    "POST /api/device/bulk_import": [{ file: "new,made up", mapping }],
+    "POST /api/asset/bulk_import": [{ file: "new,made up", mapping }],
+    "POST /api/config/apply": [{ items: [{ kind: "profiles", name: "made up", document: {} }] }],
+  };
+  const reaching = guarded.filter(
+    ({ access, method, body, query }) =>
+      access.includes("CUSTOMER_USER") &&
+      method !== "GET" &&
+      /"(credentialsId|accessToken|deviceProfileId|assetProfileId)"/.test(
+        JSON.stringify([body, query].map(inputSchema)),
+      ),
+  );
+  expect(Object.keys(attempts)).toEqual(expect.arrayContaining(reaching.map(keyOf)));
+  for (const [key, bodies] of Object.entries(attempts))
+    for (const body of bodies)
+      expect
+        .soft((await api.call(...key.split(" "), body)).status, `${key} ${JSON.stringify(body)}`)
+        .toBe(403);
+  const { warnings } = await api.post("/api/device?accessToken=chosen-by-customer", {
+    id: device,
+    name: SECRET,
+  });
+  expect(warnings).toEqual([expect.stringMatching(/accessToken was ignored/)]);
+  expect(await kept()).toEqual(before);
+
+  const { type } = await api.get(`/api/device/${device.id}`);
+  await api.post("/api/asset", { name: "own", type: "default" });
+  await api.post("/api/device-with-credentials", { device: { name: "own", type }, credentials });
+});
+
 test("deleting a tenant removes every row of it and ends its connections", async () => {
   const device = await victim.api.createDevice();
   const client = await gateway.connect(device);

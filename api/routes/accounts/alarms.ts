@@ -99,6 +99,23 @@ async function saveAlarm({
   });
 }
 
+function warnOfLastingFields(
+  { body, warn }: Call<unknown, unknown, z.output<typeof alarmBody>>,
+  alarm: Alarm,
+): void {
+  const differences = {
+    type: body.type !== alarm.type,
+    originator: body.originator.id !== alarm.originator.id,
+    startTs: body.startTs !== undefined && body.startTs !== alarm.startTs,
+    ackTs: body.ackTs !== undefined && body.ackTs !== alarm.ackTs,
+    clearTs: body.clearTs !== undefined && body.clearTs !== alarm.clearTs,
+    acknowledged: body.acknowledged === false && alarm.ackTs > 0,
+    cleared: body.cleared === false && alarm.clearTs > 0,
+  };
+  for (const [field, differs] of Object.entries(differences))
+    if (differs) warn(`The field "${field}" was ignored: once an alarm has it, it stays.`);
+}
+
 const infoOf = async (sql: Sql, alarm: Alarm): Promise<object | undefined> =>
   (await alarmInfos(sql, [alarm]))[0];
 
@@ -121,7 +138,11 @@ export const alarmRoutes = [
       "Create an alarm, or update the originator's uncleared one of this type; with `id`, update that one.",
     access: TENANT_OR_CUSTOMER,
     body: alarmBody,
-    handle: async (call) => alarmJson(await saveAlarm(call)),
+    async handle(call) {
+      const alarm = await saveAlarm(call);
+      if (call.body.id) warnOfLastingFields(call, alarm);
+      return alarmJson(alarm);
+    },
   }),
   defineRoute({
     method: "GET",

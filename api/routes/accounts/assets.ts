@@ -21,7 +21,8 @@ import {
   uuid,
 } from "../../schemas.js";
 import { ofCustomer } from "./customers.js";
-import { saveTarget } from "./saving.js";
+import { checkAssetProfileChoice } from "./profile-choice.js";
+import { saveTarget, warnOfFixedFields } from "./saving.js";
 
 const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
 
@@ -71,9 +72,13 @@ export const assetRoutes = [
         type: body.type || undefined,
         details: { additionalInfo: body.additionalInfo },
       };
-      return assetJson(
-        await commitChange(services, (transaction) => saveAsset(transaction, target, fields, { user })),
+      await checkAssetProfileChoice(call, fields);
+      const before = target.id ? await ASSETS.get(services.database, target.id) : undefined;
+      const saved = await commitChange(services, (transaction) =>
+        saveAsset(transaction, target, fields, { user }),
       );
+      warnOfFixedFields(call, body, saved, before);
+      return assetJson(saved);
     },
   }),
   defineRoute({

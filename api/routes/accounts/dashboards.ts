@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { quoted } from "../../../core/errors.js";
 import { mapPage, type Page } from "../../../core/page.js";
 import {
   type DashboardInfo,
@@ -9,6 +10,7 @@ import {
   SHARED_WITH,
   shareDashboard,
 } from "../../../services/dashboards/dashboards.js";
+import { profilesShowing } from "../../../services/devices/profile-review.js";
 import { ACCESS_CHANGED, commitChange } from "../../../services/entities/events.js";
 import type { User } from "../../../services/users/users.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
@@ -86,8 +88,11 @@ export const dashboardRoutes = [
     summary: "Delete a dashboard.",
     ...ofDashboard,
     access: TENANT,
-    handle: ({ services, entity, user }) =>
-      commitChange(services, (transaction) => DASHBOARDS.delete(transaction, entity, { user })),
+    async handle({ services, entity, user, warn }) {
+      await commitChange(services, (transaction) => DASHBOARDS.delete(transaction, entity, { user }));
+      for (const profile of await profilesShowing(services.database, entity.tenantId, entity.id))
+        warn(`The device profile ${quoted(profile)} still names this dashboard.`);
+    },
   }),
   defineRoute({
     method: "GET",

@@ -32,3 +32,23 @@ export async function saveTarget(
   if (customerId) await authorize({ entityType: "CUSTOMER", id: customerId });
   return { tenantId: user.tenantId, customerId };
 }
+
+interface Owned {
+  customerId: string | null;
+  /** The name of its profile. */
+  type: string;
+}
+
+/** Saving a device or an asset does not move it to a customer, and its profile's id wins over `type`. */
+export function warnOfFixedFields(
+  { warn }: AnyCall,
+  body: { customerId?: IdField; type?: string | null | undefined },
+  saved: Owned,
+  before?: Owned,
+): void {
+  if (before && body.customerId && (givenId(body.customerId) ?? null) !== saved.customerId)
+    warn('The field "customerId" was ignored. Use the routes under /api/customer to assign and unassign.');
+  // A client that changes the profile's id sends the old type along.
+  if (body.type && body.type !== saved.type && body.type !== before?.type)
+    warn(`The field "type" was ignored, since a profile's id is given too. Leave that out.`);
+}

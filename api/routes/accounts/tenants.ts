@@ -5,7 +5,7 @@ import { deleteTenant } from "../../../services/tenants/deletion.js";
 import { tenantJson, TENANTS } from "../../../services/tenants/tenants.js";
 import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
 import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
-import { partyBody, saveTarget } from "./saving.js";
+import { givenId, partyBody, saveTarget } from "./saving.js";
 
 const ofTenant = { access: SYSTEM_OR_TENANT, params: idParams, target: byId("TENANT") };
 
@@ -19,6 +19,8 @@ export const tenantRoutes = [
     async handle(call) {
       const { id, version, title, tenantProfileId, ...fields } = call.body;
       const target = await saveTarget(call, "TENANT", { id, version });
+      if (givenId(tenantProfileId))
+        call.warn("tenantProfileId is stored, but has no effect: limits come from the server's settings.");
       const details = {
         ...fields,
         tenantProfileId: tenantProfileId && entityId("TENANT_PROFILE", tenantProfileId.id),

@@ -75,8 +75,11 @@ export const timeseriesRoutes = [
       "Latest values; with `startTs` and `endTs`, a range. Values are strings unless `useStrictDataTypes`.",
     ...ofEntity,
     query: valuesQuery,
-    async handle({ services: { database }, entity, query }) {
+    async handle({ services: { database }, entity, query, warn }) {
       const isRange = query.startTs !== undefined || query.endTs !== undefined;
+      if (query.agg !== "NONE" && !(isRange && dividesRange(query)))
+        warn("agg was ignored: it needs startTs, endTs and an interval or intervalType.");
+      if (isRange && !keysOf(query)) warn("The range was ignored: it needs keys.");
       const found = await (isRange
         ? rangeOf(database, entity.id, query)
         : latestOf(database, entity.id, keysOf(query)));

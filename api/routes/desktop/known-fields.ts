@@ -1,7 +1,7 @@
 import type { FastifyRequest } from "fastify";
 import { invalid, quoted } from "../../../core/errors.js";
 import { unknownFields } from "../../../core/unknown-fields.js";
-import { exactBody } from "../../input.js";
+import { exactBody, takeReadBody } from "../../input.js";
 
 const MOST_NAMED = 3;
 
@@ -10,7 +10,7 @@ const MOST_NAMED = 3;
  * the schema does not read, such as those of a GET's answer that is sent back.
  */
 export function refuseUnknownFields(request: FastifyRequest, body: unknown, tolerated: string[] = []): void {
-  const unknown = unknownFields(exactBody(request), body)
+  const unknown = unknownFields(takeReadBody(request)?.given ?? exactBody(request), body)
     .map((path) => path.join("."))
     .filter((path) => !tolerated.includes(path));
   if (unknown.length === 0) return;

@@ -6,7 +6,8 @@ import { randomToken } from "../../../core/random.js";
 import type { CredentialsInput } from "../../../services/devices/credentials.js";
 import { deviceJson } from "../../../services/devices/device-json.js";
 import type { Device, DeviceFields } from "../../../services/devices/devices.js";
-import { mayUse } from "../../access.js";
+import { reviewDeviceData } from "../../../services/devices/profile-review.js";
+import { forbidden, mayUse } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
   byId,
@@ -19,6 +20,8 @@ import {
   upperCase,
   uuid,
 } from "../../schemas.js";
+import { checkDeviceProfileChoice } from "../accounts/profile-choice.js";
+import { warnOfFixedFields } from "../accounts/saving.js";
 import { credentialsBody } from "./credentials.js";
 
 const deviceBody = z.object({
@@ -38,10 +41,16 @@ const deviceBody = z.object({
 const conflictQuery = z.object({ nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL") });
 
 async function saveDevice(
-  { services, user, authorize, query }: Call<unknown, z.output<typeof conflictQuery>, unknown>,
+  call: Call<unknown, z.output<typeof conflictQuery>, unknown>,
   body: z.output<typeof deviceBody>,
   credentials: CredentialsInput | undefined,
 ): Promise<Device> {
+  const { services, user, authorize, query, warn } = call;
+  const target = body.id && (await authorize({ entityType: "DEVICE", id: body.id.id }, "write"));
+  // The same rule as that of POST /api/device/credentials.
+  if (target && credentials && !TENANT.includes(user.authority))
+    throw forbidden("Only a tenant administrator may replace a device's credentials.");
+  const before = target ? await services.devices.get(target.id) : undefined;
   const profile =
     body.deviceProfileId && (await authorize({ entityType: "DEVICE_PROFILE", id: body.deviceProfileId.id }));
   const fields: DeviceFields = {
@@ -56,13 +65,18 @@ async function saveDevice(
       softwareId: body.softwareId,
     },
   };
-  if (body.id)
-    return services.devices.update(
-      await authorize({ entityType: "DEVICE", id: body.id.id }, "write"),
-      fields,
+  await checkDeviceProfileChoice(call, fields, before);
+  for (const warning of reviewDeviceData(body.deviceData)) warn(warning);
+  if (before) {
+    const saved = await services.devices.update(
+      before,
+      { ...fields, newCredentials: credentials },
       body.version,
       { user },
     );
+    warnOfFixedFields(call, body, saved, before);
+    return saved;
+  }
 
   const named = body.customerId && body.customerId.id !== NULL_UUID ? body.customerId.id : user.customerId;
   const customer = named ? await authorize({ entityType: "CUSTOMER", id: named }) : undefined;
@@ -72,7 +86,7 @@ async function saveDevice(
   ) {
     fields.name = `${fields.name}_${randomToken(6)}`;
   }
-  return services.devices.create(
+  const created = await services.devices.create(
     {
       ...fields,
       tenantId: user.tenantId,
@@ -81,6 +95,8 @@ async function saveDevice(
     },
     { user },
   );
+  warnOfFixedFields(call, body, created);
+  return created;
 }
 
 export const deviceRoutes = [
@@ -91,26 +107,29 @@ export const deviceRoutes = [
     access: TENANT_OR_CUSTOMER,
     query: conflictQuery.extend({ accessToken: z.string().optional() }),
     body: deviceBody,
-    handle: async (call) =>
-      deviceJson(
-        await saveDevice(call, call.body, {
-          credentialsType: "ACCESS_TOKEN",
-          credentialsId: call.query.accessToken,
-        }),
-      ),
+    async handle(call) {
+      const { body, query, services, warn } = call;
+      const token = { credentialsType: "ACCESS_TOKEN", credentialsId: query.accessToken } as const;
+      const saved = await saveDevice(call, body, body.id ? undefined : token);
+      if (
+        body.id &&
+        query.accessToken &&
+        query.accessToken !== (await services.credentials.get(saved.id)).credentialsId
+      )
+        warn("accessToken was ignored, since the device exists. Use POST /api/device/credentials.");
+      return deviceJson(saved);
+    },
   }),
   defineRoute({
     method: "POST",
     url: "/api/device-with-credentials",
-    summary: "Create a device with the given credentials.",
+    summary: "Create a device with the given credentials; with `id`, a tenant administrator replaces both.",
     access: TENANT_OR_CUSTOMER,
     query: conflictQuery,
     body: z.object({ device: deviceBody, credentials: credentialsBody }),
     async handle(call) {
       const { device, credentials } = call.body;
-      const saved = await saveDevice(call, device, credentials);
-      if (device.id) await call.services.credentials.replace(saved, credentials);
-      return deviceJson(saved);
+      return deviceJson(await saveDevice(call, device, credentials));
     },
   }),
   defineRoute({

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import { profileDetails } from "../../../services/devices/profile-details.js";
+import { reviewProfile } from "../../../services/devices/profile-review.js";
 import { type DeviceProfile, profileJson } from "../../../services/devices/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityJson, idField, idParams, name, pageQuery } from "../../schemas.js";
@@ -19,10 +20,15 @@ export const profileRoutes = [
     summary: "Create a device profile; with `id`, replace one.",
     access: TENANT,
     body: profileDetails.extend({ id: idField.nullish(), version: z.int().nullish(), name }),
-    async handle({ services: { profiles }, user, authorize, body: { id, version, name, ...details } }) {
-      if (!id) return profileJson(await profiles.create(user.tenantId, { name, details }, { user }));
-      const profile = await authorize({ entityType: "DEVICE_PROFILE", id: id.id });
-      return profileJson(await profiles.update(profile, { name, details }, version, { user }));
+    async handle({ services: { database, profiles }, user, authorize, body, warn }) {
+      const { id, version, name, ...details } = body;
+      const stored = id && (await authorize({ entityType: "DEVICE_PROFILE", id: id.id }));
+      const warnings = await reviewProfile(database, user.tenantId, details);
+      const saved = await (stored
+        ? profiles.update(stored, { name, details }, version, { user })
+        : profiles.create(user.tenantId, { name, details }, { user }));
+      for (const warning of warnings) warn(warning);
+      return profileJson(saved);
     },
   }),
   defineRoute({

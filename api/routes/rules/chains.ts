@@ -10,7 +10,7 @@ import { withPasswordsAsSecrets } from "../../../services/chains/passwords.js";
 import { sampleFields, sampleMessage } from "../../../services/chains/sample.js";
 import { exactBody } from "../../input.js";
 import { defineRoute, TENANT } from "../../route.js";
-import { pageQuery, uuid } from "../../schemas.js";
+import { flag, pageQuery, uuid } from "../../schemas.js";
 
 export const chainParams = z.object({
   id: z.string().regex(/^\P{Cc}{1,255}$/u, "must be 1 to 255 characters on one line"),
@@ -26,6 +26,12 @@ const summaryJson = ({ chainId, id, name, root, disabled, version, createdTime }
   createdTime,
 });
 
+/** The answer to a deletion: empty, unless there is something to say. */
+export function warnedOf({ warn }: { warn: (text: string) => void }, warnings: string[]): object | undefined {
+  for (const warning of warnings) warn(warning);
+  return warnings.length > 0 ? { warnings } : undefined;
+}
+
 export const chainRoutes = [
   defineRoute({
     method: "GET",
@@ -40,19 +46,24 @@ export const chainRoutes = [
     method: "PUT",
     url: "/api/chains/:id",
     summary:
-      "Store a chain in RuleGo's JSON or YAML, or a ThingsBoard export, under the id in the path. The reply has its `warnings`.",
+      "Store a chain in RuleGo's JSON or YAML, or a ThingsBoard export, under the id in the path. `root` overrides the file's. The reply has its `warnings`, and any `displacedRoot`.",
     access: TENANT,
     params: chainParams,
-    async handle({ services, user, params, request }) {
+    query: z.object({ root: flag.optional() }),
+    async handle({ services, user, params, query, request }) {
       const { definition, notes } = onlyChain(await readAnyChains(bodyOf(request), params.id));
       const id = (await services.chains.find(user.tenantId, params.id))?.chainId ?? params.id;
-      const { chain, warnings } = await services.chains.put(
+      const root = query.root ?? definition.ruleChain.root;
+      const { chain, warnings, displaced } = await services.chains.put(
         user.tenantId,
-        withPasswordsAsSecrets(parseChain({ ...definition, ruleChain: { ...definition.ruleChain, id } })),
+        withPasswordsAsSecrets(
+          parseChain({ ...definition, ruleChain: { ...definition.ruleChain, id, root } }),
+        ),
       );
       return {
         ...summaryJson(chain),
         secretNames: Object.keys(chain.secrets),
+        ...(displaced && { displacedRoot: summaryJson({ ...displaced, root: false }) }),
         warnings: [...notes, ...warnings],
       };
     },
@@ -69,10 +80,12 @@ export const chainRoutes = [
   defineRoute({
     method: "DELETE",
     url: "/api/chains/:id",
-    summary: "Delete it. Without a root chain, the built-in one runs.",
+    summary:
+      "Delete it. Without a root chain, the built-in one runs. The reply has `warnings` if other chains needed it.",
     access: TENANT,
     params: chainParams,
-    handle: ({ services, user, params }) => services.chains.delete(user.tenantId, params.id),
+    handle: async (call) =>
+      warnedOf(call, await call.services.chains.delete(call.user.tenantId, call.params.id)),
   }),
   defineRoute({
     method: "POST",

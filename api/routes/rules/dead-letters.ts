@@ -42,10 +42,15 @@ export const deadLetterRoutes = [
   defineRoute({
     method: "POST",
     url: "/api/dead-letters/:id/replay",
-    summary: "Send it back to the node where it failed.",
+    summary: "Send it back to the node where it failed; with `fromStart`, to the root chain.",
     access: TENANT,
     params: idParams,
-    handle: ({ services, user, params }) => services.deadLetters.replay(user.tenantId, params.id),
+    body: z.object({ fromStart: z.boolean().default(false) }),
+    async handle({ services: { deadLetters }, user: { tenantId }, params: { id }, body }) {
+      if (!body.fromStart) return deadLetters.replay(tenantId, id);
+      await deadLetters.get(tenantId, id);
+      await deadLetters.replayAll(tenantId, { ids: [id] }, body);
+    },
   }),
   defineRoute({
     method: "POST",

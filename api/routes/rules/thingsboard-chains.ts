@@ -3,8 +3,15 @@ import { invalid } from "../../../core/errors.js";
 import { bulkExport, chainHead, chainMetadata, chainsIn } from "../../../services/chain-import/format.js";
 import { ImportedChains } from "../../../services/chain-import/imported-chains.js";
 import { chainJson, metadataJson } from "../../../services/chain-import/view.js";
+import type { SavedChain } from "../../../services/chains/chains.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { byId, flag, idField, idParams, pageQuery, wholeNumber } from "../../schemas.js";
+import { warnedOf } from "./chains.js";
+
+function savedJson({ warn }: { warn: (text: string) => void }, { chain, warnings }: SavedChain): object {
+  for (const warning of warnings) warn(warning);
+  return chainJson(chain);
+}
 
 const oneChain = { access: TENANT, params: idParams, target: byId("RULE_CHAIN") };
 
@@ -15,8 +22,8 @@ export const thingsBoardChainRoutes = [
     summary: "Create a chain without nodes, or with an `id` change its name and settings.",
     access: TENANT,
     body: chainHead,
-    handle: async ({ services, user, body }) =>
-      chainJson(await new ImportedChains(services, user.tenantId).saveHead(body)),
+    handle: async (call) =>
+      savedJson(call, await new ImportedChains(call.services, call.user.tenantId).saveHead(call.body)),
   }),
   defineRoute({
     method: "GET",
@@ -30,19 +37,19 @@ export const thingsBoardChainRoutes = [
     url: "/api/ruleChain/:id",
     summary: "Delete a chain that is not the root.",
     ...oneChain,
-    async handle({ services: { chains }, entity: { tenantId, id } }) {
+    async handle({ services: { chains }, entity: { tenantId, id }, warn }) {
       if ((await chains.get(tenantId, id)).root)
         throw invalid("The root rule chain cannot be deleted.", "Make another one the root first.");
-      await chains.delete(tenantId, id);
+      return warnedOf({ warn }, await chains.delete(tenantId, id));
     },
   }),
   defineRoute({
     method: "POST",
     url: "/api/ruleChain/:id/root",
-    summary: "Make it the root chain.",
+    summary: "Make it the root chain. A warning names the one that it displaced.",
     ...oneChain,
-    handle: async ({ services, entity }) =>
-      chainJson(await new ImportedChains(services, entity.tenantId).makeRoot(entity.id)),
+    handle: async ({ services, entity, warn }) =>
+      savedJson({ warn }, await new ImportedChains(services, entity.tenantId).makeRoot(entity.id)),
   }),
   defineRoute({
     method: "GET",
@@ -93,11 +100,12 @@ export const thingsBoardChainRoutes = [
   defineRoute({
     method: "POST",
     url: "/api/ruleChains/import",
-    summary: "Store such an export. With `overwrite`, a chain replaces the one with its id or name.",
+    summary:
+      "Store such an export. With `overwrite`, a chain replaces the one with its id or name; with `root=false`, none becomes the root.",
     access: TENANT,
-    query: z.object({ overwrite: flag.default(false) }),
+    query: z.object({ overwrite: flag.default(false), root: flag.default(true) }),
     body: bulkExport,
     handle: ({ services, user, query, body }) =>
-      new ImportedChains(services, user.tenantId).import(chainsIn(body), query.overwrite),
+      new ImportedChains(services, user.tenantId).import(chainsIn(body), query.overwrite, query.root),
   }),
 ];

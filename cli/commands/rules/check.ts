@@ -1,5 +1,6 @@
 import { messageOf } from "../../../core/errors.js";
 import { reviewChain } from "../../../rule-engine/load/review.js";
+import { BUILT_IN_ID, reservedId } from "../../../services/chains/definition.js";
 import { printable } from "../../output.js";
 import { type LocalChain, localWorkshop, readLocalChains, withStandIns } from "./files.js";
 
@@ -24,6 +25,7 @@ export async function checkChains(paths: string[], { strict = false }): Promise<
     const say = (text: string): void => console.log(printable(`${label}: ${text}`));
     try {
       if (chain instanceof Error) throw chain;
+      if (chain.definition.ruleChain.id === BUILT_IN_ID) throw reservedId();
       const review = await reviewChain(
         chain,
         withStandIns(chain),

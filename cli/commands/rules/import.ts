@@ -1,6 +1,6 @@
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import { relink, withoutLinksTo } from "../../../services/chain-import/links.js";
-import type { ChainDefinition } from "../../../services/chains/definition.js";
+import { BUILT_IN_ID, type ChainDefinition, reservedId } from "../../../services/chains/definition.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { type LocalChain, readLocalChains } from "./files.js";
@@ -58,13 +58,17 @@ export async function importChains(paths: string[], options: ImportOptions): Pro
 
   const client = await RestClient.connect(options);
   const ids = chains.map(({ definition }) => definition.ruleChain.id);
+  const reserved = chains[ids.indexOf(BUILT_IN_ID)];
+  // Only a chain that was stored before the id was reserved may be replaced.
+  if (reserved && !(await client.get(pathOf(BUILT_IN_ID)).catch(() => undefined)))
+    throw invalid(`${reserved.path}: ${reservedId().message}`, "Nothing was stored.");
   // The root comes last, so that no message reaches it before its sub-chains are there.
   const rootLast = chains.toSorted(
     (a, b) => Number(a.definition.ruleChain.root) - Number(b.definition.ruleChain.root),
   );
   for (const { definition, notes, path } of rootLast) {
     relink(definition, targets);
-    definition.ruleChain.root ||= options.root === true;
+    definition.ruleChain.root = options.root ?? definition.ruleChain.root;
     const saved = await client
       .send<Saved>("PUT", pathOf(definition.ruleChain.id), { body: definition })
       .catch((error: unknown) => {

@@ -22,7 +22,7 @@ async function put(paths: string[], options: ClientOptions & { root?: boolean })
   for (const path of paths) {
     try {
       const { definition, notes } = await readLocalChain(path);
-      definition.ruleChain.root ||= options.root === true;
+      definition.ruleChain.root = options.root ?? definition.ruleChain.root;
       const saved = await client.send<ChainJson & { warnings: string[] }>(
         "PUT",
         chainPath(definition.ruleChain.id),
@@ -63,8 +63,11 @@ async function list(options: ClientOptions): Promise<void> {
 }
 
 async function remove(id: string, options: ClientOptions): Promise<void> {
-  await (await RestClient.connect(options)).send("DELETE", chainPath(id));
-  if (!options.json) console.log(printable(`Deleted ${id}.`));
+  const client = await RestClient.connect(options);
+  const answer = await client.send<{ warnings: string[] } | undefined>("DELETE", chainPath(id));
+  if (options.json) return answer && printJson(answer);
+  console.log(printable(`Deleted ${id}.`));
+  for (const warning of answer?.warnings ?? []) console.log(printable(`warning: ${warning}`));
 }
 
 export function rulesCommand(): Command {
@@ -90,12 +93,14 @@ export function rulesCommand(): Command {
       clientCommand("put", "store chains, or replace those with the same id")
         .argument("<file...>", "chains in JSON or YAML")
         .option("--root", "make it the root chain")
+        .option("--no-root", "store a root chain as an ordinary one")
         .action(put),
     )
     .addCommand(
       clientCommand("import", "convert ThingsBoard exports and store them")
         .argument("<file...>", "exports of one chain or of many")
         .option("--root", "make it the root chain")
+        .option("--no-root", "store a root chain as an ordinary one")
         .option(
           "--link <uuid=chain>",
           "point links to that uuid at a chain; may be repeated",

@@ -9,6 +9,7 @@ import { differences } from "../../../rule-engine/offline/compare.js";
 import { simulate } from "../../../rule-engine/offline/simulate.js";
 import { type TestCase, testFile } from "../../../rule-engine/offline/test-file.js";
 import { readDocument } from "../../../services/chains/chain-file.js";
+import { BUILT_IN_ID, reservedId } from "../../../services/chains/definition.js";
 import { printable } from "../../output.js";
 import { localWorkshop, readBytes, readLocalChain, withStandIns } from "./files.js";
 
@@ -20,6 +21,7 @@ async function loadTests(path: string, workshop: Workshop): Promise<{ chains: Ch
   for (const name of [chain, ...subChains]) {
     try {
       const source = await readLocalChain(resolve(dirname(path), name));
+      if (source.definition.ruleChain.id === BUILT_IN_ID) throw reservedId();
       compiled.push(await compileChain(source, withStandIns(source, secrets), workshop));
     } catch (error) {
       throw invalid(`${name}: ${messageOf(error)}`);

@@ -1,6 +1,7 @@
 import { parseChain } from "../../chains/chain-file.js";
-import { Chains, readChains } from "../../chains/chains.js";
+import { Chains, displacementOf, readChains } from "../../chains/chains.js";
 import { chainDefinition, type ChainDefinition } from "../../chains/definition.js";
+import { straySections } from "../../chains/stray-fields.js";
 import { defineKind } from "../kind.js";
 import { inletsOf } from "./integrations.js";
 
@@ -24,7 +25,7 @@ export const chains = defineKind<ChainDefinition>({
   noun: "chain",
   schema: chainDefinition,
   namePath: ["ruleChain", "id"],
-  isLenient: true,
+  warnOfDropped: straySections,
   linksToOwnKind: true,
   soleRole: ({ ruleChain }) => ruleChain.root && "the root chain",
   isSecret(path, text) {
@@ -38,14 +39,17 @@ export const chains = defineKind<ChainDefinition>({
     const stored = await readChains(database, tenantId);
     return stored.map((chain) => withSecrets(chain.definition, outside.chains.openSecrets(chain)));
   },
-  async write(wanted, { workspace, before }) {
+  async write(wanted, { workspace, before, note }) {
     const service = new Chains(workspace);
     service.attach(workspace.outside.chains.reviewer);
     service.keepEndpointsIn(inletsOf(workspace));
     const definition = parseChain(wanted);
     const removed = Object.keys(secretsIn(before) ?? {}).map((name) => [name, null] as const);
     definition.ruleChain.configuration.secrets = { ...Object.fromEntries(removed), ...secretsIn(wanted) };
-    return (await service.put(workspace.tenantId, definition)).warnings;
+    const { warnings, displaced } = await service.put(workspace.tenantId, definition);
+    const displacement = displaced && displacementOf(displaced);
+    if (displacement) note(displacement);
+    return warnings.filter((warning) => warning !== displacement);
   },
   settle: ({ inlets }, tenantId, names) =>
     inlets.announce(

@@ -5,6 +5,7 @@ import { ensureCustomer } from "../../customers/customers.js";
 import { CredentialsStore } from "../../devices/credentials-store.js";
 import { type Credentials, type CredentialsInput, normaliseCredentials } from "../../devices/credentials.js";
 import type { DeviceDetails } from "../../devices/devices.js";
+import { reviewDeviceData } from "../../devices/profile-review.js";
 import { defineKind, itemName } from "../kind.js";
 import { findProfile } from "./profiles.js";
 
@@ -111,7 +112,7 @@ export const devices = defineKind<z.output<typeof schema>>({
     const credentials = credentialsOf(device);
     if (!stored) {
       await devices.create({ ...fields, tenantId, customerId: customer?.id, credentials }, cause);
-      return;
+      return reviewDeviceData(deviceData);
     }
     if (!before && (await database.query("SELECT FROM probe WHERE id = $1", [stored.id])).length > 0)
       throw invalid("This device belongs to a probe.", "Describe it in probes/ alone.");
@@ -119,5 +120,6 @@ export const devices = defineKind<z.output<typeof schema>>({
     await changeAssignment(workspace, stored, customer?.id ?? null, cause);
     if (credentials && before && JSON.stringify(credentials) !== JSON.stringify(credentialsOf(before)))
       await new CredentialsStore(database, bus).replace(stored, credentials);
+    return reviewDeviceData(deviceData);
   },
 });

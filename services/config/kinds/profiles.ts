@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { profileDetails } from "../../devices/profile-details.js";
+import { reviewProfile } from "../../devices/profile-review.js";
 import type { DeviceProfile } from "../../devices/profiles.js";
 import { defineKind, EVERYTHING, itemName } from "../kind.js";
 import type { Workspace } from "../workspace.js";
@@ -20,11 +21,7 @@ export async function findProfile(
   name: string,
 ): Promise<DeviceProfile | undefined> {
   await profiles.ensure(database, tenantId);
-  const [found] = await database.query<{ id: string }>(
-    "SELECT id FROM device_profile WHERE tenant_id = $1 AND name = $2",
-    [tenantId, name],
-  );
-  return found && profiles.get(found.id);
+  return profiles.findByName(tenantId, name);
 }
 
 export const profiles = defineKind<z.output<typeof schema>>({
@@ -70,5 +67,6 @@ export const profiles = defineKind<z.output<typeof schema>>({
       ? profiles.update(stored, { name, details }, undefined, cause)
       : profiles.create(tenantId, { name, details }, cause));
     if (isDefault && !before?.default) await profiles.makeDefault(saved);
+    return reviewProfile(workspace.database, tenantId, details);
   },
 });
