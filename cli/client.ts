@@ -2,6 +2,7 @@ import { Command, Option } from "commander";
 import { GatewayError, invalid, messageOf, quoted } from "../core/errors.js";
 import { stringifyJson } from "../core/json/stringify.js";
 import type { Page } from "../core/page.js";
+import { USER_AGENT } from "../core/user-agent.js";
 import { dataFolderOf, type LocalServer, readLocalServer } from "./local-server.js";
 
 export interface ClientOptions {
@@ -84,7 +85,11 @@ export class RestClient {
     const url = new URL(this.url + path);
     for (const [name, value] of Object.entries(query))
       for (const item of [value ?? []].flat()) url.searchParams.append(name, String(item));
-    const headers = { authorization: `ApiKey ${this.apiKey}`, "content-type": "application/json" };
+    const headers = {
+      ...USER_AGENT,
+      authorization: `ApiKey ${this.apiKey}`,
+      "content-type": "application/json",
+    };
     const response = await fetch(url, { method, headers, ...init }).catch((error: Error) => {
       throw new GatewayError("unavailable", {
         problem: `No server answers at ${this.url} (${messageOf(error.cause ?? error)}).`,
