@@ -99,7 +99,10 @@ export class Devices {
     const id = await insertEntity(transaction, "DEVICE", device);
     await transaction
       .query(
-        "INSERT INTO device (id, tenant_id, name, label, profile_id, details) VALUES ($1, $2, $3, $4, $5, $6)",
+        `WITH added AS (
+           INSERT INTO device (id, tenant_id, name, label, profile_id, details) VALUES ($1, $2, $3, $4, $5, $6)
+           RETURNING id, tenant_id
+         ) INSERT INTO device_state (device_id, tenant_id) SELECT id, tenant_id FROM added`,
         [id, tenantId, name, device.label ?? null, profileId, device.details ?? {}],
       )
       .catch(nameTaken(name));
