@@ -17,6 +17,8 @@ export const waitUntil = (dueAt: number, tag?: string): Wait =>
 export interface DescentPlan {
   /** `"root"` is the chain where a new message of that originator would start. */
   branches: { to: Link | "root"; message: Message }[];
+  /** Where `"root"` leads if the originator's profile names no other chain than the root. */
+  inPlaceOfRoot?: Link | undefined;
   /** Runs each target without following its edges. */
   isAlone?: boolean;
   /** Hands each end back as it comes, instead of all of them when the last branch has ended. */

@@ -43,6 +43,8 @@ export interface NodeBehaviour {
   awake?: NodeHandler;
   /** Called with the ends of the branches that a `Descent` started, or that a `Meeting` gathered. */
   returned?(result: { message: Message; ends: BranchEnd[]; state: unknown }, visit: Visit): Outcome;
+  /** A metadata key that gets the cause of each Failure, beside `errorMsg`. */
+  errorKey?: string | undefined;
   /** Runs once across all processes. It gets the message that it gave last time, and its count from 0. */
   timer?: {
     everyMs: number;
@@ -59,6 +61,10 @@ export interface NodeEnvironment {
   chainId: string;
   nodeId: string;
   name: string;
+  /** It came from ThingsBoard, and must give the results that it gave there. */
+  isImported: boolean;
+  /** While it is created: tells whoever saves the chain of something that will not work as written. */
+  warn(text: string): void;
   /** Start the keys of what the chain, or this node alone, keeps in `batch.store.state`. */
   chainKey: string;
   nodeKey: string;

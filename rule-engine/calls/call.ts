@@ -33,7 +33,13 @@ export const OUTSIDE_FAILURE = "It was refused, or the last retry failed.";
 export class CallError extends Error {
   constructor(
     message: string,
-    readonly details: { isFinal: boolean; metadata?: Metadata; retryAfterMs?: number | undefined },
+    readonly details: {
+      isFinal: boolean;
+      metadata?: Metadata;
+      retryAfterMs?: number | undefined;
+      /** Part of the work is done: the request that later attempts make. */
+      remaining?: object;
+    },
   ) {
     super(message);
   }

@@ -10,6 +10,7 @@ import {
   finishCall,
   hasCalls,
   putOffCall,
+  reviseCall,
   takeCallsToHand,
 } from "../../services/chains/outbox.js";
 import { type Answer, failure } from "../../services/chains/resume.js";
@@ -102,7 +103,8 @@ export class CallDispatcher {
       count("ok");
     } catch (error) {
       count("failed");
-      const pauseMs = error instanceof CallError ? error.details.retryAfterMs : undefined;
+      const { retryAfterMs: pauseMs, remaining } = error instanceof CallError ? error.details : {};
+      if (remaining) await reviseCall(database, id, secrets.seal(JSON.stringify(remaining), tenantId));
       if (host && pauseMs) await pauseHost(database, tenantId, host, pauseMs);
       if (!attempt.isLast && number < policy.attempts && !isFinal(error)) {
         if (pauseMs)

@@ -1,6 +1,7 @@
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import type { Logger } from "../../platform/log.js";
 import type { Sandbox } from "../../platform/sandbox/sandbox.js";
+import { configurationOf, importedFrom } from "../../services/chain-import/upgrade.js";
 import type { ChainSource } from "../../services/chains/chains.js";
 import { statePrefix } from "../../services/chains/resume.js";
 import type { Services } from "../../services/services.js";
@@ -71,11 +72,11 @@ export async function compileChain(
       const warn = (text: string): void => void chain.warnings.push(`${label}: ${text}`);
       const config = parseConfiguration(
         definition.config,
-        withVariables(entry.configuration, variables),
+        withVariables(configurationOf(entry), variables),
         warn,
       );
       for (const text of idleEdges(node, definition)) warn(text);
-      const created = await definition.create(config, environmentOf(node, entry, source, workshop));
+      const created = await definition.create(config, environmentOf(node, entry, source, workshop, warn));
       node.behaviour = typeof created === "function" ? { handle: created } : created;
     } catch (error) {
       throw invalid(chain.redact(`${label}: ${messageOf(error)}`));
@@ -124,6 +125,7 @@ function environmentOf(
   entry: NodeEntry,
   { tenantId }: ChainSource,
   { services, sandbox, log }: Workshop,
+  warn: NodeEnvironment["warn"],
 ): NodeEnvironment {
   const { chain } = node;
   const { vars, global, uuid } = chain.facts;
@@ -137,6 +139,8 @@ function environmentOf(
     services,
     tenantId,
     name: entry.name || entry.id,
+    isImported: importedFrom(entry) !== undefined,
+    warn,
     wired: new Set(node.edges.keys()),
     chainKey: statePrefix(uuid),
     nodeKey: `${statePrefix(uuid)}node/${JSON.stringify(node.id)}/`,

@@ -29,13 +29,7 @@ export function withVariables(configuration: Values, groups: Record<string, Valu
 
 /** Reads a configuration as loosely as RuleGo does: names in any case, "5" for 5, and null for nothing. */
 export function parseConfiguration(schema: z.ZodType, given: Values, warn: (text: string) => void): unknown {
-  const known = schema instanceof z.ZodObject && !schema.def.catchall ? Object.keys(schema.shape) : undefined;
-  const values: Values = {};
-  for (const [name, value] of Object.entries(structuredClone(given))) {
-    const field = known?.find((candidate) => candidate.toLowerCase() === name.toLowerCase());
-    if (known && !field && value) warn(`The field ${quoted(name)} is not known, and has no effect.`);
-    setKey(values, field ?? name, value);
-  }
+  const values = withKnownNames(schema, structuredClone(given), "", warn) as Values;
   for (let round = 0; ; round++) {
     const result = schema.safeParse(values, {
       error: ({ input }) => (input === undefined ? "is required" : undefined),
@@ -44,6 +38,29 @@ export function parseConfiguration(schema: z.ZodType, given: Values, warn: (text
     const repaired = result.error.issues.filter((issue) => repair(values, issue));
     if (repaired.length === 0 || round === MOST_REPAIRS) throw invalid(describeIssues(result.error));
   }
+}
+
+/** Spells each field as the schema does, at any depth, and warns of those that parsing would drop. */
+function withKnownNames(
+  schema: z.core.$ZodType,
+  value: unknown,
+  path: string,
+  warn: (text: string) => void,
+): unknown {
+  const { def } = schema._zod;
+  if ("innerType" in def) return withKnownNames(def.innerType as z.core.$ZodType, value, path, warn);
+  if (schema instanceof z.ZodArray && Array.isArray(value))
+    return value.map((item, at) => withKnownNames(schema.element, item, `${path}${at}.`, warn));
+  if (!(schema instanceof z.ZodObject) || schema.def.catchall || !isJsonObject(value)) return value;
+  const known = Object.entries<z.core.$ZodType>(schema.shape);
+  const values: Values = {};
+  for (const [name, inner] of Object.entries(value)) {
+    const [field = name, type] =
+      known.find(([candidate]) => candidate.toLowerCase() === name.toLowerCase()) ?? [];
+    if (!type && inner) warn(`The field ${quoted(path + name)} is not known, and has no effect.`);
+    setKey(values, field, type ? withKnownNames(type, inner, `${path}${field}.`, warn) : inner);
+  }
+  return values;
 }
 
 function repair(values: Values, issue: z.core.$ZodIssue): boolean {

@@ -6,7 +6,7 @@ import { type BranchEnd, emptyReport, type RunReport } from "../../services/chai
 import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";
-import { FAILURE, type Outcome } from "../node.js";
+import { FAILURE, type Link, type Outcome } from "../node.js";
 import type { Entrance } from "../profile-alarms/lookup.js";
 import { finishedFrame, type Frame, framesWithin, outputKey, type RunState, TOP } from "./frames.js";
 import type { Hook, Routing } from "./hooks.js";
@@ -150,8 +150,10 @@ export class Run implements RunView {
     for (const next of added.reverse().flat()) this.steps.push(next);
   }
 
-  private leave(step: Step, relation: string, message: Message): void {
+  private leave(step: Step, relation: string, given: Message): void {
     const { node } = step;
+    const errorKey = relation === FAILURE && node.behaviour.errorKey;
+    const message = errorKey ? given.withMetadata({ [errorKey]: given.metadata.errorMsg ?? "" }) : given;
     const frame = this.state?.frames[step.frame];
     const targets = frame?.isAlone ? null : node.targets(relation);
     this.tellHooks(step, relation, message);
@@ -212,7 +214,7 @@ export class Run implements RunView {
 
   private descend(
     step: Step,
-    { branches, isAlone, isEachEnd, state, timeoutMs, meanwhile }: DescentPlan,
+    { branches, isAlone, isEachEnd, state, timeoutMs, meanwhile, inPlaceOfRoot }: DescentPlan,
   ): void {
     const isWholeChain = branches.every(({ to }) => to === "root" || !to.nodeId);
     const frame = this.open(step, isEachEnd ? "each" : "all", {
@@ -224,7 +226,7 @@ export class Run implements RunView {
     });
     this.steps.push(frame.id);
     for (const { to, message } of branches.toReversed()) {
-      const target = this.entered(this.target(step.node, to, message), message);
+      const target = this.entered(this.target(step.node, to, message, inPlaceOfRoot), message);
       this.steps.push(new Step(this, target, message, frame.id, step.hops + 1));
     }
     if (meanwhile) this.route(step, meanwhile);
@@ -234,8 +236,18 @@ export class Run implements RunView {
     return this.runtime.entrance?.(node, message) ?? node;
   }
 
-  private target(from: ChainNode, to: DescentPlan["branches"][number]["to"], message: Message): ChainNode {
-    if (to === "root") return this.runtime.routing.rootOf(message.originator).node();
+  private target(
+    from: ChainNode,
+    to: DescentPlan["branches"][number]["to"],
+    message: Message,
+    inPlaceOfRoot?: Link,
+  ): ChainNode {
+    if (to === "root") {
+      const root = this.runtime.routing.rootOf(message.originator);
+      return inPlaceOfRoot && root === this.chains.root
+        ? this.target(from, inPlaceOfRoot, message)
+        : root.node();
+    }
     return to.chainId
       ? this.chains.node({ chainId: to.chainId, nodeId: to.nodeId })
       : from.chain.node(to.nodeId);

@@ -12,6 +12,7 @@ import {
 import { MESSAGE_CONVERSIONS } from "./message-nodes.js";
 import { OUTSIDE_CONVERSIONS } from "./outside-nodes.js";
 import { Settings, type Values } from "./settings.js";
+import { upgraded } from "./upgrade.js";
 
 const CONVERSIONS = { ...MESSAGE_CONVERSIONS, ...ENTITY_CONVERSIONS, ...OUTSIDE_CONVERSIONS };
 
@@ -44,7 +45,7 @@ export function convertNode({
   const converted = { ...convert(settings), ...(nativeType === "output" && { label: name ?? undefined }) };
   return {
     type: nativeType,
-    configuration: JSON.parse(JSON.stringify(converted)) as Values,
+    configuration: upgraded(nativeType, JSON.parse(JSON.stringify(converted)) as Values),
     notes: settings.notes,
   };
 }

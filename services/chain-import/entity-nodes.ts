@@ -78,7 +78,12 @@ export const ENTITY_CONVERSIONS: Record<string, Conversion> = {
     "checkRelation",
     (settings) => {
       settings.take("entityType");
-      return settings.with({ direction: direction(settings, settings.version === 0) });
+      const values = settings.with({ direction: direction(settings, settings.version === 0) });
+      if (isTrue(values.checkForSingleEntity))
+        settings.notes.push(
+          "entityId is an id in ThingsBoard. Unless the entity has it here too, the answer is always False.",
+        );
+      return values;
     },
   ],
   CreateRelation: ["createRelation", (settings) => settings.with(relation(settings))],

@@ -1,3 +1,4 @@
+import { isJsonObject } from "../../core/json/value.js";
 import { type Conversion, isTrue, noFields, script, type Settings, type Values } from "./settings.js";
 
 const scripted = (type: string, fixed?: Values): Conversion => [
@@ -5,20 +6,44 @@ const scripted = (type: string, fixed?: Values): Conversion => [
   (settings) => settings.with({ ...script(settings), ...fixed }),
 ];
 
-const sided = (type: string, field: string): Conversion => [
-  type,
-  (settings) => {
+const sideOf =
+  (field: string) =>
+  (settings: Settings): Values => {
     const old = settings.take("fromMetadata");
     const isMetadata = isTrue(old) || old === "METADATA";
     return settings.with({}, { [field]: isMetadata ? "METADATA" : "DATA" });
-  },
-];
+  };
 
 function saveAttributes(settings: Settings): Values {
   const { type = "ON_EVERY_MESSAGE" } = settings.object("processingSettings");
   if (type !== "ON_EVERY_MESSAGE")
     settings.notes.push("processingSettings has no effect: every message is stored.");
   return settings.with({ isTypeChecked: true });
+}
+
+function saveTimeseries(settings: Settings): Values {
+  const values = settings.with({ isTypeChecked: true });
+  const { type, webSockets } = settings.object("processingSettings");
+  const isOwnChoice =
+    type === "ADVANCED" && isJsonObject(webSockets) && webSockets.type !== "ON_EVERY_MESSAGE";
+  if (isOwnChoice)
+    settings.notes.push("processingSettings.webSockets has no effect: live views follow what is saved.");
+  return values;
+}
+
+function renameKeys(settings: Settings): Values {
+  const values = sideOf("renameIn")(settings);
+  const mapping = settings.object("renameKeysMapping");
+  if (Object.values(mapping).some((name) => typeof name === "string" && Object.hasOwn(mapping, name)))
+    settings.notes.push(
+      "A new name is also an old one. Here each key is renamed once, not again by a later entry.",
+    );
+  return values;
+}
+
+function messageCount(settings: Settings): Values {
+  settings.notes.push("The count's key is telemetryPrefix alone, without ThingsBoard's server id after it.");
+  return settings.with();
 }
 
 function generator(settings: Settings): Values {
@@ -73,15 +98,15 @@ export const MESSAGE_CONVERSIONS: Record<string, Conversion> = {
     (settings) => settings.with({ dataNames: settings.take("messageNames") }, { checkAllKeys: true }),
   ],
   GpsGeofencingFilter: ["geofence"],
-  CopyKeys: sided("copyKeys", "copyFrom"),
-  DeleteKeys: sided("deleteKeys", "deleteFrom"),
-  RenameKeys: sided("renameKeys", "renameIn"),
+  CopyKeys: ["copyKeys", sideOf("copyFrom")],
+  DeleteKeys: ["deleteKeys", sideOf("deleteFrom")],
+  RenameKeys: ["renameKeys", renameKeys],
   JsonPath: ["jsonPath"],
   SplitArrayMsg: ["splitArray"],
   MsgDeduplication: ["deduplicate", deduplicate],
   MsgDelay: ["delay", delay],
-  MsgCount: ["messageCount"],
-  MsgTimeseries: ["saveTimeseries", (settings) => settings.with({ isTypeChecked: true })],
+  MsgCount: ["messageCount", messageCount],
+  MsgTimeseries: ["saveTimeseries", saveTimeseries],
   MsgAttributes: ["saveAttributes", saveAttributes],
   MsgDeleteAttributes: ["deleteAttributes", (settings) => settings.with({}, { notifyDevice: false })],
   SendRPCRequest: ["rpcRequest"],

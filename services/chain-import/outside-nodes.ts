@@ -28,8 +28,10 @@ function refuseProxy(settings: Settings): void {
 
 function restApiCall(settings: Settings): Values {
   refuseProxy(settings);
+  if (Number(settings.take("maxInMemoryBufferSizeInKb")) > 1024)
+    settings.notes.push("maxInMemoryBufferSizeInKb has no effect: an answer may have 1 MiB.");
   // These tune ThingsBoard's own HTTP client and queue.
-  settings.take("useSimpleClientHttpFactory", "maxInMemoryBufferSizeInKb", "useRedisQueueForMsgPersistence");
+  settings.take("useSimpleClientHttpFactory", "useRedisQueueForMsgPersistence");
   settings.take("trimQueue", "maxQueueSize");
   const query = settings.take("queryParams");
   const changes = {
@@ -43,7 +45,13 @@ function restApiCall(settings: Settings): Values {
     parseToPlainText: settings.take("parseToPlainText", "trimDoubleQuotes"),
     headersToMetadata: true,
   };
-  return settings.with(changes, { readTimeoutMs: 0 });
+  const values = settings.with(changes, { readTimeoutMs: 0 });
+  if (!query && /%[\da-f]{2}/i.test(displayText(values.restEndpointUrlPattern ?? "")))
+    settings.notes.push(
+      "The URL's percent escapes are sent as they are. ThingsBoard would escape them again.",
+    );
+  if (Number(values.readTimeoutMs) > 120_000) settings.notes.push("readTimeoutMs counts up to two minutes.");
+  return values;
 }
 
 function mqttClient(settings: Settings): Values {
@@ -62,7 +70,8 @@ function mqttClient(settings: Settings): Values {
 function sendEmail(settings: Settings): Values {
   if (isTrue(settings.take("useSystemSmtpSettings") ?? true)) return {};
   refuseProxy(settings);
-  settings.take("tlsVersion");
+  if (["TLSv1", "TLSv1.1"].includes(settings.text("tlsVersion")) && isTrue(settings.with().enableTls))
+    settings.notes.push("tlsVersion has no effect: the mail server must speak TLS 1.2 or later.");
   const timeoutMs = Number(settings.take("timeout")) || 10_000;
   return settings.with({ connectTimeout: Math.min(timeoutMs / 1000, 50) });
 }

@@ -7,6 +7,7 @@ import { entityJson } from "../entities/json.js";
 import { convertNode, NO_START } from "./convert.js";
 import type { ExportedNode } from "./format.js";
 import type { Values } from "./settings.js";
+import { importedFrom, upgraded } from "./upgrade.js";
 
 const keptIn = (holder: Values): Values => (isJsonObject(holder.thingsboard) ? holder.thingsboard : {});
 
@@ -23,13 +24,15 @@ function sourceOf(node: NodeEntry): Values {
   const [original, name] = [keptIn(node), node.name ?? node.id];
   try {
     const converted = convertNode(original as ExportedNode);
-    if (converted.type === type && isDeepStrictEqual(converted.configuration, configuration))
+    const current = importedFrom(node) ? upgraded(type, configuration) : configuration;
+    if (converted.type === type && isDeepStrictEqual(converted.configuration, current))
       return { ...original, name };
   } catch {
     // One that was skipped on import.
     if (type === "comment" && original.type) return { ...original, name };
   }
-  return { type, name, configuration, additionalInfo: original.additionalInfo ?? node.additionalInfo };
+  const additionalInfo = original.additionalInfo ?? node.additionalInfo;
+  return { type, name, configuration, additionalInfo, importedFrom: importedFrom(node) };
 }
 
 /** ThingsBoard's `RuleChain`. */

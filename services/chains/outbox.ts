@@ -110,6 +110,11 @@ export async function putOffCall(sql: Sql, id: string, attemptsMade: number, del
   ]);
 }
 
+/** `request` is encrypted JSON. */
+export async function reviseCall(sql: Sql, id: string, request: string): Promise<void> {
+  await sql.query("UPDATE rule_call SET request = $2 WHERE id = $1", [id, request]);
+}
+
 /** The message goes on once, however often the call was made. */
 export async function finishCall(database: Database, id: string, answer: Answer): Promise<void> {
   await database.transaction(async (transaction) => {

@@ -1,17 +1,22 @@
 import { z } from "zod";
-import { invalid, quoted } from "../../../core/errors.js";
+import { ENTITY_TYPES } from "../../../core/entity.js";
+import { invalid, notFound, quoted } from "../../../core/errors.js";
 import { numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
+import type { Sql } from "../../../platform/postgres/database.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { describeIssues } from "../../../core/validation.js";
-import { findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
+import { alarmJson, findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
 import { type NewAlarm, raiseAlarm, updateAlarm } from "../../../services/alarms/changes.js";
 import { propagationFields } from "../../../services/alarms/rules.js";
+import { describeEntity, findEntity } from "../../../services/entities/entities.js";
+import { reportChange } from "../../../services/entities/events.js";
 import { defineNode } from "../../node.js";
 import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript } from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
-import { nameField } from "../parts/entities.js";
+import { nameField, refOf } from "../parts/entities.js";
 import { requiredObject } from "../parts/keys.js";
+import { logOnce } from "../parts/unused.js";
 
 type Wanted = Omit<NewAlarm, "originator">;
 
@@ -46,6 +51,33 @@ function inData(message: Message): Wanted {
   return { type, severity, details, propagation };
 }
 
+/** ThingsBoard writes 0 for no time. */
+const time = z.preprocess((value) => (value == null ? 0 : (numberOf(value) ?? value)), z.int().min(0));
+
+const placeData = z.object({
+  originator: z.object({ entityType: z.enum(ENTITY_TYPES), id: z.guid() }).nullish(),
+  startTs: time,
+  endTs: time,
+});
+
+/** Whose a new alarm is, and when it was, as ThingsBoard reads them from the data. */
+async function placeInData(
+  sql: Sql,
+  message: Message,
+): Promise<Pick<NewAlarm, "originator" | "startTs" | "endTs">> {
+  const { startTs, endTs, originator: named } = requiredObject(message);
+  const parsed = placeData.safeParse({ startTs, endTs, originator: named });
+  if (!parsed.success) throw invalid(`The data is not an alarm: ${describeIssues(parsed.error)}`);
+  const { entityType, id } = parsed.data.originator ?? message.originator;
+  const found = await findEntity(sql, entityType, id);
+  if (found?.tenantId !== message.originator.tenantId) throw notFound(describeEntity(entityType, id));
+  return {
+    originator: refOf(found),
+    startTs: parsed.data.startTs || undefined,
+    endTs: parsed.data.endTs || undefined,
+  };
+}
+
 function severityOf(text: string): Severity {
   const severity = SEVERITIES.find((known) => known === text.toUpperCase());
   if (!severity) throw invalid(`severity: ${quoted(text)} is not one of ${SEVERITIES.join(", ")}.`);
@@ -78,14 +110,27 @@ export const createAlarm = defineNode({
     const wantedBy = settings.useMessageAlarmData ? inData : configured(settings);
     const isScripted = !settings.useMessageAlarmData || settings.overwriteAlarmDetails;
     const detailsOf = isScripted ? await detailsScript(settings, environment) : undefined;
+    const [{ isImported, nodeId }, warn] = [environment, logOnce(environment)];
     return async (message, batch) => {
       const [{ originator }, { transaction }, wanted] = [message, batch, wantedBy(message)];
       const active = await findActiveAlarm(transaction, originator, wanted.type);
       const fields = { ...wanted, details: detailsOf?.(message, active) ?? wanted.details };
       const startTs = Math.round(numberOf(message.metadata.ts) ?? message.ts);
+      const data = settings.useMessageAlarmData ? requiredObject(message) : undefined;
+      if (!isImported && (data?.originator || data?.startTs))
+        warn("an alarm's originator and startTs are the message's own, not those in its data");
+      const place =
+        isImported && data && !active ? await placeInData(transaction, message) : { originator, startTs };
+      const cause = causeOf(message, batch);
       const { alarm, outcome } = await (active
-        ? updateAlarm(transaction, active, fields, causeOf(message, batch))
-        : raiseAlarm(transaction, { ...fields, originator, startTs }, causeOf(message, batch)));
+        ? updateAlarm(transaction, active, fields, cause)
+        : raiseAlarm(transaction, { ...fields, ...place }, cause));
+      if (isImported) {
+        const type = outcome === "created" ? "ENTITY_CREATED" : "ENTITY_UPDATED";
+        await reportChange(transaction, cause, [
+          { originator: alarm.originator, type, data: alarmJson(alarm), metadata: { ruleNodeId: nodeId } },
+        ]);
+      }
       return outcome === "created"
         ? { relation: "Created", message: alarmMessage(message, alarm, "isNewAlarm") }
         : { relation: "Updated", message: alarmMessage(message, alarm, "isExistingAlarm") };

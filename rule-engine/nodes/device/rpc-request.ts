@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { GatewayError, invalid } from "../../../core/errors.js";
-import { getKey, numberOf } from "../../../core/json/value.js";
+import { GatewayError, invalid, quoted } from "../../../core/errors.js";
+import { parseJson } from "../../../core/json/parse.js";
+import { getKey, type JsonValue, numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { addToInbox } from "../../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
@@ -9,7 +10,7 @@ import { RPC_OUTCOME } from "../../../services/downlink/changes.js";
 import type { NewRpc } from "../../../services/downlink/commands.js";
 import type { Batch, WriteBuffer } from "../../batch.js";
 import { Wait } from "../../detours.js";
-import { defineNode, SUCCESS } from "../../node.js";
+import { defineNode, FAILURE, SUCCESS } from "../../node.js";
 import { requiredObject } from "../parts/keys.js";
 
 /** A continuation exists only when its run ends, so commands are added when the batch is flushed. */
@@ -39,21 +40,38 @@ class PendingCommands implements WriteBuffer {
 
 const pendingCommands = (batch: Batch): PendingCommands => new PendingCommands(batch);
 
-function commandIn(message: Message, timeoutMs: number): Omit<NewRpc, "sentBy"> {
+/** ThingsBoard hands the text on as it is, so JSON in a string arrives as JSON. */
+function unwrapped<Value>(value: Value): Value | JsonValue {
+  try {
+    return typeof value === "string" ? parseJson(value) : value;
+  } catch {
+    return value;
+  }
+}
+
+function numberIn({ metadata }: Message, key: string): number | undefined {
+  const text = metadata[key];
+  const value = numberOf(text);
+  if (text && value === undefined) throw invalid(`metadata.${key} is ${quoted(text)}, not a number.`);
+  return value;
+}
+
+function commandIn(message: Message, timeoutMs: number, isImported: boolean): Omit<NewRpc, "sentBy"> {
   const { originator, metadata } = message;
   if (originator.entityType !== "DEVICE") throw invalid("The originator is not a device.");
   const data = requiredObject(message);
   const { method, params } = data;
   if (typeof method !== "string" || !method || params === undefined)
     throw invalid('The data needs a "method" and "params".');
-  const retries = numberOf(metadata.retries);
+  const retries = numberIn(message, "retries");
+  const additionalInfo = getKey(data, "additionalInfo");
   return {
     method,
-    params,
-    additionalInfo: getKey(data, "additionalInfo"),
-    isOneway: metadata.oneway === "true",
-    isPersistent: metadata.persistent === "true",
-    expirationTime: numberOf(metadata.expirationTime) ?? Date.now() + timeoutMs,
+    params: isImported ? unwrapped(params) : params,
+    additionalInfo: isImported ? unwrapped(additionalInfo) : additionalInfo,
+    isOneway: metadata.oneway?.toLowerCase() === "true",
+    isPersistent: metadata.persistent?.toLowerCase() === "true",
+    expirationTime: numberIn(message, "expirationTime") ?? Date.now() + timeoutMs,
     retries: retries && Math.max(0, Math.floor(retries)),
   };
 }
@@ -73,18 +91,21 @@ export const rpcRequest = defineNode({
     Success: "The data is the device's answer, or `{}` for a one-way command.",
     Failure: "The data is not a command, or the command expired or failed.",
   },
-  create: ({ timeoutInSeconds }, { chainId, nodeId }) => ({
+  create: ({ timeoutInSeconds }, { chainId, nodeId, isImported }) => ({
     handle(message, batch) {
       const sentBy = { type: "chain", id: chainId, name: `${chainId}/${nodeId}` } as const;
-      const command = { ...commandIn(message, timeoutInSeconds * 1000), sentBy };
+      const command = { ...commandIn(message, timeoutInSeconds * 1000, isImported), sentBy };
       return new Wait((continuation) =>
         batch.use(pendingCommands).commands.push({ ...command, continuation }),
       );
     },
-    awake({ metadata }) {
-      const status = metadata[RPC_OUTCOME];
+    awake(message) {
+      const status = message.metadata[RPC_OUTCOME];
       if (status === "SUCCESSFUL" || status === "DELIVERED" || status === "SENT") return SUCCESS;
-      throw invalid(`The command ended as ${status}.`);
+      const errorMsg = `The command ended as ${status}.`;
+      if (!isImported) throw invalid(errorMsg);
+      const error = status === "EXPIRED" || status === "TIMEOUT" ? "TIMEOUT" : "INTERNAL";
+      return { relation: FAILURE, message: message.withJson({ error }).withMetadata({ errorMsg }) };
     },
   }),
 });

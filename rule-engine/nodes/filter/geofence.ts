@@ -2,7 +2,7 @@ import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { getKey, numberOf } from "../../../core/json/value.js";
-import type { Message } from "../../../core/message.js";
+import type { Message, Metadata } from "../../../core/message.js";
 import { describeIssues } from "../../../core/validation.js";
 import { defineNode, verdict } from "../../node.js";
 import { inField } from "../parts/fields.js";
@@ -34,6 +34,24 @@ function perimeterOf(type: "POLYGON" | "CIRCLE", definition: unknown): Perimeter
   return (point) => metresBetween(point, [latitude, longitude]) < radius * METRES_PER_UNIT[radiusUnit];
 }
 
+/** The first versions of ThingsBoard's node had fixed keys. */
+function unnamedPerimeter({
+  perimeter,
+  centerLatitude,
+  centerLongitude,
+  range,
+  rangeUnit,
+}: Metadata): Perimeter {
+  if (perimeter) return perimeterOf("POLYGON", perimeter);
+  if (!centerLatitude) throw invalid("The metadata has neither perimeter nor centerLatitude.");
+  return perimeterOf("CIRCLE", {
+    latitude: centerLatitude,
+    longitude: centerLongitude,
+    radius: range,
+    radiusUnit: rangeUnit,
+  });
+}
+
 function coordinate(message: Message, key: string, limit: number): number {
   const value = numberOf(getKey(objectIn(message) ?? {}, key) ?? getKey(message.metadata, key));
   if (value === undefined || Math.abs(value) > limit)
@@ -63,7 +81,9 @@ export const geofence = defineNode({
     perimeterKeyName: z
       .string()
       .default("ss_perimeter")
-      .describe("Holds the polygon, or `{latitude, longitude, radius, radiusUnit}`."),
+      .describe(
+        "Holds the polygon, or `{latitude, longitude, radius, radiusUnit}`. If empty, `perimeter` holds a polygon, or the metadata has the circle's four fields above.",
+      ),
   }),
   outputs: {
     True: "It is inside.",
@@ -88,7 +108,10 @@ export const geofence = defineNode({
       : inField(field, () => perimeterOf(type, own));
     return (message) => {
       const contains =
-        fixed ?? inField(`metadata.${key}`, () => perimeterOf(type, getKey(message.metadata, key)));
+        fixed ??
+        (key
+          ? inField(`metadata.${key}`, () => perimeterOf(type, getKey(message.metadata, key)))
+          : unnamedPerimeter(message.metadata));
       return verdict(
         contains([
           coordinate(message, config.latitudeKeyName, 90),

@@ -16,9 +16,9 @@ export const jsSwitch = defineNode({
   isSelfContained: true,
   create: async (config, environment) => {
     const script = await scriptOf(config, environment);
-    const { wired } = environment;
+    const { wired, isImported } = environment;
     const orDefault = (name: string): string =>
-      wired.has(name.toLowerCase()) || !wired.has("default") ? name : DEFAULT;
+      isImported || wired.has(name.toLowerCase()) || !wired.has("default") ? name : DEFAULT;
     return (message) => {
       const names = [script.call(messageArguments(message))].flat();
       if (!names.every((name) => typeof name === "string"))

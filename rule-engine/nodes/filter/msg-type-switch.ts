@@ -34,6 +34,13 @@ const LABELS = new Map([
   ...SPELLED_OUT.map((type) => [type, inWords(type)] as const),
 ]);
 
+/** ThingsBoard tells of an alarm that a user posts as of any other entity. */
+const AS_ENTITY_EVENT = new Map([
+  ["ALARM_CREATED", "ENTITY_CREATED"],
+  ["ALARM_UPDATED", "ENTITY_UPDATED"],
+  ["ALARM_SEVERITY_UPDATED", "ENTITY_UPDATED"],
+]);
+
 export const msgTypeSwitch = defineNode({
   type: "msgTypeSwitch",
   doc: "Routes a message by its type: along the type itself if that has an edge, else along ThingsBoard's label for it.",
@@ -45,10 +52,18 @@ export const msgTypeSwitch = defineNode({
     Other: "The type has no label and no edge, and Default has no edge.",
   },
   isSelfContained: true,
-  create(_config, { wired }) {
+  create(_config, { wired, isImported }) {
     const isWired = (relation: string): boolean => wired.has(relation.toLowerCase());
     const choose = (type: string, label = "Other"): string => [type, label, DEFAULT].find(isWired) ?? label;
     const known = new Map(Array.from(LABELS, ([type, label]) => [type, choose(type, label)]));
-    return ({ type }) => known.get(type) ?? choose(type, isWired(DEFAULT) ? DEFAULT : "Other");
+    return (message) => {
+      const relation = known.get(message.type) ?? choose(message.type, isWired(DEFAULT) ? DEFAULT : "Other");
+      const type = isImported && message.metadata.userId ? AS_ENTITY_EVENT.get(message.type) : undefined;
+      if (!type || !isWired(inWords(type))) return relation;
+      return [
+        { relation: inWords(type), message: message.with({ type }) },
+        ...(isWired(relation) ? [{ relation }] : []),
+      ];
+    };
   },
 });

@@ -28,10 +28,12 @@ export const flow = defineNode({
   },
   isSelfContained: true,
   create({ targetId, extend, outputsOnly, forwardMsgToDefaultRuleChain }, environment) {
-    const to = forwardMsgToDefaultRuleChain ? "root" : linked("targetId", { chainId: targetId }, environment);
+    const isTargetUsed = !forwardMsgToDefaultRuleChain || environment.isImported;
+    const target = isTargetUsed ? linked("targetId", { chainId: targetId }, environment) : undefined;
+    const to = (!forwardMsgToDefaultRuleChain && target) || "root";
     const isEachEnd = extend || outputsOnly;
     return {
-      handle: (message) => new Descent({ branches: [{ to, message }], isEachEnd }),
+      handle: (message) => new Descent({ branches: [{ to, message }], isEachEnd, inPlaceOfRoot: target }),
       returned({ message, ends }) {
         if (!isEachEnd) return successUnlessFailed(merged(message, ends), ends);
         return forwarded(

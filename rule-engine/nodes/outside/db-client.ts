@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import pg from "pg";
 import { z } from "zod";
 import { withDeadline } from "../../../core/async.js";
-import { invalid } from "../../../core/errors.js";
+import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { displayText, stringifyJson } from "../../../core/json/stringify.js";
 import { parseNumber } from "../../../core/json/value.js";
@@ -10,9 +10,10 @@ import type { Metadata } from "../../../core/message.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { KeptConnections } from "../../calls/kept-connections.js";
-import { defineNode, type Reply } from "../../node.js";
+import { defineNode, type NodeEnvironment, type Reply } from "../../node.js";
 import { valueField } from "../parts/fields.js";
 import { tlsFields, tlsOf } from "../parts/tls.js";
+import { warnOfUnused } from "../parts/unused.js";
 
 interface Request {
   database: {
@@ -34,6 +35,7 @@ const TIMEOUT_MS = 30_000;
 const MOST_RESULT_CHARACTERS = 1 << 20;
 // Connection, rollback, resources, shutdown.
 const MAY_PASS = /^(08|40|53|57)/;
+const WANTS_TLS = /^(require|verify)/;
 const NUMBER_TYPES = new Set([20, 1700]);
 const JSON_TYPES = new Set([114, 3802]);
 const NATIVE_TYPES = new Set([16, 21, 23, 700, 701]);
@@ -41,7 +43,7 @@ const NATIVE_TYPES = new Set([16, 21, 23, 700, 701]);
 const pools = new KeptConnections<pg.Pool>((pool) => pool.end());
 
 /** Only these parts are read: the driver's own reader would also open the files that a DSN names. */
-function readDsn(dsn: string): Omit<Request["database"], "poolSize"> {
+function readDsn(dsn: string, environment: NodeEnvironment): Omit<Request["database"], "poolSize"> {
   const url = /^postgres(ql)?:\/\//.test(dsn) && URL.canParse(dsn) ? new URL(dsn) : undefined;
   const parts: Record<string, string> = url
     ? {
@@ -62,6 +64,9 @@ function readDsn(dsn: string): Omit<Request["database"], "poolSize"> {
   const port = Number(parts.port || 5432);
   if (!host || !user || host.startsWith("/") || !Number.isInteger(port))
     throw invalid("dsn: must name a user and a host, as in postgres://user:password@host:5432/database.");
+  const read = url ? ["sslmode"] : ["host", "port", "user", "password", "dbname", "sslmode"];
+  for (const name of url ? url.searchParams.keys() : Object.keys(parts))
+    if (!read.includes(name)) environment.warn(`dsn: its parameter ${quoted(name)} has no effect.`);
   return { host, port, user, password, database: parts.dbname || user, sslmode };
 }
 
@@ -145,7 +150,13 @@ export const dbClient = defineNode({
   outputs: { Success: "With the rows, up to 1 Mi characters.", Failure: OUTSIDE_FAILURE },
   isSelfContained: true,
   create(config, environment) {
-    const database = { ...readDsn(config.dsn), poolSize: config.poolSize || 4 };
+    const database = { ...readDsn(config.dsn, environment), poolSize: config.poolSize || 4 };
+    if (!WANTS_TLS.test(database.sslmode))
+      warnOfUnused(
+        environment,
+        { caCert: config.caCert, cert: config.cert },
+        "unless dsn has sslmode=require or stricter",
+      );
     const fixed = { database, tls: tlsOf(config), sql: numbered(config.sql), getOne: config.getOne };
     const params = config.params.map((source, at) => valueField(`params.${at}`, source));
     const call = callOutside<Request>("dbClient", config, environment);
@@ -168,7 +179,7 @@ export const dbClient = defineNode({
         host: (await services.outbound.resolve({ tenantId, ...login }))[0].address,
         // A function, or the driver would fall back on the server's own PGPASSWORD and .pgpass.
         password: () => password,
-        ssl: /^(require|verify)/.test(sslmode) && {
+        ssl: WANTS_TLS.test(sslmode) && {
           ca: tls.ca,
           cert: tls.cert,
           key: tls.key,

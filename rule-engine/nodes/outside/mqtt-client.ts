@@ -7,10 +7,11 @@ import { bytesOf, type Message } from "../../../core/message.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { KeptConnections } from "../../calls/kept-connections.js";
-import { defineNode } from "../../node.js";
+import { defineNode, type NodeHandler } from "../../node.js";
 import { inField, templateSyntax, textField } from "../parts/fields.js";
 import { serverAddress } from "../parts/server-address.js";
 import { tlsFields, tlsOf } from "../parts/tls.js";
+import { warnOfUnused } from "../parts/unused.js";
 import { payloadOf } from "../parts/payload.js";
 
 interface Request {
@@ -79,11 +80,17 @@ export const mqttClient = defineNode({
     if (!isSecure && !["", "tcp", "mqtt"].includes(scheme))
       throw invalid(`server: the scheme ${quoted(scheme)} is not supported.`);
     const topicOf = textField("topic", config.topic, config.templateSyntax);
+    const { caCert, cert, insecureSkipVerify } = config;
+    const hasTls = isSecure || (!environment.isImported && Boolean(caCert || cert));
+    if (!hasTls)
+      warnOfUnused(environment, { caCert, cert, insecureSkipVerify }, "without `mqtts://` in server");
+    if (!config.clientId)
+      warnOfUnused(environment, { "cleanSession: false": !config.cleanSession }, "without a clientId");
     const fixed = {
       broker: {
         host,
         port,
-        tls: isSecure || config.caCert || config.cert ? tlsOf(config) : undefined,
+        tls: hasTls ? tlsOf(config) : undefined,
         timeoutMs: config.connectTimeoutSec * 1000,
       },
       session: {
@@ -98,7 +105,7 @@ export const mqttClient = defineNode({
       retain: config.retain,
     };
     const call = callOutside<Request>("mqttClient", config, environment);
-    return (message, _batch, visit) => {
+    const handle: NodeHandler = (message, _batch, visit) => {
       const topic = topicOf(message, visit);
       if (topic === "" || /[#+\0]/.test(topic) || Buffer.byteLength(topic) > 65_535)
         throw invalid(`${quoted(topic)} is not a topic that can be published to.`);
@@ -109,6 +116,7 @@ export const mqttClient = defineNode({
         messageId: message.id,
       });
     };
+    return { handle, errorKey: environment.isImported ? "error" : undefined };
   },
   async perform(
     { broker, session, hasOwnSuffix, topic, payload, qos, retain, messageId }: Request,

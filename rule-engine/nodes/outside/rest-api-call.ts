@@ -1,24 +1,24 @@
 import { isUtf8 } from "node:buffer";
-import { STATUS_CODES } from "node:http";
 import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
-import { bytesOf, type Message, textContent } from "../../../core/message.js";
+import { parseJson } from "../../../core/json/parse.js";
+import { bytesOf, type Message, type Metadata, textContent } from "../../../core/message.js";
 import { storableText } from "../../../core/text.js";
 import { type HttpAnswer, httpUrl } from "../../../platform/outbound/http.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { retryAfterMs } from "../../../platform/outbound/retry-after.js";
 import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
-import { defineNode, type Reply, type Visit } from "../../node.js";
+import { defineNode, type NodeHandler, type Reply, type Visit } from "../../node.js";
 import {
   inField,
   jsonField,
-  type Render,
   templateSyntax,
   type TemplateSyntax,
   textField,
   unsupported,
 } from "../parts/fields.js";
-import { toMetadata } from "../parts/keys.js";
+import { answerMetadata, importedMetadata, statusLine } from "../parts/http-metadata.js";
+import { escapedUrlField, openUrlField } from "../parts/url.js";
 import { tlsFields, tlsOf } from "../parts/tls.js";
 import { payloadOf } from "../parts/payload.js";
 
@@ -32,6 +32,7 @@ interface Request {
   tls: TlsOptions;
   successStatus: "200" | "2xx";
   headersToMetadata: boolean;
+  isImported?: boolean;
 }
 
 const LONGEST_MS = 120_000;
@@ -42,33 +43,12 @@ const CONTENT_TYPES = {
   BINARY: "application/octet-stream",
 };
 
-function escapeForUrl(value: string): string {
-  if (value === "." || value === "..") throw invalid(`${quoted(value)} cannot be put into a URL.`);
-  // The colon stays, for a host with its port.
-  return encodeURIComponent(value.toWellFormed()).replaceAll("%3A", ":");
-}
-
-/** Values are escaped, except one that the URL starts with: that is the address itself. */
-function urlField(source: string, syntax: TemplateSyntax): Render {
-  const field = "restEndpointUrlPattern";
-  const [start = ""] = /^(\$\{[^}]*\}|\$\[[^\]]*\])/.exec(source) ?? [];
-  // With a template in it, only the scheme can be checked before a message comes.
-  if (!start) inField(field, () => httpUrl(source.replace(/(?<=:\/\/).*\$[{[].*/s, "host")));
-  const [base, rest] = [
-    textField(field, start, syntax),
-    textField(field, source.slice(start.length), syntax),
-  ];
-  return (message, visit) => base(message, visit) + rest(message, visit, escapeForUrl);
-}
-
 function pairsField(
   field: string,
-  pairs: Record<string, string>,
+  pairs: [string, string][],
   syntax: TemplateSyntax,
 ): (message: Message, visit: Visit) => [string, string][] {
-  const renders = Object.entries(pairs).map((pair) =>
-    pair.map((source) => textField(`${field}.${pair[0]}`, source, syntax)),
-  );
+  const renders = pairs.map((pair) => pair.map((source) => textField(`${field}.${pair[0]}`, source, syntax)));
   return (message, visit) =>
     renders.map((pair) => pair.map((render) => render(message, visit)) as [string, string]);
 }
@@ -80,22 +60,20 @@ function header([name, value]: [string, string]): [string, string] {
 }
 
 function replyOf({ status, headers, body }: HttpAnswer, request: Request): Reply {
-  const reason = STATUS_CODES[status] ?? "";
-  const passed = request.headersToMetadata ? toMetadata(Object.entries(headers)) : {};
-  const metadata = {
-    ...passed,
-    status: `${status} ${reason}`.trim(),
-    statusCode: String(status),
-    statusReason: reason,
-  };
+  const metadataOf = (errorBody?: string): Metadata =>
+    (request.isImported ? importedMetadata : answerMetadata)(
+      { status, headers: request.headersToMetadata ? headers : {} },
+      errorBody,
+    );
   const text = storableText(body.toString());
   if (request.successStatus === "200" ? status !== 200 : status >= 300) {
-    throw new CallError(`The endpoint answered ${metadata.status}.`, {
+    throw new CallError(`The endpoint answered ${statusLine(status)}.`, {
       isFinal: status < 500 && status !== 408 && status !== 429,
       retryAfterMs: retryAfterMs({ status, headers }),
-      metadata: { ...metadata, errorBody: text.slice(0, ERROR_BODY_LENGTH) },
+      metadata: metadataOf(text.slice(0, ERROR_BODY_LENGTH)),
     });
   }
+  const metadata = metadataOf();
   if (!isUtf8(body)) return { metadata, dataType: "BINARY", data: body.toString("base64") };
   return { metadata, ...textContent(text || "{}") };
 }
@@ -116,7 +94,11 @@ export const restApiCall = defineNode({
       .default("POST")
       .describe("GET and HEAD send no body."),
     headers: z.record(z.string(), z.string()).default({}).describe("Names and values are templates."),
-    queryParams: z.record(z.string(), z.string()).default({}).describe("Templates, added to the URL."),
+    queryParams: z.record(z.string(), z.string()).optional().describe("Templates, added to the URL."),
+    repeatedQueryParams: z
+      .array(z.object({ key: z.string(), value: z.string() }))
+      .default([])
+      .describe("`{key, value}` templates that come before those, for a name with several values."),
     body: z
       .string()
       .default("")
@@ -153,14 +135,27 @@ export const restApiCall = defineNode({
   isSelfContained: true,
   create(config, environment) {
     const { requestMethod: method, templateSyntax: syntax, successStatus, headersToMetadata } = config;
-    const urlOf = urlField(config.restEndpointUrlPattern, syntax);
+    const [{ isImported }, source] = [environment, config.restEndpointUrlPattern];
+    const urlOf = isImported
+      ? openUrlField(source, syntax, !config.queryParams)
+      : escapedUrlField(source, syntax);
+    const repeated = config.repeatedQueryParams.map(({ key, value }): [string, string] => [key, value]);
     const [headersOf, queryOf] = [
-      pairsField("headers", config.headers, syntax),
-      pairsField("queryParams", config.queryParams, syntax),
+      pairsField("headers", Object.entries(config.headers), syntax),
+      pairsField("queryParams", [...repeated, ...Object.entries(config.queryParams ?? {})], syntax),
     ];
-    const isJsonBody = /^\s*[{[]/.test(config.body);
+    const isJsonBody = isImported ? !config.parseToPlainText : /^\s*[{[]/.test(config.body);
     const renderBody = (isJsonBody ? jsonField : textField)("body", config.body, syntax);
-    const hasBody = !config.withoutRequestBody && method !== "GET" && method !== "HEAD";
+    const hasTemplate = (isImported ? config.body.trim() : config.body) !== "";
+    const bodyOf = (message: Message, visit: Visit): Request["body"] => {
+      if (!hasTemplate) return payloadOf(message, config.parseToPlainText);
+      const text = renderBody(message, visit);
+      if (!isImported || !isJsonBody) return textContent(text);
+      inField("body", () => parseJson(text));
+      return { dataType: "JSON", data: text };
+    };
+    const hasBody = !config.withoutRequestBody && !["GET", "HEAD", isImported && "OPTIONS"].includes(method);
+    if (hasTemplate && !hasBody) environment.warn("body has no effect, since this request has none.");
     const login = config.username && {
       authorization: `Basic ${Buffer.from(`${config.username}:${config.password}`).toString("base64")}`,
     };
@@ -168,18 +163,15 @@ export const restApiCall = defineNode({
       method,
       successStatus,
       headersToMetadata,
+      isImported,
       tls: tlsOf(config),
       timeoutMs: Math.min(config.readTimeoutMs || Infinity, LONGEST_MS),
     };
     const call = callOutside<Request>("restApiCall", config, environment);
-    return (message, _batch, visit) => {
+    const handle: NodeHandler = (message, _batch, visit) => {
       const url = httpUrl(urlOf(message, visit));
       for (const [name, value] of queryOf(message, visit)) url.searchParams.append(name, value);
-      const body = !hasBody
-        ? undefined
-        : config.body
-          ? textContent(renderBody(message, visit))
-          : payloadOf(message, config.parseToPlainText);
+      const body = hasBody ? bodyOf(message, visit) : undefined;
       const headers = {
         "x-message-id": message.id,
         ...(body && { "content-type": CONTENT_TYPES[body.dataType] }),
@@ -188,6 +180,7 @@ export const restApiCall = defineNode({
       };
       return call({ ...fixed, url: url.href, headers, body });
     };
+    return { handle, errorKey: isImported ? "error" : undefined };
   },
   hostOf: ({ url }: Request) => httpUrl(url).origin,
   async perform(request: Request, { tenantId, services }) {
@@ -195,6 +188,7 @@ export const restApiCall = defineNode({
       await services.outboundHttp.request({
         ...request,
         tenantId,
+        ...(request.isImported && { maxRedirects: 0 }),
         body: request.body && bytesOf(request.body),
       }),
       request,

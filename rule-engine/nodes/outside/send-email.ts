@@ -1,41 +1,32 @@
-import { isIP } from "node:net";
+import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { codeOf, invalid, messageOf } from "../../../core/errors.js";
-import type { TlsOptions } from "../../../platform/outbound/outbound.js";
-import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
+import { invalid } from "../../../core/errors.js";
+import { callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { defineNode } from "../../node.js";
+import { emailComposer, emailFields, emailReader } from "../parts/email.js";
 import { templateSyntax } from "../parts/fields.js";
+import { type Mailing, type MailServer, sendMail } from "../parts/smtp.js";
 import { tlsFields, tlsOf } from "../parts/tls.js";
-import { type Email, emailComposer, emailFields, emailIn } from "../parts/email.js";
+import { warnOfUnused } from "../parts/unused.js";
 
-interface Server {
-  host: string;
-  port: number;
-  isTlsFromStart: boolean;
-  requiresTls: boolean;
-  username: string;
-  password: string;
-}
-
-interface Request {
+interface Request extends Mailing {
   /** Absent for the operator's, whose password must not be stored with a tenant's call. */
-  server: Server | undefined;
-  tls: TlsOptions;
-  timeoutMs: number;
-  email: Email;
-  messageId: string;
+  server: MailServer | undefined;
 }
 
-function operatorsServer(smtpUrl: string | undefined): Server {
+function operatorsServer(smtpUrl: string | undefined): MailServer {
   if (!smtpUrl) throw invalid("The node names no smtpHost, and TIDEGATE_SMTP_URL is not set.");
   const url = new URL(smtpUrl);
   const isTlsFromStart = url.protocol === "smtps:";
   const [username, password] = [decodeURIComponent(url.username), decodeURIComponent(url.password)];
   return {
-    host: url.hostname,
+    host: url.hostname.replace(/^\[|]$/g, ""),
     port: Number(url.port) || (isTlsFromStart ? 465 : 587),
     isTlsFromStart,
     requiresTls: false,
+    // The operator's password goes to no server whose certificate is unknown.
+    checksCertificate: password !== "",
+    clientName: url.searchParams.get("name") ?? undefined,
     username,
     password,
   };
@@ -43,7 +34,7 @@ function operatorsServer(smtpUrl: string | undefined): Server {
 
 export const sendEmail = defineNode({
   type: "sendEmail",
-  doc: "Sends an email: the one in `email`, or else the one that toEmail made of the message. The message's id is its `X-Message-Id`.",
+  doc: "Sends an email: the one in `email`, or else the one that toEmail or a script made of the message, with the same fields. The message's id is its `X-Message-Id`.",
   config: z.object({
     smtpHost: z.string().default("").describe("Without it, the server in `TIDEGATE_SMTP_URL`."),
     smtpPort: z.int().min(1).max(65_535).default(25).describe("Port 465 speaks TLS from the start."),
@@ -54,9 +45,18 @@ export const sendEmail = defineNode({
     enableTls: z
       .boolean()
       .default(false)
-      .describe("Refuse to send without TLS. STARTTLS is used whenever it is offered."),
+      .describe(
+        "Refuse to send without TLS and a trusted certificate. If false, STARTTLS is used when it is offered, and the certificate is checked only against a `caCert`.",
+      ),
     username: z.string().default("").describe("For the mail server."),
     password: z.string().default("").describe("For the mail server."),
+    clientName: z
+      .string()
+      .regex(/^[\w.:[\]-]*$/, "must be a host name")
+      .default("")
+      .describe(
+        "The name to greet with. Without it, this host's if that has a dot, or else the sender's domain.",
+      ),
     connectTimeout: z
       .number()
       .positive()
@@ -66,23 +66,32 @@ export const sendEmail = defineNode({
     email: emailFields
       .optional()
       .describe(
-        "Templates for `from`, `to`, `cc`, `bcc`, `subject` and `body`, and `isHtml` (default true, with values escaped).",
+        "Templates for `from`, `to`, `cc`, `bcc`, `replyTo`, `subject` and `body`; `isHtml` (default true, with values escaped); and up to 20 `attachments`, each `{filename, content, encoding, contentType}`. An `encoding` is `utf8` or `base64`.",
       ),
     templateSyntax,
     ...tlsFields,
     ...retryFields,
   }),
-  outputs: { Success: "The mail server took it. The message is unchanged.", Failure: OUTSIDE_FAILURE },
+  outputs: {
+    Success: "The mail server took it for every recipient. The message is unchanged.",
+    Failure: `${OUTSIDE_FAILURE} A deferred recipient is retried alone, and the error names those who did not get it.`,
+  },
   isSelfContained: true,
   create(config, environment) {
-    const { smtpHost: host, smtpPort: port, username, password } = config;
+    const { smtpHost: host, smtpPort: port, username, password, clientName, enableTls } = config;
     const isTlsFromStart = config.smtpProtocol === "smtps" || port === 465;
     const server = host
-      ? { host, port, username, password, isTlsFromStart, requiresTls: config.enableTls }
+      ? { host, port, username, password, clientName, isTlsFromStart, requiresTls: enableTls }
       : undefined;
+    if (!server) {
+      const { insecureSkipVerify, caCert, cert } = config;
+      const connection = { smtpPort: port !== 25, smtpProtocol: config.smtpProtocol === "smtps", enableTls };
+      const fields = { ...connection, username, password, clientName, insecureSkipVerify, caCert, cert };
+      warnOfUnused(environment, fields, "without smtpHost");
+    }
     const compose = config.email
-      ? emailComposer(config.email, config.templateSyntax, (name) => `email.${name}`)
-      : emailIn;
+      ? emailComposer(config.email, config.templateSyntax, (name) => `email.${name}`, environment)
+      : emailReader(environment);
     const call = callOutside<Request>("sendEmail", config, environment);
     return (message, _batch, visit) =>
       call({
@@ -91,45 +100,13 @@ export const sendEmail = defineNode({
         timeoutMs: config.connectTimeout * 1000,
         email: compose(message, visit),
         messageId: message.id,
+        mailId: randomUUID(),
       });
   },
-  async perform({ server: named, tls, timeoutMs, email, messageId }: Request, { tenantId, services }) {
-    const { createTransport } = await import("nodemailer");
-    const server = named ?? operatorsServer(services.settings.smtpUrl);
-    const transport = createTransport({
-      host: named ? (await services.outbound.resolve({ tenantId, ...server }))[0].address : server.host,
-      port: server.port,
-      secure: server.isTlsFromStart,
-      requireTLS: server.requiresTls,
-      auth: server.username ? { user: server.username, pass: server.password } : undefined,
-      tls: {
-        ca: tls.ca,
-        cert: tls.cert,
-        key: tls.key,
-        rejectUnauthorized: !tls.insecure,
-        ...(!isIP(server.host) && { servername: server.host }),
-      },
-      connectionTimeout: timeoutMs,
-      greetingTimeout: timeoutMs,
-      socketTimeout: timeoutMs,
-      disableFileAccess: true,
-      disableUrlAccess: true,
-    });
-    const { body, isHtml, ...envelope } = email;
-    try {
-      await transport.sendMail({
-        ...envelope,
-        [isHtml ? "html" : "text"]: body,
-        headers: { "X-Message-Id": messageId },
-      });
-      return {};
-    } catch (error) {
-      const { responseCode } = error as { responseCode?: number };
-      throw new CallError(messageOf(error), {
-        isFinal: responseCode ? responseCode >= 500 : codeOf(error) === "EENVELOPE",
-      });
-    } finally {
-      transport.close();
-    }
+  async perform(request: Request, { tenantId, services }) {
+    const server = request.server ?? operatorsServer(services.settings.smtpUrl);
+    const [checked] = request.server ? await services.outbound.resolve({ tenantId, ...server }) : [];
+    await sendMail(server, checked?.address ?? server.host, request);
+    return {};
   },
 });

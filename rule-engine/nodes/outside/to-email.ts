@@ -1,10 +1,21 @@
 import { z } from "zod";
 import { defineNode, succeed } from "../../node.js";
 import { templateSyntax } from "../parts/fields.js";
-import { emailComposer, SEND_EMAIL } from "../parts/email.js";
+import { type Email, emailComposer, SEND_EMAIL } from "../parts/email.js";
 
 const template = (what: string): z.ZodDefault<z.ZodString> =>
   z.string().default("").describe(`Template for ${what}.`);
+
+const asInThingsBoard = ({ from, to, cc, bcc, subject, body, images, isHtml }: Email): object => ({
+  from,
+  to,
+  cc: cc || null,
+  bcc: bcc || null,
+  subject: subject || null,
+  body: body || null,
+  images: images ?? null,
+  html: isHtml,
+});
 
 export const toEmail = defineNode({
   type: "toEmail",
@@ -28,7 +39,7 @@ export const toEmail = defineNode({
     Failure: "It has no sender or no recipient.",
   },
   isSelfContained: true,
-  create(config) {
+  create(config, environment) {
     const {
       fromTemplate: from,
       toTemplate: to,
@@ -42,8 +53,13 @@ export const toEmail = defineNode({
       { from, to, cc, bcc, subject, body, isHtml },
       config.templateSyntax,
       (name) => `${name}Template`,
+      environment,
     );
-    return (message, _batch, visit) =>
-      succeed(message.with({ type: SEND_EMAIL }).withJson(compose(message, visit)));
+    return (message, _batch, visit) => {
+      const email = compose(message, visit);
+      return succeed(
+        message.with({ type: SEND_EMAIL }).withJson(environment.isImported ? asInThingsBoard(email) : email),
+      );
+    };
   },
 });

@@ -11,6 +11,7 @@ import type { NodeEnvironment } from "../../node.js";
 import { PATTERN } from "./entities.js";
 import { objectIn } from "./keys.js";
 import { scriptFields, scriptOf } from "./script.js";
+import { warnOfUnused } from "./unused.js";
 
 export const alarmFields = {
   alarmType: z.string().min(1).default("General Alarm").describe(`The alarm's type. ${PATTERN}`),
@@ -25,7 +26,11 @@ export async function detailsScript(
   config: z.output<z.ZodObject<typeof scriptFields>>,
   environment: NodeEnvironment,
 ): Promise<(message: Message, before: Alarm | undefined) => unknown> {
-  if (!(config.scriptLang === "TBEL" ? config.tbelScript : config.jsScript).trim()) return () => undefined;
+  if (!(config.scriptLang === "TBEL" ? config.tbelScript : config.jsScript).trim()) {
+    const scripts = { jsScript: config.jsScript.trim(), tbelScript: config.tbelScript.trim() };
+    warnOfUnused(environment, scripts, `while scriptLang is ${config.scriptLang}`);
+    return () => undefined;
+  }
   const script = await scriptOf(config, environment);
   return (message, before) =>
     script.call(

@@ -8,13 +8,13 @@ export const copyKeys = defineNode({
   config: z.object({ copyFrom: side.describe("Where they are."), keys: keyPatterns }),
   outputs: { Success: "With the copies." },
   isSelfContained: true,
-  create({ copyFrom, keys }) {
+  create({ copyFrom, keys }, { isImported }) {
     const matches = keyMatcher(keys);
     const isFromData = copyFrom === "DATA";
     return (message) => {
-      const copies = Object.entries((isFromData ? objectIn(message) : message.metadata) ?? {}).filter(
-        ([key]) => matches(key),
-      );
+      const copies = Object.entries((isFromData ? objectIn(message) : message.metadata) ?? {})
+        .filter(([key]) => matches(key))
+        .map(([key, value]): [string, unknown] => [key, isImported ? (value ?? "null") : value]);
       return succeed(
         withEntries(message, isFromData ? "METADATA" : "DATA", (entries) => [...entries, ...copies]),
       );

@@ -32,7 +32,7 @@ export const delta = defineNode({
     Failure: "The reading is not a number, or it fell.",
   },
   create:
-    (config, { nodeKey }) =>
+    (config, { nodeKey, isImported }) =>
     async (message, batch) => {
       const { inputValueKey: key, useCache } = config;
       const given = message.type === POST_TELEMETRY ? getKey(objectIn(message) ?? {}, key) : undefined;
@@ -45,6 +45,8 @@ export const delta = defineNode({
         ? await state.get<{ ts: number; value: number }>(tenantId, nodeKey + id, { lock: true })
         : undefined;
       const before = remembered ?? (await currentLatest(batch, id, [key])).get(key);
+      if (isImported && before && numberOf(before.value) === undefined)
+        throw invalid(`The stored value of ${quoted(key)} is not a number.`);
       if (useCache) state.set(tenantId, nodeKey + id, { ts, value }, batch.store.now() + MEMORY_MS);
 
       const difference = value - (numberOf(before?.value) ?? value);

@@ -3,13 +3,13 @@ import { invalid, quoted } from "../../../core/errors.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { readFields } from "../../../services/entities/fields.js";
 import { findRelated, relationSearch } from "../../../services/relations/search.js";
-import { defineNode, succeed } from "../../node.js";
+import { defineNode, FAILURE, succeed } from "../../node.js";
 import { PATTERN } from "../parts/entities.js";
 import { currentAttributes, currentLatest, fetchTo, keysField, withFetched } from "../parts/fetched.js";
 
 const names = (doc: string): z.ZodType<string[]> => z.array(z.string()).max(1000).default([]).describe(doc);
 
-const deviceQuery = relationSearch.extend({
+const deviceQuery = relationSearch.omit({ filters: true }).extend({
   relationType: z.string().nullish(),
   deviceTypes: z.array(z.string()).nullish(),
 });
@@ -44,7 +44,7 @@ export const fetchAttributes = defineNode({
       .describe("Read the nearest device that matches `{direction, maxLevel, relationType, deviceTypes}`."),
   }),
   outputs: { Success: "With the values.", Failure: "A key or the device is missing." },
-  create(config) {
+  create(config, { isImported }) {
     const scopes = [
       ["CLIENT_SCOPE", "cs_", keysField(config.clientAttributeNames)],
       ["SHARED_SCOPE", "shared_", keysField(config.sharedAttributeNames)],
@@ -52,7 +52,7 @@ export const fetchAttributes = defineNode({
     ] as const;
     const latestKeysOf = keysField(config.latestTsKeyNames);
     const query = config.deviceRelationsQuery;
-    return async (message, batch) => {
+    return async (message, batch, visit) => {
       const { originator } = message;
       const id = query ? await relatedDevice(batch.transaction, originator.id, query) : originator.id;
       const wanted: [string, unknown][] = [];
@@ -67,10 +67,16 @@ export const fetchAttributes = defineNode({
         wanted.push([key, config.getLatestValueWithTs ? latest.get(key) : latest.get(key)?.value]);
 
       const missing = wanted.filter(([, value]) => value === undefined).map(([key]) => quoted(key));
-      if (missing.length > 0 && config.tellFailureIfAbsent)
-        throw invalid(`There is no value for ${missing.join(", ")}.`);
       const found = wanted.filter(([, value]) => value !== undefined);
-      return succeed(withFetched(message, config.fetchTo, found));
+      if (missing.length === 0 || !config.tellFailureIfAbsent)
+        return succeed(withFetched(message, config.fetchTo, found));
+      const problem = `There is no value for ${missing.join(", ")}.`;
+      if (!isImported) throw invalid(problem);
+      const errorMsg = visit.redact(problem);
+      return {
+        relation: FAILURE,
+        message: withFetched(message, config.fetchTo, found).withMetadata({ errorMsg }),
+      };
     };
   },
 });

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
+import { displayText } from "../../../core/json/stringify.js";
 import { numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
@@ -47,14 +48,17 @@ export const fetchTelemetry = defineNode({
   doc: "Adds a range of the originator's history to the metadata. A key without points is left out.",
   config,
   outputs: { Success: "With the values.", Failure: "The range is not valid." },
-  create(settings) {
+  create(settings, { isImported }) {
     const { fetchMode, aggregation } = settings;
     const keysOf = keysField(settings.latestTsKeyNames);
     const [startOf, endOf] = [boundOf(settings, "start"), boundOf(settings, "end")];
     const isAll = fetchMode === "ALL";
     const order = ({ FIRST: "ASC", LAST: "DESC", ALL: settings.orderBy } as const)[fetchMode];
+    // ThingsBoard's scripts expect the quotes.
+    const single = (value: unknown): unknown => (isImported ? JSON.stringify(displayText(value)) : value);
     return async (message, batch) => {
       const range = { entityId: message.originator.id, startTs: startOf(message), endTs: endOf(message) };
+      if (isImported && range.startTs === range.endTs) return succeed(message);
       if (range.startTs >= range.endTs) throw invalid("The range must start before it ends.");
       await batch.flush();
       const entries: [string, unknown][] = [];
@@ -62,7 +66,7 @@ export const fetchTelemetry = defineNode({
         const points = await (isAll && aggregation !== "NONE"
           ? readAggregates(batch.transaction, { ...range, key }, aggregation, () => range)
           : readHistory(batch.transaction, { ...range, key }, isAll ? settings.limit || 1000 : 1, order));
-        if (points[0]) entries.push([key, isAll ? points : points[0].value]);
+        if (points[0]) entries.push([key, isAll ? points : single(points[0].value)]);
       }
       return succeed(withFetched(message, "METADATA", entries));
     };

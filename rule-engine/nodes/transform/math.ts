@@ -15,6 +15,9 @@ import { objectIn } from "../parts/keys.js";
 
 const PLACES = ["MESSAGE_BODY", "MESSAGE_METADATA", "ATTRIBUTE", "TIME_SERIES"] as const;
 
+/** ThingsBoard writes any other result to the metadata as a double, such as `5.0`. */
+const WHOLE_OPERATIONS = ["GET_EXP", "CEIL", "FLOOR"];
+
 const place = { key: z.string().min(1), attributeScope: z.enum(ATTRIBUTE_SCOPES).default("SERVER_SCOPE") };
 
 const argument = z.object({
@@ -59,13 +62,10 @@ function formulaOf({ operation, customFunction, arguments: given }: z.output<typ
   return (values) => apply(...values);
 }
 
-function reader({
-  name,
-  type,
-  key: pattern,
-  attributeScope,
-  defaultValue,
-}: z.output<typeof argument>): (message: Message, batch: Batch) => Promise<number> {
+function reader(
+  { name, type, key: pattern, attributeScope, defaultValue }: z.output<typeof argument>,
+  isImported: boolean,
+): (message: Message, batch: Batch) => Promise<number> {
   const keyOf = nameField("arguments.key", pattern);
   return async (message, batch) => {
     const [key, { id }] = [keyOf(message), message.originator];
@@ -76,7 +76,8 @@ function reader({
       ATTRIBUTE: async () => (await currentAttributes(batch, id, attributeScope, [key])).get(key),
       TIME_SERIES: async () => (await currentLatest(batch, id, [key])).get(key)?.value,
     }[type]();
-    const value = numberOf(found ?? defaultValue);
+    const isBlank = isImported && type.startsWith("MESSAGE") && typeof found === "string" && !found.trim();
+    const value = numberOf(isBlank ? defaultValue : (found ?? defaultValue));
     if (value === undefined)
       throw invalid(`Argument ${name}: ${quoted(key)} is missing, or is not a number.`);
     return value;
@@ -93,8 +94,11 @@ export const math = defineNode({
   config,
   outputs: { Success: "With the result.", Failure: "An argument or the result is not a number." },
   isSelfContained: true,
-  create(settings) {
-    const [formula, readers] = [formulaOf(settings), settings.arguments.map(reader)];
+  create(settings, { isImported }) {
+    const [formula, readers] = [
+      formulaOf(settings),
+      settings.arguments.map((one) => reader(one, isImported)),
+    ];
     const {
       type,
       attributeScope: scope,
@@ -103,19 +107,27 @@ export const math = defineNode({
       addToMetadata,
     } = settings.result;
     const keyOf = nameField("result.key", settings.result.key);
+    const isDouble = isImported && digits !== 0 && !WHOLE_OPERATIONS.includes(settings.operation);
     return async (message, batch) => {
       const operands: number[] = [];
       for (const read of readers) operands.push(await read(message, batch));
       const exact = formula(operands);
       if (!Number.isFinite(exact)) throw invalid(`The result is ${exact}.`);
-      const values = { [keyOf(message)]: withPrecision(exact, digits) };
+      const [key, value] = [keyOf(message), withPrecision(exact, digits)];
+      const values = { [key]: value };
       const write = { entity: message.originator, ts: message.ts, values };
       if (type === "ATTRIBUTE") batch.use(attributeWrites).add({ ...write, scope });
-      if (type === "TIME_SERIES") batch.use(telemetryWrites).add({ ...write, arrivedAt: message.ts });
+      // ThingsBoard rounds everything but a time series.
+      if (type === "TIME_SERIES")
+        batch
+          .use(telemetryWrites)
+          .add({ ...write, values: isImported ? { [key]: exact } : values, arrivedAt: message.ts });
       let result = message;
       if (addToBody || type === "MESSAGE_BODY") result = withFetched(result, "DATA", Object.entries(values));
       if (addToMetadata || type === "MESSAGE_METADATA")
-        result = withFetched(result, "METADATA", Object.entries(values));
+        result = withFetched(result, "METADATA", [
+          [key, isDouble && Number.isInteger(value) ? value.toFixed(1) : value],
+        ]);
       return succeed(result);
     };
   },
