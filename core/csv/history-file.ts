@@ -1,5 +1,6 @@
 import { invalid } from "../errors.js";
 import type { JsonObject } from "../json/value.js";
+import { isPlausible } from "../payload/timestamp.js";
 import { storableValues } from "../payload/values.js";
 import { timeZoneNamed } from "../time-zone.js";
 import { readText } from "./cells.js";
@@ -42,9 +43,25 @@ export async function* readHistoryFile(
   open: OpenText,
   options: HistoryFileOptions,
 ): AsyncGenerator<HistoryReading | string> {
+  let hasNoticed = false;
+  for await (const row of readRows(open, options)) {
+    if (!hasNoticed && typeof row !== "string" && isPlausible(row.ts * 1000) && !isPlausible(row.ts)) {
+      hasNoticed = true;
+      options.onNotice?.(
+        `Line ${row.line}: The time ${row.ts} counts as milliseconds, so it is in 1970. If it is in seconds, multiply it by 1000.`,
+      );
+    }
+    yield row;
+  }
+}
+
+async function* readRows(
+  open: OpenText,
+  options: HistoryFileOptions,
+): AsyncGenerator<HistoryReading | string> {
   const { textKeys = [], onNotice = () => undefined } = options;
   const { head, whole } = await peek(open(), 4096);
-  const start = head.replace(/^(\s*(\/\/|#).*[\r\n])+/, "").trimStart();
+  const start = head.replace(/^(\s*(\/\/|#|```).*[\r\n])+/, "").trimStart();
   if (/^\[\s*[{\]]/.test(start))
     throw invalid("The file is a JSON array.", "Put each object on a line of its own, without the brackets.");
   if (start[0] === "{") {

@@ -26,7 +26,7 @@ export async function* jsonLines(text: AsyncIterable<string>, notice: Notice): A
     hasNoticed = true;
   };
   for await (const { line, text: json } of linesOf(text))
-    if (!/^(\/\/|#)/.test(json)) yield { line, read: () => lineReading(json, onStray) };
+    if (!/^(\/\/|#|```)/.test(json)) yield { line, read: () => lineReading(json, onStray) };
 }
 
 async function* linesOf(text: AsyncIterable<string>): AsyncGenerator<{ line: number; text: string }> {
@@ -110,7 +110,10 @@ async function readSeries(pieces: AsyncIterable<string>): Promise<Series[]> {
       throw invalid(`The answer has over ${LONGEST_ANSWER} characters.`, "Ask for shorter ranges of time.");
   const series: Series[] = [];
   let line = 1;
-  for (const answer of text.replace(/\r\n?/g, "\n").split(/(?<=\})(?=\s*\n\{)/)) {
+  for (const answer of text
+    .replace(/\r\n?/g, "\n")
+    .replace(/^```.*/gm, "")
+    .split(/(?<=\})(?=\s*\n\{)/)) {
     const start = line + answer.slice(0, answer.indexOf("{")).split("\n").length - 1;
     const parsed = parseJson(answer, { onDuplicateKey, firstLine: line });
     for (const [key, points] of Object.entries(objectOf(parsed, "the answer"))) {

@@ -60,6 +60,17 @@ describe("a column of readings", () => {
   });
 });
 
+test.each([
+  "key,ts,long_v\nt,1769860800,1",
+  '{"t":[{"ts":1769860800,"value":1}]}',
+  '```\n{"ts":1769860800,"values":{"t":1}}\n```',
+])("a time that looks like seconds is named in %j", async (file) => {
+  expect(await read(file)).toEqual({
+    rows: ['d 1769860800 {"t":1}'],
+    notices: [expect.stringContaining("in 1970")],
+  });
+});
+
 describe("ThingsBoard's ts_kv", () => {
   const HEADER = "key,ts,bool_v,str_v,long_v,dbl_v,json_v";
 

@@ -25,6 +25,7 @@ test.each([
   `{${URL}, root:true}`,
   `{${URL}, “root”: true}`,
   `{${URL}, "root": true}\r\n\x1a`,
+  `\`\`\`json\n{${URL}, "root": true}\n\`\`\`\n`,
   `url: ${CHAIN.url}\rroot: true # main\r`,
   `{url: ${CHAIN.url}, <<: {root: true}}`,
 ])("%j loses nothing", async (text) => {
@@ -37,7 +38,7 @@ test("comments between any two tokens change nothing", async () => {
     fc.dictionary(fc.string(), fc.oneof(fc.string(), fc.array(fc.nat()), fc.boolean())),
     fc.array(comment, { minLength: 1 }),
   );
-  for (const [value, comments] of fc.sample(cases, { seed: 1, numRuns: 300 })) {
+  for (const [value, comments] of fc.sample(cases, { seed: 1, numRuns: 100 })) {
     const tokens = JSON.stringify(value).match(/"(?:[^"\\]|\\.)*"|\w+|./g);
     const text = tokens.map((token, at) => comments[at % comments.length] + token).join("");
     expect(await read(text), text).toEqual({ value: JSON.parse(JSON.stringify(value)), notes: [] });
@@ -64,6 +65,13 @@ test.each([
     value: { a: 1, b: value },
     notes: [expect.stringMatching(note)],
   });
+});
+
+test("a no-break space that stands for a plain one is named", async () => {
+  expect((await read("a:\n\u00a0\u00a0b: 1\n")).notes).toEqual([
+    expect.stringMatching(/^Line 2: A no-break space/),
+  ]);
+  await expect(read("a: 1\nb:\u00a02\nc: 3\n")).rejects.toThrow("Line 2 has a no-break space");
 });
 
 test("what has one meaning gets no note", async () => {

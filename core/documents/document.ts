@@ -9,8 +9,11 @@ const MOST_NOTES = 20;
 
 /** JSON, also with comments and other habits of JavaScript, or YAML. */
 export async function parseDocument(given: string, onNote: Note): Promise<unknown> {
-  // Ctrl-Z ends a file from DOS.
-  const text = given.replace(/\r\n?/g, "\n").replace(/^\ufeff+|\x1a\s*$/g, "");
+  // Ctrl-Z ends a file from DOS, and a fence stands around text that was copied from Markdown.
+  const text = given
+    .replace(/\r\n?/g, "\n")
+    .replace(/^\ufeff+|\x1a\s*$/g, "")
+    .replace(/^```\w*(\n[^]*\n)```\s*$/, "$1");
   if (text.trim() === "") throw invalid("The file is empty.");
   let count = 0;
   const note: Note = (text) => {

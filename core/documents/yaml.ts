@@ -11,6 +11,8 @@ export interface YamlReading {
 }
 
 const SLASH_COMMENT = /(^|\s)\/\/|(^|\s)\/\*[^]*\*\/|^\/\*\s|^(true|false|null|[\d.]+)\/[/*]/;
+/** Text that was copied from a web page has them where YAML needs spaces. */
+const NO_BREAK_SPACE = /(^|:|^-)\u00a0/;
 const CURLY_QUOTE = /^[“‘]/;
 /** A code such as 0042, a version such as 1.10, a serial such as 7E10, or a phone number. */
 const LIKELY_TEXT = /^(-?0\d.*|\d+\.\d+0|(?!1e)\d+[eE]\d+|\+\d+)$/;
@@ -28,6 +30,8 @@ function surpriseIn({ source = "", value }: Scalar, after: string): string | und
   }
   if (source === "" && /^[ \t]*#(?![ \t])/.test(after))
     return "A value that starts with # is a comment, so this one is empty. Put it in quotes.";
+  if (NO_BREAK_SPACE.test(source))
+    return "A no-break space is part of the text. Type a plain space in its place.";
   if (CURLY_QUOTE.test(source)) return 'Curly quotes are part of the text. To quote it, use ".';
   if (/^\/\/\s|^\/\*\s|\s\/\/\s/.test(source))
     return "What follows // or /* is part of the text. In YAML, a comment starts with #.";
@@ -61,6 +65,9 @@ export function readYaml(text: string): YamlReading {
   } catch (error) {
     // The lines after the first quote the file, secrets and all.
     reading.problem = `The file is neither JSON nor YAML: ${messageOf(error).replace(/:?\n[^]*/, "")}.`;
+    const blank = text.search(/(^ *-?|:)\u00a0/m);
+    if (blank >= 0)
+      reading.problem += ` Line ${lineCounter.linePos(blank).line} has a no-break space; type a plain one in its place.`;
   }
   return reading;
 }

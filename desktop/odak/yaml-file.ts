@@ -1,8 +1,27 @@
+import * as jsonc from "jsonc-parser";
 import { type Document, isNode, parseDocument } from "yaml";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.js";
 import { unknownFields } from "../../core/unknown-fields.js";
 import { IGNORED_FIELD, positionIn, problemAt, type Warn } from "../files.js";
+
+/** YAML would join a comment in JSON to the next key. Blanks take its place, so positions stay. */
+function withoutJsonComments(text: string): string {
+  const comments: [offset: number, length: number][] = [];
+  let isJson = true;
+  jsonc.visit(
+    text,
+    {
+      onComment: (offset, length) => void comments.push([offset, length]),
+      onError: () => void (isJson = false),
+    },
+    { allowTrailingComma: true },
+  );
+  if (!isJson) return text;
+  const characters = text.split("");
+  for (const [offset, length] of comments) characters.fill(" ", offset, offset + length);
+  return characters.join("");
+}
 
 /** A YAML or JSON file whose faults are reported with their line and column. */
 export class YamlFile {
@@ -15,7 +34,7 @@ export class YamlFile {
     private readonly warn?: Warn,
   ) {
     // Every field of these files is text: this keeps 007, 1.10 and "no" as they were typed.
-    this.document = parseDocument(text, {
+    this.document = parseDocument(withoutJsonComments(text), {
       schema: "failsafe",
       prettyErrors: false,
       merge: true,

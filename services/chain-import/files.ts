@@ -1,5 +1,6 @@
+import { readDocument } from "../../core/documents/file.js";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
-import { type ChainFile, readChainFile, readDocument } from "../chains/chain-file.js";
+import { type ChainFile, readChainFile } from "../chains/chain-file.js";
 import { convertChain } from "./convert.js";
 import { readExport } from "./format.js";
 

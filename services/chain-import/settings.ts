@@ -56,6 +56,6 @@ export function script(settings: Settings, js = "jsScript", tbel = "tbelScript")
     settings.take(tbel),
   ];
   if (!["", "JS", "TBEL"].includes(scriptLang))
-    throw invalid(`scriptLang is ${quoted(scriptLang)}, not JS or TBEL.`);
+    throw invalid(`scriptLang is ${quoted(scriptLang)}, not JS or TBEL`);
   return scriptLang === "TBEL" ? { scriptLang, tbelScript } : { jsScript, strict: false };
 }

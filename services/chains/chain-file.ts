@@ -1,32 +1,11 @@
-import { invalid, messageOf, quoted } from "../../core/errors.js";
+import { readDocument } from "../../core/documents/file.js";
+import { invalid, quoted } from "../../core/errors.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { isJsonObject } from "../../core/json/value.js";
-import { decodeText } from "../../core/payload/bytes.js";
 import { describeIssues } from "../../core/validation.js";
 import { chainDefinition, type ChainDefinition } from "./definition.js";
 import { chainAround, isLoneEndpoint } from "./lone-endpoint.js";
 import { straySections } from "./stray-fields.js";
-
-const NOT_UTF8 =
-  "The file is not UTF-8, and was read as Windows-1252. Save it as UTF-8 if its text looks wrong.";
-
-/** A file of JSON or YAML, in any encoding that a payload may have. */
-export async function readDocument(bytes: Buffer, notes: string[] = []): Promise<unknown> {
-  const text = decodeText(bytes, () => notes.push(NOT_UTF8));
-  if (text.trim() === "") throw invalid("The file is empty.");
-  try {
-    return JSON.parse(text);
-  } catch {
-    // YAML also reads JSON with a trailing comma or single quotes, and says where a mistake is.
-    const { parse } = await import("yaml");
-    try {
-      return parse(text, { logLevel: "error", merge: true }) as unknown;
-    } catch (error) {
-      // The lines after the first quote the file, secrets and all.
-      throw invalid(`The file is neither JSON nor YAML: ${messageOf(error).replace(/:?\n[^]*/, "")}.`);
-    }
-  }
-}
 
 export interface ChainFile {
   definition: ChainDefinition;

@@ -16,7 +16,8 @@ test("tidegate user works on the embedded database, whether or not the server ru
   const reset = await run(
     process.execPath,
     [CLI, "user", "reset-password", ADMIN.username, "--password-stdin"],
-    { env, input: "chosen password\n" },
+    // As Windows PowerShell saves a file.
+    { env, input: Buffer.from("\ufeffchosen password\r\n", "utf16le") },
   );
   expect(reset).toMatchObject({ status: 0, stdout: expect.not.stringContaining("chosen") });
 

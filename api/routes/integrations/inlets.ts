@@ -1,8 +1,8 @@
 import { z } from "zod";
+import { readDocument } from "../../../core/documents/file.js";
 import { invalid } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
 import { bodyOf } from "../../../platform/http/server.js";
-import { readDocument } from "../../../services/chains/chain-file.js";
 import { type InletKind, type InletName, originOf } from "../../../services/inlets/inlets.js";
 import { defineRoute, type Route, TENANT } from "../../route.js";
 import { pageQuery } from "../../schemas.js";

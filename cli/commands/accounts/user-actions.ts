@@ -1,7 +1,8 @@
-import { text } from "node:stream/consumers";
+import { buffer } from "node:stream/consumers";
 import type { z } from "zod";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid, quoted } from "../../../core/errors.js";
+import { decodeText } from "../../../core/payload/bytes.js";
 import { randomToken } from "../../../core/random.js";
 import { describeIssues } from "../../../core/validation.js";
 import { emailAddress, newPassword } from "../../../services/users/passwords.js";
@@ -20,10 +21,18 @@ function checked(what: string, schema: z.ZodType<string>, value: string): string
   return result.data;
 }
 
+function refuseGuess(): never {
+  throw invalid("The password is neither UTF-8 nor UTF-16.", "Save it as UTF-8.");
+}
+
 /** Never an argument, which the process list and the shell's history would show. */
 async function choosePassword({ passwordStdin }: UserOptions): Promise<string> {
   return passwordStdin
-    ? checked("password", newPassword, (await text(process.stdin)).replace(/\r?\n$/, ""))
+    ? checked(
+        "password",
+        newPassword,
+        decodeText(await buffer(process.stdin), refuseGuess).replace(/\r?\n$/, ""),
+      )
     : randomToken(16);
 }
 

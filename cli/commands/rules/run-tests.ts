@@ -1,4 +1,5 @@
 import { dirname, resolve } from "node:path";
+import { readDocument } from "../../../core/documents/file.js";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid, messageOf } from "../../../core/errors.js";
 import { describeIssues } from "../../../core/validation.js";
@@ -8,13 +9,14 @@ import { compileChain, type Workshop } from "../../../rule-engine/load/compile.j
 import { differences } from "../../../rule-engine/offline/compare.js";
 import { simulate } from "../../../rule-engine/offline/simulate.js";
 import { type TestCase, testFile } from "../../../rule-engine/offline/test-file.js";
-import { readDocument } from "../../../services/chains/chain-file.js";
 import { BUILT_IN_ID, reservedId } from "../../../services/chains/definition.js";
 import { printable } from "../../output.js";
 import { localWorkshop, readBytes, readLocalChain, withStandIns } from "./files.js";
 
 async function loadTests(path: string, workshop: Workshop): Promise<{ chains: ChainSet; tests: TestCase[] }> {
-  const parsed = testFile.safeParse(await readDocument(await readBytes(path)));
+  const notes: string[] = [];
+  const parsed = testFile.safeParse(await readDocument(await readBytes(path), notes));
+  for (const note of notes) console.log(printable(`${path}: warning: ${note}`));
   if (!parsed.success) throw invalid(`This is not a rule test: ${describeIssues(parsed.error)}`);
   const { chain, subChains, secrets, tests } = parsed.data;
   const compiled: Chain[] = [];
