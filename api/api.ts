@@ -77,9 +77,10 @@ async function answer(
   const body = caller && takeReadBody(request);
   if (body) for (const text of ignoredFields(body.given, body.parsed, result)) warnings.add(text);
   if (result === undefined) return reply.send();
+  const mayBeReport = route.body !== undefined && !route.target;
   return reply
     .type("application/json")
-    .send(stringifyJson(route.method === "GET" ? result : warnings.addedTo(result)));
+    .send(stringifyJson(route.method === "GET" ? result : warnings.addedTo(result, { mayBeReport })));
 }
 
 function missing(what: string): never {

@@ -16,16 +16,20 @@ const READ_ONLY = new Set(
 /** The same, but in a new entity one of these is a mistake. */
 const DERIVED = new Set(["name", "id", "version", "customerId", "deviceId", "value"]);
 
-/** ThingsBoard's fields, with the values that ask for what happens here anyway. */
+/** Fields that clients send as a matter of course, with the values that ask for what happens here anyway. */
 const HARMLESS: Record<string, RegExp> = {
   _: /^/,
   default: /^false$/i,
   defaultQueueName: /^Main$/,
   dynamic: /^/,
+  entityFields: /^/,
   fetchOriginator: /^/,
+  fromStart: /^false$/,
   includeResources: /^false$/i,
   inlineImages: /^/,
+  latestValues: /^/,
   mobile: /^false$/i,
+  pageLink: /^/,
   propagateToOwnerHierarchy: /^false$/i,
   queueName: /^Main$/,
   sendActivationMail: /^false$/i,

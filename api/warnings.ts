@@ -38,10 +38,11 @@ export class Warnings {
     this.logOnce(text);
   }
 
-  /** Only a saved entity gets them as a field: the keys of other answers may be a user's own. */
-  addedTo(result: unknown): unknown {
-    const isEntity = isJsonObject(result) && isJsonObject(result.id) && "entityType" in result.id;
-    if (!isEntity || this.texts.length === 0) return result;
+  /** Only a saved entity or a report gets them as a field: the keys of other answers may be a user's own. */
+  addedTo(result: unknown, { mayBeReport }: { mayBeReport: boolean }): unknown {
+    if (!isJsonObject(result) || this.texts.length === 0) return result;
+    const isEntity = isJsonObject(result.id) && "entityType" in result.id;
+    if (!isEntity && !(mayBeReport && Array.isArray(result.warnings))) return result;
     return {
       ...result,
       warnings: [...(Array.isArray(result.warnings) ? result.warnings : []), ...this.texts],

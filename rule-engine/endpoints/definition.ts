@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
+import { isBlank, unknownFields, valueAt } from "../../core/unknown-fields.js";
 import { describeIssues } from "../../core/validation.js";
 import type { Port } from "../../services/inlets/ports.js";
 import { parseConfiguration, withVariables } from "../load/configuration.js";
@@ -14,6 +15,11 @@ import { buildRouter, processorFields, processorsOf, type Router, routerEntry } 
 
 const KINDS = [http, webSocket, mqtt, net, schedule];
 const MOST_ROUTERS = 100;
+const MOST_NAMED_FIELDS = 10;
+/** RuleGo's fields for people and editors. */
+const DESCRIPTIVE = ["name", "description", "additionalInfo"];
+
+const asksNothing = (value: unknown): boolean => value === false || isBlank(value);
 
 const endpointEntry = z.object({
   id: z.string().regex(/^\P{Cc}{1,255}$/u, "must be 1 to 255 characters on one line"),
@@ -46,7 +52,10 @@ export function parseEndpoint(definition: unknown, global: Record<string, unknow
       `Use ${KINDS.map(({ names }) => names[0]).join(", ")}.`,
     );
 
-  const warnings: string[] = [];
+  const warnings = unknownFields(definition, entry)
+    .filter((path) => !DESCRIPTIVE.includes(String(path.at(-1))) && !asksNothing(valueAt(definition, path)))
+    .slice(0, MOST_NAMED_FIELDS)
+    .map((path) => `The field ${quoted(path.join("."))} is unknown, and is ignored.`);
   // Early files call the HTTP server's address `Addr`.
   const { Addr, ...configuration } = entry.configuration ?? {};
   const config = parseConfiguration(kind.config, { server: Addr, ...configuration }, (text) =>

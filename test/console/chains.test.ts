@@ -220,6 +220,34 @@ test("chains of either format are imported, and a bad file is refused with its c
   expect((await api.get("/api/chains/single")).metadata.nodes[0].type).toBe("saveTimeseries");
 });
 
+test("a root's file is imported as an ordinary chain, or names the root that it displaces", async () => {
+  const root = {
+    ruleChain: { root: true },
+    metadata: { nodes: [{ id: "on", type: "flow", configuration: { targetId: "default" } }] },
+  };
+  await api.put("/api/chains/present", root);
+  const page = await open("/chains");
+  for (const [id, staysRoot] of [
+    ["modest", false],
+    ["usurper", true],
+  ]) {
+    await button(page, "Import").click();
+    await page
+      .getByLabel("File")
+      .setInputFiles({
+        name: `${id}.json`,
+        mimeType: "text/plain",
+        buffer: Buffer.from(JSON.stringify(root)),
+      });
+    await page.getByLabel("Import the root chain as the root").setChecked(staysRoot);
+    await button(page.getByRole("dialog"), "Import").click();
+    await page.getByText("Imported").waitFor();
+    expect(await page.getByText(/replaces "present" as the root/).count()).toBe(Number(staysRoot));
+    await button(page, "Close").click();
+  }
+  await api.delete("/api/chains/usurper");
+});
+
 test("a device's messages are traced live, and its dead letter is mended and replayed", async () => {
   const script = "if (msg.level > 9) throw new Error('<b>too high</b> ' + msg.level); return true;";
   await store(

@@ -86,6 +86,19 @@ test.for([
   expect(await warningsOf(method, path, body)).toEqual([expect.stringContaining(field)]);
 });
 
+test("a report names an ignored field among its own warnings", async () => {
+  const { warnings } = await api.post("/api/config/apply", { items: [], dryrun: true });
+  expect(warnings).toEqual([expect.stringContaining('"dryrun"')]);
+});
+
+test("an endpoint's unknown fields are named", async () => {
+  const routers = [{ from: { path: "0 0 0 1 1 *" }, to: { path: "default", wiat: true } }];
+  const endpoint = { type: "schedule", name: "Yearly", debugMode: false, disable: true, routers };
+  expect((await api.put("/api/endpoints/yearly", endpoint)).warnings).toEqual(
+    ["disable", "routers.0.to.wiat"].map((field) => expect.stringContaining(`"${field}"`)),
+  );
+});
+
 test("an alarm's lasting fields are not changed in silence", async () => {
   const alarm = await api.post("/api/alarm", {
     type: "a",
