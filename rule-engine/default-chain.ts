@@ -1,8 +1,5 @@
 import { chainDefinition } from "./definition.js";
 
-/** Where the messages of a device with alarm rules start; all others start at the first node. */
-export const ALARMS_ENTRY = "withAlarms";
-
 /** The root chain of a tenant that has none of its own. */
 export const DEFAULT_ROOT_CHAIN = chainDefinition.parse({
   ruleChain: { id: "default", name: "Root chain", root: true },
@@ -24,12 +21,8 @@ export const DEFAULT_ROOT_CHAIN = chainDefinition.parse({
       },
       { id: "time", type: "exprTransform", name: "The time", configuration: { mapping: { time: "ts" } } },
       { id: "reply", type: "rpcReply", name: "Answer the device" },
-      { id: ALARMS_ENTRY, type: "fork", name: "A profile with alarm rules" },
-      { id: "alarms", type: "profileAlarms", name: "Evaluate them" },
     ],
     connections: [
-      { fromId: ALARMS_ENTRY, toId: "alarms", type: "Success" },
-      { fromId: ALARMS_ENTRY, toId: "switch", type: "Success" },
       { fromId: "switch", toId: "telemetry", type: "Post telemetry" },
       { fromId: "switch", toId: "attributes", type: "Post attributes" },
       { fromId: "switch", toId: "asksTime", type: "RPC Request from Device" },

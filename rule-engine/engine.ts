@@ -46,7 +46,7 @@ export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWork
   return new RuleWorker(
     workshop.services,
     new ChainRegistry(workshop, builtIn),
-    new AlarmRuleLookup(builtIn.node()),
+    new AlarmRuleLookup(),
     hooks,
   );
 }

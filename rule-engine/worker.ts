@@ -9,7 +9,8 @@ import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/tenants/tenants.js";
 import { Batch } from "./batch.js";
 import type { ChainRegistry } from "./load/registry.js";
-import type { AlarmRuleLookup } from "./profile-alarms/lookup.js";
+import { batchRules } from "./profile-alarms/batch-rules.js";
+import { admit, type AlarmRuleLookup } from "./profile-alarms/lookup.js";
 import { deliver } from "./run/deliver.js";
 import type { Hook } from "./run/hooks.js";
 
@@ -67,10 +68,11 @@ export class RuleWorker {
 
   private async run(deliveries: Delivery[], batch: Batch): Promise<Batch> {
     const routing = await this.registry.routingFor(deliveries, batch);
-    const entrance = await this.alarmRules.prepare(deliveries, routing, batch);
-    const runtime = { batch, hooks: this.hooks, routing, entrance };
-    for (const delivery of deliveries) {
-      const waiting = deliver(delivery, runtime);
+    const ordered = await this.alarmRules.prepare(deliveries, routing, batch);
+    const [runtime, rules] = [{ batch, hooks: this.hooks, routing }, batch.use(batchRules)];
+    for (const delivery of ordered) {
+      const admitted = admit(delivery, rules, routing);
+      const waiting = admitted && deliver(admitted, runtime);
       if (waiting) await waiting;
       if (batch.isTurnOver) await batch.yieldTurn();
     }

@@ -1,7 +1,7 @@
 import { displayText } from "../../core/json/stringify.js";
 import { numberOf } from "../../core/json/value.js";
 import type { AlarmRule, Comparison, Predicate } from "../../services/alarms/rules.js";
-import type { News, Snapshot } from "./snapshot.js";
+import type { Snapshot } from "./snapshot.js";
 
 type Scalar = string | number | boolean;
 
@@ -41,41 +41,23 @@ const OPERATIONS: Record<Comparison["operation"], (value: Scalar, operand: Scala
   NOT_IN: (a, b) => !isListed(a, b),
 };
 
-async function satisfies(value: unknown, predicate: Predicate, snapshot: Snapshot): Promise<boolean> {
+function satisfies(value: unknown, predicate: Predicate, snapshot: Snapshot): boolean {
   if (predicate.type === "COMPLEX") {
     const decisive = predicate.operation === "OR";
     for (const part of predicate.predicates)
-      if ((await satisfies(value, part, snapshot)) === decisive) return decisive;
+      if (satisfies(value, part, snapshot) === decisive) return decisive;
     return !decisive;
   }
   const cast = castFor(predicate);
-  const [left, right] = [cast(value), await snapshot.operand(predicate.value, cast)];
+  const [left, right] = [cast(value), snapshot.operand(predicate.value, cast)];
   return left !== undefined && right !== undefined && OPERATIONS[predicate.operation](left, right);
 }
 
 /** Whether every filter of the rule is true now. One whose value is missing is false. */
-export async function holds({ condition }: AlarmRule, snapshot: Snapshot): Promise<boolean> {
+export function holds({ condition }: AlarmRule, snapshot: Snapshot): boolean {
   for (const { key, value: constant, predicate } of condition.condition) {
-    const value = key.type === "CONSTANT" ? constant : await snapshot.valueOf(key);
-    if (!(await satisfies(value, predicate, snapshot))) return false;
+    const value = key.type === "CONSTANT" ? constant : snapshot.valueOf(key);
+    if (!satisfies(value, predicate, snapshot)) return false;
   }
   return true;
-}
-
-const attributesIn = (predicate: Predicate): string[] =>
-  predicate.type === "COMPLEX"
-    ? predicate.predicates.flatMap(attributesIn)
-    : [predicate.value.dynamicValue?.sourceAttribute ?? []].flat();
-
-/** As in ThingsBoard, a rule about readings waits for one of them; any other reacts to its attributes. */
-export function concerns({ condition: { condition: filters } }: AlarmRule, news: News): boolean {
-  const keysOf = (type: string): string[] =>
-    filters.filter(({ key }) => key.type === type).map(({ key }) => key.key);
-  const readings = keysOf("TIME_SERIES");
-  if (readings.length > 0 !== (news.type === "TIME_SERIES")) return false;
-  const watched =
-    readings.length > 0
-      ? readings
-      : [...keysOf("ATTRIBUTE"), ...filters.flatMap(({ predicate }) => attributesIn(predicate))];
-  return watched.some((key) => Object.hasOwn(news.values, key));
 }

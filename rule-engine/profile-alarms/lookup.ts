@@ -1,69 +1,89 @@
-import type { EntityRef } from "../../core/entity.js";
-import type { Message } from "../../core/message.js";
+import { randomUUID } from "node:crypto";
+import { Message, POST_TELEMETRY } from "../../core/message.js";
 import type { Delivery } from "../../platform/queue/inbox.js";
-import { alarmRulesIn, type ProfileAlarm } from "../../services/alarms/rules.js";
-import { hasAlarmRules, type RuledProfile, readRuledProfiles } from "../../services/alarms/rules-store.js";
-import type { Batch, WriteBuffer } from "../batch.js";
+import { hasAlarmRules, readWaitingDevices } from "../../services/alarms/rules-store.js";
+import type { Place, Resume } from "../../services/chains/resume.js";
+import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
-import { ALARMS_ENTRY } from "../default-chain.js";
 import type { Routing } from "../run/hooks.js";
+import { type BatchRules, batchRules } from "./batch-rules.js";
+import { EVENTS, readingTime, sightingsIn, sortUploads, TIMER } from "./sighting.js";
 
-/** The alarm rules of the devices that one batch meets. */
-class BatchRules implements WriteBuffer {
-  /** The tenants that have any. */
-  readonly tenantIds = new Set<string>();
-  private readonly profiles = new Map<string, (RuledProfile & { rules?: ProfileAlarm[] }) | null>();
-
-  constructor(private readonly batch: Batch) {}
-
-  /** False for certain, without a query. */
-  mayHaveRules({ tenantId, entityType, id }: EntityRef): boolean {
-    return entityType === "DEVICE" && this.tenantIds.has(tenantId) && this.profiles.get(id) !== null;
-  }
-
-  async load(deviceIds: string[]): Promise<void> {
-    const found = await readRuledProfiles(this.batch.transaction, deviceIds);
-    for (const id of deviceIds) this.profiles.set(id, null);
-    for (const profile of found) for (const id of profile.deviceIds) this.profiles.set(id, profile);
-  }
-
-  async rulesOf({ id }: EntityRef): Promise<ProfileAlarm[]> {
-    if (!this.profiles.has(id)) await this.load([id]);
-    const profile = this.profiles.get(id);
-    return profile ? (profile.rules ??= alarmRulesIn(profile)) : [];
-  }
-
-  flush(): Promise<void> {
-    return Promise.resolve();
-  }
-}
-
-export const batchRules = (batch: Batch): BatchRules => new BatchRules(batch);
-
-/** Where a message that is sent to the start of a chain really starts. */
 export type Entrance = (first: ChainNode, message: Message) => ChainNode;
 
-/** Finds the devices with alarm rules before a batch runs. A tenant without any costs no query and no step. */
+const NODE_TYPE = "profileAlarms";
+
+/** Finds the devices with alarm rules before a batch runs. A tenant without any costs no query. */
 export class AlarmRuleLookup {
   /** Saving a profile gives its tenant a new ChainSet, so each set is asked about once. */
   private readonly ruledTenant = new WeakMap<ChainSet, string | null>();
 
-  constructor(private readonly builtInFirst: ChainNode) {}
-
-  async prepare(deliveries: Delivery[], routing: Routing, batch: Batch): Promise<Entrance | undefined> {
+  /** Call it before anything else uses the batch: rules must read the stored values before those are replaced. */
+  async prepare(deliveries: Delivery[], routing: Routing, batch: Batch): Promise<Delivery[]> {
     const rules = batch.use(batchRules);
+    rules.routing = routing;
     for (const tenantId of new Set(deliveries.map(({ message }) => message.originator.tenantId))) {
-      const chains = routing.chainsOf(tenantId);
-      if (!this.ruledTenant.has(chains))
-        this.ruledTenant.set(chains, (await hasAlarmRules(batch.transaction, tenantId)) ? tenantId : null);
-      if (this.ruledTenant.get(chains) === tenantId) rules.tenantIds.add(tenantId);
+      const set = routing.chainsOf(tenantId);
+      if (!this.ruledTenant.has(set))
+        this.ruledTenant.set(set, (await hasAlarmRules(batch.transaction, tenantId)) ? tenantId : null);
+      if (this.ruledTenant.get(set) === tenantId)
+        rules.tenants.set(tenantId, { isRouted: set.chains.some(({ types }) => types.has(NODE_TYPE)) });
     }
-    if (rules.tenantIds.size === 0) return undefined;
-    const devices = deliveries
-      .map(({ message }) => message.originator)
-      .filter((one) => rules.mayHaveRules(one));
-    await rules.load([...new Set(devices.map(({ id }) => id))]);
-    return (first, { originator }) =>
-      first === this.builtInFirst && rules.mayHaveRules(originator) ? first.chain.node(ALARMS_ENTRY) : first;
+    if (rules.tenants.size === 0) return deliveries;
+
+    const [ids, changedProfiles] = [new Set<string>(), new Set<string>()];
+    for (const { message } of deliveries) {
+      const { originator, type } = message;
+      if (rules.mayHaveRules(originator)) ids.add(originator.id);
+      else if (type === "ENTITY_UPDATED" && originator.entityType === "DEVICE_PROFILE")
+        changedProfiles.add(originator.id);
+    }
+    await rules.load([...ids]);
+    if (changedProfiles.size > 0) await retime([...changedProfiles], batch);
+    if (![...rules.tenants.values()].some(({ isRouted }) => isRouted)) return deliveries;
+
+    // A node routes each reading's outcome as the reading passes, so it must get them in time order.
+    const ordered = [...deliveries];
+    sortUploads(ordered, ({ message, resume }) => {
+      const isJudgedInChain =
+        !resume && message.type === POST_TELEMETRY && rules.deviceOf(message.originator.id)?.outcomes;
+      return isJudgedInChain ? readingTime(message) : undefined;
+    });
+    return ordered;
   }
+}
+
+/** A changed profile may have moved the times that its devices wait for. */
+async function retime(profileIds: string[], batch: Batch): Promise<void> {
+  for (const device of await readWaitingDevices(batch.transaction, profileIds)) {
+    const message = new Message({
+      id: randomUUID(),
+      ts: Date.now(),
+      type: TIMER,
+      originator: { ...device, entityType: "DEVICE" },
+      metadata: { rulesChanged: "true" },
+      dataType: "JSON",
+      data: "{}",
+    });
+    batch.store.schedule({ message });
+  }
+}
+
+/** Shows the rules an event or a timer, whatever its chain will do. Gives what that chain is to get, if anything. */
+export function admit(delivery: Delivery, rules: BatchRules, routing: Routing): Delivery | undefined {
+  const { message } = delivery;
+  if (!EVENTS.has(message.type)) return delivery;
+  const resume = delivery.resume as Resume | undefined;
+  const isTimer = message.type === TIMER && !resume?.waiter && !resume?.wait;
+  const { originator } = message;
+  if ((isTimer || !resume) && rules.mayHaveRules(originator))
+    for (const sighting of sightingsIn(message, "event")) rules.see(sighting);
+  if (!isTimer) return delivery;
+
+  // The timers of earlier releases name their node.
+  const passed = rules.deviceOf(originator.id)?.state.node;
+  const place =
+    passed?.root === routing.rootOf(originator).facts.uuid ? passed : (resume as Place | undefined);
+  const node = place && routing.chainsOf(originator.tenantId).node(place);
+  return node?.type === NODE_TYPE ? { message, resume: node.place } : undefined;
 }

@@ -11,15 +11,10 @@ import {
   insertEntity,
 } from "../entities/entities.js";
 import { type Cause, reportChange } from "../entities/events.js";
-import {
-  type Alarm,
-  alarmJson,
-  findActiveAlarm,
-  getAlarm,
-  type Propagation,
-  type Severity,
-} from "./alarm.js";
+import { readFields } from "../entities/fields.js";
+import { type Alarm, findActiveAlarm, getAlarm, type Propagation, type Severity } from "./alarm.js";
 import { refusalOfAssignee } from "./assignees.js";
+import { alarmEvent } from "./events.js";
 import { propagate, propagateAnew } from "./propagation.js";
 
 /** What is left out stays as it is, but `endTs` moves on to now. */
@@ -221,6 +216,9 @@ async function change(
   return alarm;
 }
 
-function report(transaction: Sql, alarm: Alarm, type: string, cause: Cause): Promise<void> {
-  return reportChange(transaction, cause, [{ originator: alarm.originator, type, data: alarmJson(alarm) }]);
+async function report(transaction: Sql, alarm: Alarm, type: string, cause: Cause): Promise<void> {
+  if (cause.isQuiet) return;
+  const { originator } = alarm;
+  const names = (await readFields(transaction, [originator], ["name", "label", "type"])).get(originator.id);
+  await reportChange(transaction, cause, [alarmEvent(type, alarm, names ?? {})]);
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { compare, over, when } from "../alarms/support.js";
 import { lettersOf } from "../rules/support.js";
 import { unique } from "../support/accounts.js";
 import { startGateway } from "../support/gateway.js";
@@ -9,17 +10,6 @@ import { alarmsOf, exported } from "./support.js";
 
 const gateway = await startGateway();
 const { api } = gateway;
-
-const compare = (operation, defaultValue, dynamicValue = null) => ({
-  type: "NUMERIC",
-  operation,
-  value: { defaultValue, dynamicValue },
-});
-const when = (predicate, { spec = null, key = { type: "TIME_SERIES", key: "t" }, ...fields } = {}) => ({
-  condition: { condition: [{ key, valueType: predicate.type, predicate }], spec },
-  ...fields,
-});
-const over = (limit, fields?) => when(compare("GREATER", limit), fields);
 
 async function deviceWith(alarm, fields = {}) {
   const name = unique("profile");
@@ -45,7 +35,7 @@ async function after(device, ...readings) {
   );
 }
 
-test("a profile without rules costs no step, and rules take effect when they are added", async () => {
+test("rules cost a chain no step, and take effect when they are added", async () => {
   const device = await deviceWith(null);
   await deviceWith({ createRules: { MAJOR: over(1) } });
   const path = async () =>
@@ -64,7 +54,7 @@ test("a profile without rules costs no step, and rules take effect when they are
     ...device.profile,
     profileData: { alarms: [{ alarmType: "Hot", createRules: { MAJOR: over(1) } }] },
   });
-  expect(await path()).toContain("alarms");
+  expect(await path()).toEqual(["switch", "telemetry", "go"]);
   expect(await after(device)).toEqual(["MAJOR"]);
 });
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { findActiveAlarm } from "../../../services/alarms/alarm.js";
 import { clearAlarm as clear } from "../../../services/alarms/changes.js";
 import { defineNode, verdict } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { alarmFields, alarmIn, alarmMessage, DETAILS_SCRIPT, detailsScript } from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
 import { nameField } from "../parts/entities.js";
@@ -21,6 +22,7 @@ export const clearAlarm = defineNode({
     const detailsOf = await detailsScript(config, environment);
     return async (message, batch) => {
       const [{ originator }, { transaction }] = [message, batch];
+      await batch.use(batchRules).releaseAlarms();
       const active = await (originator.entityType === "ALARM"
         ? alarmIn(transaction, message)
         : findActiveAlarm(transaction, originator, typeOf(message)));

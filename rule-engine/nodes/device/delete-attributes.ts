@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { causeOf } from "../parts/changes.js";
 import { PATTERN } from "../parts/entities.js";
 import { keysField } from "../parts/fetched.js";
@@ -25,10 +26,12 @@ export const deleteAttributes = defineNode({
   create(config) {
     const keysOf = keysField(config.keys);
     return (message, batch) => {
+      const [scope, keys] = [scopeFor(message, config.scope), keysOf(message)];
+      batch.use(batchRules).removedAttributes(message, scope, keys);
       batch.use(attributeWrites).remove({
         entity: message.originator,
-        scope: scopeFor(message, config.scope),
-        keys: keysOf(message),
+        scope,
+        keys,
         ts: message.ts,
         notifyDevice: config.notifyDevice || message.metadata.notifyDevice === "true",
         yieldsToNewer: true,

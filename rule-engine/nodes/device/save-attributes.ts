@@ -7,6 +7,7 @@ import type { AttributeWrite } from "../../../services/attributes/writes.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { causeOf } from "../parts/changes.js";
 import { currentAttributes } from "../parts/fetched.js";
 import { noteActivity } from "./activity.js";
@@ -56,6 +57,7 @@ export const saveAttributes = defineNode({
       write: Pick<AttributeWrite, "scope" | "values" | "unchanged">,
     ): string => {
       const { originator, ts, metadata } = message;
+      batch.use(batchRules).savedAttributes(message, write.scope, write.values);
       batch.use(attributeWrites).add({
         ...write,
         entity: originator,

@@ -7,6 +7,7 @@ import { TelemetryWrites } from "../../../services/telemetry/writes.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, readingsToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 
 export const telemetryWrites = (batch: Batch): TelemetryWrites =>
   new TelemetryWrites((rows) => {
@@ -109,6 +110,7 @@ export const saveTimeseries = defineNode({
           skipHistory: skipsHistory(message, ts),
           skipLatest: skipLatestPersistence || skipsLatest(message, ts),
         });
+        batch.use(batchRules).savedReading(message, reading.ts ?? ts, reading.values);
       }
       return SUCCESS;
     };

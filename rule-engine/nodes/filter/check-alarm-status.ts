@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { ALARM_STATUSES, statusOf } from "../../../services/alarms/alarm.js";
 import { defineNode, verdict } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { alarmIn } from "../parts/alarms.js";
 
 export const checkAlarmStatus = defineNode({
@@ -15,6 +16,8 @@ export const checkAlarmStatus = defineNode({
   outputs: { True: "It is in the list.", False: "It is not.", Failure: "There is no such alarm." },
   create:
     ({ alarmStatusList }) =>
-    async (message, { transaction }) =>
-      verdict(alarmStatusList.includes(statusOf(await alarmIn(transaction, message)))),
+    async (message, batch) => {
+      await batch.use(batchRules).releaseAlarms();
+      return verdict(alarmStatusList.includes(statusOf(await alarmIn(batch.transaction, message))));
+    },
 });

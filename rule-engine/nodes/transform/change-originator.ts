@@ -3,6 +3,7 @@ import type { EntityRef } from "../../../core/entity.js";
 import type { Message } from "../../../core/message.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { defineNode, succeed } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { alarmIn } from "../parts/alarms.js";
 import { entityFrom, namedEntity, namedEntityFields, relationsQuery } from "../parts/entities.js";
 
@@ -29,7 +30,9 @@ export const changeOriginator = defineNode({
   outputs: { Success: "With the new originator.", Failure: "There is no such entity." },
   create(settings) {
     const find = finderOf(settings);
-    return async (message, { transaction }) =>
-      succeed(message.with({ originator: await find(transaction, message) }));
+    return async (message, batch) => {
+      if (settings.originatorSource === "ALARM_ORIGINATOR") await batch.use(batchRules).releaseAlarms();
+      return succeed(message.with({ originator: await find(batch.transaction, message) }));
+    };
   },
 });

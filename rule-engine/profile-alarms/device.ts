@@ -1,0 +1,192 @@
+import { isDeepStrictEqual } from "node:util";
+import { parseJson } from "../../core/json/parse.js";
+import { stringifyJson } from "../../core/json/stringify.js";
+import { getKey } from "../../core/json/value.js";
+import type { Message } from "../../core/message.js";
+import type { Alarm } from "../../services/alarms/alarm.js";
+import type { RuledDevice } from "../../services/alarms/rules-store.js";
+import type { AlarmWrites } from "../../services/alarms/writes.js";
+import { isRaisedByNode } from "../../services/entities/events.js";
+import { judge } from "./judge.js";
+import { Outcomes } from "./outcomes.js";
+import type { Plan } from "./plan.js";
+import type { Occasion } from "./progress.js";
+import { type News, type Sighting, sortUploads, TIMER } from "./sighting.js";
+import { type Owners, Snapshot } from "./snapshot.js";
+import { isOlder, type Mark, type Moment, type Progress, type RuleState } from "./state.js";
+
+const LONGEST_KEPT_VALUE = 1000;
+/** A timer that is overdue by this much is taken for lost. */
+const OVERDUE_MS = 60_000;
+
+/** The entries that are still wanted. Keys are users' text, so the result inherits none. */
+function only<T>(stored: Record<string, T> = {}, keys: string[]): Record<string, T> {
+  const kept = Object.create(null) as Record<string, T>;
+  for (const key of keys) if (Object.hasOwn(stored, key)) kept[key] = stored[key]!;
+  return kept;
+}
+
+/** One device and its profile's rules, for the length of a batch. It judges in memory. */
+export class WatchedDevice {
+  /** Its uncleared alarms by type. Missing while they must be read again. */
+  active: Map<string, Alarm> | undefined;
+  /** Present if its tenant has a node that routes them. */
+  readonly outcomes: Outcomes | undefined;
+  private readonly names: { name: string; label: string | null; type: string };
+  private readonly progress: Record<string, Progress>;
+  private readonly marks: Record<News["type"], Record<string, Mark>>;
+  /** The last message that was judged, if its effect on the state has not been written. */
+  private last: Message | undefined;
+
+  constructor(
+    readonly device: RuledDevice,
+    private readonly plan: Plan,
+    readonly state: RuleState,
+    private readonly owners: Owners,
+    private readonly writes: AlarmWrites,
+    isRouted: boolean,
+  ) {
+    this.names = { name: device.name, label: device.label, type: plan.profileName };
+    this.outcomes = isRouted ? new Outcomes(state, this.names) : undefined;
+    this.progress = state.alarms = only(
+      state.alarms,
+      plan.alarms.map(({ type }) => type),
+    );
+    this.marks = {
+      TIME_SERIES: (state.readings = only(state.readings, plan.readings)),
+      ATTRIBUTE: (state.attributes = only(state.attributes, plan.attributes)),
+    };
+    for (const key of plan.readings) {
+      const mark = this.marks.TIME_SERIES[key];
+      if (mark?.text !== undefined)
+        owners[0].set(null, key, { ts: mark.ts, rankTs: mark.rankTs, value: parseJson(mark.text) });
+    }
+  }
+
+  /** Needs `active`. */
+  judgeAll(sightings: Sighting[], now: number): void {
+    sortUploads(sightings, ({ type, ts }) => (type === "TIME_SERIES" ? ts : undefined));
+    for (const sighting of sightings) this.see(sighting, now);
+  }
+
+  touch(message: Message): void {
+    this.last = message;
+  }
+
+  /** Makes the state ready to be written. Gives nothing if it is unchanged, else the timer that it needs, if any. */
+  settle(now: number): { timer: Message | undefined } | undefined {
+    const { last, state } = this;
+    if (!last) return undefined;
+    this.last = undefined;
+    this.outcomes?.keep(now);
+    const dueAt = Math.min(...Object.values(this.progress).flatMap(({ due }) => Object.values(due ?? {})));
+    for (const [key, mark] of Object.entries(this.marks.TIME_SERIES)) {
+      const latest = dueAt < Infinity ? this.owners[0].readings.get(key) : undefined;
+      const text = latest?.ts === mark.ts ? stringifyJson(latest.value) : undefined;
+      mark.text = text !== undefined && text.length <= LONGEST_KEPT_VALUE ? text : undefined;
+    }
+    // One timer serves a device however often its conditions come and go.
+    const pendingAt =
+      state.timerAt !== undefined && state.timerAt > now - OVERDUE_MS ? state.timerAt : Infinity;
+    if (dueAt >= Math.min(pendingAt, Number.MAX_SAFE_INTEGER)) return { timer: undefined };
+    state.timerAt = dueAt;
+    const timer = last.withNewId().with({ type: TIMER, ts: dueAt }).withJson({});
+    return { timer: timer.withMetadata({ deviceName: this.names.name, deviceType: this.names.type }) };
+  }
+
+  private see(sighting: Sighting, now: number): void {
+    switch (sighting.type) {
+      case "ATTRIBUTES_REMOVED":
+        for (const key of sighting.keys) this.owners[0].remove(sighting.scope, key, sighting.ts);
+        return;
+      case "CLEARED_BY_HAND": {
+        // Counts and durations start again, as they do after a clear rule.
+        const progress = this.progress[String(sighting.alarmType)];
+        if (progress) progress.streaks = {};
+        return this.touch(sighting.message);
+      }
+      case "TIMER":
+        if (sighting.ts === this.state.timerAt) this.state.timerAt = undefined;
+        return this.wake(
+          sighting,
+          Math.max(now, sighting.ts),
+          sighting.message.metadata.rulesChanged === "true",
+        );
+      default:
+        return this.hear(sighting, now);
+    }
+  }
+
+  /** Looks at the rules that wait for a time: those whose time has come, or all if it may have moved. */
+  private wake(sighting: Sighting, now: number, isRetimed: boolean): void {
+    this.decide(sighting, undefined, {
+      snapshot: new Snapshot(now, undefined, this.owners),
+      now,
+      concerns: ({ name, rule }, { streaks, due }) =>
+        (due?.[name] ?? Infinity) <= (isRetimed ? Number.MAX_VALUE : now) ||
+        (rule.condition.spec.type === "DURATION" && streaks[name]?.isMet === false),
+      counts: () => false,
+    });
+    // What is still due belongs to a rule that has gone, and would wake the device for ever.
+    for (const { due = {} } of Object.values(this.progress))
+      for (const [name, at] of Object.entries(due)) if (at <= now) delete due[name];
+  }
+
+  private hear(news: News, now: number): void {
+    const { message, ts, type, witness } = news;
+    const [isReading, marks] = [type === "TIME_SERIES", this.marks[type]];
+    const moment = { ts, rankTs: Math.min(ts, message.ts) };
+    const fresh = this.takeIn(news, moment);
+    if (fresh.length === 0) return;
+    this.decide(news, isReading ? moment : undefined, {
+      snapshot: new Snapshot(ts, news, this.owners),
+      now,
+      concerns: ({ trigger, keys }) =>
+        trigger === type &&
+        keys.some((key) => fresh.includes(key)) &&
+        !(isReading && keys.some((key) => isOlder(moment, marks[key]))),
+      counts: ({ keys }) => !isReading || keys.some((key) => fresh.includes(key) && marks[key]?.ts !== ts),
+    });
+    for (const key of fresh) marks[key] = { ts, rankTs: moment.rankTs, messageId: message.id, witness };
+    if (!isReading && fresh.some((key) => this.plan.timing.includes(key))) this.wake(news, now, true);
+  }
+
+  /** Brings the device's values up to date. Gives the keys that are neither outdated nor judged already. */
+  private takeIn(news: News, moment: Moment): string[] {
+    const { message, witness } = news;
+    const [values, marks] = [this.owners[0], this.marks[news.type]];
+    const scope = news.type === "ATTRIBUTE" ? news.scope : null;
+    const fresh: string[] = [];
+    for (const key of scope ? this.plan.attributes : this.plan.readings) {
+      const value = getKey(news.values, key);
+      if (value == null) continue;
+      const [mark, known] = [marks[key], values.get(scope, key)];
+      const isJudged =
+        mark?.messageId === message.id &&
+        (mark.witness !== witness || (mark.ts === moment.ts && isDeepStrictEqual(value, known?.value)));
+      if (scope || !isJudged) values.set(scope, key, { ts: moment.ts, rankTs: moment.rankTs, value });
+      // Before anything is judged, what is stored stands in. An event's own values are among that.
+      const newest = mark ?? (witness === "event" ? undefined : known);
+      if (!isJudged && !isOlder(moment, newest)) fresh.push(key);
+    }
+    return fresh;
+  }
+
+  private decide(sighting: Sighting, moment: Moment | undefined, occasion: Occasion): void {
+    const { device, writes } = this;
+    const { snapshot, now, concerns, counts } = occasion;
+    const [active, hearing] = [this.active!, { snapshot, now, concerns, counts, device, writes, moment }];
+    this.last = sighting.message;
+    for (const planned of this.plan.alarms) {
+      const progress = (this.progress[planned.type] ??= { streaks: {} });
+      const verdict = judge(planned, progress, active.get(planned.type), hearing);
+      if (!verdict) continue;
+      const { alarm, event } = verdict;
+      if (alarm.clearTs) active.delete(alarm.type);
+      else active.set(alarm.type, alarm);
+      // A change in answer to a node's event raises none: that could go on for ever.
+      if (event && !isRaisedByNode(sighting.message.id)) writes.report(event, alarm, this.names);
+      this.outcomes?.add(sighting, verdict);
+    }
+  }
+}
