@@ -48,7 +48,7 @@ export function DeadLetters(): ReactNode {
   return (
     <Page
       title="Dead letters"
-      subtitle="Messages that failed where no Failure connection took them on. Mend the cause, then replay them."
+      subtitle="Messages that failed where no Failure connection took them on, or could not go to their device. Mend the cause, then replay them."
       back={{ href: "/chains", label: "Rule chains" }}
       actions={
         <>

@@ -13,6 +13,7 @@ import { ClaimDialog } from "./claim-dialog.js";
 import { Commands } from "./commands.js";
 import { Connect } from "./connect.js";
 import { Firmware } from "./firmware.js";
+import { HeldMessages } from "./held-messages.js";
 
 export default function Devices(): ReactNode {
   const isAdmin = useIsTenantAdmin();
@@ -30,11 +31,13 @@ export default function Devices(): ReactNode {
 
 function DevicePage({ device }: { device: Device }): ReactNode {
   const { id } = device.id;
+  const isAdmin = useIsTenantAdmin();
   return (
     <OwnedPage
       kind="device"
       owned={device}
       status={<Status is={device.active ? "active" : "inactive"} />}
+      notice={isAdmin && <HeldMessages deviceId={id} />}
       tabs={{
         commands: ["Commands", <Commands deviceId={id} />],
         diagnostics: ["Diagnostics", <Diagnostics path={`/api/device/${id}/diagnostics`} />],

@@ -50,11 +50,13 @@ interface OwnedPageProps {
   kind: Kind;
   owned: Owned;
   status?: ReactNode;
+  /** Above the tabs. */
+  notice?: ReactNode;
   /** Beside those that devices and assets share. */
   tabs?: Record<string, [string, ReactNode]>;
 }
 
-export function OwnedPage({ kind, owned, status, tabs }: OwnedPageProps): ReactNode {
+export function OwnedPage({ kind, owned, status, notice, tabs }: OwnedPageProps): ReactNode {
   const isAdmin = useIsTenantAdmin();
   const [, navigate] = useLocation();
   const { id, name, label, type, customerTitle } = owned;
@@ -89,6 +91,7 @@ export function OwnedPage({ kind, owned, status, tabs }: OwnedPageProps): ReactN
         </>
       }
     >
+      {notice}
       <RouteTabs
         base={pageOf(id)}
         tabs={{

@@ -91,6 +91,12 @@ export const DEVICE_SETTINGS = {
     preset: "10000",
     ...wholeNumber(1, 1_000_000),
   },
+  maxHeldBytes: {
+    env: "TIDEGATE_MAX_HELD_BYTES",
+    doc: "Most bytes of dead letters that one gateway, topic mapping or integration may have for devices that it may not write to or create.",
+    preset: "134217728",
+    ...wholeNumber(1024, 2 ** 40),
+  },
   inactivityTimeoutMs: {
     env: "TIDEGATE_INACTIVITY_TIMEOUT_MS",
     doc: "Silence after which a device is inactive, unless it has the server attribute `inactivityTimeout`.",

@@ -24,6 +24,8 @@ export interface NewMessage {
   time?: ReadingTime;
   dataType?: DataType;
   metadata?: Metadata;
+  /** As in a `Delivery`. */
+  resume?: unknown;
 }
 
 export interface QueuedMessage extends NewMessage {
@@ -40,9 +42,11 @@ export interface Batch {
 }
 
 const FORMAT = 1;
+/** For batches with a `resume`, which a worker of the first release would pass over. */
+const FORMAT_WITH_RESUME = 2;
 const INDEX_DIGITS = 5;
 
-type Extras = Pick<NewMessage, "dataType" | "metadata">;
+type Extras = Pick<NewMessage, "dataType" | "metadata" | "resume">;
 type SourceRow = [tenantId: string, entityType: EntityType, id: string, metadata: Metadata];
 type MessageRow = [
   source: number,
@@ -67,6 +71,7 @@ const MESSAGE_BYTES = 50;
 export class BatchBuilder {
   /** Roughly the size of the body. */
   bytes = 0;
+  private format = FORMAT;
   private readonly sources = new Map<MessageSource, number>();
   private readonly rows: MessageRow[] = [];
 
@@ -74,14 +79,17 @@ export class BatchBuilder {
     return this.rows.length;
   }
 
-  add(source: MessageSource, receivedAt: number, { type, data, time, dataType, metadata }: NewMessage): void {
+  add(source: MessageSource, receivedAt: number, message: NewMessage): void {
+    const { type, data, time, dataType, metadata, resume } = message;
     let index = this.sources.get(source);
     if (index === undefined) {
       this.sources.set(source, (index = this.sources.size));
       this.bytes += SOURCE_BYTES;
     }
     const row: MessageRow = [index, type, receivedAt, time ?? null, data];
-    if (dataType || metadata) this.bytes += JSON.stringify((row[5] = { dataType, metadata })).length;
+    if (dataType || metadata || resume)
+      this.bytes += JSON.stringify((row[5] = { dataType, metadata, resume })).length;
+    if (resume) this.format = FORMAT_WITH_RESUME;
     this.rows.push(row);
     this.bytes += MESSAGE_BYTES + data.length;
   }
@@ -93,14 +101,15 @@ export class BatchBuilder {
       originator.id,
       metadata,
     ]);
-    return JSON.stringify([FORMAT, randomUUID(), writer, sequence, sources, this.rows] satisfies Body);
+    return JSON.stringify([this.format, randomUUID(), writer, sequence, sources, this.rows] satisfies Body);
   }
 }
 
 /** Nothing, when `body` is not a batch. A message's id is its batch's id, ending in its index. */
 export function decodeBatch(body: string, partition: number): Batch | undefined {
   const format = Number(/^\[(\d+),/.exec(body)?.[1]);
-  if (format > FORMAT) throw new Error(`The queue holds a batch in format ${format}. Upgrade this process.`);
+  if (format > FORMAT_WITH_RESUME)
+    throw new Error(`The queue holds a batch in format ${format}. Upgrade this process.`);
   try {
     const [, id, writer, sequence, sourceRows, rows] = JSON.parse(body) as Body;
     const idStart = id.slice(0, -INDEX_DIGITS);
@@ -121,6 +130,7 @@ export function decodeBatch(body: string, partition: number): Batch | undefined 
         data,
         dataType: extras?.dataType,
         metadata: extras?.metadata,
+        resume: extras?.resume,
       };
     });
     return { writer, sequence, messages };

@@ -109,8 +109,10 @@ export class QueueConsumer {
     for (const { partition, body, batch } of entries) {
       if (!batch) work.unreadable.push(body);
       else
-        for (const message of lease.positions.get(partition)!.advance(batch, now))
-          work.deliveries.push({ message });
+        lease.positions
+          .get(partition)!
+          .advance(batch, now)
+          .forEach((message, at) => work.deliveries.push({ message, resume: batch.messages[at]!.resume }));
     }
     const afterCommit = await connection.transaction(async (transaction) => {
       await lease.savePositions([...new Set(entries.map(({ partition }) => partition))]);

@@ -12,6 +12,8 @@ import { Step } from "./step.js";
 /** Starts a new message, or takes a stored one further. Returns a promise only if something waited. */
 export function deliver({ message, resume: stored }: Delivery, runtime: Runtime): void | Promise<void> {
   const { routing } = runtime;
+  const hold = (stored as Resume | undefined)?.hold;
+  if (hold) return runtime.batch.store.bury({ message, resume: stored, error: hold.error });
   const run = new Run(runtime, routing.chainsOf(message.originator.tenantId), message);
   if (!stored) return run.start(routing.rootOf(message.originator).node());
 

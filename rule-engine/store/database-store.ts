@@ -8,6 +8,7 @@ import { addTraceSteps, type TraceStep } from "../../services/chains/traces.js";
 import { findEntity } from "../../services/entities/entities.js";
 import type { Services } from "../../services/services.js";
 import { addDeadLetters, type NewDeadLetter } from "../../services/dead-letters/dead-letters.js";
+import { releaseHolds } from "../../services/dead-letters/holds.js";
 import { NodeState } from "./node-state.js";
 import type { NewCall, RuleStore } from "./store.js";
 
@@ -96,11 +97,12 @@ class DatabaseStore implements RuleStore {
         ),
       );
     }
-    if (letters.length > 0) {
-      await addDeadLetters(transaction, letters);
+    const buried = await releaseHolds(transaction, letters);
+    if (buried.length > 0) {
+      await addDeadLetters(transaction, buried);
       this.batch.afterCommit(() => {
-        deadLetterCount(metrics).value += letters.length;
-        log.warn({ count: letters.length }, "messages went to the dead letters; see GET /api/dead-letters");
+        deadLetterCount(metrics).value += buried.length;
+        log.warn({ count: buried.length }, "messages went to the dead letters; see GET /api/dead-letters");
       });
     }
   }

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { LRUCache } from "lru-cache";
-import { codeOf, GatewayError, quoted } from "../../core/errors.js";
+import { GatewayError, quoted } from "../../core/errors.js";
 import type { Metadata } from "../../core/message.js";
 import { decodeJson } from "../../core/payload/decode.js";
 import { overlaps } from "../../core/topics.js";
 import { BUS_GAP } from "../../platform/bus.js";
 import { badResult, compileDecoder, type Decode, readResult } from "../integrations/converter.js";
-import type { UplinkConverter } from "../integrations/uplinks.js";
+import { isWorthResending, type UplinkConverter } from "../integrations/uplinks.js";
 import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
 import { listMappings, type Mapping, MAPPINGS_CHANGED, originOf } from "./mappings.js";
@@ -54,7 +54,7 @@ export class Mapper {
           .accept(payload, { topic, deviceName: deviceNameOf(mapping, topic), mappingName: mapping.name })
           .catch((error: unknown) => {
             // Any other cause is in the mapping's diagnostics, with the payload.
-            if (["unavailable", "rate_limited"].includes(codeOf(error) ?? "")) throw error;
+            if (isWorthResending(error)) throw error;
           }),
       ),
     );
@@ -79,6 +79,7 @@ export class Mapper {
         ...originOf(tenantId, mapping.name),
         maxDevices: mapping.maxDevices,
         transport: "mqtt",
+        canResend: true,
         sourceOf,
       };
       return {

@@ -22,6 +22,17 @@ export interface Resume extends Partial<Place> {
   /** A node's timer, which counts for one version of its chain. */
   tick?: { chain: string; version: number; count: number };
   waiter?: Waiter;
+  hold?: Hold;
+}
+
+/** The message may not go to its device yet, and is a dead letter until it may. */
+export interface Hold {
+  error: string;
+  /** A gateway's id, or the origin of a mapping or an integration. */
+  sender: string;
+  gatewayId?: string;
+  deviceName: string;
+  deviceType?: string | undefined;
 }
 
 export interface Waiter {

@@ -6,6 +6,7 @@ import type { Database, Sql } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
 import { addToInbox, type StoredDelivery } from "../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
+import { holdOf } from "./holds.js";
 
 export interface NewDeadLetter extends StoredDelivery {
   error: string;
@@ -22,6 +23,8 @@ export interface LetterFilter {
   ids?: string[] | undefined;
   /** Part of the error. */
   textSearch?: string | undefined;
+  /** Those kept from this gateway, for the devices with these names. */
+  held?: { gatewayId: string; names: string[] };
 }
 
 const LETTERS_AT_ONCE = 100;
@@ -31,15 +34,20 @@ const ERROR_LENGTH = 2000;
 export async function addDeadLetters(transaction: Sql, letters: NewDeadLetter[]): Promise<void> {
   if (letters.length === 0) return;
   await transaction.query(
-    `INSERT INTO dead_letter (tenant_id, originator_id, error, delivery)
-     SELECT id, originator_id, error, delivery
-     FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::json[]) WITH ORDINALITY added (id, originator_id, error, delivery, place)
+    `INSERT INTO dead_letter (tenant_id, originator_id, error, delivery, held_from, held_gateway_id, held_for, held_bytes)
+     SELECT id, originator_id, error, delivery, sender, gateway_id, device_name,
+       CASE WHEN sender IS NOT NULL THEN octet_length(delivery::text) END
+     FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::json[], $5::text[], $6::uuid[], $7::text[])
+       WITH ORDINALITY added (id, originator_id, error, delivery, sender, gateway_id, device_name, place)
      JOIN tenant USING (id) ORDER BY place`,
     [
       letters.map(({ message }) => message.originator.tenantId),
       letters.map(({ message }) => message.originator.id),
       letters.map(({ error }) => storableText(error.slice(0, ERROR_LENGTH))),
       letters.map(({ message, resume }) => JSON.stringify({ message, resume })),
+      ...(["sender", "gatewayId", "deviceName"] as const).map((field) =>
+        letters.map((letter) => holdOf(letter)?.[field] ?? null),
+      ),
     ],
   );
 }
@@ -88,7 +96,12 @@ export class DeadLetters {
   /** Replays all that match, oldest first, and returns how many. Those that fail anew are not taken again. */
   replayAll(tenantId: string, filter: LetterFilter, { fromStart = false } = {}): Promise<number> {
     return this.takeAll(tenantId, filter, (transaction, deliveries) =>
-      addToInbox(transaction, fromStart ? deliveries.map(({ message }) => ({ message })) : deliveries),
+      addToInbox(
+        transaction,
+        deliveries.map((delivery) =>
+          fromStart && !holdOf(delivery) ? { message: delivery.message } : delivery,
+        ),
+      ),
     );
   }
 
@@ -98,7 +111,7 @@ export class DeadLetters {
 
   private async takeAll(
     tenantId: string,
-    { ids, textSearch }: LetterFilter,
+    { ids, textSearch, held }: LetterFilter,
     use: (transaction: Sql, deliveries: StoredDelivery[]) => Promise<void>,
   ): Promise<number> {
     const [newest] = await this.database.query<{ position: number | null }>(
@@ -112,10 +125,11 @@ export class DeadLetters {
              DELETE FROM dead_letter WHERE id IN (
                SELECT id FROM dead_letter WHERE tenant_id = $1 AND position <= $2
                  AND ($3::uuid[] IS NULL OR id = ANY($3)) AND strpos(lower(error), lower($4)) > 0
+                 AND ($6::uuid IS NULL OR held_gateway_id = $6 AND held_for = ANY($7))
                ORDER BY position LIMIT $5
              ) RETURNING position, delivery
            ) SELECT delivery FROM taken ORDER BY position`,
-          [tenantId, newest?.position, ids, textSearch ?? "", LETTERS_AT_ONCE],
+          [tenantId, newest?.position, ids, textSearch ?? "", LETTERS_AT_ONCE, held?.gatewayId, held?.names],
         );
         await use(
           transaction,

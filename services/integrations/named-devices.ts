@@ -15,12 +15,20 @@ export interface Creator extends Origin {
 }
 
 const MOST_NAMES = 100_000;
+const REFUSAL_MS = 10_000;
 
 /** Finds the devices that converters name, and creates those that are missing. */
 export class NamedDevices {
   private readonly known = new LRUCache<string, DeviceIdentity>({
     maxSize: MOST_NAMES,
     sizeCalculation: () => 1,
+  });
+
+  /** Spares a query for each message. What is kept meanwhile goes on by itself if the device exists by then. */
+  private readonly overLimit = new LRUCache<string, GatewayError>({
+    maxSize: MOST_NAMES,
+    sizeCalculation: () => 1,
+    ttl: REFUSAL_MS,
   });
 
   constructor(
@@ -38,12 +46,17 @@ export class NamedDevices {
         .find(last.id)
         .catch((error: unknown) => (isDatabaseAway(error) ? last : Promise.reject(error))));
     if (device?.name !== deviceName) {
+      const attempt = JSON.stringify([creator.origin, creator.maxDevices, key]);
+      const refusal = this.overLimit.get(attempt);
+      if (refusal) throw refusal;
       const find = async (): Promise<string> =>
         (await devices.findByName(creator.tenantId, deviceName))?.id ?? this.create(creator, result);
       // Another process may have created it at the same moment.
-      const id = await find().catch((error: unknown) =>
-        codeOf(error) === "invalid" ? find() : Promise.reject(error),
-      );
+      const id = await find().catch((error: unknown) => {
+        if (codeOf(error) === "over_limit" && creator.maxDevices > 0)
+          this.overLimit.set(attempt, error as GatewayError);
+        return codeOf(error) === "invalid" ? find() : Promise.reject(error);
+      });
       device = await directory.find(id);
     }
     if (!device) throw notFound(`The device ${quoted(deviceName)}`);

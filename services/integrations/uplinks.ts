@@ -21,6 +21,8 @@ import { type Creator, NamedDevices } from "./named-devices.js";
 export interface UplinkOptions extends Creator {
   /** Shown in the devices' diagnostics. */
   transport: string;
+  /** The sender is answered, and sends a message again that was over a rate limit. */
+  canResend?: boolean;
   /** Names the sender or topic in a diagnostic, since the payload alone may not. */
   sourceOf?(metadata: Metadata): string;
 }
@@ -28,19 +30,24 @@ export interface UplinkOptions extends Creator {
 export interface UplinkConverter {
   /**
    * Resolves once the queue durably holds the readings: acknowledge only then. Calls keep their
-   * order, and the caller bounds how many are open. It rejects if no result could be used, and has
-   * then recorded why. Only after "unavailable" is it worth sending the same bytes again.
+   * order, and the caller bounds how many are open. It rejects if no result could be used or kept as a
+   * dead letter, and has then recorded why. Only after "unavailable" is it worth sending the same bytes again.
    */
   accept(payload: Buffer, metadata: Metadata): Promise<DeviceIdentity[]>;
 }
 
-/** The device API's rules and rate limits. They are the transports', so they are handed in. */
-export type Intake = (device: DeviceIdentity, result: UplinkResult, options: DecodeOptions) => NewMessage[];
+/** The device API's rules and rate limits. They are the transports', so they are handed in. Without a device, no limit is spent. */
+export type Intake = (
+  device: DeviceIdentity | undefined,
+  result: UplinkResult,
+  options: DecodeOptions,
+) => NewMessage[];
 
 type Parts = Platform & DeviceServices & { converterSandbox: Sandbox; inletDiagnostics: InletDiagnostics };
 
 interface Taken {
-  device: DeviceIdentity;
+  /** Absent for readings that are kept until their device exists. */
+  device?: DeviceIdentity;
   stored: Promise<void> | undefined;
 }
 
@@ -49,10 +56,18 @@ const RETRY_MS = 500;
 /** After converting for this long, it lets the rest of the process run. */
 const TURN_MS = 20;
 
+const KEPT = "The message is kept as a dead letter: replay it once the device exists.";
+
+/** Whether the same bytes may be taken later. A failure of the server's own is not the message's fault. */
+export const isWorthResending = (error: unknown): boolean =>
+  !(error instanceof GatewayError) || error.code === "unavailable" || error.code === "rate_limited";
+
 /** Turns any bytes into devices' telemetry and attributes. */
 export class Uplinks {
   private readonly namedDevices: NamedDevices;
-  private intake: Intake | undefined;
+  private intake: Intake = () => {
+    throw new GatewayError("unavailable", { problem: "This process takes no uplinks yet." });
+  };
   private turnEndsAt = 0;
 
   constructor(private readonly parts: Parts) {
@@ -81,7 +96,7 @@ export class Uplinks {
         );
         const taken = await taking;
         for (const { stored } of taken) await stored;
-        return taken.map(({ device }) => device);
+        return taken.flatMap(({ device }) => device ?? []);
       },
     };
   }
@@ -100,22 +115,34 @@ export class Uplinks {
     }
     const refusals: unknown[] = [];
     const ready: { device: DeviceIdentity; messages: NewMessage[] }[] = [];
+    const homeless: { result: UplinkResult; cause: GatewayError }[] = [];
     for (const result of uplink.decode(payload, uplink.metadata)) {
       try {
         if (result instanceof GatewayError) throw result;
         const device = await this.admit(options, result, uplink.giveUpAt);
-        ready.push({ device, messages: this.read(options, device, result, payload) });
+        if (device instanceof GatewayError) homeless.push({ result, cause: device });
+        else ready.push({ device, messages: this.read(options, device, result, payload) });
       } catch (error) {
         // Nothing is queued yet, so sending it again makes no copies.
+        if (codeOf(error) === "unavailable" || (options.canResend && isWorthResending(error))) throw error;
+        refusals.push(error);
+      }
+    }
+    const taken: Taken[] = [];
+    for (const { result, cause } of homeless) {
+      const refusal = new GatewayError(cause.code, { problem: cause.message, fix: KEPT });
+      try {
+        taken.push(await this.hold(options, result, refusal, payload));
+        refusals.push(refusal);
+      } catch (error) {
         if (codeOf(error) === "unavailable") throw error;
         refusals.push(error);
       }
     }
-    if (ready.length === 0 && refusals.length > 0) throw refusals[0];
+    if (ready.length + taken.length === 0 && refusals.length > 0) throw refusals[0];
     for (const refusal of refusals)
       inletDiagnostics.refused(options, refusal, payload, options.sourceOf?.(uplink.metadata));
 
-    const taken: Taken[] = [];
     for (const { device, messages } of ready) {
       for (let room; (room = writer.congestion(device.source));) await room;
       taken.push({
@@ -126,11 +153,32 @@ export class Uplinks {
     return taken;
   }
 
-  private async admit(creator: Creator, result: UplinkResult, giveUpAt: number): Promise<DeviceIdentity> {
+  private async hold(
+    options: UplinkOptions,
+    result: UplinkResult,
+    refusal: GatewayError,
+    payload: Buffer,
+  ): Promise<Taken> {
+    const { settings, heldMessages, inletDiagnostics } = this.parts;
+    const notify = (code: string, message: string): void =>
+      inletDiagnostics.record(options, code, message, payload);
+    const messages = this.intake(undefined, result, { limits: settings, castNumericStrings: false, notify });
+    const hold = { error: refusal.message, sender: options.origin, deviceName: result.deviceName };
+    return heldMessages.keep(options.tenantId, hold, messages);
+  }
+
+  /** The device, or why there is no room for it. With `maxDevices` at 0, other devices are not wanted. */
+  private async admit(
+    creator: Creator,
+    result: UplinkResult,
+    giveUpAt: number,
+  ): Promise<DeviceIdentity | GatewayError> {
     for (;;) {
       try {
         return await this.namedDevices.admit(creator, result);
       } catch (error) {
+        if (error instanceof GatewayError && error.code === "over_limit" && creator.maxDevices > 0)
+          return error;
         if (!isDatabaseAway(error) || Date.now() > giveUpAt) throw error;
         await sleep(RETRY_MS);
       }
@@ -144,8 +192,6 @@ export class Uplinks {
     payload: Buffer,
   ): NewMessage[] {
     const { settings, diagnostics, presence } = this.parts;
-    if (!this.intake)
-      throw new GatewayError("unavailable", { problem: "This process takes no uplinks yet." });
     const notify = (code: string, message: string): void =>
       diagnostics.record(device, { code, message, transport, payload });
     presence.touch(device.id);

@@ -1,5 +1,6 @@
 import type { EntityRef } from "../../core/entity.js";
 import { GatewayError, notFound } from "../../core/errors.js";
+import { defineTopic } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import type { OwnedEntity } from "../entities/entities.js";
 import { type Cause, reportChange } from "../entities/events.js";
@@ -7,6 +8,9 @@ import { entityId } from "../entities/json.js";
 import { whereOf } from "../entities/table.js";
 
 export const COMMON = "COMMON";
+
+/** Its two ends. Announced to the process that saved it; between two devices, on the bus too. */
+export const RELATION_SAVED = defineTopic<EntityRef[]>("relation.saved");
 
 /** The most that one list or search may hold. */
 export const MOST_RELATIONS = 100_000;
@@ -111,7 +115,10 @@ export async function saveRelation(
       additionalInfo == null ? null : JSON.stringify(additionalInfo),
     ],
   );
-  if (changed) await reportToBothEnds(transaction, [changed], "RELATION_ADD_OR_UPDATE", cause);
+  if (changed) {
+    await reportToBothEnds(transaction, [changed], "RELATION_ADD_OR_UPDATE", cause);
+    transaction.announce(RELATION_SAVED, [changed.from, changed.to]);
+  }
   const saved = changed ?? (await findRelation(transaction, relation));
   if (!saved) throw notFound("One end of the relation, in the tenant of the other,");
   return saved;

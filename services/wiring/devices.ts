@@ -1,11 +1,13 @@
 import { Repeater } from "../../core/async.js";
 import { plays } from "../../core/settings.js";
 import { AttributeStore } from "../attributes/store.js";
+import { HeldMessages } from "../dead-letters/held-messages.js";
 import { Presence } from "../device-state/presence.js";
 import { CredentialsStore } from "../devices/credentials-store.js";
 import { Devices } from "../devices/devices.js";
 import { DeviceDirectory } from "../devices/directory.js";
 import { GatewayChildren } from "../devices/gateway-children.js";
+import { GatewayRefusals } from "../devices/gateway-refusals.js";
 import { DeviceLimits } from "../devices/limits.js";
 import { Profiles } from "../devices/profiles.js";
 import { Diagnostics } from "../diagnostics/diagnostics.js";
@@ -30,6 +32,8 @@ export interface DeviceServices {
   clientRpc: ClientRpc;
   presence: Presence;
   gatewayChildren: GatewayChildren;
+  gatewayRefusals: GatewayRefusals;
+  heldMessages: HeldMessages;
   packages: Packages;
   provisioning: Provisioning;
   claims: Claims;
@@ -43,6 +47,7 @@ export function createDeviceServices(platform: Platform): DeviceServices {
   const commands = new Commands(database, bus);
   const devices = new Devices({ database, bus, profiles, commands });
   const credentials = new CredentialsStore(database, bus);
+  const directory = new DeviceDirectory(database, bus);
   const diagnostics = new Diagnostics(platform);
   teardown.add(() => diagnostics.close());
   const deliveries = new Deliveries(platform);
@@ -58,7 +63,7 @@ export function createDeviceServices(platform: Platform): DeviceServices {
     profiles,
     devices,
     credentials,
-    directory: new DeviceDirectory(database, bus),
+    directory,
     deviceLimits: new DeviceLimits(settings, platform.redis && bus),
     diagnostics,
     attributes: new AttributeStore(database, bus),
@@ -67,6 +72,8 @@ export function createDeviceServices(platform: Platform): DeviceServices {
     clientRpc: new ClientRpc(),
     presence: new Presence(platform),
     gatewayChildren: new GatewayChildren({ database, devices, settings }),
+    gatewayRefusals: new GatewayRefusals({ database, bus, devices, directory }),
+    heldMessages: new HeldMessages(platform),
     packages: new Packages(database),
     provisioning: new Provisioning({ database, profiles, devices, credentials }),
     claims: new Claims({ database, bus, devices }),

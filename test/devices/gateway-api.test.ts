@@ -94,9 +94,13 @@ test("it acts only for its own devices, unless they are related or its profile a
   expect(await send("attributes/request", { id: 1, device: stranger.name, keys: [] })).toMatch(
     /Not authorized/,
   );
-  expect(await send("telemetry", { [stranger.name]: [{ forged: 1 }], [own]: [{ t: 1 }] })).toBe("ok");
+  expect(await send("telemetry", { [stranger.name]: [{ forged: 1 }], [own]: [{ t: 1 }] })).toMatch(
+    /Not authorized/,
+  );
   await expect.poll(async () => api.latest(await named(own))).toEqual({ t: 1 });
   await expect.poll(() => api.diagnostics(device, "forbidden")).toHaveLength(3);
+
+  await expect.poll(async () => (await api.get(`/api/device/${device.id}/held`)).totalMessages).toBe(2);
 
   await api.post("/api/relation", { from: device.json.id, to: stranger.json.id, type: "Contains" });
   expect(await send("telemetry", { [stranger.name]: [{ related: 1 }] })).toBe("ok");

@@ -154,7 +154,7 @@ describe("connections", () => {
     const [client, name] = [await plainClient(gateway, device), unique("child")];
     const say = (topic, payload) => publishOn(client, `v1/gateway/${topic}`, JSON.stringify(payload));
     const readings = Object.fromEntries(numbers(200).map((n) => [`${name}-${n}`, [{ n }]]));
-    expect(await say("telemetry", readings)).toBe("ok");
+    expect(await say("telemetry", readings)).toMatch(/^0x97 .*kept as a dead letter/);
     expect((await api.get(`/api/tenant/devices?textSearch=${name}`)).totalElements).toBe(5);
     expect(await say("connect", { device: name })).toMatch(/^0x97 .*limit of 5 devices connected/);
     await say("disconnect", { device: `${name}-4` });

@@ -10,7 +10,7 @@ export function deviceIntake({ deviceLimits }: DeviceServices): Intake {
       telemetryUpload(telemetry, now, options),
       attributeUpload(attributes, now, options),
     ];
-    deviceLimits.spendUpload(device, readings.points + facts.points);
+    if (device) deviceLimits.spendUpload(device, readings.points + facts.points);
     return [...readings.messages, ...facts.messages];
   };
 }

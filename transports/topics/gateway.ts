@@ -1,6 +1,8 @@
-import { codeOf, GatewayError, messageOf, notFound, quoted } from "../../core/errors.js";
+import { GatewayError, messageOf, notFound, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { isJsonObject, type JsonObject, type JsonValue } from "../../core/json/value.js";
+import { storableText } from "../../core/text.js";
+import type { Refusal } from "../../services/devices/gateway-refusals.js";
 import type { AttributeRequest } from "../session/messages.js";
 import { type Accepted, DeviceSession, NOTHING_TO_WAIT_FOR } from "../session/session.js";
 import type { Errands } from "./errands.js";
@@ -12,6 +14,7 @@ import {
   type GatewayUplink,
   isGatewayUplink,
 } from "./gateway-codec.js";
+import { holdUpload } from "./gateway-holds.js";
 import { GATEWAY, GATEWAY_DOWNLINKS, readId } from "./names.js";
 import type { Outgoing } from "./peer.js";
 
@@ -23,14 +26,35 @@ export interface GatewayConnection {
   send(message: Omit<Outgoing, "qos">): Promise<void>;
 }
 
+/** What became of the devices' parts of one message. */
+interface Outcome {
+  accepted: Accepted[];
+  /** As dead letters. */
+  kept: Accepted[];
+  refusals: GatewayError[];
+}
+
+const MOST_REFUSED_TYPES = 10_000;
+
 /** These pass, so the gateway must send the whole message again. */
 const PASSING = ["unavailable", "rate_limited"];
 
 const badPayload = (problem: string): GatewayError => new GatewayError("bad_payload", { problem });
 
+const notAGateway = (): GatewayError =>
+  new GatewayError("forbidden", {
+    problem: "The device is not a gateway.",
+    fix: "Set additionalInfo.gateway to true.",
+  });
+
+const isUpload = (name: GatewayUplink): name is "telemetry" | "attributes" =>
+  name === "telemetry" || name === "attributes";
+
 /** The Gateway API: one connection that speaks for many devices. */
 export class Gateway implements ChildCarrier {
   private readonly children = new Map<string, GatewayChild>();
+  /** The profiles that refused `connect` messages named, for when their devices are created after all. */
+  private readonly refusedTypes = new Map<string, string>();
   /** Messages are handed on one after the other, since a new child must first be looked up. */
   private turn: Promise<unknown> = Promise.resolve();
   private busiest: DeviceSession | undefined;
@@ -51,16 +75,12 @@ export class Gateway implements ChildCarrier {
         throw new GatewayError("unknown_topic", {
           problem: `${quoted(GATEWAY + name, 200)} is not a topic of the Gateway API.`,
         });
-      if (!session.isGateway)
-        throw new GatewayError("forbidden", {
-          problem: "The device is not a gateway.",
-          fix: "Set additionalInfo.gateway to true.",
-        });
+      if (!session.isGateway && !isUpload(name) && name !== "connect") throw notAGateway();
       return [name, this.codec.decode(name, payload, options)] as const;
     });
     const handedOn = errands.add(this.turn.then(() => this.handOn(uplink, entries, payload)));
     this.turn = handedOn.catch(() => undefined);
-    const accepted = handedOn.then((parts) => Promise.all(parts)).then(() => undefined);
+    const accepted = handedOn.then(settle);
     // Nobody waits for QoS 0.
     accepted.catch(() => undefined);
     return accepted;
@@ -93,9 +113,9 @@ export class Gateway implements ChildCarrier {
     for (const child of this.children.values()) child.close("Its gateway disconnected.");
   }
 
-  /** One device's bad entry does not keep the others' from being stored. */
-  private async handOn(name: GatewayUplink, entries: GatewayEntry[], payload: Buffer): Promise<Accepted[]> {
-    const [accepted, refusals] = [[] as Accepted[], [] as unknown[]];
+  /** One device's refusal does not keep the others' parts from being stored. */
+  private async handOn(name: GatewayUplink, entries: GatewayEntry[], payload: Buffer): Promise<Outcome> {
+    const outcome: Outcome = { accepted: [], kept: [], refusals: [] };
     for (const [device, content] of entries) {
       try {
         const childName = nameOf(device);
@@ -103,23 +123,32 @@ export class Gateway implements ChildCarrier {
           this.children.get(childName)?.close("Its gateway reported it as disconnected.");
           continue;
         }
-        const type = name === "connect" && (content as JsonObject).type;
-        const session =
-          this.children.get(childName)?.session ??
-          (await this.admit(childName, type ? nameOf(type) : undefined));
+        const namedType = name === "connect" && (content as JsonObject).type;
+        const deviceType = namedType ? nameOf(namedType) : this.refusedTypes.get(childName);
+        const value = name === "telemetry" ? [content].flat().map(withoutStatistics) : content;
+        const session = await this.reach(childName, deviceType);
+        if (!(session instanceof DeviceSession)) {
+          if (deviceType && this.refusedTypes.size < MOST_REFUSED_TYPES)
+            this.refusedTypes.set(childName, deviceType);
+          if (!isUpload(name)) throw session.error;
+          const upload = { ...session, kind: name, deviceName: childName, deviceType, payload, value };
+          const { stored, refusal } = await holdUpload(this.connection.session, upload);
+          outcome.kept.push(stored);
+          throw refusal;
+        }
         // A message's other devices are no business of this one's diagnostics.
         const own = entries.length === 1 ? payload : payload.subarray(0, 0);
-        const result = this.act(name, session, childName, { payload: own, value: content });
+        const result = this.act(name, session, childName, { payload: own, value });
         result.catch(() => undefined);
-        accepted.push(result);
+        outcome.accepted.push(result);
         if (session.congestion()) this.busiest = session;
       } catch (error) {
-        refusals.push(this.connection.session.refuse(error, payload));
-        if (!(error instanceof GatewayError) || PASSING.includes(codeOf(error) ?? "")) throw error;
+        this.connection.session.refuse(error, payload);
+        if (!(error instanceof GatewayError) || PASSING.includes(error.code)) throw error;
+        outcome.refusals.push(error);
       }
     }
-    if (accepted.length === 0 && refusals.length > 0) throw refusals[0];
-    return accepted;
+    return outcome;
   }
 
   private act(
@@ -132,7 +161,6 @@ export class Gateway implements ChildCarrier {
     const { payload, value } = incoming;
     switch (name) {
       case "telemetry":
-        return session.upload(name, { payload, value: [value].flat().map(withoutStatistics) });
       case "attributes":
         return session.upload(name, incoming);
       case "claim":
@@ -173,15 +201,19 @@ export class Gateway implements ChildCarrier {
     );
   }
 
-  private async admit(name: string, type: string | undefined): Promise<DeviceSession> {
-    const { device: gateway, transport, context } = this.connection.session;
-    const { gatewayChildren, directory, settings } = context.services;
+  private async reach(name: string, type: string | undefined): Promise<DeviceSession | Refusal> {
+    const { device: gateway, transport, context, isGateway } = this.connection.session;
+    const { gatewayChildren, gatewayRefusals, directory, settings } = context.services;
+    if (!isGateway) return { error: notAGateway() };
+    const known = this.children.get(name);
+    if (known) return known.session;
     if (this.children.size >= settings.maxGatewayDevices) {
-      throw new GatewayError("over_limit", {
-        problem: `The gateway has its limit of ${settings.maxGatewayDevices} devices connected.`,
-      });
+      const problem = `The gateway has its limit of ${settings.maxGatewayDevices} devices connected.`;
+      return { error: new GatewayError("over_limit", { problem }) };
     }
-    const device = await directory.find(await gatewayChildren.admit(gateway, name, type));
+    const id = await gatewayRefusals.attempt(gateway, name, () => gatewayChildren.admit(gateway, name, type));
+    if (typeof id !== "string") return id;
+    const device = await directory.find(id);
     if (!device) throw notFound(`The device ${quoted(name)}`);
     const session = new DeviceSession(device, transport, context);
     const child = new GatewayChild(name, session, this);
@@ -192,9 +224,18 @@ export class Gateway implements ChildCarrier {
   }
 }
 
+/** A refusal waits too, since in MQTT 3 it is an acknowledgement like any other. */
+async function settle({ accepted, kept, refusals: [first] }: Outcome): Accepted {
+  await Promise.all([...accepted, ...kept]);
+  if (!first) return;
+  const fix =
+    accepted.length > 0 ? "The other devices' parts were taken: do not send them again." : undefined;
+  throw new GatewayError(first.code, { problem: first.message, fix });
+}
+
 function nameOf(value: JsonValue | undefined): string {
   const name = value == null || isJsonObject(value) || Array.isArray(value) ? "" : displayText(value).trim();
-  if (name && name.length <= 255) return name;
+  if (name && name.length <= 255) return storableText(name);
   throw badPayload('A device\'s name is missing or longer than 255 characters. Send it as "device".');
 }
 
