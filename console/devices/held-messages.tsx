@@ -35,7 +35,7 @@ export function HeldMessages({ deviceId }: { deviceId: string }): ReactNode {
   if (!held?.groups.length) return null;
   const { groups, totalGroups, totalMessages } = held;
   const nameOf = (id: string | null, name: string): ReactNode =>
-    id && id !== deviceId ? <EntityLink id={{ entityType: "DEVICE", id }} name={name} /> : <b>{name}</b>;
+    id ? <EntityLink id={{ entityType: "DEVICE", id }} name={name} /> : <b>{name}</b>;
   const action = (label: string, group: Group | "all"): ReactNode => (
     <Button
       icon={RotateCcw}
@@ -52,8 +52,9 @@ export function HeldMessages({ deviceId }: { deviceId: string }): ReactNode {
         {groups.map((group) => (
           <div className="row" key={group.gatewayId + group.deviceName}>
             <span style={{ flex: "1 1 260px" }}>
-              {nameOf(group.gatewayId, group.gatewayName)} sent {plural(group.messages, "message")} for{" "}
-              {nameOf(group.deviceId, group.deviceName)},{" "}
+              {group.gatewayId === deviceId ? "This device" : nameOf(group.gatewayId, group.gatewayName)} sent{" "}
+              {plural(group.messages, "message")} for{" "}
+              {group.deviceId === deviceId ? "this device" : nameOf(group.deviceId, group.deviceName)},{" "}
               {group.deviceId
                 ? "but is not allowed to act as its gateway."
                 : "but is not allowed to create it."}

@@ -1,5 +1,6 @@
 import { invalid, quoted } from "../../core/errors.js";
 import { isPlainFilter, isPlainTopic, LONGEST_PLAIN_TOPIC, MOST_PLAIN_LEVELS } from "../../core/topics.js";
+import type { StoredDelivery } from "../../platform/queue/inbox.js";
 import type { DeviceServices } from "../wiring/devices.js";
 import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
@@ -54,6 +55,11 @@ export class Broker {
   /** Only the mappings' part of that. */
   map(publication: Publication): Promise<void> {
     return (this.mapper ??= new Mapper(this.parts)).map(publication);
+  }
+
+  /** For a replay of dead letters, among which may be publishes that a mapping failed on. */
+  reconvert(deliveries: StoredDelivery[]): Promise<StoredDelivery[]> {
+    return (this.mapper ??= new Mapper(this.parts)).reconvert(deliveries);
   }
 
   session(name: SessionName, holder: Holder): BrokerSession {

@@ -1,12 +1,18 @@
+import { isUtf8 } from "node:buffer";
 import { isDeepStrictEqual } from "node:util";
 import { LRUCache } from "lru-cache";
-import { GatewayError, quoted } from "../../core/errors.js";
-import type { Metadata } from "../../core/message.js";
+import { codeOf, GatewayError, messageOf, notFound, quoted } from "../../core/errors.js";
+import { bytesOf, type Metadata } from "../../core/message.js";
 import { decodeJson } from "../../core/payload/decode.js";
 import { overlaps } from "../../core/topics.js";
 import { BUS_GAP } from "../../platform/bus.js";
+import type { NewMessage } from "../../platform/queue/batch.js";
+import type { StoredDelivery } from "../../platform/queue/inbox.js";
+import { holdOf } from "../dead-letters/holds.js";
 import { badResult, compileDecoder, type Decode, readResult } from "../integrations/converter.js";
+import { ArrivalTimes } from "../integrations/reconversion.js";
 import { isWorthResending, type UplinkConverter } from "../integrations/uplinks.js";
+import type { DeviceServices } from "../wiring/devices.js";
 import type { IntegrationServices } from "../wiring/integrations.js";
 import type { Platform } from "../wiring/platform.js";
 import { listMappings, type Mapping, MAPPINGS_CHANGED, originOf } from "./mappings.js";
@@ -25,6 +31,17 @@ interface Loaded {
 
 const MOST_TENANTS = 1000;
 const TRUST_MS = 60_000;
+/** The type of a dead letter that holds a publish as it came. Stored format. */
+const UNCONVERTED = "UNCONVERTED_PUBLISH";
+
+const failureOf = (name: string, cause: unknown): string =>
+  `The topic mapping ${quoted(name)} could not convert the payload. Mend it, then replay. The cause: ${messageOf(cause).slice(0, 1000)}`;
+
+const metadataOf = (mapping: Mapping, topic: string): Metadata => ({
+  topic,
+  deviceName: deviceNameOf(mapping, topic),
+  mappingName: mapping.name,
+});
 
 const sourceOf = ({ topic = "" }: Metadata): string => `(On ${quoted(topic, 100)}.)`;
 
@@ -35,7 +52,7 @@ export class Mapper {
     sizeCalculation: () => 1,
   });
 
-  constructor(private readonly parts: Platform & IntegrationServices) {
+  constructor(private readonly parts: Platform & DeviceServices & IntegrationServices) {
     const distrust = (loaded: Loaded | undefined): unknown => loaded && (loaded.trustedUntil = 0);
     parts.bus.subscribe(MAPPINGS_CHANGED, ({ tenantId }) => distrust(this.tenants.peek(tenantId)));
     parts.bus.subscribe(BUS_GAP, () => this.tenants.forEach(distrust));
@@ -50,14 +67,65 @@ export class Mapper {
     );
     await Promise.all(
       matching.map(({ mapping, converter }) =>
-        converter
-          .accept(payload, { topic, deviceName: deviceNameOf(mapping, topic), mappingName: mapping.name })
-          .catch((error: unknown) => {
-            // Any other cause is in the mapping's diagnostics, with the payload.
-            if (isWorthResending(error)) throw error;
-          }),
+        converter.accept(payload, metadataOf(mapping, topic)).catch(async (error: unknown) => {
+          if (isWorthResending(error)) throw error;
+          // The cause is in the mapping's diagnostics. Only with a script can a replay end differently.
+          if (mapping.converter && codeOf(error) === "bad_payload")
+            await this.keep(tenantId, mapping, { topic, payload }, error);
+        }),
       ),
     );
+  }
+
+  /** Runs the payloads that `keep` made dead letters through their mappings as they are now. */
+  async reconvert(deliveries: StoredDelivery[]): Promise<StoredDelivery[]> {
+    const [replayed, times] = [[] as StoredDelivery[][], new ArrivalTimes()];
+    for (const delivery of deliveries) {
+      const [{ message }, hold] = [delivery, holdOf(delivery)];
+      if (!hold || message.type !== UNCONVERTED) {
+        replayed.push([delivery]);
+        continue;
+      }
+      const { mappingName = "", topic = "" } = message.metadata;
+      try {
+        const compiled = await this.compiledFor(message.originator.tenantId);
+        const found = compiled.find(({ mapping }) => mapping.name === mappingName);
+        if (!found) throw notFound("The mapping");
+        const converted = await found.converter.convert(bytesOf(message), metadataOf(found.mapping, topic));
+        replayed.push(converted.flatMap((part) => times.deliveriesOf(message, part)));
+      } catch (error) {
+        if (isWorthResending(error)) throw error;
+        replayed.push([{ message, resume: { hold: { ...hold, error: failureOf(mappingName, error) } } }]);
+      }
+    }
+    return replayed.flat();
+  }
+
+  private async keep(
+    tenantId: string,
+    { name }: Mapping,
+    { topic, payload }: { topic: string; payload: Buffer },
+    cause: unknown,
+  ): Promise<void> {
+    const { heldMessages, inletDiagnostics } = this.parts;
+    const origin = originOf(tenantId, name);
+    const isText = isUtf8(payload) && !payload.includes(0);
+    const message: NewMessage = {
+      type: UNCONVERTED,
+      data: payload.toString(isText ? "utf8" : "base64"),
+      dataType: isText ? "TEXT" : "BINARY",
+      metadata: { topic, mappingName: name },
+      time: "new",
+    };
+    try {
+      const hold = { error: failureOf(name, cause), sender: origin.origin };
+      await (
+        await heldMessages.keep(tenantId, hold, [message])
+      ).stored;
+    } catch (error) {
+      if (isWorthResending(error)) throw error;
+      inletDiagnostics.refused(origin, error, payload, sourceOf({ topic }));
+    }
   }
 
   private compiledFor(tenantId: string): Promise<Compiled[]> {

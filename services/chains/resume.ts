@@ -31,7 +31,8 @@ export interface Hold {
   /** A gateway's id, or the origin of a mapping or an integration. */
   sender: string;
   gatewayId?: string;
-  deviceName: string;
+  /** Absent for a payload that its converter failed on. A replay converts that again. */
+  deviceName?: string;
   deviceType?: string | undefined;
 }
 

@@ -27,6 +27,9 @@ export interface LetterFilter {
   held?: { gatewayId: string; names: string[] };
 }
 
+/** Puts readings in the place of each payload that its converter failed on and now reads. */
+export type Reconvert = (deliveries: StoredDelivery[]) => Promise<StoredDelivery[]>;
+
 const LETTERS_AT_ONCE = 100;
 const COLUMNS = `id, created_time AS "createdTime", error, delivery`;
 const ERROR_LENGTH = 2000;
@@ -54,10 +57,16 @@ export async function addDeadLetters(transaction: Sql, letters: NewDeadLetter[])
 
 /** Messages that could not be processed. They were acknowledged, so only a person discards them. */
 export class DeadLetters {
+  private convert: Reconvert = (deliveries) => Promise.resolve(deliveries);
+
   constructor(
     private readonly database: Database,
     private readonly bus: Bus,
   ) {}
+
+  attach(convert: Reconvert): void {
+    this.convert = convert;
+  }
 
   list(tenantId: string, request: PageRequest): Promise<Page<DeadLetter>> {
     return selectPage(
@@ -88,17 +97,17 @@ export class DeadLetters {
   /** Sends it back to where it failed. If it fails again, it becomes a new dead letter. */
   async replay(tenantId: string, id: string): Promise<void> {
     await this.database.transaction(async (transaction) => {
-      await addToInbox(transaction, [(await take(transaction, tenantId, id)).delivery]);
+      await addToInbox(transaction, await this.convert([(await take(transaction, tenantId, id)).delivery]));
     });
     this.bus.publish(QUEUE_APPENDED, null);
   }
 
   /** Replays all that match, oldest first, and returns how many. Those that fail anew are not taken again. */
   replayAll(tenantId: string, filter: LetterFilter, { fromStart = false } = {}): Promise<number> {
-    return this.takeAll(tenantId, filter, (transaction, deliveries) =>
+    return this.takeAll(tenantId, filter, async (transaction, deliveries) =>
       addToInbox(
         transaction,
-        deliveries.map((delivery) =>
+        (await this.convert(deliveries)).map((delivery) =>
           fromStart && !holdOf(delivery) ? { message: delivery.message } : delivery,
         ),
       ),

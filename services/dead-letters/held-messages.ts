@@ -59,8 +59,8 @@ export class HeldMessages {
         fix: "Replay or discard them, or raise TIDEGATE_MAX_HELD_BYTES.",
       });
     used.bytes += bytes;
-    const { deviceName } = hold;
-    const source = messageSource(standIn(tenantId, deviceName), { deviceName });
+    const { deviceName, sender } = hold;
+    const source = messageSource(standIn(tenantId, deviceName ?? sender), deviceName ? { deviceName } : {});
     for (let room; (room = writer.congestion(source));) await room;
     const resume: Resume = { hold };
     return {

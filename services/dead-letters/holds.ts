@@ -29,7 +29,7 @@ export async function releaseHolds<Letter extends StoredDelivery>(
      WHERE gateway_id IS NULL OR ${mayReportSql("held.gateway_id", "device.id")} ORDER BY place`,
     [
       held.map(({ message }) => message.originator.tenantId),
-      held.map((letter) => holdOf(letter)!.deviceName),
+      held.map((letter) => holdOf(letter)!.deviceName ?? null),
       held.map((letter) => holdOf(letter)!.gatewayId ?? null),
     ],
   );

@@ -11,7 +11,7 @@ export const mayReportSql = (gatewayId: string, deviceId: string): string =>
        OR EXISTS (SELECT FROM relation WHERE from_id = gateway.id AND to_id = ${deviceId})
        OR EXISTS (SELECT FROM relation WHERE from_id = ${deviceId} AND to_id = gateway.id)))`;
 
-async function areRelated(sql: Sql, oneId: string, otherId: string): Promise<boolean> {
+export async function areRelated(sql: Sql, oneId: string, otherId: string): Promise<boolean> {
   const relations = await sql.query(
     "SELECT FROM relation WHERE (from_id, to_id) IN (($1, $2), ($2, $1)) LIMIT 1",
     [oneId, otherId],

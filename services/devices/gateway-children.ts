@@ -5,6 +5,7 @@ import { LOCKS } from "../../platform/postgres/locks.js";
 import { saveRelation } from "../relations/relations.js";
 import type { Device, Devices } from "./devices.js";
 import type { DeviceIdentity } from "./directory.js";
+import { areRelated } from "./gateway-access.js";
 
 const CREATED = "Created";
 
@@ -67,7 +68,11 @@ async function lockCreation(transaction: Connection, gateway: DeviceIdentity): P
 }
 
 /** The new device is the customer's too, who can read its token: it must not reach further than its gateway. */
-async function checkProfile(transaction: Connection, gateway: DeviceIdentity, child: Device): Promise<void> {
+export async function checkProfile(
+  transaction: Connection,
+  gateway: DeviceIdentity,
+  child: Device,
+): Promise<void> {
   if (!gateway.customerId || gateway.profile.profileData.configuration.gatewayActsForTenant) return;
   const wider = await transaction.query(
     `SELECT FROM device_profile WHERE id = $1 AND NOT is_default
@@ -87,11 +92,7 @@ async function checkAllowed(
   device: { id: string; name: string },
 ): Promise<void> {
   if (gateway.profile.profileData.configuration.gatewayActsForTenant || device.id === gateway.id) return;
-  const relations = await transaction.query(
-    "SELECT FROM relation WHERE (from_id, to_id) IN (($1, $2), ($2, $1)) LIMIT 1",
-    [gateway.id, device.id],
-  );
-  if (relations.length > 0) return;
+  if (await areRelated(transaction, gateway.id, device.id)) return;
   throw new GatewayError("forbidden", {
     problem: `The gateway may not act for ${quoted(device.name)}, which it did not create.`,
     fix: "Relate the two devices, or set gatewayActsForTenant in the gateway's profile.",

@@ -42,10 +42,15 @@ export class GatewayRefusals {
   }
 
   /** What `admit` gives, or the lasting refusal that it throws or threw before. */
-  async attempt<T>(gateway: DeviceIdentity, name: string, admit: () => Promise<T>): Promise<T | Refusal> {
-    const key = gateway.id + name;
+  async attempt<T>(
+    gateway: DeviceIdentity,
+    name: string,
+    type: string | undefined,
+    admit: () => Promise<T>,
+  ): Promise<T | Refusal> {
+    const key = JSON.stringify([gateway.id, name, type]);
     const known = this.refusals.get(key);
-    // Without a device the gateway is at its limit, and any deletion may have made room.
+    // Without a device the gateway may be at its limit, and any deletion may have made room.
     const concerned = known?.device ? [known.device.id] : [gateway.id, ANY_DEVICE];
     if (known?.gateway === gateway && concerned.every((id) => (this.changes.get(id) ?? 0) <= known.at))
       return known;

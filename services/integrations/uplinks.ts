@@ -17,6 +17,7 @@ import {
   type UplinkResult,
 } from "./converter.js";
 import { type Creator, NamedDevices } from "./named-devices.js";
+import type { Converted } from "./reconversion.js";
 
 export interface UplinkOptions extends Creator {
   /** Shown in the devices' diagnostics. */
@@ -34,6 +35,8 @@ export interface UplinkConverter {
    * dead letter, and has then recorded why. Only after "unavailable" is it worth sending the same bytes again.
    */
   accept(payload: Buffer, metadata: Metadata): Promise<DeviceIdentity[]>;
+  /** For a replay: all of a payload's readings, or a refusal. It queues nothing, and spends no rate limit. */
+  convert(payload: Buffer, metadata: Metadata): Promise<Converted[]>;
 }
 
 /** The device API's rules and rate limits. They are the transports', so they are handed in. Without a device, no limit is spent. */
@@ -87,6 +90,7 @@ export class Uplinks {
   converter(options: UplinkOptions, decode: Decode): UplinkConverter {
     let turn: Promise<unknown> = Promise.resolve();
     return {
+      convert: (payload, metadata) => this.convert(options, decode, payload, metadata),
       accept: async (payload, metadata) => {
         const giveUpAt = Date.now() + DATABASE_PATIENCE_MS;
         // Finding a device can wait, and a later message must not overtake meanwhile.
@@ -153,6 +157,25 @@ export class Uplinks {
     return taken;
   }
 
+  private async convert(
+    options: UplinkOptions,
+    decode: Decode,
+    payload: Buffer,
+    metadata: Metadata,
+  ): Promise<Converted[]> {
+    const converted: Converted[] = [];
+    await nextTurn();
+    for (const result of decode(payload, metadata)) {
+      if (result instanceof GatewayError) throw result;
+      const device = await this.namedDevices.admit(options, result);
+      converted.push({
+        source: device.source,
+        messages: this.intake(undefined, result, this.decoding(options, device, payload)),
+      });
+    }
+    return converted;
+  }
+
   private async hold(
     options: UplinkOptions,
     result: UplinkResult,
@@ -186,22 +209,32 @@ export class Uplinks {
   }
 
   private read(
-    { transport }: UplinkOptions,
+    options: UplinkOptions,
     device: DeviceIdentity,
     result: UplinkResult,
     payload: Buffer,
   ): NewMessage[] {
-    const { settings, diagnostics, presence } = this.parts;
-    const notify = (code: string, message: string): void =>
-      diagnostics.record(device, { code, message, transport, payload });
-    presence.touch(device.id);
-    for (const { code, message } of noticesOf(result)) notify(code, message);
+    const decoding = this.decoding(options, device, payload);
+    this.parts.presence.touch(device.id);
+    for (const { code, message } of noticesOf(result)) decoding.notify(code, message);
     try {
-      const castNumericStrings = device.profile.profileData.configuration.castNumericStrings === true;
-      return this.intake(device, result, { limits: settings, castNumericStrings, notify });
+      return this.intake(device, result, decoding);
     } catch (error) {
-      if (error instanceof GatewayError) notify(error.code, error.message);
+      if (error instanceof GatewayError) decoding.notify(error.code, error.message);
       throw error;
     }
+  }
+
+  private decoding(
+    { transport }: UplinkOptions,
+    device: DeviceIdentity,
+    payload: Buffer,
+  ): DecodeOptions & { notify(code: string, message: string): void } {
+    return {
+      limits: this.parts.settings,
+      castNumericStrings: device.profile.profileData.configuration.castNumericStrings === true,
+      notify: (code: string, message: string) =>
+        this.parts.diagnostics.record(device, { code, message, transport, payload }),
+    };
   }
 }

@@ -110,7 +110,19 @@ test("a device that is not marked as a gateway loses nothing either", async () =
   expect((await api.get(`/api/device/${sender.id}`)).additionalInfo.gateway).toBe(true);
 });
 
-test("nor does a gateway at its limit of devices", async () => {
+test("allowing gives a customer's gateway no device that acts for the whole tenant", async () => {
+  const wide = await createProfile(api, { profileData: { configuration: { gatewayActsForTenant: true } } });
+  const customer = await api.post("/api/customer", { title: unique("customer") });
+  const [sender, name] = [await hub({ customerId: customer.id }), unique("wide")];
+  await sender.send("connect", { device: name, type: wide.name });
+  expect(await sender.send("telemetry", { [name]: [{ t: 1 }] })).toBe(0x87);
+  await heldCount(sender).toBe(1);
+  expect((await api.call("POST", `/api/device/${sender.id}/held/allow`, { all: true })).status).toBe(403);
+  expect((await api.call("GET", `/api/tenant/devices?deviceName=${name}`)).status).toBe(404);
+  await heldCount(sender).toBe(1);
+});
+
+test("a gateway at its limit of devices loses nothing", async () => {
   const [sender, name] = [await hub(), unique("child")];
   const readings = Object.fromEntries([1, 2, 3, 4].map((n) => [`${name}-${n}`, [{ n }]]));
   expect(await sender.send("telemetry", readings)).toBe(0x97);
@@ -141,6 +153,26 @@ describe("a converter's readings", () => {
     const late = await api.createDevice({ name: `${name}-late` });
     await api.post("/api/dead-letters/replay", { textSearch: late.name });
     await expect.poll(() => values(late, "t")).toEqual([1, 1]);
+  });
+
+  test("come from a replay after a mapping's script has failed, with their times of arrival", async () => {
+    const [client, device] = [await plainClient(gateway, await deviceWith(api)), await api.createDevice()];
+    const put = (script) => api.put("/api/topic-mappings/mended", { topic: "mended", converter: { script } });
+    await put('throw new Error("first slip");');
+    await Promise.all([0, 1, 2].map((n) => client.publish("mended", Buffer.from([n]))));
+    await expect.poll(() => letters("first slip")).toHaveLength(3);
+    await put('throw new Error("second slip");');
+    await api.post("/api/dead-letters/replay", { textSearch: "first slip" });
+    await expect.poll(() => letters("second slip")).toHaveLength(3);
+
+    await gateway.upload(device, { n: 9 }, "attributes");
+    await gateway.upload(device, { n: 9 });
+    await put(
+      `const n = payload[0]; return { deviceName: "${device.name}", telemetry: { n }, attributes: { n, seen: n } };`,
+    );
+    await api.post("/api/dead-letters/replay", { textSearch: "second slip" });
+    await expect.poll(() => values(device, "n")).toEqual([0, 1, 2, 9]);
+    await expect.poll(() => api.attributes(device)).toEqual({ n: 9, seen: 2 });
   });
 
   test("are not acknowledged while one of their devices is over its rate limit", async () => {

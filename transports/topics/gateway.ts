@@ -211,13 +211,16 @@ export class Gateway implements ChildCarrier {
       const problem = `The gateway has its limit of ${settings.maxGatewayDevices} devices connected.`;
       return { error: new GatewayError("over_limit", { problem }) };
     }
-    const id = await gatewayRefusals.attempt(gateway, name, () => gatewayChildren.admit(gateway, name, type));
+    const id = await gatewayRefusals.attempt(gateway, name, type, () =>
+      gatewayChildren.admit(gateway, name, type),
+    );
     if (typeof id !== "string") return id;
     const device = await directory.find(id);
     if (!device) throw notFound(`The device ${quoted(name)}`);
     const session = new DeviceSession(device, transport, context);
     const child = new GatewayChild(name, session, this);
     this.children.set(name, child);
+    this.refusedTypes.delete(name);
     // Its last messages are still stored when the gateway has already hung up.
     if (this.isClosed) child.close("Its gateway disconnected.");
     return session;

@@ -49,7 +49,10 @@ async function run(path: string, options: ClientOptions & TextFileOptions): Prom
 
 export const importDevicesCommand = (): Command =>
   clientCommand("import-devices", "create or update devices from a CSV file")
-    .argument("<file>", "with columns such as name, type, label, token, server:KEY, shared:KEY")
+    .argument(
+      "<file>",
+      "with columns such as name, type, label, token, gateway name, customer, server:KEY, shared:KEY",
+    )
     .addOption(decimalOption())
     .addOption(encodingOption())
     .action(run);
