@@ -40,7 +40,7 @@ function standIn(tenantId: string, name: string): EntityRef {
 
 /** Good readings that cannot go to their device yet. They take the queue, and the worker makes them dead letters. */
 export class HeldMessages {
-  private readonly usage = new LRUCache<string, { bytes: number; countedAt: number }>({
+  private readonly usage = new LRUCache<string, { used: Promise<{ bytes: number }>; countedAt: number }>({
     maxSize: MOST_SENDERS,
     sizeCalculation: () => 1,
   });
@@ -105,19 +105,23 @@ export class HeldMessages {
     );
   }
 
-  private async usedBy(tenantId: string, sender: string): Promise<{ bytes: number }> {
-    const used = this.usage.get(tenantId + sender) ?? { bytes: 0, countedAt: 0 };
-    this.usage.set(tenantId + sender, used);
-    if (Date.now() - used.countedAt < RECOUNT_MS) return used;
-    used.countedAt = Date.now();
-    // While PostgreSQL is away, the queue may still take messages, and this process's own count serves.
-    const [counted] = await this.parts.database
-      .query<{ bytes: number }>(
-        "SELECT coalesce(sum(held_bytes), 0) AS bytes FROM dead_letter WHERE tenant_id = $1 AND held_from = $2",
-        [tenantId, sender],
-      )
-      .catch(() => [used]);
-    used.bytes = counted!.bytes;
+  /** All of a sender's messages wait for the same count, so that none overtakes another. */
+  private usedBy(tenantId: string, sender: string): Promise<{ bytes: number }> {
+    const last = this.usage.get(tenantId + sender);
+    if (last && Date.now() - last.countedAt < RECOUNT_MS) return last.used;
+    const used = Promise.resolve(last?.used).then((before = { bytes: 0 }) =>
+      this.parts.database
+        .query<{ bytes: number }>(
+          "SELECT coalesce(sum(held_bytes), 0) AS bytes FROM dead_letter WHERE tenant_id = $1 AND held_from = $2",
+          [tenantId, sender],
+        )
+        .then(
+          ([counted]) => counted!,
+          // While PostgreSQL is away, the queue may still take messages, and this process's own count serves.
+          () => before,
+        ),
+    );
+    this.usage.set(tenantId + sender, { used, countedAt: Date.now() });
     return used;
   }
 }
