@@ -31,6 +31,8 @@ export interface Visit {
   reply(message: Message): boolean;
   /** Hides the tenant's chain secrets. */
   redact(text: string): string;
+  /** While the message is traced: takes what a script writes to `console`. */
+  readonly console?: string[] | undefined;
 }
 
 /** Only a node that really waits returns a promise: the common path makes none. */

@@ -21,6 +21,7 @@ export interface Step {
   output?: MessageContent;
   durationMs: number;
   error?: string;
+  console?: string[];
 }
 
 export const hasFailed = ({ relation }: Step): boolean => relation?.toLowerCase() === "failure";
@@ -57,6 +58,12 @@ export function StepList({ steps, chain }: { steps: Step[]; chain: Chain }): Rea
               <span className="muted small">{step.durationMs.toFixed(1)} ms</span>
             </summary>
             <MessageView title="In" message={step.input} />
+            {step.console && (
+              <div className="chain-message">
+                <h3>Console</h3>
+                <pre>{step.console.join("\n")}</pre>
+              </div>
+            )}
             {step.output && <MessageView title="Out" message={step.output} />}
           </details>
           {step.error && <Notice tone="bad">{step.error}</Notice>}

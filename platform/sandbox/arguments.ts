@@ -9,8 +9,8 @@ export class JsonText {
 
 export type ScriptLanguage = "js" | "tbel";
 
-/** A string, JSON, JSON with exact numbers, bytes, or undefined; and its text, free of NULs. */
-type Encoded = [kind: "s" | "j" | "e" | "b" | "u", text: string];
+/** A string, JSON, JSON with exact numbers, bytes, signed bytes, or undefined; and its text, free of NULs. */
+type Encoded = [kind: "s" | "j" | "e" | "b" | "y" | "u", text: string];
 
 function encodeJson(text: string): Encoded {
   if (text.includes("\0")) return ["j", JSON.stringify(text)];
@@ -29,7 +29,7 @@ export function encodeArgument(value: unknown, language: ScriptLanguage): Encode
   if (value instanceof JsonText) return encodeJson(value.text);
   if (!(value instanceof Uint8Array)) return encodeJson(stringifyJson(value));
   // TBEL has Java's signed bytes, in a list.
-  return language === "tbel" ? ["j", `[${new Int8Array(value).join()}]`] : ["b", `[${value.join()}]`];
+  return language === "tbel" ? ["y", `[${new Int8Array(value).join()}]`] : ["b", `[${value.join()}]`];
 }
 
 export const MESSAGE_PARAMETERS = ["msg", "metadata", "msgType", "dataType"] as const;

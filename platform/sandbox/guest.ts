@@ -1,6 +1,18 @@
 // Runs inside the sandbox, from its source text: a function here may use nothing outside itself.
 import type { GuestJson } from "./guest-json.js";
 
+/** Calls one of the functions in host/host.ts, with JSON values. */
+export type AskHost = (name: string, ...args: unknown[]) => unknown;
+
+export function connectHost(send: (request: string) => string): AskHost {
+  const { parse, stringify } = JSON;
+  return (...request) => {
+    const answer = send(stringify(request));
+    if (answer[0] === "!") throw new RangeError(answer.slice(1));
+    return parse(answer) as unknown;
+  };
+}
+
 /** This build of QuickJS gives a signed result from `BigInt.asUintN`. */
 export function repairBigInt(): void {
   BigInt.asUintN = (bits, value) => value & ((1n << BigInt(bits)) - 1n);
@@ -43,6 +55,7 @@ export function createEntries(json: GuestJson): (plan: string) => (...args: unkn
     s: (text) => text,
     e: parseMarked,
     b: (text) => new Uint8Array(parse(text) as number[]),
+    y: (text) => Object.defineProperty(parse(text), Symbol.for("kind"), { value: { type: "byte" } }),
     u: () => undefined,
     j(text) {
       try {

@@ -32,15 +32,26 @@ const EXPORTS = {
   resolveException: "na",
   hasJobs: "fa",
   runJobs: "ga",
+  newFunction: "Da",
+  argumentAt: "Ea",
 };
-const IMPORTS = { memory: "a", clock: "p", growHeap: "k", localTime: "m", timeZone: "n", environment: "f" };
-const FORBIDDEN_IMPORTS = "b c d e g h i j l o q r s t".split(" ");
+const IMPORTS = {
+  memory: "a",
+  clock: "p",
+  growHeap: "k",
+  localTime: "m",
+  timeZone: "n",
+  environment: "f",
+  hostCall: "s",
+};
+const FORBIDDEN_IMPORTS = "b c d e g h i j l o q r t".split(" ");
 
 const PAGE_BYTES = 65_536;
 const STATIC_BYTES = 6 << 20;
 const MIN_PAGES = 256;
 const STACK_BYTES = 192 << 10;
 const SCRATCH_BYTES = 4096;
+const MAX_REQUEST_BYTES = 32 << 10;
 const ERRNO_NOT_SUPPORTED = 52;
 const UTC_OFFSET_FIELD = 36;
 export const MAX_ARGUMENTS = 32;
@@ -70,6 +81,7 @@ export class Machine {
   constructor(
     engine: Engine,
     private readonly limits: { memoryBytes: number; resultBytes: number },
+    private readonly answer: (request: string) => string,
   ) {
     const pages = Math.max(MIN_PAGES, Math.ceil((limits.memoryBytes + STATIC_BYTES) / PAGE_BYTES));
     const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
@@ -84,6 +96,8 @@ export class Machine {
       [IMPORTS.growHeap]: () => halt("memory"),
       // Scripts live in UTC, so they give the same result on every server.
       [IMPORTS.localTime]: (_: bigint, time: number) => this.heap.writeInt32LE(0, time + UTC_OFFSET_FIELD),
+      [IMPORTS.hostCall]: (_context: number, _self: number, _count: number, list: number) =>
+        this.hostCall(list),
       [IMPORTS.timeZone]: () => 0,
       [IMPORTS.environment]: () => ERRNO_NOT_SUPPORTED,
     };
@@ -98,17 +112,19 @@ export class Machine {
     this.argumentList = this.native.malloc(MAX_ARGUMENTS * 4);
   }
 
-  /** Runs the server's own code, and returns a handle of the function that it evaluates to. */
+  /** Runs the server's own code, a function that is given the way to `answer`, and returns a handle of its result. */
   load(code: string): number {
-    const { evaluate } = this.native;
+    const { native, context, argumentList } = this;
     const name = this.scratch;
     this.heap.write("runtime\0", name);
     const size = Buffer.byteLength(code);
     const text = this.native.malloc(size + 1);
     this.heap.write(`${code}\0`, text);
-    const value = evaluate(this.context, text, size, name, 0, 0);
+    const value = native.evaluate(context, text, size, name, 0, 0);
     this.native.free(text);
-    return this.checked(value);
+    this.heap.write("host\0", name);
+    this.heap.writeInt32LE(this.checked(native.newFunction(context, name, 1, 0, 1)), argumentList);
+    return this.checked(native.call(context, this.checked(value), native.undefinedValue(), 1, argumentList));
   }
 
   /** Calls a loaded function that takes strings, none with a NUL, and returns a handle of its result. */
@@ -137,6 +153,21 @@ export class Machine {
     if (native.hasJobs(this.runtime))
       native.freeValue(context, native.runJobs(this.runtime, -1, this.scratch));
     return result;
+  }
+
+  /** The time that an answer takes is the script's. */
+  private hostCall(list: number): number {
+    const { native, context, heap } = this;
+    const start = native.getString(context, native.argumentAt(list, 0));
+    if (start === 0) throw new Halt("abort");
+    const end = heap.indexOf(0, start);
+    const answer =
+      end - start > MAX_REQUEST_BYTES
+        ? "!the text is too long"
+        : this.answer(heap.toString("utf8", start, end));
+    native.freeString(context, start);
+    if (performance.now() > this.deadline) throw new Halt("time");
+    return this.newString(answer);
   }
 
   private checked(value: number): number {

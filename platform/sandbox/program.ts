@@ -1,13 +1,7 @@
 import { invalid, quoted } from "../../core/errors.js";
 import { encodeArgument, MESSAGE_PARAMETERS, type ScriptLanguage } from "./arguments.js";
-import { installJson, markExactNumbers } from "./guest-json.js";
-import { createEntries, installDecoders, repairBigInt } from "./guest.js";
 import { MAX_ARGUMENTS } from "./machine.js";
-import { installBinaryHelpers } from "./tbel/guest-binary.js";
-import { installDates } from "./tbel/guest-dates.js";
-import { installHelpers } from "./tbel/guest-helpers.js";
-import { createMethods } from "./tbel/guest-methods.js";
-import { createOperators } from "./tbel/guest-operators.js";
+import { runtimeFor } from "./runtime.js";
 import { translateTbel } from "./tbel/translate.js";
 
 export interface ScriptOptions {
@@ -45,17 +39,6 @@ export interface Program {
 
 const MAX_SOURCE_LENGTH = 256 << 10;
 
-const TBEL_SETUP = `
-  const operators = (${String(createOperators)})(json);
-  globalThis.$$ = { ...operators, ...(${String(createMethods)})(operators) };
-  (${String(installHelpers)})(operators); (${String(installBinaryHelpers)})(operators); (${String(installDates)})();`;
-
-const runtimeFor = (language: ScriptLanguage): string => `(() => {
-  const json = (${String(installJson)})(${String(markExactNumbers)});
-  (${String(repairBigInt)})(); (${String(installDecoders)})(); ${language === "tbel" ? TBEL_SETUP : ""}
-  return (${String(createEntries)})(json);
-})()`;
-
 /** Takes `metadata` and `msgType` out of a last statement such as `return {msg: changed, metadata: metadata, msgType};`. */
 function withoutHandedBack(source: string): string {
   const start = source.lastIndexOf("return");
@@ -81,7 +64,7 @@ export function buildProgram(options: ScriptOptions): Program {
   const namedIn = (text: string): boolean[] => parameters.map((name) => mayUseAny || text.includes(name));
   return {
     language,
-    runtime: runtimeFor(language),
+    runtime: runtimeFor(language, source),
     compileCall: { plan: `V${code[0]}${shared[0]}`, args: [code[1], shared[1]] },
     usesParameter: namedIn(source),
     changesParameter: namedIn(withoutHandedBack(source)),

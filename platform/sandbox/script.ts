@@ -2,6 +2,7 @@ import { GatewayError, invalid } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonValue } from "../../core/json/value.js";
 import { encodeArgument } from "./arguments.js";
+import { Host } from "./host/host.js";
 import { type Engine, Halt, Machine } from "./machine.js";
 import type { Call, Program } from "./program.js";
 import { readMessages, type ReturnedMessage, storableJson } from "./results.js";
@@ -37,6 +38,7 @@ function perform({ machine, entryFor, entries }: Running, { plan, args }: Call, 
 
 /** A compiled script. Calls are synchronous, and every failure is a GatewayError. */
 export class Script {
+  private readonly host = new Host();
   private running: Running | undefined;
   private recentTimeouts: number[] = [];
   private pausedUntil = 0;
@@ -55,21 +57,21 @@ export class Script {
     }
   }
 
-  /** Arguments are JSON values, `JsonText` or bytes. */
-  call(args: readonly unknown[]): JsonValue | undefined {
-    const reply = this.run("V", args);
+  /** Arguments are JSON values, `JsonText` or bytes. What the script writes to `console` is added to `lines`. */
+  call(args: readonly unknown[], lines?: string[]): JsonValue | undefined {
+    const reply = this.run("V", args, lines);
     if (reply === "true" || reply === "false") return reply === "true";
     return reply === "" ? undefined : parseJson(reply);
   }
 
   /** The result as JSON text. */
-  callForJson(args: readonly unknown[]): string | undefined {
-    return storableJson(this.run("V", args)) || undefined;
+  callForJson(args: readonly unknown[], lines?: string[]): string | undefined {
+    return storableJson(this.run("V", args, lines)) || undefined;
   }
 
   /** For a script that returns `{msg, metadata, msgType, dataType}` or an array of them. The caller keeps what is left out. */
-  callForMessages(args: readonly unknown[]): ReturnedMessage[] {
-    return readMessages(this.run("M", args));
+  callForMessages(args: readonly unknown[], lines?: string[]): ReturnedMessage[] {
+    return readMessages(this.run("M", args, lines));
   }
 
   dispose(): void {
@@ -78,7 +80,7 @@ export class Script {
   }
 
   private start(): Running {
-    const machine = new Machine(this.engine, this.limits);
+    const machine = new Machine(this.engine, this.limits, (request) => this.host.answer(request));
     const running: Running = {
       machine,
       entryFor: machine.load(this.program.runtime),
@@ -90,8 +92,9 @@ export class Script {
     return (this.running = running);
   }
 
-  private run(action: "V" | "M", args: readonly unknown[]): string {
+  private run(action: "V" | "M", args: readonly unknown[], lines: string[] | undefined): string {
     this.checkAvailable();
+    this.host.begin(lines);
     const { language } = this.program;
     const usesParameter = action === "M" ? this.program.changesParameter : this.program.usesParameter;
     const call: Call = { plan: action, args: [] };

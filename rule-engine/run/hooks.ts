@@ -18,6 +18,8 @@ export interface Passage {
   /** When it entered the node, in ms. Only the tracing hook sets it. */
   since: number;
   readonly isTraced: boolean;
+  /** Collects what the node's script writes to `console`. Only the tracing hook sets it. */
+  console: string[] | undefined;
   /** Hides the secrets of all the tenant's chains, since a message carries them into sub-chains. */
   redact(text: string): string;
   record(step: TraceStep): void;
@@ -46,6 +48,7 @@ export function countingHook(metrics: Metrics): Hook {
 }
 
 const TRACED_LENGTH = 4096;
+const TRACED_LINE_LENGTH = 1000;
 const TRACED_KEYS = 64;
 
 const cut = (text: string, length: number): string =>
@@ -66,12 +69,16 @@ const preciseNow = (): number => performance.timeOrigin + performance.now();
 
 export const TRACING_HOOK: Hook = {
   before(passage) {
-    if (passage.isTraced) passage.since = preciseNow();
+    if (!passage.isTraced) return;
+    passage.since = preciseNow();
+    passage.console = [];
   },
   after(passage, relation, output) {
     if (!passage.isTraced) return;
     const { node, message, since } = passage;
     const [now, hide] = [preciseNow(), (text: string): string => passage.redact(text)];
+    // A node with several outputs shows its lines once.
+    const lines = passage.console?.splice(0).map((line) => cut(hide(line), TRACED_LINE_LENGTH));
     passage.record({
       ts: Math.round(since || now),
       messageId: message.id,
@@ -83,6 +90,7 @@ export const TRACING_HOOK: Hook = {
       output: output && traced(output, hide),
       durationMs: since ? Math.max(0, Math.round((now - since) * 1000) / 1000) : 0,
       error: relation === FAILURE ? cut(hide(output?.metadata.errorMsg ?? ""), TRACED_LENGTH) : undefined,
+      console: lines?.length ? lines : undefined,
     });
   },
 };

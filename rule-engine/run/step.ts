@@ -23,6 +23,7 @@ export const MOST_REPORTED = 1000;
 /** One message at one node. */
 export class Step implements Visit, Passage {
   since = 0;
+  console: string[] | undefined;
   /** The edge that it came by. */
   fromId = "";
   relation = "";

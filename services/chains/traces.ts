@@ -21,6 +21,8 @@ export interface TraceStep extends Place {
   output?: TracedMessage | undefined;
   durationMs: number;
   error?: string | undefined;
+  /** What the node's script wrote to `console`. */
+  console?: string[] | undefined;
 }
 
 export interface TraceSwitch {

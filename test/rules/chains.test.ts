@@ -157,6 +157,22 @@ test("a secret reaches its endpoint, and nothing that is stored or shown", async
   ).not.toContain("s3cr3t");
 });
 
+test("a script's console reaches the trace without secrets, even if the script fails", async () => {
+  const nodes = {
+    say: transform("console.log('saw', msg, '${secrets.key}'); return {msg};"),
+    ask: ["jsFilter", { scriptLang: "TBEL", tbelScript: "console.warn(msg.n); raiseError('no')" }],
+    save,
+  };
+  const settings = { debugMode: true, configuration: { secrets: { key: "hush-hush" } } };
+  const device = await deviceOn(gateway, chain(nodes, ["say>ask", "ask>save:Failure"], settings));
+  await gateway.upload(device, { n: 7 });
+  const lines = async () =>
+    (await api.get(`/api/traces?deviceId=${device.id}&sortOrder=ASC`)).data.flatMap((step) =>
+      (step.console ?? []).map((line) => `${step.nodeId}: ${line}`),
+    );
+  await expect.poll(lines).toEqual(['say: saw {"n":7} [secret]', "ask: warn: 7"]);
+});
+
 test("a device is traced while its switch is on, in steps of bounded size", async () => {
   const device = await deviceOn(
     gateway,

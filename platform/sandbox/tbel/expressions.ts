@@ -1,5 +1,6 @@
 import { type Lexicon, type Tokens, unquote } from "../../../core/expr/tokens.js";
 import { getKey } from "../../../core/json/value.js";
+import type { Code, Variables } from "./variables.js";
 
 export const TBEL_LEXICON: Lexicon = {
   blank: /\s+|\/\/.*|\/\*[^]*?\*\//y,
@@ -16,7 +17,8 @@ const LEVELS = ["|| or", "&& and", "|", "^", "&", "== != === !== ~=", "< <= > >=
   .map((level) => level.split(" "));
 const LOGICAL: Record<string, string> = { "||": "||", or: "||", "&&": "&&", and: "&&" };
 const ASSIGNMENT = /^(>>>|>>|<<|[-+*/%&|^])?=$/;
-const CAST = /^(int|long|short|byte|float|double|String)$/;
+const CAST = /^(int|long|short|byte|float|double|char|boolean|String)$/;
+const MATH_OF_DOUBLES = /^(floor|ceil|rint|pow|sqrt|cbrt|exp|log|log10|signum)$/;
 const CONSTANTS: Record<string, string> = { true: "true", false: "false", null: "null", nil: "null" };
 
 const KEYWORD =
@@ -31,47 +33,61 @@ export function identifier(tokens: Tokens): string {
   return tokens.name().replace(RESERVED_IN_JAVASCRIPT, (name) => `$$${name}`);
 }
 
-/** JavaScript for a value, and what is needed to assign to it. `$$` holds the guest's operators. */
-interface Code {
-  js: string;
-  variable?: string;
-  member?: string;
-}
-
 const operator = (symbol: string): string => `$$.binary[${JSON.stringify(symbol)}]`;
 
 export class ExpressionTranslator {
   constructor(
     private readonly tokens: Tokens,
-    private readonly onAssigned: (variable: string) => void,
+    private readonly variables: Variables,
   ) {}
 
   expression(): string {
+    return this.value().js;
+  }
+
+  value(): Code {
     const { tokens } = this;
     return tokens.nested(() => {
       const left = this.binary(0);
       if (tokens.accept("?")) {
         const whenTrue = this.expression();
         tokens.expect(":");
-        return `(${left.js} ? ${whenTrue} : ${this.expression()})`;
+        return { js: `(${left.js} ? ${whenTrue} : ${this.expression()})` };
       }
       const assignment = ASSIGNMENT.exec(tokens.peek().text);
-      if (!assignment) return left.js;
+      if (!assignment) return left;
       tokens.next();
-      return this.assign(left, assignment[1], this.expression());
+      return { js: this.assign(left, assignment[1], this.value()) };
     });
   }
 
-  private assign(target: Code, symbol: string | undefined, value: string): string {
+  private assign(target: Code, symbol: string | undefined, value: Code): string {
     if (target.member) {
       return symbol
-        ? `$$.update(${target.member}, ${operator(symbol)}, ${value})`
-        : `$$.set(${target.member}, ${value})`;
+        ? `$$.update(${target.member}, ${operator(symbol)}, ${value.js})`
+        : `$$.set(${target.member}, ${value.js})`;
     }
     if (!target.variable) throw this.tokens.error("only a variable, key or element can be assigned");
-    if (symbol) return `(${target.js} = ${operator(symbol)}(${target.js}, ${value}))`;
-    this.onAssigned(target.variable);
-    return `(${target.js} = ${value})`;
+    return this.variables.assign(
+      target.variable,
+      symbol ? this.operation(symbol, target, value) : value,
+      !symbol,
+    );
+  }
+
+  /** In ThingsBoard a byte divided by an `int` is whole, and a double keeps its ".0" in text. */
+  private operation(symbol: string, left: Code, right: Code): Code {
+    const js = `${operator(symbol)}(${left.js}, ${right.js})`;
+    if (symbol === "/") {
+      const origin = this.variables.originOf(left);
+      if (!this.variables.isIntDivisor(right) || !origin) return { js, isDouble: "true" };
+      return { js: `$$.divide(${left.js}, ${origin}, ${right.js})`, isDouble: "!$$.wasTruncated()" };
+    }
+    const isDouble = left.isDouble ?? right.isDouble;
+    if (!isDouble || !"+-*%".includes(symbol)) return { js };
+    if (symbol !== "+") return { js, isDouble };
+    const sides = `${left.isDouble ?? "false"}, ${right.isDouble ?? "false"}`;
+    return { js: `$$.plus(${left.js}, ${right.js}, ${sides})`, isDouble };
   }
 
   private binary(minLevel: number): Code {
@@ -82,11 +98,9 @@ export class ExpressionTranslator {
       if (level < minLevel) return left;
       this.tokens.next();
       const isTypeTest = symbol === "instanceof" || symbol === "is";
-      const right = isTypeTest ? JSON.stringify(this.typeName()) : this.binary(level + 1).js;
+      const right = isTypeTest ? { js: JSON.stringify(this.typeName()) } : this.binary(level + 1);
       const logical = LOGICAL[symbol];
-      left = {
-        js: logical ? `(${left.js} ${logical} ${right})` : `${operator(symbol)}(${left.js}, ${right})`,
-      };
+      left = logical ? { js: `(${left.js} ${logical} ${right.js})` } : this.operation(symbol, left, right);
     }
   }
 
@@ -106,34 +120,66 @@ export class ExpressionTranslator {
     if (tokens.accept("isdef")) return { js: `$$.isDefined(() => ${operand().js})` };
     if (tokens.is("++") || tokens.is("--")) {
       const step = tokens.next().text === "++" ? "-1" : "1";
-      return { js: this.assign(operand(), "-", step) };
+      return { js: this.assign(operand(), "-", { js: step }) };
     }
     if (tokens.is("(") && CAST.test(tokens.peek(1).text) && tokens.is(")", 2)) {
       const [, type] = [tokens.next(), tokens.next(), tokens.next()];
-      return { js: `$$.cast("${type.text}", ${operand().js})` };
+      const value = operand();
+      const origin = type.text === "String" ? undefined : this.variables.originOf(value);
+      const args = `"${type.text}", ${value.js}`;
+      const isDouble = type.text === "double" || type.text === "float" ? "true" : undefined;
+      return { js: origin ? `$$.castElement(${args}, ${origin})` : `$$.cast(${args})`, isDouble };
     }
     return this.postfix(this.primary());
   }
 
+  /** After `.?name`, a null on either side of the step ends the whole path with null. */
   private postfix(start: Code): Code {
     const { tokens } = this;
-    for (let code = start; ;) {
+    const guards: string[] = [];
+    const guarded = (js: string): string =>
+      guards.length > 0 ? `(${guards.join(" || ")} ? null : ${js})` : js;
+    const guard = ({ js }: Code): Code => {
+      if (js !== "$$t") guards.push(`($$t = ${js}) == null`);
+      return { js: "$$t" };
+    };
+    let code = start;
+    for (;;) {
       const isNullSafe = tokens.accept(".?") || tokens.accept("?.");
-      if (isNullSafe || tokens.accept(".")) {
-        const member = `${isNullSafe ? "$$o" : code.js}, ${JSON.stringify(tokens.name())}`;
-        const isCall = tokens.accept("(");
-        const js = isCall ? `$$.call(${member}, [${this.items(")")}])` : `$$.property(${member})`;
-        if (isNullSafe) code = { js: `(($$o) => $$o == null ? null : ${js})(${code.js})` };
-        else code = isCall ? { js } : { js, member };
-      } else if (tokens.accept("[")) {
+      if (isNullSafe) code = guard(this.member(guard(code)));
+      else if (tokens.accept(".")) code = this.member(code);
+      else if (tokens.accept("[")) {
         const member = `${code.js}, ${this.expression()}`;
         tokens.expect("]");
-        code = { js: `$$.index(${member})`, member };
-      } else if (tokens.is("++") || tokens.is("--")) {
-        const step = tokens.next().text === "++" ? "(-1)" : "1";
-        return { js: `(${this.assign(code, "-", step)} + ${step})` };
-      } else return code;
+        code = { js: `$$.index(${member})`, member, origin: "$$.origin()" };
+      } else break;
     }
+    // A member is the arguments of a call, and the guards belong to the first.
+    if (guards.length > 0)
+      code = {
+        js: guarded(code.js),
+        member: code.member && `...(${guarded(`[${code.member}]`)} ?? [null, "a key"])`,
+      };
+    if (!tokens.is("++") && !tokens.is("--")) return code;
+    const step = tokens.next().text === "++" ? "(-1)" : "1";
+    return { js: `(${this.assign(code, "-", { js: step })} + ${step})` };
+  }
+
+  private member(target: Code): Code {
+    const { tokens } = this;
+    const name = tokens.name();
+    const member = `${target.js}, ${JSON.stringify(name)}`;
+    if (!tokens.accept("(")) return { js: `$$.property(${member})`, member };
+    const args = tokens.list(")", () => {
+      const value = this.value();
+      const origin = target.js === "String" && name === "format" && this.variables.originOf(value);
+      return origin ? `$$.withWidth(${value.js}, ${origin})` : value.js;
+    });
+    return {
+      js: `$$.call(${member}, [${args.join(", ")}])`,
+      origin: name === "get" || name === "charAt" ? "$$.origin()" : undefined,
+      isDouble: target.js === "Math" && MATH_OF_DOUBLES.test(name) ? "true" : undefined,
+    };
   }
 
   private items(close: string): string {
@@ -143,21 +189,23 @@ export class ExpressionTranslator {
   private primary(): Code {
     const { tokens } = this;
     const { kind, text } = tokens.peek();
-    if (kind === "number") return { js: numberLiteral(tokens.next().text) };
+    if (kind === "number") return numberLiteral(tokens.next().text);
     if (kind === "string") return { js: JSON.stringify(unquote(tokens.next().text)) };
     if (tokens.accept("[")) return { js: this.collection("]") };
     if (tokens.accept("{")) return { js: tokens.accept("}") ? "({})" : this.collection("}") };
     if (tokens.accept("new")) return { js: this.construction() };
     if (tokens.accept("(")) {
-      const js = this.expression();
+      const { js, origin, isDouble } = this.value();
       tokens.expect(")");
-      return { js };
+      return { js, origin, isDouble };
     }
     const constant = getKey(CONSTANTS, text);
     if (constant) return (tokens.next(), { js: constant });
     if (kind !== "name" || KEYWORD.test(text)) throw tokens.unexpected("a value");
     const name = identifier(tokens);
-    return tokens.accept("(") ? { js: `${name}(${this.items(")")})` } : { js: name, variable: name };
+    if (!tokens.accept("(")) return this.variables.read(name);
+    const args = tokens.list(")", (at) => this.variables.argument(name, at, this.value()));
+    return { js: `${this.variables.functionName(name)}(${args.join(", ")})` };
   }
 
   /** Either kind of bracket holds a list or a map. */
@@ -171,9 +219,12 @@ export class ExpressionTranslator {
       if (index === 0) isMap = tokens.is(":");
       if (!isMap) return first;
       tokens.expect(":");
-      return `[${first}]: ${this.expression()}`;
+      const value = this.expression();
+      // ThingsBoard lets a semicolon pass here.
+      if (tokens.is(",", 1)) tokens.accept(";");
+      return `[${first}]: ${value}`;
     });
-    return isMap ? `({${items.join(", ")}})` : `[${items.join(", ")}]`;
+    return isMap ? `$$.withoutNulls({${items.join(", ")}})` : `[${items.join(", ")}]`;
   }
 
   private construction(): string {
@@ -181,14 +232,16 @@ export class ExpressionTranslator {
     const type = JSON.stringify(this.typeName());
     if (tokens.accept("(")) return `$$.construct(${type}, [${this.items(")")}])`;
     tokens.expect("[");
-    if (tokens.accept("]")) return (tokens.expect("{"), `[${this.items("}")}]`);
+    if (tokens.accept("]")) return (tokens.expect("{"), `$$.fixedArray(${type}, [${this.items("}")}])`);
     return `$$.newArray(${type}, ${this.items("]")})`;
   }
 }
 
-function numberLiteral(text: string): string {
+function numberLiteral(text: string): Code {
   const digits = text.replace(/^0x/i.test(text) ? /l$/i : /[lfd]$/i, "");
-  if (!/^(0x.*|\d+)$/i.test(digits)) return `(${Number(digits)})`;
+  if (!/^(0x.*|\d+l?)$/i.test(text)) return { js: `(${Number(digits)})`, isDouble: "true" };
   const value = BigInt(/^0[0-7]+$/.test(digits) ? `0o${digits}` : digits);
-  return Number.isSafeInteger(Number(value)) ? `(${value})` : `$$.fromLong(${value}n)`;
+  return Number.isSafeInteger(Number(value))
+    ? { js: `(${value})`, isInt: true }
+    : { js: `$$.fromLong(${value}n)` };
 }

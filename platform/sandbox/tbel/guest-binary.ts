@@ -4,14 +4,14 @@ import type { Operators } from "./guest-operators.js";
 type Bytes = number[];
 
 /** TBEL's functions that convert between numbers, text, hex, Base64, bytes and bits. */
-export function installBinaryHelpers({ text, toLong, fromLong, cast }: Operators): void {
-  const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+export function installBinaryHelpers({ text, toLong, fromLong, cast, mark }: Operators): void {
+  const { atob, btoa } = globalThis;
   const { decodeToString } = globalThis as unknown as { decodeToString: (bytes: Bytes) => string };
   const view = new DataView(new ArrayBuffer(8));
   const fail = (problem: string): never => {
     throw new Error(problem);
   };
-  const signed = (bytes: Bytes): Bytes => Array.from(new Int8Array(bytes));
+  const signed = (bytes: Bytes): Bytes => mark(Array.from(new Int8Array(bytes)), { type: "byte" });
   const bare = (value: unknown): string => text(value).trim().replace(/0x/i, "").replace(",", ".");
   const bytesToHex = (bytes: Bytes): string =>
     Array.from(bytes, (byte) => (byte & 255).toString(16).padStart(2, "0").toUpperCase()).join("");
@@ -45,31 +45,18 @@ export function installBinaryHelpers({ text, toLong, fromLong, cast }: Operators
     return chars.join("").replace(/^\ufeff/, "");
   }
 
-  function bytesToBase64(bytes: Bytes): string {
-    const groups = (bytesToHex(bytes).match(/.{1,6}/g) ?? []).map((hex) => {
-      const group = parseRadix(hex.padEnd(6, "0"), 16);
-      const chars = [18, 12, 6, 0].slice(0, hex.length / 2 + 1).map((shift) => BASE64[(group >> shift) & 63]);
-      return chars.join("").padEnd(4, "=");
-    });
-    return groups.join("");
-  }
-
-  function base64ToBytes(base64: string): Bytes {
-    if (!/^[A-Za-z\d+/]*={0,2}$/.test(base64)) fail(`"${base64}" is not Base64`);
-    const bytes = (base64.match(/[^=]{1,4}/g) ?? []).flatMap((chars) => {
-      const group = Array.from(chars.padEnd(4, "A")).reduce(
-        (bits, char) => (bits << 6) | BASE64.indexOf(char),
-        0,
-      );
-      return [group >> 16, group >> 8, group].slice(0, chars.length - 1);
-    });
-    return signed(bytes);
-  }
+  const bytesToBase64 = (bytes: Bytes): string =>
+    btoa(Array.from(bytes, (byte) => String.fromCharCode(byte & 255)).join(""));
+  const base64ToBytes = (base64: string): Bytes =>
+    signed(Array.from(atob(base64), (char) => char.charCodeAt(0)));
+  const asArray = (bytes: Bytes): Bytes => mark(bytes, { type: "byte", isFixed: true });
 
   const integerParser = (bits: number) => (value: unknown, radix?: number) => {
     const digits = bare(value ?? "");
     if (digits === "") return null;
     const base = radix || (/0x|[a-f]/i.test(text(value)) ? 16 : 10);
+    if (bits === 64 && radix === 16 && digits.replace(/^[+-]/, "").length % 2)
+      fail(`"${text(value)}" is not hex of even length`);
     let magnitude = 0n;
     for (const char of digits.replace(/^[+-](?=.)/, "")) {
       const digit = parseRadix(char, base);
@@ -163,10 +150,6 @@ export function installBinaryHelpers({ text, toLong, fromLong, cast }: Operators
       [`parseBigEndianHexTo${type}`]: (hex: string) => fromHex(hex, true),
       [`parseLittleEndianHexTo${type}`]: (hex: string) => fromHex(hex, false),
       [`parseBytesTo${type}`]: bytesParser(type === "Int" || type === "Float" ? 4 : 8, fromHex),
-      [type === "Int" ? "Integer" : type]: Object.assign(() => null, {
-        [`parse${type}`]: parse,
-        valueOf: parse,
-      }),
     });
   }
 
@@ -174,10 +157,10 @@ export function installBinaryHelpers({ text, toLong, fromLong, cast }: Operators
     stringToBytes,
     bytesToString,
     hexToBytes,
-    hexToBytesArray: hexToBytes,
+    hexToBytesArray: (hex: string) => asArray(hexToBytes(hex)),
     bytesToHex,
     bytesToBase64,
-    base64ToBytes,
+    base64ToBytes: (base64: string) => asArray(base64ToBytes(base64)),
     base64ToBytesList: base64ToBytes,
     btoa: (value: unknown) => bytesToBase64(stringToBytes(value)),
     atob: (base64: string) => decodeToString(base64ToBytes(base64)),
@@ -187,6 +170,7 @@ export function installBinaryHelpers({ text, toLong, fromLong, cast }: Operators
     printUnsignedBytes: (bytes: Bytes) => Array.from(bytes, (byte) => byte & 255),
     parseHexIntLongToFloat: (hex: string, bigEndian?: boolean) =>
       cast("int", parsers.Long(ordered(hex, bigEndian), 16)),
+    parseBytesToUnsignedInt: bytesParser(4, (hex) => parseRadix(hex, 16)),
     parseBytesIntToFloat: bytesParser(4, (hex) => shortestFloat(parseRadix(hex, 16))),
     parseBytesLongToDouble: bytesParser(8, (hex) => parseRadix(hex, 16)),
     intToHex: hexWriter(32),
@@ -194,10 +178,13 @@ export function installBinaryHelpers({ text, toLong, fromLong, cast }: Operators
     intLongToRadixString,
     floatToHex: floatWriter(4),
     doubleToHex: floatWriter(8),
-    parseByteToBinaryArray: (byte: number, length = 8) => toBits(byte, Math.min(length, 8)),
+    parseByteToBinaryArray: (byte: number, length = 8, bigEndian = true) => {
+      const bits = toBits(cast("byte", byte), length);
+      return bigEndian ? bits : bits.reverse();
+    },
     parseLongToBinaryArray: (value: unknown, length = 64) => toBits(value, Math.min(length, 64)),
     parseBytesToBinaryArray: (bytes: Bytes, length = bytes.length * 8) =>
-      bytes.flatMap((byte) => toBits(byte, 8)).slice(-length),
+      [...toBits(0, length), ...bytes.flatMap((byte) => toBits(byte, 8))].slice(-length),
     parseBinaryArrayToInt,
   });
 }

@@ -2,7 +2,7 @@
 import type { Operators, TbelMap } from "./guest-operators.js";
 
 /** TBEL's functions for rounding, text, collections and geofences. */
-export function installHelpers({ isMap, text }: Operators): void {
+export function installHelpers({ isMap, text, kindOf }: Operators): void {
   const shift = (value: number, places: number): number => {
     const [digits, exponent] = value.toExponential().split("e");
     return Number(`${digits}e${Number(exponent) + places}`);
@@ -15,7 +15,8 @@ export function installHelpers({ isMap, text }: Operators): void {
     const excluded = (options.find(Array.isArray) ?? []) as string[];
     const flat: [string, unknown][] = [];
     const visit = (value: unknown, path: string[]): void => {
-      if (isMap(value) || Array.isArray(value)) {
+      if (value instanceof Set) visit([...value], path);
+      else if (isMap(value) || Array.isArray(value)) {
         for (const [key, item] of Object.entries(value))
           if (!excluded.includes(key)) visit(item, [...path, key]);
       } else {
@@ -70,8 +71,8 @@ export function installHelpers({ isMap, text }: Operators): void {
     isInsidePolygon,
     isInsideCircle,
     isMap,
-    isList: Array.isArray,
-    isArray: Array.isArray,
+    isList: (value: unknown) => Array.isArray(value) && !kindOf(value)?.isFixed,
+    isArray: (value: unknown) => kindOf(value)?.isFixed === true,
     isSet: (value: unknown) => value instanceof Set,
     newSet: () => new Set(),
     toSet: (list: unknown[]) => new Set(list),
@@ -79,5 +80,4 @@ export function installHelpers({ isMap, text }: Operators): void {
       throw new Error(text(message));
     },
   });
-  Object.assign(String, { valueOf: text });
 }

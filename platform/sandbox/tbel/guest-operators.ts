@@ -4,6 +4,15 @@ import type { GuestJson } from "../guest-json.js";
 export type TbelMap = Record<string, unknown>;
 type Binary = (left: unknown, right: unknown) => unknown;
 
+/** What sets a collection apart from a plain one. */
+export interface Kind {
+  /** Of its elements, as in "byte". */
+  type?: string | undefined;
+  /** A Java array, which cannot grow. */
+  isFixed?: boolean;
+  isFrozen?: boolean;
+}
+
 export interface Operators {
   binary: Record<string, Binary>;
   isMap: (value: unknown) => value is TbelMap;
@@ -17,11 +26,28 @@ export interface Operators {
   negate: (value: unknown) => unknown;
   cast: (type: string, value: unknown) => unknown;
   isDefined: (read: () => unknown) => boolean;
+  isNumeric: (value: unknown) => boolean;
+  isLong: (value: unknown) => boolean;
+  iterate: (items: unknown) => Iterable<unknown>;
+  mark: <T extends object>(collection: T, kind: Kind) => T;
+  kindOf: (value: unknown) => Kind | undefined;
+  javaClass: (name: string, members: object) => object;
+  /** As Java prints a double. */
+  doubleText: (value: unknown) => string;
+  /** `+`, told which sides are doubles. */
+  plus: (left: unknown, right: unknown, isLeftDouble: boolean, isRightDouble: boolean) => unknown;
 }
 
 export function createOperators(json: GuestJson): Operators {
+  const { getPrototypeOf, prototype: plain } = Object;
+  const KIND = Symbol.for("kind");
+  const kindOf = (value: unknown): Kind | undefined => (value as { [KIND]?: Kind } | null)?.[KIND];
+  const mark = <T extends object>(collection: T, value: Kind): T =>
+    Object.defineProperty(collection, KIND, { value, configurable: true });
+  const javaClass = (name: string, members: object): object =>
+    Object.assign(Object.create(null) as object, members, { [Symbol.toStringTag]: name });
   const isMap = (value: unknown): value is TbelMap =>
-    typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+    typeof value === "object" && value !== null && getPrototypeOf(value) === plain;
   const isNumber = (value: unknown): boolean => typeof value === "number" || value instanceof Number;
   const isNumeric = (value: unknown): boolean =>
     isNumber(value) || (typeof value === "string" && /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(value));
@@ -32,10 +58,28 @@ export function createOperators(json: GuestJson): Operators {
 
   function text(value: unknown): string {
     if (typeof value === "string") return value;
+    if (typeof value === "function" || (value != null && getPrototypeOf(value) === null))
+      throw new TypeError("a class or function is not a value");
     if (Array.isArray(value) || value instanceof Set) return `[${Array.from(value, text).join(", ")}]`;
     if (!isMap(value)) return value == null ? "null" : (json.digitsOf(value) ?? (value as number).toString());
     const entries = Object.entries(value).map(([key, item]) => `${key}=${text(item)}`);
     return `{${entries.join(", ")}}`;
+  }
+
+  function doubleText(value: unknown): string {
+    const number = Number(value);
+    const size = Math.abs(number);
+    const isPlain = size === 0 || !Number.isFinite(size) || (size >= 1e-3 && size < 1e7);
+    const digits = isPlain ? String(number) : number.toExponential().replace(/e\+?/, "E");
+    return digits.replace(/^-?\d+(?=E|$)/, "$&.0");
+  }
+
+  function iterate(items: unknown): Iterable<unknown> {
+    if (items == null) throw new TypeError("cannot loop over null");
+    if (typeof items === "number") return Array.from({ length: items }, (_, at) => at + 1);
+    return isMap(items)
+      ? Object.keys(items).map((key) => ({ key, value: items[key] }))
+      : (items as unknown[]);
   }
 
   function compare(a: unknown, b: unknown): number {
@@ -67,6 +111,8 @@ export function createOperators(json: GuestJson): Operators {
   const arithmetic =
     (onDoubles: (a: number, b: number) => number, onLongs?: (a: bigint, b: bigint) => bigint): Binary =>
     (a, b) => {
+      if (typeof a === "number" && typeof b === "number" && a < 9e7 && a > -9e7 && b < 9e7 && b > -9e7)
+        return onDoubles(a, b);
       if (!isNumeric(a) || !isNumeric(b)) return null;
       const result = onDoubles(Number(a), Number(b));
       const fits = Math.max(Math.abs(result), Math.abs(Number(a)), Math.abs(Number(b))) < 2 ** 53;
@@ -75,7 +121,8 @@ export function createOperators(json: GuestJson): Operators {
   const bitwise =
     (onInts: (a: number, b: number) => number, onLongs: (a: bigint, b: bigint) => bigint): Binary =>
     (a, b) => {
-      const [x, y] = [Number(a), Number(b)];
+      const x = Number(a);
+      const y = Number(b);
       return (x | 0) === x && (y | 0) === y ? onInts(x, y) : fromLong(onLongs(toLong(a), toLong(b)));
     };
   const sum = arithmetic(
@@ -98,8 +145,8 @@ export function createOperators(json: GuestJson): Operators {
 
   const binary: Record<string, Binary> = {
     "+"(a, b) {
-      if (isNumber(a) && isNumber(b)) return sum(a, b);
-      return Array.isArray(a) ? [...(a as unknown[]), b] : text(a) + text(b);
+      if ((typeof a === "number" && typeof b === "number") || (isNumber(a) && isNumber(b))) return sum(a, b);
+      return Array.isArray(a) ? a.concat(Array.isArray(b) ? b : [b]) : text(a) + text(b);
     },
     "-": subtract,
     "*": arithmetic(
@@ -153,7 +200,17 @@ export function createOperators(json: GuestJson): Operators {
 
   function cast(type: string, value: unknown): unknown {
     if (type === "String") return text(value);
+    if (type === "boolean") return text(value).toLowerCase() === "true";
+    const isChar = typeof value === "string" && value.length === 1;
+    if (type === "char" && isChar) return value;
+    if (isChar && !isNumeric(value)) return cast(type, value.charCodeAt(0));
+    if (value == null) return null;
+    if (typeof value === "string" ? !isNumeric(value.trim()) : Array.isArray(value) || isMap(value))
+      throw new TypeError(`cannot cast "${text(value)}" to ${type}`);
+    if (type === "char") return String.fromCharCode(Number(value));
     const bits = { byte: 8, short: 16, int: 32, long: 64 }[type];
+    if (bits && typeof value === "number" && (value | 0) === value)
+      return bits < 32 ? (value << (32 - bits)) >> (32 - bits) : value;
     return bits ? fromLong(BigInt.asIntN(bits, toLong(value))) : Number(value);
   }
 
@@ -166,5 +223,35 @@ export function createOperators(json: GuestJson): Operators {
   }
 
   const negate = (value: unknown): unknown => subtract(0, value);
-  return { binary, isMap, text, equal, compare, contains, toLong, fromLong, negate, cast, isDefined };
+  // Only small whole numbers get their ".0": a large quotient, such as a time in seconds, is a long in Java.
+  const joined = (value: unknown): unknown =>
+    Number.isInteger(value) && Math.abs(value as number) < 1e7 ? doubleText(value) : value;
+  const plus: Operators["plus"] = (a, b, isLeftDouble, isRightDouble) =>
+    typeof a === "number" && typeof b === "number"
+      ? sum(a, b)
+      : binary["+"]!(
+          isLeftDouble && typeof b === "string" ? joined(a) : a,
+          isRightDouble && typeof a === "string" ? joined(b) : b,
+        );
+  return {
+    isNumeric,
+    isLong,
+    iterate,
+    mark,
+    kindOf,
+    javaClass,
+    doubleText,
+    plus,
+    binary,
+    isMap,
+    text,
+    equal,
+    compare,
+    contains,
+    toLong,
+    fromLong,
+    negate,
+    cast,
+    isDefined,
+  };
 }

@@ -58,7 +58,7 @@ test.each([
   ],
   [
     "d = new Date('2024-01-31T00:00:00Z'); d.addMonths(1); d.addHours(2); d.toISOString()",
-    "2024-02-29T02:00:00.000Z",
+    "2024-02-29T02:00:00Z",
   ],
   [
     "['' + msg.id, '' + (msg.id + 2), msg.id == 9007199254740992L, (int) 3.9, 0xFFFFFFFFFF & 0xFF, Math.max(1, 2)]",

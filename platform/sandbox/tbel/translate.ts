@@ -1,42 +1,41 @@
 import { Tokens } from "../../../core/expr/tokens.js";
 import { ExpressionTranslator, identifier, TBEL_LEXICON } from "./expressions.js";
+import { Variables } from "./variables.js";
 
 const DECLARATION = /^(var|let|const|int|long|short|byte|char|float|double|boolean|[A-Z]\w*)$/;
 const WORD_OPERATOR = /^(and|or|contains|instanceof|is)$/;
 
 /** Turns TBEL into the body of a JavaScript function, keeping each statement on its line. */
 export function translateTbel(source: string, parameters: readonly string[] = []): string {
-  return new StatementTranslator(new Tokens(source, TBEL_LEXICON, "The script")).script(parameters);
+  const translate = (variables: Variables): string =>
+    new StatementTranslator(new Tokens(source, TBEL_LEXICON, "The script"), variables).script();
+  const learned = new Variables(parameters);
+  const js = translate(learned);
+  return learned.needsSecondPass() ? translate(new Variables(parameters, learned)) : js;
 }
 
 /** `$$r` holds the value of the latest statement: the result, unless a `return` comes. */
 class StatementTranslator {
   private readonly expressions: ExpressionTranslator;
-  /** The variables assigned by the script itself, then by each of its functions. */
-  private readonly scopes = [new Set<string>()];
-  private scope = this.scopes[0]!;
 
-  constructor(private readonly tokens: Tokens) {
-    this.expressions = new ExpressionTranslator(tokens, (variable) => this.scope.add(variable));
+  constructor(
+    private readonly tokens: Tokens,
+    private readonly variables: Variables,
+  ) {
+    this.expressions = new ExpressionTranslator(tokens, variables);
   }
 
-  script(parameters: readonly string[]): string {
-    for (const name of parameters) this.scope.add(name);
+  script(): string {
     const body = this.statements("");
     let line = 1;
     // Marks are control characters, which the JavaScript's own strings hold only escaped.
     return `\x010;${body} return $$r;`.replace(/([\0\x01])(\d+);/g, (_, mark: string, digits: string) => {
       const number = Number(digits);
-      if (mark === "\x01") return this.declarations(number);
+      if (mark === "\x01") return this.variables.declarations(number);
       const missing = Math.max(number - line, 0);
       line += missing;
       return "\n".repeat(missing);
     });
-  }
-
-  private declarations(index: number): string {
-    const own = [...this.scopes[index]!].filter((name) => index === 0 || !this.scopes[0]!.has(name));
-    return `var ${["$$r = null", ...own].join(", ")};`;
   }
 
   private statements(close: string): string {
@@ -104,11 +103,11 @@ class StatementTranslator {
     do {
       if (isDeclaration) {
         const name = identifier(tokens);
-        this.scope.add(name);
-        parts.push(`${name} = $$r = ${tokens.accept("=") ? this.expressions.expression() : "null"}`);
+        const value = tokens.accept("=") ? this.expressions.value() : { js: "null" };
+        parts.push(`$$r = ${this.variables.declare(name, value)}`);
       } else parts.push(`$$r = ${this.expressions.expression()}`);
     } while (tokens.accept(","));
-    return `${isDeclaration ? "var " : ""}${parts.join(", ")}`;
+    return parts.join(", ");
   }
 
   private loopHead(): string {
@@ -126,7 +125,8 @@ class StatementTranslator {
       tokens.expect(":");
       const items = this.expressions.expression();
       tokens.expect(")");
-      return `for (var ${name} of $$.iterate(${items})) ${this.body()}`;
+      const take = this.variables.declare(name, { js: "$$e", origin: "$$i" });
+      return `{ const $$i = ${items}; for (var $$e of $$.iterate($$i)) { ${take}; ${this.body()} } }`;
     }
     const clauses = [";", ";", ")"].map((end, i) => {
       const js = tokens.is(end) ? "" : this.simple(i === 0);
@@ -151,13 +151,11 @@ class StatementTranslator {
   }
 
   private functionDefinition(): string {
-    const { tokens, scope: outer } = this;
+    const { tokens, variables } = this;
     const name = identifier(tokens);
     tokens.expect("(");
     const parameters = tokens.list(")", () => identifier(tokens));
-    const index = this.scopes.push((this.scope = new Set())) - 1;
-    const body = this.body();
-    this.scope = outer;
-    return `function ${name}(${parameters.join()}) {\x01${index};${body} return $$r;}`;
+    const { index, js } = variables.inFunction(name, parameters, () => this.body());
+    return `function ${variables.functionName(name)}(${parameters.join()}) {\x01${index};${js} return $$r;}`;
   }
 }

@@ -111,10 +111,10 @@ export const createAlarm = defineNode({
     const isScripted = !settings.useMessageAlarmData || settings.overwriteAlarmDetails;
     const detailsOf = isScripted ? await detailsScript(settings, environment) : undefined;
     const [{ isImported, nodeId }, warn] = [environment, logOnce(environment)];
-    return async (message, batch) => {
+    return async (message, batch, visit) => {
       const [{ originator }, { transaction }, wanted] = [message, batch, wantedBy(message)];
       const active = await findActiveAlarm(transaction, originator, wanted.type);
-      const fields = { ...wanted, details: detailsOf?.(message, active) ?? wanted.details };
+      const fields = { ...wanted, details: detailsOf?.(message, active, visit.console) ?? wanted.details };
       const startTs = Math.round(numberOf(message.metadata.ts) ?? message.ts);
       const data = settings.useMessageAlarmData ? requiredObject(message) : undefined;
       if (!isImported && (data?.originator || data?.startTs))

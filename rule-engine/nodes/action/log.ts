@@ -15,7 +15,7 @@ export const log = defineNode({
   create: async (config, environment) => {
     const script = config.jsScript || config.tbelScript ? await scriptOf(config, environment) : undefined;
     return (message, batch, visit) => {
-      const text = script ? script.call(messageArguments(message)) : message.data;
+      const text = script ? script.call(messageArguments(message), visit.console) : message.data;
       if (typeof text !== "string") throw invalid("The script must return a string.");
       const line = visit.redact(text).slice(0, LONGEST_LINE);
       batch.afterCommit(() => environment.log("info", line));

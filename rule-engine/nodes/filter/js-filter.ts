@@ -20,8 +20,8 @@ export const jsFilter = defineNode({
   create: async (config, environment) => {
     const script = await scriptOf(config, environment);
     let hasWarned = false;
-    return (message) => {
-      const result = script.call(messageArguments(message));
+    return (message, _batch, visit) => {
+      const result = script.call(messageArguments(message), visit.console);
       if (typeof result === "boolean") return verdict(result);
       const problem = `The script returned ${result === undefined ? "nothing" : quoted(stringifyJson(result))}, not true or false.`;
       if (config.onNonBoolean === FAILURE) throw invalid(problem);

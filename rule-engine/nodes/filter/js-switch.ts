@@ -19,8 +19,8 @@ export const jsSwitch = defineNode({
     const { wired, isImported } = environment;
     const orDefault = (name: string): string =>
       isImported || wired.has(name.toLowerCase()) || !wired.has("default") ? name : DEFAULT;
-    return (message) => {
-      const names = [script.call(messageArguments(message))].flat();
+    return (message, _batch, visit) => {
+      const names = [script.call(messageArguments(message), visit.console)].flat();
       if (!names.every((name) => typeof name === "string"))
         throw invalid("The script must return an array of relations.");
       const relations = new Map(names.map(orDefault).map((name) => [name.toLowerCase(), name]));

@@ -25,18 +25,19 @@ export const DETAILS_SCRIPT =
 export async function detailsScript(
   config: z.output<z.ZodObject<typeof scriptFields>>,
   environment: NodeEnvironment,
-): Promise<(message: Message, before: Alarm | undefined) => unknown> {
+): Promise<(message: Message, before: Alarm | undefined, lines?: string[]) => unknown> {
   if (!(config.scriptLang === "TBEL" ? config.tbelScript : config.jsScript).trim()) {
     const scripts = { jsScript: config.jsScript.trim(), tbelScript: config.tbelScript.trim() };
     warnOfUnused(environment, scripts, `while scriptLang is ${config.scriptLang}`);
     return () => undefined;
   }
   const script = await scriptOf(config, environment);
-  return (message, before) =>
+  return (message, before, lines) =>
     script.call(
       messageArguments(
         before ? message.withMetadata({ prevAlarmDetails: stringifyJson(before.details) }) : message,
       ),
+      lines,
     );
 }
 

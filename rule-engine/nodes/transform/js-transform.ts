@@ -18,8 +18,8 @@ export const jsTransform = defineNode({
   isSelfContained: true,
   create: async (config, environment) => {
     const script = await scriptOf(config, environment);
-    return (message) => {
-      const results = script.callForMessages(messageArguments(message));
+    return (message, _batch, visit) => {
+      const results = script.callForMessages(messageArguments(message), visit.console);
       if (results.length === 0) throw invalid("The script returned an empty array.");
       const messages = results.map((result) => withReturned(message, result, config.numberArraysAreBytes));
       if (messages.length === 1) return succeed(messages[0]!);
