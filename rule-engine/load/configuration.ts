@@ -27,7 +27,7 @@ export function withVariables(configuration: Values, groups: Record<string, Valu
   );
 }
 
-/** Reads a configuration as loosely as RuleGo does: names in any case, "5" for 5, and null for nothing. */
+/** Reads a configuration as loosely as RuleGo does: names and choices in any case, "5" for 5, and null for nothing. */
 export function parseConfiguration(schema: z.ZodType, given: Values, warn: (text: string) => void): unknown {
   const values = withKnownNames(schema, structuredClone(given), "", warn) as Values;
   for (let round = 0; ; round++) {
@@ -71,9 +71,18 @@ function repair(values: Values, issue: z.core.$ZodIssue): boolean {
   const key = String(issue.path.at(-1));
   const value = getKey(holder as Values, key);
   if (value === null || value === "") return Reflect.deleteProperty(holder, key);
-  const converted = issue.code === "invalid_type" ? convert(value, issue.expected) : undefined;
+  const converted =
+    issue.code === "invalid_type" ? convert(value, issue.expected) : choiceMeant(value, issue);
   if (converted !== undefined) setKey<unknown>(holder as Values, key, converted);
   return converted !== undefined;
+}
+
+/** The one choice that differs from `value` only in letter case, or by blanks around it. */
+function choiceMeant(value: unknown, issue: z.core.$ZodIssue): unknown {
+  if (issue.code !== "invalid_value" || typeof value !== "string") return undefined;
+  const plain = value.trim().toLowerCase();
+  const [only, another] = issue.values.filter((choice) => String(choice).toLowerCase() === plain);
+  return another === undefined ? only : undefined;
 }
 
 function convert(value: unknown, expected: string): unknown {
