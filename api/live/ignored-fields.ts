@@ -1,5 +1,5 @@
 import { type GatewayError, invalid, quoted } from "../../core/errors.js";
-import { type FieldPath, unknownFields } from "../../core/unknown-fields.js";
+import { isBlank, unknownFields, valueAt } from "../../core/unknown-fields.js";
 
 /** ThingsBoard's clients send these with a query, and the answer is right without reading them. */
 const HARMLESS = new Set([
@@ -15,11 +15,7 @@ const HARMLESS = new Set([
 ]);
 
 /** Typed clients send every field that they know, with such a value where it is not used. */
-export const asksNothing = (value: unknown): boolean =>
-  !value || (typeof value === "object" && Object.keys(value).length === 0);
-
-const valueAt = (root: unknown, path: FieldPath): unknown =>
-  path.reduce((value, step) => (value as Record<string, unknown>)[step], root);
+export const asksNothing = (value: unknown): boolean => !value || isBlank(value);
 
 /** The fields that ask for something, but were dropped in making `parsed`. */
 export function ignoredFields(given: unknown, parsed: unknown): string[] {

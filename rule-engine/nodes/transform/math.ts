@@ -5,6 +5,7 @@ import { getKey, numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import type { Batch } from "../../batch.js";
 import { defineNode, succeed } from "../../node.js";
+import { noteActivity } from "../device/activity.js";
 import { attributeWrites } from "../device/attribute-buffer.js";
 import { telemetryWrites } from "../device/save-timeseries.js";
 import { nameField } from "../parts/entities.js";
@@ -122,6 +123,7 @@ export const math = defineNode({
         batch
           .use(telemetryWrites)
           .add({ ...write, values: isImported ? { [key]: exact } : values, arrivedAt: message.ts });
+      if (type === "TIME_SERIES" || (type === "ATTRIBUTE" && scope !== "SHARED_SCOPE")) noteActivity(message, batch);
       let result = message;
       if (addToBody || type === "MESSAGE_BODY") result = withFetched(result, "DATA", Object.entries(values));
       if (addToMetadata || type === "MESSAGE_METADATA")
