@@ -8,6 +8,7 @@ import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, readingsToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { noteActivity } from "./activity.js";
 
 export const telemetryWrites = (batch: Batch): TelemetryWrites =>
   new TelemetryWrites((rows) => {
@@ -112,6 +113,7 @@ export const saveTimeseries = defineNode({
         });
         batch.use(batchRules).savedReading(message, reading.ts ?? ts, reading.values);
       }
+      noteActivity(message, batch);
       return SUCCESS;
     };
   },

@@ -123,7 +123,8 @@ export const math = defineNode({
         batch
           .use(telemetryWrites)
           .add({ ...write, values: isImported ? { [key]: exact } : values, arrivedAt: message.ts });
-      if (type === "TIME_SERIES" || (type === "ATTRIBUTE" && scope !== "SHARED_SCOPE")) noteActivity(message, batch);
+      if (type === "TIME_SERIES" || (type === "ATTRIBUTE" && scope !== "SHARED_SCOPE"))
+        noteActivity(message, batch);
       let result = message;
       if (addToBody || type === "MESSAGE_BODY") result = withFetched(result, "DATA", Object.entries(values));
       if (addToMetadata || type === "MESSAGE_METADATA")
