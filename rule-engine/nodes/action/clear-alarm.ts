@@ -20,14 +20,20 @@ export const clearAlarm = defineNode({
   async create(config, environment) {
     const typeOf = nameField("alarmType", config.alarmType);
     const detailsOf = await detailsScript(config, environment);
-    return async (message, batch) => {
+    return async (message, batch, visit) => {
       const [{ originator }, { transaction }] = [message, batch];
       await batch.use(batchRules).releaseAlarms();
       const active = await (originator.entityType === "ALARM"
         ? alarmIn(transaction, message)
         : findActiveAlarm(transaction, originator, typeOf(message)));
       const cleared =
-        active && (await clear(transaction, active.id, detailsOf(message, active), causeOf(message, batch)));
+        active &&
+        (await clear(
+          transaction,
+          active.id,
+          detailsOf(message, active, visit.console),
+          causeOf(message, batch),
+        ));
       return cleared
         ? { relation: "Cleared", message: alarmMessage(message, cleared, "isClearedAlarm") }
         : verdict(false);
