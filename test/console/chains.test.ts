@@ -232,16 +232,14 @@ test("a root's file is imported as an ordinary chain, or names the root that it 
     ["usurper", true],
   ]) {
     await button(page, "Import").click();
-    await page
-      .getByLabel("File")
-      .setInputFiles({
-        name: `${id}.json`,
-        mimeType: "text/plain",
-        buffer: Buffer.from(JSON.stringify(root)),
-      });
+    await page.getByLabel("File").setInputFiles({
+      name: `${id}.json`,
+      mimeType: "text/plain",
+      buffer: Buffer.from(JSON.stringify(root)),
+    });
     await page.getByLabel("Import the root chain as the root").setChecked(staysRoot);
     await button(page.getByRole("dialog"), "Import").click();
-    await page.getByText("Imported").waitFor();
+    await page.getByRole("dialog").getByRole("link", { name: id }).waitFor();
     expect(await page.getByText(/replaces "present" as the root/).count()).toBe(Number(staysRoot));
     await button(page, "Close").click();
   }

@@ -178,3 +178,16 @@ test("a profile tells when its chain is missing, disabled or stores nothing", as
   expect(headers.get("x-tidegate-warnings")).toMatch(/early.*still names this dashboard/);
   await api.delete(`/api/deviceProfile/${profile.id.id}`);
 });
+
+test("fromStart works for one dead letter too", async () => {
+  const failing = { id: "fail", type: "jsFilter", configuration: { jsScript: "throw new Error('no');" } };
+  await put("main", [failing], { root: true });
+  const device = await api.createDevice();
+  await api.post(`/api/v1/${device.token}/telemetry`, { level: 7 });
+  const letter = async () =>
+    (await api.get("/api/dead-letters")).data.find(({ message }) => message.data.includes("level"));
+  await expect.poll(letter).toBeDefined();
+  await api.delete("/api/chains/main");
+  await api.post(`/api/dead-letters/${(await letter()).id}/replay`, { fromStart: true });
+  await expect.poll(() => api.latest(device)).toEqual({ level: 7 });
+});
