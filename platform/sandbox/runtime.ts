@@ -35,7 +35,7 @@ const PARTS: Record<ScriptLanguage, [code: string, ...neededBy: RegExp[]][]> = {
     [call(installHelpers, "operators"), /\b(to(Fixed|Int|FlatMap|Set)|pad|is[A-Z]|newSet|raiseError)/],
     [call(installBase64) + call(installBinaryHelpers, "operators"), BINARY, /\b(java|Float)\b/],
     [call(installLocales, "ask"), /ocale/],
-    [call(installDates, "ask"), /\bDate\b/],
+    [call(installDates, "ask"), /\bDate\b(?!\.now\()/],
     [call(installConsole, "ask"), /console/],
     [call(extendBuiltInClasses, "operators"), /\b(Boolean|String|Math)\b/],
     [call(installFormat, "operators"), /\bformat\b/],

@@ -45,7 +45,12 @@ export function createOperators(json: GuestJson): Operators {
   const mark = <T extends object>(collection: T, value: Kind): T =>
     Object.defineProperty(collection, KIND, { value, configurable: true });
   const javaClass = (name: string, members: object): object =>
-    Object.assign(Object.create(null) as object, members, { [Symbol.toStringTag]: name });
+    Object.assign(Object.create(null) as object, members, {
+      [Symbol.toStringTag]: name,
+      toJSON(this: object) {
+        return text(this);
+      },
+    });
   const isMap = (value: unknown): value is TbelMap =>
     typeof value === "object" && value !== null && getPrototypeOf(value) === plain;
   const isNumber = (value: unknown): boolean => typeof value === "number" || value instanceof Number;
@@ -140,6 +145,11 @@ export function createOperators(json: GuestJson): Operators {
     if (name.endsWith("List")) return Array.isArray(value);
     if (name === "Integer" || name === "Long") return isLong(value);
     if (name === "Double" || name === "Float") return isNumber(value) && !isLong(value);
+    if (name.endsWith("Set")) return value instanceof Set;
+    if (name === "Collection") return Array.isArray(value) || value instanceof Set;
+    if (name === "Object") return value != null;
+    if (!/^(String|Number|Boolean|Date)$/.test(name))
+      throw new TypeError(`instanceof cannot test for ${name}`);
     return value != null && (Object(value) as object).constructor.name === name;
   }
 

@@ -115,6 +115,10 @@ describe("Java's classes", () => {
       "[java.util.Arrays.copyOfRange(payload, 1, 4), java.lang.Integer.MAX_VALUE, Collections.max([1, 9])]",
       [[-2, 3, 0], 2147483647, 9],
     ],
+    [
+      "[[] is Collection, newSet() is HashSet, 1 is Object, 1 is String, Date.now() > 1e12]",
+      [true, true, true, false, true],
+    ],
     ["java.util.Base64.getEncoder().encodeToString(payload)", "Tf4D"],
     [
       "[parseByteToBinaryArray(6, 4, false), parseBytesToUnsignedInt([-1, -1, -1, -2])]",
@@ -126,6 +130,8 @@ describe("Java's classes", () => {
     ["Integer.LARGEST", /no property LARGEST on Integer/],
     ["Math.toString()", /no method toString\(\) on Math/],
     ["String.call(1)", /no method call\(\) on String/],
+    ["{n: Integer}", /class or function is not a value/],
+    ["msg.t instanceof BigDecimal", /cannot test for BigDecimal/],
     ["Math.TAU", /no property TAU/],
     ["'' + Integer", /class or function is not a value/],
     ["'abc'.width", /no property width on a string/],
