@@ -1,5 +1,5 @@
 # docker compose up
-# docker compose up --scale engine=3 --scale transport=2
+# docker compose up --scale engine=3 --scale transport=3
 # The first start shows the administrator's password in the log of api.
 
 x-tidegate: &tidegate
@@ -97,12 +97,17 @@ services:
   transport:
     <<: *tidegate
     command: ["tidegate", "serve", "--role", "transport"]
+    # The proxy has 64,000 source ports for each, so two are needed for 100,000 devices.
+    deploy:
+      replicas: 2
 
   proxy:
     image: nginx:1.28
     restart: unless-stopped
     ulimits:
       nofile: 200000
+    sysctls:
+      net.ipv4.ip_local_port_range: 1024 65535
     ports:
       - "8080:8080"
       - "1883:1883"

@@ -22,6 +22,11 @@ test.each([
     "redis+sentinel://a,b/main/2?sentinelPassword=s",
     { nodes: [{ port: 26379 }, { port: 26379 }], masterName: "main", db: 2 },
   ],
+  ["redis://secret@a", { username: undefined, password: "secret" }],
+  ["redis://me:a/b+c=@a/1", { username: "me", password: "a/b+c=", db: 1 }],
+  ["redis://:6380", { nodes: [{ host: "127.0.0.1", port: 6380 }] }],
+  ["redis:///2", { nodes: [{ host: "127.0.0.1", port: 6379 }], db: 2 }],
+  ["valkeys://a", { isTls: true }],
 ])("%s", (url, location) => {
   expect(parseRedisUrl(url)).toMatchObject(location);
 });

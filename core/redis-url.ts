@@ -21,9 +21,10 @@ export const REDIS_URL_FORM =
   "redis://[user:password@]host:port[,host:port][/db] or redis+sentinel://…/master[/db], with rediss for TLS";
 
 // The URL class takes only one host.
-const FORM = /^redis(s?)(\+sentinel)?:\/\/(?:([^:@/]*)(?::([^/]*))?@)?([^/?@]+)((?:\/[^/?]*)*)(?:\?(.*))?$/;
+const FORM =
+  /^(?:redis|valkey)(s?)(\+sentinel)?:\/\/(?:(?:([^:@/]*):)?([^/]*|[^?@]*)@)?([^/?@]*)((?:\/[^/?@]*)*)(?:\?(.*))?$/i;
 
-/** Nothing, if `url` is not in that form. */
+/** Nothing, if `url` is not in that form. As for redis-cli, a login without a colon is the password. */
 export function parseRedisUrl(url: string): RedisLocation | undefined {
   const [, secure, sentinel, username, password, hosts, path = "", query = ""] = FORM.exec(url) ?? [];
   const parts = path.split("/").filter(Boolean);
@@ -31,7 +32,7 @@ export function parseRedisUrl(url: string): RedisLocation | undefined {
   const options = Object.fromEntries(new URLSearchParams(query));
   const isKnown = (name: string): boolean => OPTIONS.some((option) => option === name);
   if (
-    !hosts ||
+    hosts === undefined ||
     (sentinel && !masterName) ||
     !/^\d*$/.test(parts.join("/")) ||
     !Object.keys(options).every(isKnown)
@@ -39,7 +40,8 @@ export function parseRedisUrl(url: string): RedisLocation | undefined {
     return undefined;
   try {
     const nodes = hosts.split(",").map((node): RedisNode => {
-      const { hostname, port } = new URL(`redis://${node}`);
+      const isLeftOut = node.startsWith(":") || (hosts === "" && !url.endsWith("//"));
+      const { hostname, port } = new URL(`redis://${isLeftOut ? "127.0.0.1" : ""}${node}`);
       if (!hostname) throw new RangeError("a host is missing");
       return { host: hostname.replace(/^\[|\]$/g, ""), port: Number(port || (sentinel ? 26379 : 6379)) };
     });
@@ -51,7 +53,7 @@ export function parseRedisUrl(url: string): RedisLocation | undefined {
       db: Number(parts[0] ?? 0),
       username: decoded(username),
       password: decoded(password),
-      isTls: secure === "s",
+      isTls: Boolean(secure),
       options,
     };
   } catch {

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { Redis } from "ioredis";
 import { deferred, Repeater } from "../core/async.js";
-import type { Logger } from "./log.js";
+import { type Logger, OutageLog } from "./log.js";
+import { redisUnavailable } from "./redis.js";
 
 export interface Topic<Payload> {
   readonly name: string;
@@ -39,6 +40,9 @@ export class Bus {
     return () => void handlers.delete(handler);
   }
 
+  /** Throws the cause while other processes' events do not arrive. */
+  check(): void {}
+
   close(): Promise<void> {
     return Promise.resolve();
   }
@@ -64,6 +68,7 @@ const RECEIPT = "receipt";
 export class RedisBus extends Bus {
   private readonly origin = randomUUID();
   private keeper: Repeater | undefined;
+  private readonly outage: OutageLog;
   private hasDroppedEvents = false;
   private lastTicket = 0;
   /** By ticket: counts one receipt. */
@@ -76,6 +81,7 @@ export class RedisBus extends Bus {
     log: Logger,
   ) {
     super(log);
+    this.outage = new OutageLog(log, "Listening to other processes");
   }
 
   static async start(redis: Redis, subscriber: Redis, keyPrefix: string, log: Logger): Promise<RedisBus> {
@@ -89,11 +95,12 @@ export class RedisBus extends Bus {
       await subscriber.subscribe(bus.channel);
       if (!isSubscribed) bus.deliver(BUS_GAP.name, null);
       isSubscribed = true;
+      bus.outage.recovered();
       if (!bus.hasDroppedEvents) return;
       bus.hasDroppedEvents = false;
       bus.send(BUS_GAP.name, null);
     };
-    bus.keeper = new Repeater(CHECK_EVERY_MS, keep, () => undefined);
+    bus.keeper = new Repeater(CHECK_EVERY_MS, keep, (error) => bus.outage.failed(redisUnavailable(error)));
     return bus;
   }
 
@@ -125,6 +132,10 @@ export class RedisBus extends Bus {
     await handled.promise;
     clearTimeout(timer);
     this.awaited.delete(ticket);
+  }
+
+  override check(): void {
+    this.outage.check();
   }
 
   override async close(): Promise<void> {

@@ -12,8 +12,16 @@ export async function createLogger(level: string): Promise<Logger> {
         ignore: "pid,hostname",
         singleLine: true,
       })
-    : destination({ dest: 2, sync: true });
+    : forgivingDestination();
   return pino({ level, serializers: { err: describeError } }, stream);
+}
+
+/** A log on a full disk must not end the server, nor pile up in memory: lines that do not fit are dropped. */
+function forgivingDestination(): { write(line: string): void } {
+  const open = (): ReturnType<typeof destination> =>
+    destination({ dest: 2, sync: true }).on("error", () => (stream = open()));
+  let stream = open();
+  return { write: (line) => void stream.write(line) };
 }
 
 // Drivers attach queries, parameters and commands to their errors, and those can hold secrets.
@@ -36,6 +44,11 @@ export class OutageLog {
     if (this.cause !== messageOf(error))
       this.log.warn({ err: error }, `${this.subject} is failing; retrying`);
     this.cause = messageOf(error);
+  }
+
+  /** For `Health`: throws the cause while it lasts. */
+  check(): void {
+    if (this.cause !== undefined) throw new Error(`${this.subject} is failing: ${this.cause}`);
   }
 
   recovered(): void {

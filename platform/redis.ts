@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { isIP } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
 import { withDeadline } from "../core/async.js";
@@ -34,9 +35,22 @@ export const redisUnavailable = (cause: unknown): GatewayError =>
 /** One server, the master that sentinels name, or the cluster that the server turns out to be part of. */
 export async function connectRedis(url: string): Promise<RedisClient> {
   const first = await connectToNode(url);
-  if (!/cluster_enabled:1/.test(await first.info("cluster").catch(() => ""))) return first;
+  if (!(await describeRedis(first)).isCluster) return first;
   first.disconnect();
   return connected(url, await clusterOf(url, FAIL_FAST));
+}
+
+/** An ACL with -@dangerous forbids INFO. HELLO is always allowed, but older servers lack it. */
+export async function describeRedis(
+  client: RedisClient,
+): Promise<{ version: string | undefined; isCluster: boolean; hasInfo: boolean }> {
+  const info = await client.info().catch(() => undefined);
+  const text = info ?? JSON.stringify(await client.call("HELLO").catch(() => ""));
+  return {
+    version: /(?:redis_version:|"version".")([\d.]+)/.exec(text)?.[1],
+    isCluster: /cluster_enabled:1|"mode"."cluster"/.test(text),
+    hasInfo: info !== undefined,
+  };
 }
 
 /**
@@ -46,9 +60,10 @@ export async function connectRedis(url: string): Promise<RedisClient> {
 export async function connectForEvents(url: string, client: RedisClient): Promise<Redis> {
   if (!("slots" in client)) return connectToNode(url);
   const { Redis } = await import("ioredis");
-  const chosen = (): Pick<RedisOptions, "host" | "port"> => {
+  const tls = tlsOf(locationOf(url));
+  const chosen = (): Pick<RedisOptions, "host" | "port" | "tls"> => {
     const [, host, port] = /^(.*):(\d+)$/.exec(client.slots[0]?.[0] ?? "") ?? [];
-    return port ? { host, port: Number(port) } : {};
+    return port ? { host, port: Number(port), tls: naming(host, tls) } : {};
   };
   const redis = new Redis({ ...optionsOf(locationOf(url)), ...FAIL_FAST, ...chosen() });
   redis.on("reconnecting", () => Object.assign(redis.options, chosen()));
@@ -58,12 +73,13 @@ export async function connectForEvents(url: string, client: RedisClient): Promis
 /** For BullMQ, which waits in blocking commands and resends by itself. The caller disconnects a cluster. */
 export async function connectionForJobs(url: string): Promise<RedisOptions | Cluster> {
   const client = await connectRedis(url);
+  const { hasInfo } = await describeRedis(client);
   client.disconnect();
   // Longer than BullMQ ever blocks, so only a connection that was cut in silence reaches it.
   const socketTimeout = 12_000;
   if ("slots" in client)
     return connected(url, await clusterOf(url, { maxRetriesPerRequest: null, socketTimeout }));
-  return { ...optionsOf(locationOf(url)), lazyConnect: false, socketTimeout };
+  return { ...optionsOf(locationOf(url)), lazyConnect: false, socketTimeout, enableReadyCheck: hasInfo };
 }
 
 /** Where it is, without credentials. */
@@ -111,7 +127,7 @@ function locationOf(url: string): RedisLocation {
 
 function optionsOf(location: RedisLocation): RedisOptions {
   const { nodes, masterName, db, username, password, options } = location;
-  const tls = location.isTls ? tlsOf(location) : undefined;
+  const tls = tlsOf(location);
   const common = {
     db,
     username,
@@ -123,14 +139,14 @@ function optionsOf(location: RedisLocation): RedisOptions {
     // Before version 7, Redis puts words of its own in front of an error in a script.
     reconnectOnError: (error: Error) => /\bREADONLY\b/.test(error.message),
   };
-  if (!masterName) return { ...common, ...nodes[0] };
+  if (!masterName) return { ...common, ...nodes[0], tls: naming(nodes[0]?.host, tls) };
   return {
     ...common,
     name: masterName,
     sentinels: nodes,
     sentinelUsername: options.sentinelUsername,
     sentinelPassword: options.sentinelPassword,
-    sentinelTLS: tls,
+    sentinelTLS: nodes.every(({ host }) => host === nodes[0]?.host) ? naming(nodes[0]?.host, tls) : tls,
     enableTLSForSentinelMode: location.isTls,
     sentinelCommandTimeout: ANSWER_TIMEOUT_MS,
     // Leaves the old master as soon as the sentinels announce a new one.
@@ -138,7 +154,17 @@ function optionsOf(location: RedisLocation): RedisOptions {
   };
 }
 
-function tlsOf({ options: { ca, cert, key, servername } }: RedisLocation): ConnectionOptions {
+/** Node sends no server name (SNI) unless told to, and hosted services choose the database by it. */
+const naming = (
+  host: string | undefined,
+  tls: ConnectionOptions | undefined,
+): ConnectionOptions | undefined => (tls && host && !isIP(host) ? { servername: host, ...tls } : tls);
+
+function tlsOf({
+  isTls,
+  options: { ca, cert, key, servername },
+}: RedisLocation): ConnectionOptions | undefined {
+  if (!isTls) return undefined;
   const read = (path: string | undefined): Buffer | undefined => (path ? readFileSync(path) : undefined);
   try {
     return { ca: read(ca), cert: read(cert), key: read(key), ...(servername && { servername }) };
@@ -166,7 +192,8 @@ async function connectToNode(url: string): Promise<Redis> {
 async function clusterOf(url: string, behaviour: RedisOptions): Promise<Cluster> {
   const { Cluster } = await import("ioredis");
   const location = locationOf(url);
-  const { username, password, tls, connectTimeout } = optionsOf(location);
+  const { username, password, connectTimeout } = optionsOf(location);
+  const tls = tlsOf(location);
   const { enableOfflineQueue = true, enableAutoPipelining = false, ...forNodes } = behaviour;
   const cluster = new Cluster(location.nodes, {
     lazyConnect: true,
@@ -178,17 +205,19 @@ async function clusterOf(url: string, behaviour: RedisOptions): Promise<Cluster>
     dnsLookup: (host, found) => found(null, host),
     redisOptions: { username, password, tls, connectTimeout, ...forNodes },
   });
-  return guardRedirects(cluster);
+  return prepareNodes(cluster, tls);
 }
 
 /**
+ * Each node is asked for by its own name.
  * On an ASK redirect ioredis sends ASKING and drops the promise, whose rejection would end the
  * process. The command behind it fails too, and reports the cause. BullMQ waits on a duplicate.
  */
-function guardRedirects(cluster: Cluster): Cluster {
+function prepareNodes(cluster: Cluster, tls: ConnectionOptions | undefined): Cluster {
   const duplicate = cluster.duplicate.bind(cluster);
-  cluster.duplicate = ((...args) => guardRedirects(duplicate(...args) as Cluster)) as Cluster["duplicate"];
+  cluster.duplicate = ((...args) => prepareNodes(duplicate(...args) as Cluster, tls)) as Cluster["duplicate"];
   return cluster.on("+node", (node: Redis) => {
+    node.options.tls = naming(node.options.host, tls);
     const asking = node.asking.bind(node);
     node.asking = () => {
       const answer = asking();

@@ -6,6 +6,8 @@ import { fail } from "./setup.js";
 /** Debian package, and a program or file that shows it is there. */
 const PROGRAMS = {
   postgresql: "initdb",
+  "postgresql-client": "psql",
+  pgbouncer: "pgbouncer",
   "redis-server": "redis-server",
   mosquitto: "mosquitto",
   "mosquitto-clients": "mosquitto_pub",

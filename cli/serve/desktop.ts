@@ -6,18 +6,25 @@ import { answerAgents } from "../../services/agents/calls.js";
 import { ChannelInputs } from "../../services/channels/inputs/inputs.js";
 import { expireMessages } from "../../services/channels/retention.js";
 import { ProbeSchedule } from "../../services/probes/schedule.js";
+import type { Health } from "../../platform/health.js";
 import type { Services } from "../../services/services.js";
 
 const EXPIRE_EVERY_MS = 600_000;
 
 /** Starts this process's share of probes and channels. */
-export async function startDesktopFeatures(services: Services, app: FastifyInstance): Promise<void> {
+export async function startDesktopFeatures(
+  services: Services,
+  app: FastifyInstance,
+  health: Health,
+): Promise<void> {
   const { settings, database, log, teardown } = services;
   if (plays(settings, "api")) addWebhook(app, services);
   if (plays(settings, "transport")) answerAgents(services);
   if (!plays(settings, "engine")) return;
   const schedule = new ProbeSchedule(services);
   const inputs = new ChannelInputs(services);
+  health.add("probes", () => schedule.checkHealth());
+  health.add("channel inputs", () => inputs.check());
   const expiry = new Repeater(
     EXPIRE_EVERY_MS,
     () => expireMessages(database),

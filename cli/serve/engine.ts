@@ -18,11 +18,13 @@ export async function startEngine(
   queue: Queue,
 ): Promise<void> {
   if (settings.role === "transport") return;
+  health.add("jobs", () => services.jobs.check());
   const rules = await loadRules(services);
   if (!plays(settings, "engine")) return;
 
   const dispatcher = new CallDispatcher(services, rules.workshop.nodeTypes);
   teardown.add(() => dispatcher.stop());
+  health.add("calls", () => dispatcher.check());
   const sweeper = new Repeater(
     SWEEP_MS,
     () => sweepState(services.database),

@@ -1,10 +1,11 @@
 import { plays } from "../../core/settings.js";
+import type { Health } from "../../platform/health.js";
 import { InletSupervisor } from "../../services/inlets/supervisor.js";
 import type { Services } from "../../services/services.js";
 import { deviceIntake } from "../../transports/integration/intake.js";
 
 /** Opens the ports and connections that users configure. Their code is loaded by the first of each kind. */
-export async function startInlets(services: Services): Promise<void> {
+export async function startInlets(services: Services, health: Health): Promise<void> {
   const { settings, teardown } = services;
   services.uplinks.attach(deviceIntake(services));
   services.endpoints.attach(async (definition) =>
@@ -25,6 +26,7 @@ export async function startInlets(services: Services): Promise<void> {
       (await import("../../rule-engine/endpoints/start.js")).startEndpoint(services, inlet, definition),
   });
   teardown.add(() => supervisor.stop());
+  health.add("integrations", () => supervisor.check());
   services.inlets.attach(supervisor);
   await supervisor.settle(() => false);
 }

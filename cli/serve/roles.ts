@@ -56,8 +56,8 @@ export async function startRoles(
     https,
     ...(sessions && createStreamTransports(services, sessions, app, tls)),
   };
-  await startDesktopFeatures(services, app);
-  await startInlets(services);
+  await startDesktopFeatures(services, app, health);
+  await startInlets(services, health);
   await app.ready();
 
   if (certificates) {

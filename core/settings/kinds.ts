@@ -40,13 +40,7 @@ export const text = (expects: string, schema: z.ZodType<string> = z.string()): K
 export const url = (...schemes: string[]): Kind<string> =>
   text(
     `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(" or ")}`,
-    // The URL class refuses "user@/db", which PostgreSQL uses for Unix sockets.
-    z
-      .string()
-      .refine(
-        (value) =>
-          schemes.includes(value.split("://")[0] ?? "") && URL.canParse(value.replace("@/", "@host/")),
-      ),
+    z.string().refine((value) => schemes.includes(value.split("://")[0] ?? "") && URL.canParse(value)),
   );
 
 export const yesOrNo: Kind<boolean> = { expects: "true or false", schema: z.stringbool() };

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { parseRedisUrl, REDIS_URL_FORM } from "../redis-url.js";
-import { host, oneOf, optional, port, text, url, wholeNumber, yesOrNo, type Setting } from "./kinds.js";
+import { host, oneOf, optional, port, text, wholeNumber, yesOrNo, type Setting } from "./kinds.js";
 
 export const SERVER_SETTINGS = {
   role: {
@@ -36,14 +36,16 @@ export const SERVER_SETTINGS = {
   },
   databaseUrl: {
     env: "DATABASE_URL",
-    doc: "Your own PostgreSQL, 15 or later.",
+    doc: "Your own PostgreSQL, 15 or later, as a URL that psql takes.",
     whenUnset: "the embedded PostgreSQL",
     isSecret: true,
-    ...optional(url("postgres", "postgresql")),
+    ...optional(
+      text("a URL that starts with postgres:// or postgresql://", z.string().regex(/^postgres(ql)?:\/\//)),
+    ),
   },
   redisUrl: {
     env: "REDIS_URL",
-    doc: "Redis for the queue, which lets several processes share the work. A cluster, Sentinel and TLS are all named in it.",
+    doc: "Redis 6.2 or later for the queue, which lets several processes share the work. A cluster, Sentinel and TLS are all named in it.",
     whenUnset: "a journal in PostgreSQL",
     isSecret: true,
     ...optional(text(REDIS_URL_FORM, z.string().refine(parseRedisUrl))),

@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ConnectionOptions, Job, JobsOptions, PostgresPoolConfig, Queue, Worker } from "bullmq";
-import type { ClientBase } from "pg";
+import type { ConnectionOptions, Job, JobsOptions, Queue, Worker } from "bullmq";
+import type { Pool } from "pg";
 import { withDeadline } from "../../core/async.js";
 import { GatewayError } from "../../core/errors.js";
 import { type Logger, OutageLog } from "../log.js";
+import { createPool } from "../postgres/connecting/client.js";
+import { ownTarget } from "../postgres/connecting/target.js";
 import { connectionForJobs } from "../redis.js";
+import { JOBS_SCHEMA, migrateJobs } from "./schema.js";
 
 export interface JobKind<Data> {
   /** The name of its BullMQ queue: letters and dashes. */
@@ -36,7 +39,7 @@ interface Parts {
 interface Backend {
   queue(name: string): Queue;
   worker(name: string, process: (job: Job) => Promise<void>, options: object): Worker;
-  disconnect?(): void;
+  disconnect(): unknown;
 }
 
 const FORGET_FINISHED: JobsOptions = { removeOnComplete: true, removeOnFail: true };
@@ -45,6 +48,10 @@ const LOCK_MS = 10_000;
 const ANSWER_MS = 15_000;
 const CLOSE_MS = 3000;
 const PAUSE_AFTER_FAILURE_MS = 1000;
+// BullMQ reports a lasting fault again at each look for stalled jobs, and never reports its end.
+const FAULT_COUNTS_MS = LOCK_MS / 2 + 2000;
+/** Each worker keeps one to listen on. */
+const POOL_SIZE = 8;
 
 /**
  * Timers and retries on BullMQ: in Redis if there is one, else in PostgreSQL. Nothing is loaded or
@@ -55,6 +62,7 @@ export class Jobs {
   private readonly queues = new Map<string, Queue>();
   private readonly workers: Worker[] = [];
   private readonly outage: OutageLog;
+  private failedAt = 0;
 
   constructor(private readonly parts: Parts) {
     this.outage = new OutageLog(parts.log, "The job queue");
@@ -106,14 +114,20 @@ export class Jobs {
       maxStalledCount: 1000,
     };
     const worker = (await this.load()).worker(kind.name, process, options);
-    worker.on("error", (error) => this.outage.failed(error)).on("active", () => this.outage.recovered());
+    worker.on("error", this.failed).on("completed", () => this.outage.recovered());
     // A worker whose first connection failed never tries again, and spins without yielding.
     await withDeadline(worker.waitUntilReady(), ANSWER_MS, noAnswer).catch((error: unknown) => {
       worker.close(true).catch(() => undefined);
       throw error;
     });
-    worker.run().catch((error: unknown) => this.outage.failed(error));
+    void this.keepRunning(worker);
     this.workers.push(worker);
+  }
+
+  /** Throws the cause while jobs cannot be added or taken. */
+  check(): void {
+    if (performance.now() - this.failedAt > FAULT_COUNTS_MS) this.outage.recovered();
+    this.outage.check();
   }
 
   async close(): Promise<void> {
@@ -121,17 +135,30 @@ export class Jobs {
       await withDeadline(Promise.all(parts.map((part) => part.close())), CLOSE_MS, noAnswer).catch(
         () => undefined,
       );
-    (await this.backend?.catch(() => undefined))?.disconnect?.();
+    const disconnecting = this.backend?.then((backend) => backend.disconnect());
+    if (disconnecting) await withDeadline(disconnecting, CLOSE_MS, noAnswer).catch(() => undefined);
+  }
+
+  private readonly failed = (error: unknown): void => {
+    this.failedAt = performance.now();
+    this.outage.failed(error);
+  };
+
+  private async keepRunning(worker: Worker): Promise<void> {
+    while (!worker.closing) {
+      await worker.run().catch(this.failed);
+      await sleep(PAUSE_AFTER_FAILURE_MS, undefined, { ref: false });
+    }
   }
 
   private async use<T>({ name }: JobKind<unknown>, work: (queue: Queue) => Promise<T>): Promise<T> {
     const backend = await this.load();
-    const queue =
-      this.queues.get(name) ?? backend.queue(name).on("error", (error) => this.outage.failed(error));
+    const queue = this.queues.get(name) ?? backend.queue(name).on("error", this.failed);
     this.queues.set(name, queue);
     try {
       return await withDeadline(work(queue), ANSWER_MS, noAnswer);
     } catch (error) {
+      this.failed(error);
       // A queue whose first connection failed stays failed.
       if (this.queues.get(name) === queue) this.queues.delete(name);
       queue.close().catch(() => undefined);
@@ -142,6 +169,7 @@ export class Jobs {
   private load(): Promise<Backend> {
     return (this.backend ??= openBackend(this.parts).catch((error: unknown) => {
       this.backend = undefined;
+      this.failed(error);
       throw error;
     }));
   }
@@ -150,25 +178,23 @@ export class Jobs {
 const noAnswer = (): GatewayError =>
   new GatewayError("unavailable", { problem: "The job queue does not answer.", fix: "Try again shortly." });
 
-function poolSettingsFor(url: string): PostgresPoolConfig {
-  // BullMQ adds its search_path to `options`, which the same parameter in the URL would replace.
-  const [address = "", query] = url.split("?");
-  const parameters = new URLSearchParams(query);
-  const options = parameters.get("options") ?? undefined;
-  parameters.delete("options");
-  return {
-    connectionString: options ? `${address}?${parameters.toString()}` : url,
-    options,
-    application_name: "tidegate jobs",
-    migrate: true,
-    max: 3,
-    // Without these, a connection that is cut in silence stops the worker for good.
-    keepAlive: true,
-    connectionTimeoutMillis: ANSWER_MS,
-    query_timeout: 2 * ANSWER_MS,
-    // BullMQ holds a client without listening for its errors, and such an error ends the process.
-    onConnect: (client: ClientBase) => void client.on("error", () => undefined),
-  };
+/** Given a URL, BullMQ would read it the driver's way, and send a startup option that PgBouncer refuses. */
+async function openPool(url: string): Promise<Pool> {
+  // Without a time-out, a connection that is cut in silence stops the worker for good.
+  const config = { application_name: "tidegate jobs", query_timeout: 2 * ANSWER_MS };
+  const pool = createPool(
+    { target: ownTarget(url), config, connectTimeoutMs: ANSWER_MS / 3 },
+    // oxlint-disable-next-line typescript/no-misused-promises -- The pool awaits it, though its types do not say so.
+    { max: POOL_SIZE, onConnect: (client) => client.query(`SET search_path TO ${JOBS_SCHEMA}`) },
+  );
+  try {
+    const client = await pool.connect();
+    await migrateJobs((text, values) => client.query(text, values)).finally(() => client.release());
+    return pool;
+  } catch (error) {
+    await pool.end();
+    throw error;
+  }
 }
 
 async function openBackend({ database, redis }: Parts): Promise<Backend> {
@@ -186,17 +212,23 @@ async function openBackend({ database, redis }: Parts): Promise<Backend> {
   }
   if (redis) {
     const connection = await connectionForJobs(redis.url);
-    const shared = { connection: connection as ConnectionOptions, prefix: `{${redis.keyPrefix}:jobs}` };
+    const shared = {
+      connection: connection as ConnectionOptions,
+      prefix: `{${redis.keyPrefix}:jobs}`,
+      // It asks INFO, which an ACL may forbid. The version was checked at the start.
+      skipVersionCheck: "slots" in connection || connection.enableReadyCheck === false,
+    };
     return {
       disconnect: () => ("slots" in connection ? connection.disconnect() : undefined),
       queue: (name) => new bullmq.Queue(name, shared),
       worker: (name, process, options) => new PatientWorker(name, process, { ...options, ...shared }),
     };
   }
-  const connection = poolSettingsFor(database.url);
+  const connection = await openPool(database.url);
   const backend = bullmq.createPostgresBackend;
   // The backend is a type parameter of both classes, and makes no difference to what is used here.
   return {
+    disconnect: () => connection.end(),
     queue: (name) => new bullmq.Queue(name, { connection }, backend) as unknown as Queue,
     worker: (name, process, options) =>
       new PatientWorker(name, process, { ...options, connection } as never, backend as never),

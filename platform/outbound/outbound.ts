@@ -6,7 +6,9 @@ import { networkInterfaces } from "node:os";
 import { connect as connectTls } from "node:tls";
 import { LRUCache } from "lru-cache";
 import { GatewayError, quoted } from "../../core/errors.js";
+import { isSocketFolder } from "../../core/postgres-url.js";
 import { parseRedisUrl } from "../../core/redis-url.js";
+import { ownTarget } from "../postgres/connecting/target.js";
 import { refusalOf, type Target } from "./address-check.js";
 
 export interface TlsOptions {
@@ -100,7 +102,7 @@ export class Outbound {
   private async ownStores(port: number): Promise<Target[]> {
     const { databaseUrl, redisUrl } = this.parts;
     const nodes = [
-      ...(databaseUrl ? [postgresNode(databaseUrl)] : []),
+      ...(databaseUrl ? postgresNodes(databaseUrl) : []),
       ...(parseRedisUrl(redisUrl ?? "")?.nodes ?? []),
     ];
     const targets: Target[] = [];
@@ -112,10 +114,10 @@ export class Outbound {
   }
 }
 
-function postgresNode(text: string): { host: string; port: number } {
-  const url = new URL(text.replace("@/", "@localhost/"));
-  const named = url.searchParams.get("host") ?? decodeURIComponent(url.hostname);
-  // A path is a Unix socket, so the store runs on this machine.
-  const host = named === "" || named.startsWith("/") ? "localhost" : withoutBrackets(named);
-  return { host, port: Number(url.searchParams.get("port") || url.port || 5432) };
+function postgresNodes(url: string): { host: string; port: number }[] {
+  // Behind a Unix socket, the store runs on this machine.
+  return ownTarget(url).hosts.map(({ host, hostaddr = host, port }) => ({
+    host: isSocketFolder(hostaddr) ? "localhost" : hostaddr,
+    port,
+  }));
 }

@@ -4,6 +4,8 @@ import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { withDeadline } from "../../core/async.js";
 import type { Topic } from "../bus.js";
 import { CommitEffects, CommitListeners } from "./commits.js";
+import { Client, type ClientOptions, createPool, type PooledClient } from "./connecting/client.js";
+import { ownTarget } from "./connecting/target.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
 import type { Statement } from "./prepared.js";
 import { Watchdog } from "./watchdog.js";
@@ -31,7 +33,7 @@ interface Shared {
   commits: CommitListeners;
   watchdog: Watchdog;
   /** Each client's process in PostgreSQL, once `Connection.setUp` has asked. */
-  backends: WeakMap<pg.Client, number>;
+  backends: WeakMap<Client, number>;
 }
 
 /** One connection, for work that needs a transaction, COPY or a session's locks. */
@@ -40,7 +42,7 @@ export class Connection implements Sql {
   private effects: CommitEffects | undefined;
 
   constructor(
-    private readonly client: pg.Client,
+    private readonly client: Client,
     private readonly shared: Shared,
     private readonly answerTimeoutMs = ANSWER_TIMEOUT_MS,
   ) {}
@@ -120,50 +122,61 @@ export class Connection implements Sql {
   }
 
   private destroy(): void {
-    this.client.connection.stream.destroy();
+    this.client.destroy();
   }
 
   private watched<T>(work: Promise<T>): Promise<T> {
     const pid = this.shared.backends.get(this.client);
     return this.answer(work).finally(
-      pid === undefined ? undefined : this.shared.watchdog.watch(pid, () => this.destroy()),
+      pid === undefined ? undefined : this.shared.watchdog.watch(pid, this.client),
     );
   }
 
+  /** The time runs anew for as long as bytes flow. */
   private async answer<T>(work: Promise<T>, timeoutMs = this.answerTimeoutMs): Promise<T> {
+    const { client } = this;
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<never>((_, reject) => {
+      const wait = (moved: number): void => {
+        timer = setTimeout(
+          () => {
+            if (client.bytesMoved !== moved) return wait(client.bytesMoved);
+            this.destroy();
+            reject(databaseUnavailable(`no answer within ${timeoutMs / 1000} s`));
+          },
+          Math.max(timeoutMs, Math.ceil(client.deliveryMs)),
+        );
+      };
+      wait(client.bytesMoved);
+    });
     try {
-      return await withDeadline(work, timeoutMs, () => {
-        this.destroy();
-        return databaseUnavailable(`no answer within ${timeoutMs / 1000} s`);
-      });
+      return await Promise.race([work, late]);
     } catch (error) {
       throw classified(error);
+    } finally {
+      clearTimeout(timer);
     }
   }
 }
 
 export class Database implements Sql {
   readonly commits = new CommitListeners();
-  private readonly config: pg.ClientConfig;
+  private readonly options: ClientOptions;
   private readonly pool: pg.Pool;
   private readonly forConnections: Shared;
 
   constructor(readonly url: string) {
-    this.config = {
-      connectionString: url,
-      application_name: "tidegate",
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      keepAlive: true,
-      types,
+    this.options = {
+      target: ownTarget(url),
+      config: { application_name: "tidegate", types },
+      connectTimeoutMs: CONNECT_TIMEOUT_MS,
     };
     this.forConnections = {
       commits: this.commits,
-      watchdog: new Watchdog(this.config),
+      watchdog: new Watchdog(this.options),
       backends: new WeakMap(),
     };
-    this.pool = new pg.Pool({ ...this.config, max: POOL_SIZE });
-    // The pool drops a connection that fails, and the next query reports the outage.
-    this.pool.on("error", () => undefined).on("connect", (client) => client.on("error", () => undefined));
+    this.pool = createPool(this.options, { max: POOL_SIZE });
   }
 
   query<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
@@ -180,9 +193,7 @@ export class Database implements Sql {
 
   /** A connection outside the pool; the caller closes it. */
   async connect(answerTimeoutMs?: number): Promise<Connection> {
-    const client = new pg.Client(this.config);
-    // The next statement reports it.
-    client.on("error", () => undefined);
+    const client = new Client(this.options);
     const connection = new Connection(client, this.forConnections, answerTimeoutMs);
     try {
       await client.connect();
@@ -201,7 +212,9 @@ export class Database implements Sql {
   private async borrow<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     if (this.pool.waitingCount >= MOST_WAITING_QUERIES)
       throw databaseUnavailable("too many queries are waiting");
-    const client = await this.pool.connect().catch((error: unknown) => Promise.reject(classified(error)));
+    const client = (await this.pool
+      .connect()
+      .catch((error: unknown) => Promise.reject(classified(error)))) as PooledClient;
     const connection = new Connection(client, this.forConnections);
     let isSuspect = false;
     try {

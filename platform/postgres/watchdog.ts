@@ -1,12 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import pg from "pg";
+import { withDeadline } from "../../core/async.js";
+import { Client, type ClientOptions } from "./connecting/client.js";
 
 interface Waiting {
   pid: number;
+  client: Client;
+  /** When the statement was sent, or its bytes last moved. */
   since: number;
+  bytesMoved: number;
   /** How many looks in a row found PostgreSQL not working on it. */
   strikes: number;
-  onCut: () => void;
 }
 
 const SUSPECT_AFTER_MS = 2000;
@@ -16,16 +19,17 @@ const PROBE_TIMEOUT_MS = 2000;
 /**
  * Tells a slow query from a connection that was cut without a word, by asking over a new one
  * whether PostgreSQL is working on it. A time-out alone would have to be as long as the slowest query.
+ * On a slow link PostgreSQL only waits, so bytes that flow count as life too.
  */
 export class Watchdog {
   private readonly waiting = new Set<Waiting>();
   private isLooking = false;
 
-  constructor(private readonly config: pg.ClientConfig) {}
+  constructor(private readonly options: ClientOptions) {}
 
   /** For one statement of the backend `pid`. Returns the function to call when its answer has come. */
-  watch(pid: number, onCut: () => void): () => void {
-    const waiting = { pid, since: performance.now(), strikes: 0, onCut };
+  watch(pid: number, client: Client): () => void {
+    const waiting = { pid, client, since: performance.now(), bytesMoved: client.bytesMoved, strikes: 0 };
     this.waiting.add(waiting);
     if (!this.isLooking) void this.keepLooking();
     return () => void this.waiting.delete(waiting);
@@ -42,26 +46,32 @@ export class Watchdog {
   }
 
   private async look(): Promise<void> {
-    const suspects = [...this.waiting].filter(({ since }) => performance.now() - since > SUSPECT_AFTER_MS);
+    const suspects = [...this.waiting].filter((waiting) => silenceOf(waiting) > SUSPECT_AFTER_MS);
     if (suspects.length === 0) return;
-    const probe = new pg.Client({
-      ...this.config,
-      connectionTimeoutMillis: PROBE_TIMEOUT_MS,
-      query_timeout: PROBE_TIMEOUT_MS,
-    });
-    probe.on("error", () => undefined);
+    const probe = new Client({ ...this.options, connectTimeoutMs: PROBE_TIMEOUT_MS });
     try {
       await probe.connect();
-      const { rows } = await probe.query<{ pid: number }>(
-        "SELECT pid FROM pg_stat_activity WHERE pid = ANY($1) AND wait_event_type IS DISTINCT FROM 'Client'",
+      const asked = probe.query<{ pid: number; isWorking: boolean }>(
+        `SELECT pid, wait_event_type IS DISTINCT FROM 'Client' AS "isWorking" FROM pg_stat_activity WHERE pid = ANY($1)`,
         [suspects.map(({ pid }) => pid)],
       );
-      for (const suspect of suspects)
-        suspect.strikes = rows.some(({ pid }) => pid === suspect.pid) ? 0 : suspect.strikes + 1;
-      // One look can fall between two packets of a healthy exchange.
-      for (const suspect of suspects) if (suspect.strikes >= 2 && this.waiting.has(suspect)) suspect.onCut();
+      const { rows } = await withDeadline(asked, PROBE_TIMEOUT_MS, () => new Error());
+      for (const suspect of suspects) {
+        const backend = rows.find(({ pid }) => pid === suspect.pid);
+        const mayBeUnderWay = silenceOf(suspect) < Math.max(SUSPECT_AFTER_MS, suspect.client.deliveryMs);
+        suspect.strikes = backend && (backend.isWorking || mayBeUnderWay) ? 0 : suspect.strikes + 1;
+        // One look can fall between two packets of a healthy exchange.
+        if (suspect.strikes >= 2 && this.waiting.has(suspect)) suspect.client.destroy();
+      }
     } finally {
-      probe.connection.stream.destroy();
+      probe.destroy();
     }
   }
+}
+
+function silenceOf(waiting: Waiting): number {
+  const { bytesMoved } = waiting.client;
+  if (bytesMoved !== waiting.bytesMoved)
+    Object.assign(waiting, { bytesMoved, since: performance.now(), strikes: 0 });
+  return performance.now() - waiting.since;
 }

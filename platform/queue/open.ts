@@ -7,6 +7,7 @@ import type { Database, Sql } from "../postgres/database.js";
 import { LOCKS } from "../postgres/locks.js";
 import type { ServerLock } from "../postgres/server-lock.js";
 import { addressOf, connectForEvents, connectRedis, durabilityWarnings, type RedisClient } from "../redis.js";
+import { checkRedisSuits } from "../redis-requirements.js";
 import { JournalQueue } from "./journal.js";
 import { ALL_PARTITIONS, type Queue } from "./queue.js";
 import { StreamQueue } from "./streams.js";
@@ -47,6 +48,7 @@ async function openRedis(url: string, journal: JournalQueue, parts: Parts): Prom
   const keyPrefix = await keyPrefixOf(database);
   const client = await connectRedis(url);
   try {
+    await checkRedisSuits(client, url, keyPrefix);
     for (const warning of await durabilityWarnings(client)) log.warn(warning);
     const queue = new StreamQueue(client, keyPrefix, settings.queueMaxBytes);
     await database.transaction(async (transaction) => {

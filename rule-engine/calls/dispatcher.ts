@@ -36,19 +36,25 @@ const isFinal = (error: unknown): boolean =>
 export class CallDispatcher {
   private readonly repeater: Repeater;
   private readonly unsubscribe: () => void;
+  private readonly outage: OutageLog;
   private isWorking = false;
 
   constructor(
     private readonly services: Services,
     private readonly nodeTypes: ReadonlyMap<string, NodeDefinition>,
   ) {
-    const outage = new OutageLog(services.log, "Handing over outside calls");
+    const outage = (this.outage = new OutageLog(services.log, "Handing over outside calls"));
     this.repeater = new Repeater(
       LOOK_MS,
       () => this.handOver().then(() => outage.recovered()),
       (error) => outage.failed(error),
     );
     this.unsubscribe = services.bus.subscribe(CALLS_ADDED, () => this.repeater.wake());
+  }
+
+  /** Throws the cause while calls cannot be handed over. A call that fails is its tenant's matter. */
+  check(): void {
+    this.outage.check();
   }
 
   async stop(): Promise<void> {

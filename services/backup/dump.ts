@@ -1,5 +1,6 @@
 import { invalid } from "../../core/errors.js";
 import { readFact } from "../../platform/installation.js";
+import { JOBS_SCHEMA } from "../../platform/jobs/schema.js";
 import { type Connection, copyText, type Database } from "../../platform/postgres/database.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
 import { keyPrefixOf, UNDRAINED_REDIS } from "../../platform/queue/open.js";
@@ -8,7 +9,6 @@ import { streamKey } from "../../platform/queue/streams.js";
 import { connectRedis, redisUnavailable } from "../../platform/redis.js";
 import type { Section } from "./archive.js";
 import {
-  JOBS_SCHEMA,
   listSequences,
   listTables,
   type Manifest,

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { buffer } from "node:stream/consumers";
 import { invalid } from "../../core/errors.js";
 import { writeFact } from "../../platform/installation.js";
+import { migrateJobs } from "../../platform/jobs/schema.js";
 import type { Connection, Database } from "../../platform/postgres/database.js";
 import { isRejection } from "../../platform/postgres/errors.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
@@ -10,7 +11,6 @@ import { UNDRAINED_REDIS } from "../../platform/queue/open.js";
 import type { Section } from "./archive.js";
 import {
   IS_OURS,
-  JOBS_SCHEMA,
   listTables,
   type Manifest,
   SECTIONS,
@@ -92,13 +92,12 @@ export async function load(
 }
 
 async function createJobsSchema(transaction: Connection): Promise<void> {
-  const { runMigrations } = await import("bullmq");
   const [before] = await transaction.query<{ path: string }>("SELECT current_setting('search_path') AS path");
   // BullMQ would end the restore's transaction along with its own.
   const query = async (text: string, values?: unknown[]): Promise<{ rows: unknown[] }> => ({
     rows: /^(BEGIN|COMMIT|ROLLBACK)$/.test(text) ? [] : await transaction.query(text, values),
   });
-  await runMigrations({ query } as Parameters<typeof runMigrations>[0], JOBS_SCHEMA);
+  await migrateJobs(query);
   await transaction.query("SELECT set_config('search_path', $1, true)", [before?.path]);
 }
 

@@ -1,10 +1,9 @@
 import { createHmac } from "node:crypto";
+import { JOBS_SCHEMA } from "../../platform/jobs/schema.js";
 import type { Sql } from "../../platform/postgres/database.js";
 
 /** The archive's other sections are named after tables. */
 export const SECTIONS = { queue: "(queue)", manifest: "(manifest)" };
-
-export const JOBS_SCHEMA = "bullmq";
 
 /** COPY's text must mean the same to both servers, and a large table may take long. */
 export const TRANSFER_SETTINGS = `SET DateStyle = ISO; SET IntervalStyle = postgres; SET extra_float_digits = 3;

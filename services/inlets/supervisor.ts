@@ -1,6 +1,7 @@
 import { Repeater } from "../../core/async.js";
 import { messageOf, quoted } from "../../core/errors.js";
 import { BUS_GAP } from "../../platform/bus.js";
+import { OutageLog } from "../../platform/log.js";
 import type { Services } from "../services.js";
 import { type InletHost, type InletKind, INLETS_CHANGED, readInlets, type StoredInlet } from "./inlets.js";
 
@@ -25,6 +26,7 @@ const CHECK_EVERY_MS = 5000;
 export class InletSupervisor implements InletHost {
   private readonly entries = new Map<string, Entry>();
   private readonly repeater: Repeater;
+  private readonly outage: OutageLog;
   private turn: Promise<unknown> = Promise.resolve();
   private isStopped = false;
 
@@ -32,10 +34,11 @@ export class InletSupervisor implements InletHost {
     private readonly services: Services,
     private readonly starters: Record<InletKind, StartInlet>,
   ) {
+    this.outage = new OutageLog(services.log, "Starting integrations and endpoints");
     this.repeater = new Repeater(
       CHECK_EVERY_MS,
-      () => this.catchUp(),
-      (err) => services.log.debug({ err }, "integrations and endpoints were not read"),
+      () => this.catchUp().then(() => this.outage.recovered()),
+      (error) => this.outage.failed(error),
     );
     for (const topic of [INLETS_CHANGED, BUS_GAP]) services.bus.subscribe(topic, () => this.repeater.wake());
   }
@@ -47,6 +50,11 @@ export class InletSupervisor implements InletHost {
         ? [`The ${inlet.kind} ${quoted(inlet.name)} is not running. ${problem} It is tried again every 5 s.`]
         : [],
     );
+  }
+
+  /** One that cannot start is its tenant's matter, and shows in its diagnostics instead. */
+  check(): void {
+    this.outage.check();
   }
 
   async stop(): Promise<void> {

@@ -25,6 +25,8 @@ const LOOK_AHEAD_MS = 2000;
 const CATCH_UP_MS = 5000;
 const SUPERVISE_MS = 10_000;
 const RECORD_MS = 250;
+/** Probes that stay overdue for this long show that no process takes the ticks. */
+const STALLED_MS = 30_000;
 const MOST_UNDER_WAY = 10_000;
 /** So that a few targets that hang cannot use up the limit above. */
 const MOST_OF_ONE_PROBE = 4;
@@ -37,20 +39,32 @@ export class ProbeSchedule {
   private readonly timers = new Set<NodeJS.Timeout>();
   private readonly underWay = new Map<string, number>();
   private readonly supervisor: Repeater;
-  private readonly outage: OutageLog;
+  private readonly outages: Record<"schedule" | "claim" | "record", OutageLog>;
+  private overdueSince: number | undefined;
   private readonly finished: Checked[] = [];
   private recorder: Repeater | undefined;
   private claimed = 0;
   private isClosed = false;
 
   constructor(private readonly parts: Parts) {
-    this.outage = new OutageLog(parts.log, "Scheduling probes");
+    this.outages = {
+      schedule: new OutageLog(parts.log, "Scheduling probes"),
+      claim: new OutageLog(parts.log, "Starting probes"),
+      record: new OutageLog(parts.log, "Recording probes"),
+    };
     this.supervisor = new Repeater(
       SUPERVISE_MS,
-      () => this.supervise(),
-      (error) => this.outage.failed(error),
+      () => this.supervise().then(() => this.outages.schedule.recovered()),
+      (error) => this.outages.schedule.failed(error),
     );
     for (const topic of [PROBES_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, () => this.supervisor.wake());
+  }
+
+  /** Throws the cause while probes do not run. */
+  checkHealth(): void {
+    // So that the end of a fault shows at the next ask, and not a whole pause later.
+    if (this.outages.schedule.cause) this.supervisor.wake();
+    for (const outage of Object.values(this.outages)) outage.check();
   }
 
   async close(): Promise<void> {
@@ -62,20 +76,31 @@ export class ProbeSchedule {
   /** BullMQ is not even loaded while there are no probes. Redis can lose the schedule, so it is looked after. */
   private async supervise(): Promise<void> {
     const { database, jobs } = this.parts;
-    const isNeeded = (await database.query("SELECT FROM probe WHERE status <> 'paused' LIMIT 1")).length > 0;
+    const [first] = await database.query<{ lateMs: number | null }>(
+      `SELECT now_ms() - min(due_at) AS "lateMs" FROM probe WHERE status <> 'paused'`,
+    );
+    const lateMs = first?.lateMs ?? undefined;
+    const isNeeded = lateMs !== undefined;
+    if (!isNeeded) this.outages.claim.recovered();
     if (!isNeeded && !this.recorder) return;
     const isScheduled = (await jobs.repeating(TICK)).length > 0;
     if (!this.recorder) {
-      await jobs.work(TICK, 1, () => this.claim().catch((error: unknown) => this.outage.failed(error)));
+      await jobs.work(TICK, 1, () =>
+        this.claim().catch((error: unknown) => this.outages.claim.failed(error)),
+      );
       this.recorder = new Repeater(
         RECORD_MS,
         () => this.record(),
-        (error) => this.outage.failed(error),
+        (error) => this.outages.record.failed(error),
       );
     }
     if (isNeeded && !isScheduled) await jobs.repeat(TICK, "tick", TICK_MS, null);
     if (!isNeeded && isScheduled) await jobs.stopRepeating(TICK, "tick");
-    this.outage.recovered();
+    this.overdueSince = isNeeded && lateMs > STALLED_MS ? (this.overdueSince ?? Date.now()) : undefined;
+    if (this.overdueSince && Date.now() - this.overdueSince > STALLED_MS)
+      throw new Error("Probes are over a minute late.");
+    // Another process may take every tick from now on.
+    if (isNeeded && lateMs < 0) this.outages.claim.recovered();
   }
 
   private async claim(): Promise<void> {
@@ -91,6 +116,7 @@ export class ProbeSchedule {
        FROM due WHERE probe.id = due.id RETURNING ${PROBE_COLUMNS}, slot - now_ms() AS "inMs"`,
       [Math.max(0, MOST_UNDER_WAY - this.claimed - this.finished.length)],
     );
+    this.outages.claim.recovered();
     this.claimed += due.length;
     for (const probe of due) {
       const timer = setTimeout(
@@ -123,5 +149,6 @@ export class ProbeSchedule {
     if (results.length === 0) return;
     await this.parts.probeChecks.record(results);
     this.finished.splice(0, results.length);
+    this.outages.record.recovered();
   }
 }

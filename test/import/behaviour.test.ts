@@ -326,7 +326,11 @@ test.each([
     { dsn: "postgres://u@127.0.0.1:1/d?search_path=s", sql: "SELECT 1" },
     '"search_path" has no effect',
   ],
-  ["dbClient", { dsn: "host=127.0.0.1 user=u", sql: "SELECT 1", caCert: "x" }, "caCert has no effect"],
+  [
+    "dbClient",
+    { dsn: "host=127.0.0.1 user=u sslmode=disable", sql: "SELECT 1", caCert: "x" },
+    "caCert has no effect",
+  ],
   ["exprTransform", { expr: "1", mapping: { a: "2" } }, "mapping has no effect"],
   ["clearAlarm", { scriptLang: "TBEL", jsScript: "return {};" }, "jsScript has no effect"],
 ])("a setting of %s that would be ignored is a warning: %j", async (type, configuration, text) => {

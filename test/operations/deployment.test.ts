@@ -1,10 +1,12 @@
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { pino } from "pino";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
+import { SETTINGS } from "../../core/settings.js";
 import { DataFolder } from "../../platform/data-folder.js";
-import { freePort } from "../../platform/listen.js";
+import { freePort, listen } from "../../platform/listen.js";
 import { EmbeddedPostgres } from "../../platform/postgres/embedded/server.js";
 import { mqttLink } from "../devices/drivers.js";
 import { Api } from "../support/api.js";
@@ -102,6 +104,40 @@ test("docker-compose.yml is valid, and its services store a reading through the 
     .toEqual(["127.0.0.7", "127.0.0.8"]);
 });
 
+test("the proxy keeps its connections, and what a proxy in front of it says", async () => {
+  const [sockets, seen] = [new Set(), []];
+  const upstream = createServer((request, response) => {
+    sockets.add(request.socket);
+    seen.push([request.headers["x-forwarded-proto"], request.headers["x-forwarded-for"]]);
+    response.end();
+  });
+  const port = await listen(upstream, { host: "127.0.0.1", port: 0, setting: "" });
+  cleanUp(() => upstream.close().closeAllConnections());
+  const ports = new Proxy({}, { get: () => port });
+  const front = await startProxy({ api: ports, transport: ports });
+  const headers = { "x-forwarded-proto": "https", "x-forwarded-for": "127.0.0.9" };
+  for (let round = 0; round < 10; round++)
+    for (const path of ["/api/v1/a/attributes", "/api/auth/user"])
+      await (await fetch(`http://127.0.0.1:${front[8080]}${path}`, { headers })).text();
+  expect(sockets.size).toBe(2);
+  expect([seen[0], seen.at(-1)]).toEqual([
+    ["http", "127.0.0.1"],
+    ["https", "127.0.0.9, 127.0.0.1"],
+  ]);
+});
+
+test("the proxy has the ports and connections for as many devices as one listener takes", () => {
+  const { proxy, transport } = parse(readFileSync(`${ROOT}docker-compose.yml`, "utf8"), {
+    merge: true,
+  }).services;
+  const [low, high] = proxy.sysctls["net.ipv4.ip_local_port_range"].split(" ");
+  const config = readFileSync(`${ROOT}deploy/nginx.conf`, "utf8");
+  const setting = (name) => Number(new RegExp(`${name} (\\d+)`).exec(config)[1]);
+  const devices = Number(SETTINGS.maxConnections.preset);
+  expect((high - low) * transport.deploy.replicas).toBeGreaterThan(devices);
+  expect(setting("worker_processes") * setting("worker_connections")).toBeGreaterThan(2 * devices);
+});
+
 /** deploy/nginx.conf with loopback addresses. Gives the port that stands for each published one. */
 async function startProxy(upstreams) {
   const listeners = { 8080: "http", 1883: "mqtt", 8084: "ws", 5683: "coap", 10500: "tcp", 10560: "tcp" };
@@ -112,6 +148,8 @@ async function startProxy(upstreams) {
     .join("");
   const config = readFileSync(`${ROOT}deploy/nginx.conf`, "utf8")
     .replace(/^(worker_processes|worker_rlimit_nofile| *resolver) .*/gm, "")
+    // Debian's nginx is older than this word, which addresses do not need.
+    .replaceAll(" resolve;", ";")
     .replace(/worker_connections \d+/, "worker_connections 100")
     .replace(/listen (\d+)/g, (_match, port) => `listen 127.0.0.1:${front[port]}`)
     .replace(

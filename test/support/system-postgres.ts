@@ -7,8 +7,8 @@ import { freePort } from "../../platform/listen.js";
 import { accountFor } from "../../platform/postgres/embedded/account.js";
 import { findProgram } from "../../scripts/system-packages.js";
 
-/** A server of the machine's own PostgreSQL, with its files in `folder`. It stands for a user's. */
-export async function startSystemPostgres(folder) {
+/** A server of the machine's own PostgreSQL, with its files in `folder`. It stands for a user's. `files` go into its data folder. */
+export async function startSystemPostgres(folder, files = {}) {
   const [initdb, postgres] = ["initdb", "postgres"].map(findProgram);
   if (!initdb || !postgres) throw new Error("The tests need PostgreSQL. `npm test` installs it.");
   const [account, port, password] = [
@@ -35,6 +35,11 @@ export async function startSystemPostgres(folder) {
     ],
     options,
   );
+
+  for (const [name, text] of Object.entries(files)) {
+    await writeFile(join(folder, "data", name), text, { mode: 0o600 });
+    if (account) await chown(join(folder, "data", name), account.uid, account.gid);
+  }
 
   // No test cuts the power, and without fsync creating a database is quick.
   const settings = ["listen_addresses=127.0.0.1", `port=${port}`, "unix_socket_directories=", "fsync=off"];

@@ -3,6 +3,7 @@ import type { DataFolder } from "../../../platform/data-folder.js";
 import { createLogger } from "../../../platform/log.js";
 import { Database } from "../../../platform/postgres/database.js";
 import { EmbeddedPostgres } from "../../../platform/postgres/embedded/server.js";
+import { refuseTransactionPooling } from "../../../platform/postgres/pooler.js";
 
 export const SECRET_KEY_FILE = "secret.key";
 
@@ -40,6 +41,7 @@ export async function withDatabase<T>(
         "Check DATABASE_URL.",
       );
     });
+    if (url) await refuseTransactionPooling(url);
     return await work(database);
   } finally {
     await database.close();

@@ -1,13 +1,19 @@
 import { X509Certificate } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
-import { access, constants, readdir, statfs } from "node:fs/promises";
+import { access, constants, readdir } from "node:fs/promises";
 import { dirname } from "node:path";
 import { codeOf, messageOf } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
 import { readCertificates } from "../../../platform/certificates.js";
+import { diskRoom } from "../../../platform/disk.js";
+import { checkJobsSchema } from "../../../platform/jobs/schema.js";
+import { databaseUrlWarning } from "../../../platform/postgres/connecting/target.js";
 import { Database } from "../../../platform/postgres/database.js";
-import { abandonedRedis } from "../../../platform/queue/open.js";
-import { connectRedis, durabilityWarnings } from "../../../platform/redis.js";
+import { checkGlibc } from "../../../platform/postgres/embedded/glibc.js";
+import { refuseTransactionPooling } from "../../../platform/postgres/pooler.js";
+import { abandonedRedis, keyPrefixOf } from "../../../platform/queue/open.js";
+import { connectRedis, durabilityWarnings, pingRedis } from "../../../platform/redis.js";
+import { checkRedisSuits } from "../../../platform/redis-requirements.js";
 import { loadExtensions } from "../../../rule-engine/load/modules.js";
 import { dataFolderOf, readLocalServer } from "../../local-server.js";
 import { printTable } from "../../output.js";
@@ -19,8 +25,8 @@ type Finding = [verdict: "ok" | "warn" | "fail", text: string];
 
 const DAY_MS = 86_400_000;
 const LARGEST_SKEW_MS = 1000;
+const DISK_FULL = "53100";
 const FEW_FILES = 10_000;
-const LITTLE_ROOM = 2 ** 30;
 
 const CHECKS: Record<string, (settings: Settings) => Promise<Finding[]> | Finding[]> = {
   ports: checkListeners,
@@ -84,13 +90,10 @@ async function checkDataFolder(settings: Settings): Promise<Finding[]> {
   let nearest = folder.path;
   while (!existsSync(nearest)) nearest = dirname(nearest);
   await access(nearest, constants.W_OK).catch((error: unknown) => Promise.reject(folder.unusable(error)));
-  const { bavail, bsize } = await statfs(nearest);
-  return [
-    [
-      bavail * bsize < LITTLE_ROOM ? "warn" : "ok",
-      `${folder.path} has ${((bavail * bsize) / 2 ** 30).toFixed(1)} GiB free.`,
-    ],
-  ];
+  const embedded = `${folder.path}/postgres`;
+  const { state, text } = await diskRoom(existsSync(embedded) ? embedded : nearest);
+  const whenFull = settings.databaseUrl ? "warn" : "fail";
+  return [[({ ok: "ok", low: "warn", full: whenFull } as const)[state], `${folder.path}: ${text}`]];
 }
 
 /** Nothing, for an embedded database that is not running. */
@@ -105,6 +108,9 @@ async function askDatabase<Row>(
   const database = new Database(url);
   return ask(database)
     .catch((error: Error) => {
+      if (codeOf(error) === "cannot_start") throw error;
+      if (codeOf(error.cause) === DISK_FULL)
+        throw new Error(`Its disk is full (${messageOf(error.cause)}). Make room on it, or enlarge it.`);
       throw new Error(
         `It cannot be used (${messageOf(error.cause ?? error)}). Check that it runs and that DATABASE_URL is right.`,
       );
@@ -114,11 +120,18 @@ async function askDatabase<Row>(
 
 async function checkDatabase(settings: Settings): Promise<Finding[]> {
   const known = Math.max(...(await readdir(packageFile("migrations"))).map((name) => parseInt(name) || 0));
+  if (!settings.databaseUrl) checkGlibc();
+  const warning = settings.databaseUrl && databaseUrlWarning(settings.databaseUrl);
   const found = await askDatabase(settings, async (database) => {
+    await refuseTransactionPooling(database.url);
     const rows = await database.query<{ name: string; setting: string }>(
       `SELECT name, setting FROM pg_settings WHERE name IN ('server_version', 'server_encoding', 'fsync', 'synchronous_commit')
        UNION ALL SELECT 'mayCreate', has_schema_privilege(current_schema(), 'CREATE')::text`,
     );
+    if (rows.some(({ name, setting }) => name === "mayCreate" && setting === "true")) {
+      if (!settings.redisUrl) await checkJobsSchema(database);
+      await tryWriting(database);
+    }
     const [applied] = await database
       .query<{ version: number }>("SELECT max(version) AS version FROM schema_migration")
       .catch(() => []);
@@ -138,6 +151,7 @@ async function checkDatabase(settings: Settings): Promise<Finding[]> {
       "fail",
       "Its user may not create tables. Make that user the database's owner.",
     ],
+    warning ? ["warn", warning] : false,
     Number(found.migration) > known && ["fail", "It is newer than this Tidegate. Upgrade Tidegate."],
     ...["fsync", "synchronous_commit"].map(
       (name): Finding | false =>
@@ -147,6 +161,18 @@ async function checkDatabase(settings: Settings): Promise<Finding[]> {
   return orElse(faults, `PostgreSQL ${found.server_version}, at migration ${found.migration} of ${known}.`);
 }
 
+/** SQL cannot ask for the free space. This also finds a standby, and leaves nothing behind. */
+async function tryWriting(database: Database): Promise<void> {
+  const connection = await database.connect();
+  try {
+    await connection.query(
+      `BEGIN; CREATE UNLOGGED TABLE doctor_trial AS SELECT repeat('x', 1000) FROM generate_series(1, 1000); ROLLBACK`,
+    );
+  } finally {
+    await connection.close();
+  }
+}
+
 async function checkSecretKey(settings: Settings): Promise<Finding[]> {
   const key = settings.secretKey ?? (await dataFolderOf(settings.dataDir).read("secret.key"))?.trim();
   // A database that is away or new has been reported already.
@@ -154,12 +180,18 @@ async function checkSecretKey(settings: Settings): Promise<Finding[]> {
   return [isOther ? ["warn", OTHER_KEY] : ["ok", "No other is known to be in use."]];
 }
 
-async function checkRedis({ redisUrl, queueMaxBytes }: Settings): Promise<Finding[]> {
+async function checkRedis(settings: Settings): Promise<Finding[]> {
+  const { redisUrl, queueMaxBytes } = settings;
   if (!redisUrl) return [["ok", "None is set; the queue is in PostgreSQL."]];
+  // A database that is away or new has been reported already.
+  const keyPrefix = (await askDatabase(settings, keyPrefixOf).catch(() => undefined)) ?? "tidegate:doctor";
   const client = await connectRedis(redisUrl);
   const [warnings, memory] = await Promise.all([
     durabilityWarnings(client),
     client.info("memory").catch(() => ""),
+    checkRedisSuits(client, redisUrl, keyPrefix),
+    // A Redis whose disk is full says so in answer to this.
+    pingRedis(client),
   ]).finally(() => client.disconnect());
   // In a cluster, each node holds only its share of the queue.
   const maxBytes = "slots" in client ? 0 : Number(/^maxmemory:(\d+)/m.exec(memory)?.[1]);

@@ -9,6 +9,7 @@ import { lockFolder } from "../../folder-lock.js";
 import { freePort } from "../../listen.js";
 import { type Logger, OutageLog } from "../../log.js";
 import { Cluster, SUPERUSER } from "./cluster.js";
+import { checkGlibc } from "./glibc.js";
 import { clearLeftover } from "./leftover.js";
 
 const SERVER_SETTINGS = {
@@ -55,13 +56,16 @@ export class EmbeddedPostgres {
   private supervision: Promise<void> | undefined;
   private isStopping = false;
   private port = 0;
+  private readonly outage: OutageLog;
 
   private constructor(
     private readonly cluster: Cluster,
     private readonly password: string,
     private readonly unlock: () => Promise<void>,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.outage = new OutageLog(log, "The embedded PostgreSQL");
+  }
 
   static async start(folder: DataFolder, log: Logger): Promise<EmbeddedPostgres> {
     const unlock = await lockFolder(folder);
@@ -73,12 +77,18 @@ export class EmbeddedPostgres {
       return server;
     } catch (error) {
       await (server?.stop() ?? unlock());
+      checkGlibc();
       throw codeOf(error) === "cannot_start" ? error : folder.unusable(error);
     }
   }
 
   get url(): string {
     return `postgres://${SUPERUSER}:${this.password}@127.0.0.1:${this.port}/postgres`;
+  }
+
+  /** Throws the cause while it is down, where a client would only be refused. */
+  check(): void {
+    this.outage.check();
   }
 
   async stop(): Promise<void> {
@@ -98,7 +108,7 @@ export class EmbeddedPostgres {
   }
 
   private async supervise(): Promise<void> {
-    const outage = new OutageLog(this.log, "The embedded PostgreSQL");
+    const { outage } = this;
     await this.running?.ended;
     while (!this.isStopping) {
       try {

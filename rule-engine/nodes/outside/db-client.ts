@@ -1,30 +1,34 @@
-import { isIP } from "node:net";
 import pg from "pg";
 import { z } from "zod";
 import { withDeadline } from "../../../core/async.js";
-import { invalid, quoted } from "../../../core/errors.js";
+import { invalid } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { displayText, stringifyJson } from "../../../core/json/stringify.js";
 import { parseNumber } from "../../../core/json/value.js";
 import type { Metadata } from "../../../core/message.js";
+import type { PostgresParameters } from "../../../core/postgres-url.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
+import { createPool } from "../../../platform/postgres/connecting/client.js";
 import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { KeptConnections } from "../../calls/kept-connections.js";
-import { defineNode, type NodeEnvironment, type Reply } from "../../node.js";
+import { defineNode, type Reply } from "../../node.js";
+import { readDsn, tenantTarget } from "../parts/dsn.js";
 import { valueField } from "../parts/fields.js";
 import { tlsFields, tlsOf } from "../parts/tls.js";
 import { warnOfUnused } from "../parts/unused.js";
 
+interface OlderLogin {
+  host: string;
+  port: number;
+  user: string;
+  password: string;
+  database: string;
+  sslmode: string;
+}
+
 interface Request {
-  database: {
-    host: string;
-    port: number;
-    user: string;
-    password: string;
-    database: string;
-    sslmode: string;
-    poolSize: number;
-  };
+  /** A call that an older release left waiting has no `parameters`, but the few that it read beside them. */
+  database: { poolSize: number } & ({ parameters: PostgresParameters } | OlderLogin);
   tls: TlsOptions;
   sql: string;
   values: (string | null)[];
@@ -32,42 +36,28 @@ interface Request {
 }
 
 const TIMEOUT_MS = 30_000;
+/** For each host. */
+const CONNECT_MS = 10_000;
 const MOST_RESULT_CHARACTERS = 1 << 20;
 // Connection, rollback, resources, shutdown.
 const MAY_PASS = /^(08|40|53|57)/;
-const WANTS_TLS = /^(require|verify)/;
 const NUMBER_TYPES = new Set([20, 1700]);
 const JSON_TYPES = new Set([114, 3802]);
 const NATIVE_TYPES = new Set([16, 21, 23, 700, 701]);
 
 const pools = new KeptConnections<pg.Pool>((pool) => pool.end());
 
-/** Only these parts are read: the driver's own reader would also open the files that a DSN names. */
-function readDsn(dsn: string, environment: NodeEnvironment): Omit<Request["database"], "poolSize"> {
-  const url = /^postgres(ql)?:\/\//.test(dsn) && URL.canParse(dsn) ? new URL(dsn) : undefined;
-  const parts: Record<string, string> = url
-    ? {
-        host: url.hostname,
-        port: url.port,
-        user: decodeURIComponent(url.username),
-        password: decodeURIComponent(url.password),
-        dbname: decodeURIComponent(url.pathname.slice(1)),
-        sslmode: url.searchParams.get("sslmode") ?? "",
-      }
-    : Object.fromEntries(
-        Array.from(dsn.matchAll(/(\w+)\s*=\s*(?:'([^']*)'|(\S*))/g), ([, name, inQuotes, bare]) => [
-          name!,
-          inQuotes ?? bare ?? "",
-        ]),
-      );
-  const { host, user, password = "", sslmode = "" } = parts;
-  const port = Number(parts.port || 5432);
-  if (!host || !user || host.startsWith("/") || !Number.isInteger(port))
-    throw invalid("dsn: must name a user and a host, as in postgres://user:password@host:5432/database.");
-  const read = url ? ["sslmode"] : ["host", "port", "user", "password", "dbname", "sslmode"];
-  for (const name of url ? url.searchParams.keys() : Object.keys(parts))
-    if (!read.includes(name)) environment.warn(`dsn: its parameter ${quoted(name)} has no effect.`);
-  return { host, port, user, password, database: parts.dbname || user, sslmode };
+function parametersOf({ database }: Request): PostgresParameters {
+  if ("parameters" in database) return database.parameters;
+  const { host, port, user, password, database: dbname, sslmode } = database;
+  return {
+    host,
+    port: String(port),
+    user,
+    password,
+    dbname,
+    sslmode: /^(require|verify)/.test(sslmode) ? "verify-full" : "disable",
+  };
 }
 
 /** RuleGo's chains may write `?` for each parameter. */
@@ -131,7 +121,7 @@ export const dbClient = defineNode({
     dsn: z
       .string()
       .describe(
-        "A `postgres://` URL, or `host=… user=…`. An `sslmode` of `require` or stricter turns on TLS.",
+        "A `postgres://` URL, or `host=… user=…`. It is read as psql reads it, but certificates come from the fields below and not from files.",
       ),
     sql: z
       .string()
@@ -150,12 +140,13 @@ export const dbClient = defineNode({
   outputs: { Success: "With the rows, up to 1 Mi characters.", Failure: OUTSIDE_FAILURE },
   isSelfContained: true,
   create(config, environment) {
-    const database = { ...readDsn(config.dsn, environment), poolSize: config.poolSize || 4 };
-    if (!WANTS_TLS.test(database.sslmode))
+    const parameters = readDsn(config.dsn, (warning) => environment.warn(warning));
+    const database = { parameters, poolSize: config.poolSize || 4 };
+    if (parameters.sslmode === "disable")
       warnOfUnused(
         environment,
         { caCert: config.caCert, cert: config.cert },
-        "unless dsn has sslmode=require or stricter",
+        "while dsn has sslmode=disable",
       );
     const fixed = { database, tls: tlsOf(config), sql: numbered(config.sql), getOne: config.getOne };
     const params = config.params.map((source, at) => valueField(`params.${at}`, source));
@@ -169,28 +160,14 @@ export const dbClient = defineNode({
       });
   },
   async perform(request: Request, { tenantId, services }) {
-    const {
-      database: { sslmode, poolSize, password, ...login },
-      tls,
-    } = request;
-    const open = async (): Promise<pg.Pool> =>
-      new pg.Pool({
-        ...login,
-        host: (await services.outbound.resolve({ tenantId, ...login }))[0].address,
-        // A function, or the driver would fall back on the server's own PGPASSWORD and .pgpass.
-        password: () => password,
-        ssl: WANTS_TLS.test(sslmode) && {
-          ca: tls.ca,
-          cert: tls.cert,
-          key: tls.key,
-          rejectUnauthorized: !tls.insecure,
-          ...(!isIP(login.host) && { servername: login.host }),
-        },
-        max: poolSize,
-        connectionTimeoutMillis: TIMEOUT_MS,
-      })
-        .on("error", () => undefined)
-        .on("connect", (client) => client.on("error", () => undefined));
+    const { tls } = request;
+    const open = async (): Promise<pg.Pool> => {
+      const target = tenantTarget(parametersOf(request), tls, { tenantId, outbound: services.outbound });
+      return createPool(
+        { target, config: {}, connectTimeoutMs: CONNECT_MS },
+        { max: request.database.poolSize },
+      );
+    };
     let client: pg.PoolClient | undefined;
     try {
       client = await pools.use([tenantId, request.database, tls], open, (pool) => pool.connect());

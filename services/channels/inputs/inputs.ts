@@ -41,11 +41,12 @@ const keyOf = ({ connection: { id, settings, secret }, channels }: Plan): string
 export class ChannelInputs {
   private readonly running = new Map<string, { stop: AbortController; ended: Promise<void> }>();
   private readonly reviewer: Repeater;
+  private readonly outage: OutageLog;
   private lease: Connection | undefined;
   private isLeader = false;
 
   constructor(private readonly parts: Parts) {
-    const outage = new OutageLog(parts.log, "Reading channel inputs");
+    const outage = (this.outage = new OutageLog(parts.log, "Reading channel inputs"));
     const review = (): Promise<void> =>
       this.review().then(
         () => outage.recovered(),
@@ -53,6 +54,11 @@ export class ChannelInputs {
       );
     this.reviewer = new Repeater(REVIEW_MS, review, () => undefined);
     for (const topic of [CHANNELS_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, () => this.reviewer.wake());
+  }
+
+  /** A connection that fails is its tenant's matter, and shows in its status instead. */
+  check(): void {
+    this.outage.check();
   }
 
   async close(): Promise<void> {
