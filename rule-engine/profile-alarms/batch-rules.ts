@@ -102,14 +102,8 @@ export class BatchRules implements WriteBuffer {
     return watched;
   }
 
-  /** For a node that is about to read or change alarms in the database. */
+  /** Judges all that has been seen and writes the alarms, for a node that is about to read or change them. */
   async releaseAlarms(): Promise<void> {
-    await this.writes.flush(this.batch.transaction);
-    for (const watched of this.current) watched.active = undefined;
-    this.current.clear();
-  }
-
-  async flush(): Promise<void> {
     const { batch } = this;
     const ids = [...this.pending.keys()];
     await this.load(ids);
@@ -117,7 +111,15 @@ export class BatchRules implements WriteBuffer {
       this.judge(id);
       if (batch.isTurnOver) await batch.yieldTurn();
     }
-    if (this.judged.size === 0) return;
+    await this.writes.flush(batch.transaction);
+    for (const watched of this.current) watched.active = undefined;
+    this.current.clear();
+  }
+
+  async flush(): Promise<void> {
+    if (this.pending.size + this.judged.size === 0) return;
+    const { batch } = this;
+    await this.releaseAlarms();
     const [now, states] = [Date.now(), [] as { id: string; state: unknown }[]];
     for (const watched of this.judged) {
       const settled = watched.settle(now);
@@ -126,7 +128,6 @@ export class BatchRules implements WriteBuffer {
     }
     this.judged.clear();
     await writeRuleStates(batch.transaction, states);
-    await this.releaseAlarms();
     if (this.writes.hasReported) batch.afterCommit(() => batch.services.bus.publish(QUEUE_APPENDED, null));
   }
 

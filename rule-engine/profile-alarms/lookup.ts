@@ -4,12 +4,10 @@ import type { Delivery } from "../../platform/queue/inbox.js";
 import { hasAlarmRules, readWaitingDevices } from "../../services/alarms/rules-store.js";
 import type { Place, Resume } from "../../services/chains/resume.js";
 import type { Batch } from "../batch.js";
-import type { ChainNode, ChainSet } from "../chain.js";
+import type { ChainSet } from "../chain.js";
 import type { Routing } from "../run/hooks.js";
 import { type BatchRules, batchRules } from "./batch-rules.js";
 import { EVENTS, readingTime, sightingsIn, sortUploads, TIMER } from "./sighting.js";
-
-export type Entrance = (first: ChainNode, message: Message) => ChainNode;
 
 const NODE_TYPE = "profileAlarms";
 
@@ -40,15 +38,15 @@ export class AlarmRuleLookup {
     }
     await rules.load([...ids]);
     if (changedProfiles.size > 0) await retime([...changedProfiles], batch);
-    if (![...rules.tenants.values()].some(({ isRouted }) => isRouted)) return deliveries;
+    if (![...ids].some((id) => rules.deviceOf(id))) return deliveries;
 
-    // A node routes each reading's outcome as the reading passes, so it must get them in time order.
+    // A node may have each reading judged as it passes, so chains must get an upload in time order.
     const ordered = [...deliveries];
-    sortUploads(ordered, ({ message, resume }) => {
-      const isJudgedInChain =
-        !resume && message.type === POST_TELEMETRY && rules.deviceOf(message.originator.id)?.outcomes;
-      return isJudgedInChain ? readingTime(message) : undefined;
-    });
+    sortUploads(ordered, ({ message, resume }) =>
+      !resume && message.type === POST_TELEMETRY && rules.deviceOf(message.originator.id)
+        ? readingTime(message)
+        : undefined,
+    );
     return ordered;
   }
 }

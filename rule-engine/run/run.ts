@@ -7,7 +7,6 @@ import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";
 import { FAILURE, type Link, type Outcome } from "../node.js";
-import type { Entrance } from "../profile-alarms/lookup.js";
 import { finishedFrame, type Frame, framesWithin, outputKey, type RunState, TOP } from "./frames.js";
 import type { Hook, Routing } from "./hooks.js";
 import { type Parked, storeRun } from "./persistence.js";
@@ -18,7 +17,6 @@ export interface Runtime {
   batch: Batch;
   routing: Routing;
   hooks: Hook[];
-  entrance?: Entrance | undefined;
 }
 
 type Work = () => Outcome | Promise<Outcome>;
@@ -59,7 +57,7 @@ export class Run implements RunView {
   }
 
   start(node: ChainNode): void | Promise<void> {
-    this.steps.push(new Step(this, this.entered(node, this.origin), this.origin, TOP, 1));
+    this.steps.push(new Step(this, node, this.origin, TOP, 1));
     return this.proceed();
   }
 
@@ -226,14 +224,10 @@ export class Run implements RunView {
     });
     this.steps.push(frame.id);
     for (const { to, message } of branches.toReversed()) {
-      const target = this.entered(this.target(step.node, to, message, inPlaceOfRoot), message);
+      const target = this.target(step.node, to, message, inPlaceOfRoot);
       this.steps.push(new Step(this, target, message, frame.id, step.hops + 1));
     }
     if (meanwhile) this.route(step, meanwhile);
-  }
-
-  private entered(node: ChainNode, message: Message): ChainNode {
-    return this.runtime.entrance?.(node, message) ?? node;
   }
 
   private target(

@@ -114,18 +114,25 @@ test("the nodes after it find the alarm, and the rules find what they did to it"
 test("a rule and a createAlarm node share an alarm of one type", async () => {
   const raise = ["createAlarm", { alarmType: "Hot", severity: "MINOR" }];
   const device = await deviceWith(HOT, forReadings(chain({ save: SAVE, raise }, ["save>raise"])));
-  await gateway.upload(device, { t: 40 });
-  await expect.poll(() => states(device)).toEqual(["MAJOR"]);
+  expect(await after(device, { t: 40 })).toEqual(["MINOR"]);
+  expect(await alarmsOf(api, device)).toMatchObject([{ details: { values: { t: 40 } } }]);
 });
 
-test("rules see what another originator's chain stores for the device", async () => {
+test("rules see what another originator's chain stores for the device, and what a node computes", async () => {
   const device = await deviceWith({ createRules: { MAJOR: over(30), CRITICAL: over(0, attribute("jams")) } });
   const become = [
     "changeOriginator",
     { originatorSource: "ENTITY", entityType: "DEVICE", entityNamePattern: device.json.name },
   ];
   const through = async (last, data) => (await load(gateway, chain({ become, last }, ["become>last"])))(data);
-  await through(SAVE, { t: 40 });
+  const sum = {
+    operation: "ADD",
+    arguments: [
+      { name: "x", type: "MESSAGE_BODY", key: "a" },
+      { name: "y", type: "CONSTANT", key: "20" },
+    ],
+  };
+  await through(["math", { ...sum, result: { type: "TIME_SERIES", key: "t" } }], { a: 20 });
   expect(await states(device)).toEqual(["MAJOR"]);
   await through(["saveAttributes"], { jams: 1 });
   expect(await states(device)).toEqual(["CRITICAL"]);
@@ -192,6 +199,11 @@ test("a replayed dead letter is judged, unless newer values have been", async ()
 test.each([
   ["without the node", undefined, 0],
   ["with the node", forReadings(NODE_FIRST), 0],
+  [
+    "where a node reads alarms after each save",
+    forReadings(chain({ save: SAVE, clear: ["clearAlarm"] }, ["save>clear"])),
+    0,
+  ],
   ["from a clock that is ahead", undefined, 3 * MINUTE],
 ])("one upload is judged in time order %s", async (_name, definition, ahead) => {
   const device = await deviceWith({ createRules: { MAJOR: over(30, lasting(15, "MINUTES")) } }, definition);

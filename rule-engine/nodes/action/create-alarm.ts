@@ -12,6 +12,7 @@ import { propagationFields } from "../../../services/alarms/rules.js";
 import { describeEntity, findEntity } from "../../../services/entities/entities.js";
 import { reportChange } from "../../../services/entities/events.js";
 import { defineNode } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript } from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
 import { nameField, refOf } from "../parts/entities.js";
@@ -113,6 +114,7 @@ export const createAlarm = defineNode({
     const [{ isImported, nodeId }, warn] = [environment, logOnce(environment)];
     return async (message, batch, visit) => {
       const [{ originator }, { transaction }, wanted] = [message, batch, wantedBy(message)];
+      await batch.use(batchRules).releaseAlarms();
       const active = await findActiveAlarm(transaction, originator, wanted.type);
       const fields = { ...wanted, details: detailsOf?.(message, active, visit.console) ?? wanted.details };
       const startTs = Math.round(numberOf(message.metadata.ts) ?? message.ts);

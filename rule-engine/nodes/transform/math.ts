@@ -5,6 +5,7 @@ import { getKey, numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import type { Batch } from "../../batch.js";
 import { defineNode, succeed } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { noteActivity } from "../device/activity.js";
 import { attributeWrites } from "../device/attribute-buffer.js";
 import { telemetryWrites } from "../device/save-timeseries.js";
@@ -117,12 +118,16 @@ export const math = defineNode({
       const [key, value] = [keyOf(message), withPrecision(exact, digits)];
       const values = { [key]: value };
       const write = { entity: message.originator, ts: message.ts, values };
-      if (type === "ATTRIBUTE") batch.use(attributeWrites).add({ ...write, scope });
-      // ThingsBoard rounds everything but a time series.
-      if (type === "TIME_SERIES")
-        batch
-          .use(telemetryWrites)
-          .add({ ...write, values: isImported ? { [key]: exact } : values, arrivedAt: message.ts });
+      if (type === "ATTRIBUTE") {
+        batch.use(attributeWrites).add({ ...write, scope });
+        batch.use(batchRules).savedAttributes(message, scope, values);
+      }
+      if (type === "TIME_SERIES") {
+        // ThingsBoard rounds everything but a time series.
+        const stored = isImported ? { [key]: exact } : values;
+        batch.use(telemetryWrites).add({ ...write, values: stored, arrivedAt: message.ts });
+        batch.use(batchRules).savedReading(message, write.ts, stored);
+      }
       if (type === "TIME_SERIES" || (type === "ATTRIBUTE" && scope !== "SHARED_SCOPE"))
         noteActivity(message, batch);
       let result = message;
