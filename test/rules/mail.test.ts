@@ -11,13 +11,14 @@ const { key, cert } = await makeCertificate("relay");
 const [from, to] = ["Gate <gate@example.test>", "ops@example.test"];
 
 /** Its certificate is self-signed. `codeFor` gives a recipient's refusal, if any, for the nth time that it is named. */
-async function startRelay(codeFor = (_address, _count) => 0) {
+async function startRelay(codeFor = (_address, _count) => 0, options = {}) {
   const [mails, named] = [[], []];
   const smtp = new SMTPServer({
     key,
     cert,
     authOptional: true,
     disableReverseLookup: true,
+    ...options,
     onRcptTo({ address }, _session, done) {
       named.push(address);
       const responseCode = codeFor(address, named.filter((one) => one === address).length);
@@ -78,6 +79,25 @@ test("a self-signed relay works without enableTls, and with it only if it is tru
     { secure: true, greeting: greetingName(from).toLowerCase() },
     { secure: true, greeting: "gate.example.test" },
   ]);
+});
+
+test("a relay whose TLS is too old gets the mail in plain text, but never a login", async () => {
+  const logins = [];
+  const { server, mails } = await startRelay(undefined, {
+    minVersion: "TLSv1",
+    maxVersion: "TLSv1",
+    allowInsecureAuth: true,
+    onAuth({ username }, _session, done) {
+      logins.push(username);
+      done(null, { user: username });
+    },
+  });
+  const base = { ...server, maxRetries: 0, email: { from, to } };
+  for (const wish of [{ enableTls: true }, { caCert: cert }, { username: "gate", password: "hunter22" }])
+    expect((await send({ ...base, ...wish })).relation).toBe("Failure");
+  expect([mails, logins]).toEqual([[], []]);
+  expect((await send(base)).relation).toBe("Success");
+  expect(mails).toMatchObject([{ secure: false, recipients: [to] }]);
 });
 
 test("the greeting is a name with a dot", () => {

@@ -46,7 +46,7 @@ export const sendEmail = defineNode({
       .boolean()
       .default(false)
       .describe(
-        "Refuse to send without TLS and a trusted certificate. If false, STARTTLS is used when it is offered, and the certificate is checked only against a `caCert`.",
+        "Refuse to send without TLS and a trusted certificate. If false, STARTTLS is used when it is offered, and the certificate is checked only against a `caCert`. If the handshake then fails, a node with no login or certificate sends in plain text.",
       ),
     username: z.string().default("").describe("For the mail server."),
     password: z.string().default("").describe("For the mail server."),

@@ -64,11 +64,29 @@ function checkRecipients(mailing: Mailing, rejections: Rejection[], isSentToSome
   });
 }
 
+/** Nodemailer reports a TLS alert, or a hang-up in the handshake, as a fault of the socket. */
+function isTlsFailure(error: unknown): boolean {
+  const { originalCode = "" } = error as { originalCode?: string };
+  return (
+    codeOf(error) === "ETLS" ||
+    /^(ERR_SSL_|EPROTO$)/.test(originalCode) ||
+    messageOf(error).includes("before secure TLS connection")
+  );
+}
+
 /** One attempt. `address` is where `server.host` was found, after the address check if it needs one. */
-export async function sendMail(server: MailServer, address: string, mailing: Mailing): Promise<void> {
+export async function sendMail(
+  server: MailServer,
+  address: string,
+  mailing: Mailing,
+  skipsTls = false,
+): Promise<void> {
   const { createTransport } = await import("nodemailer");
   const { tls, timeoutMs, messageId, mailId, pending } = mailing;
   const { body, isHtml, attachments = [], images = {}, ...headers } = mailing.email;
+  const expectsTls = Boolean(
+    server.isTlsFromStart || server.requiresTls || server.checksCertificate || tls.ca,
+  );
   const transport = createTransport({
     host: address,
     port: server.port,
@@ -76,15 +94,14 @@ export async function sendMail(server: MailServer, address: string, mailing: Mai
     secure: server.isTlsFromStart,
     requireTLS: server.requiresTls,
     opportunisticTLS: !server.requiresTls,
+    ignoreTLS: skipsTls,
     auth: server.username ? { user: server.username, pass: server.password } : undefined,
     tls: {
       ca: tls.ca,
       cert: tls.cert,
       key: tls.key,
       // Where plain text would do, encryption without a known certificate is still the better of the two.
-      rejectUnauthorized:
-        !tls.insecure &&
-        Boolean(server.isTlsFromStart || server.requiresTls || server.checksCertificate || tls.ca),
+      rejectUnauthorized: !tls.insecure && expectsTls,
       ...(!isIP(server.host) && { servername: server.host }),
     },
     connectionTimeout: timeoutMs,
@@ -111,6 +128,9 @@ export async function sendMail(server: MailServer, address: string, mailing: Mai
       ...(pending && { envelope: { from: headers.from, to: pending } }),
     });
   } catch (error) {
+    // An old relay may offer a TLS that Node does not speak. A login never follows a failed handshake.
+    if (!skipsTls && !expectsTls && !server.username && !tls.cert && isTlsFailure(error))
+      return await sendMail(server, address, mailing, true);
     const { responseCode, rejectedErrors } = error as Rejection & typeof sent;
     if (rejectedErrors?.length) checkRecipients(mailing, rejectedErrors, false);
     const left = pending
