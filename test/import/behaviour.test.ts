@@ -355,3 +355,12 @@ test.each([
     expect.stringContaining(text),
   ]);
 });
+
+test("the alarm that leaves an alarm node names its originator", async () => {
+  const device = await api.createDevice({ label: "Cold room" });
+  const [fields, alarm] = [{ deviceId: device.id }, { alarmType: "Warm" }];
+  const json = { originatorName: device.json.name, originatorLabel: "Cold room" };
+  expect(await run(["CreateAlarm", alarm], {}, fields)).toMatchObject({ relation: "Created", json });
+  expect(await run(["CreateAlarm", alarm], {}, fields)).toMatchObject({ relation: "Updated", json });
+  expect(await run(["ClearAlarm", alarm], {}, fields)).toMatchObject({ relation: "Cleared", json });
+});

@@ -3,7 +3,14 @@ import { findActiveAlarm } from "../../../services/alarms/alarm.js";
 import { clearAlarm as clear } from "../../../services/alarms/changes.js";
 import { defineNode, verdict } from "../../node.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
-import { alarmFields, alarmIn, alarmMessage, DETAILS_SCRIPT, detailsScript } from "../parts/alarms.js";
+import {
+  alarmFields,
+  alarmIn,
+  alarmMessage,
+  DETAILS_SCRIPT,
+  detailsScript,
+  shownAlarm,
+} from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
 import { nameField } from "../parts/entities.js";
 import { SCRIPT_FAILURE } from "../parts/script.js";
@@ -34,9 +41,9 @@ export const clearAlarm = defineNode({
           detailsOf(message, active, visit.console),
           causeOf(message, batch),
         ));
-      return cleared
-        ? { relation: "Cleared", message: alarmMessage(message, cleared, "isClearedAlarm") }
-        : verdict(false);
+      if (!cleared) return verdict(false);
+      const shown = await shownAlarm(transaction, cleared, environment);
+      return { relation: "Cleared", message: alarmMessage(message, shown, "isClearedAlarm") };
     };
   },
 });

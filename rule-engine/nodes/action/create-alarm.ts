@@ -6,14 +6,14 @@ import type { Message } from "../../../core/message.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { describeIssues } from "../../../core/validation.js";
-import { alarmJson, findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
+import { findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
 import { type NewAlarm, raiseAlarm, updateAlarm } from "../../../services/alarms/changes.js";
 import { propagationFields } from "../../../services/alarms/rules.js";
 import { describeEntity, findEntity } from "../../../services/entities/entities.js";
 import { reportChange } from "../../../services/entities/events.js";
 import { defineNode } from "../../node.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
-import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript } from "../parts/alarms.js";
+import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript, shownAlarm } from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
 import { nameField, refOf } from "../parts/entities.js";
 import { requiredObject } from "../parts/keys.js";
@@ -127,15 +127,16 @@ export const createAlarm = defineNode({
       const { alarm, outcome } = await (active
         ? updateAlarm(transaction, active, fields, cause)
         : raiseAlarm(transaction, { ...fields, ...place }, cause));
+      const shown = await shownAlarm(transaction, alarm, environment);
       if (isImported) {
         const type = outcome === "created" ? "ENTITY_CREATED" : "ENTITY_UPDATED";
         await reportChange(transaction, cause, [
-          { originator: alarm.originator, type, data: alarmJson(alarm), metadata: { ruleNodeId: nodeId } },
+          { originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } },
         ]);
       }
       return outcome === "created"
-        ? { relation: "Created", message: alarmMessage(message, alarm, "isNewAlarm") }
-        : { relation: "Updated", message: alarmMessage(message, alarm, "isExistingAlarm") };
+        ? { relation: "Created", message: alarmMessage(message, shown, "isNewAlarm") }
+        : { relation: "Updated", message: alarmMessage(message, shown, "isExistingAlarm") };
     };
   },
 });

@@ -6,7 +6,9 @@ import type { Message } from "../../../core/message.js";
 import { messageArguments } from "../../../platform/sandbox/sandbox.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { type Alarm, alarmJson, getAlarm } from "../../../services/alarms/alarm.js";
+import { namedAlarmJson } from "../../../services/alarms/events.js";
 import { findEntity } from "../../../services/entities/entities.js";
+import { readFields } from "../../../services/entities/fields.js";
 import type { NodeEnvironment } from "../../node.js";
 import { PATTERN } from "./entities.js";
 import { objectIn } from "./keys.js";
@@ -41,11 +43,18 @@ export async function detailsScript(
     );
 }
 
+/** ThingsBoard's nodes name the originator, and mail templates count on `$[originatorName]`. */
+export async function shownAlarm(sql: Sql, alarm: Alarm, { isImported }: NodeEnvironment): Promise<object> {
+  if (!isImported) return alarmJson(alarm);
+  const names = await readFields(sql, [alarm.originator], ["name", "label"]);
+  return namedAlarmJson(alarm, names.get(alarm.originator.id) ?? {});
+}
+
 /** `flag` is the metadata key that says what happened, such as `isNewAlarm`. */
-export const alarmMessage = (message: Message, alarm: Alarm, flag: string): Message =>
+export const alarmMessage = (message: Message, shown: object, flag: string): Message =>
   message
     .with({ type: "ALARM" })
-    .withJson(alarmJson(alarm))
+    .withJson(shown)
     .withMetadata({ [flag]: "true" });
 
 /** The alarm that is the message's originator or its data, as it is stored now. */
