@@ -18,7 +18,7 @@ export function decodeText(bytes: Buffer, notify: Notify): string {
   if (first === 0x1f && second === 0x8b) {
     throw new GatewayError("bad_payload", {
       problem: "The payload is compressed with gzip.",
-      fix: "Send it as plain JSON.",
+      fix: "Send it as plain JSON, or over HTTP with the header Content-Encoding: gzip.",
     });
   }
   return utf8(bytes, notify);

@@ -230,3 +230,13 @@ describe("retention", () => {
     expect(await times(device, "a")).toEqual([1]);
   });
 });
+
+test.each([
+  ["agg=SUM&interval=86400000&timeZone=Europe/Berlin", /timeZone was ignored/],
+  ["intervalType=DAY", /intervalType was ignored/],
+  ["agg=SUM&intervalType=DAY&timeZone=Europe/Berlin", /^none$/],
+])("a range warns of the calendar only where it has no effect: %s", async (query, warning) => {
+  const { data } = await api.createDevice();
+  const { headers } = await api.call("GET", `${data}/values/timeseries?keys=a&startTs=0&endTs=1000&${query}`);
+  expect(headers.get("x-tidegate-warnings") ?? "none").toMatch(warning);
+});

@@ -182,3 +182,10 @@ describe("a packed upload", () => {
     expect(await upload(firmware.subarray(0, 9), brotliCompressSync, "br")).toMatch(/^415 /);
   });
 });
+
+test("gzip without its header is refused with the header's name", async () => {
+  const { token } = await api.createDevice();
+  expect(await post(`/api/v1/${token}/telemetry`, gzipSync('{"a":1}'), "identity")).toMatch(
+    /^400 .*Content-Encoding: gzip/,
+  );
+});

@@ -79,6 +79,10 @@ export const timeseriesRoutes = [
       const isRange = query.startTs !== undefined || query.endTs !== undefined;
       if (query.agg !== "NONE" && !(isRange && dividesRange(query)))
         warn("agg was ignored: it needs startTs, endTs and an interval or intervalType.");
+      if (query.timeZone !== "UTC" && query.agg !== "NONE" && query.intervalType === "MILLISECONDS")
+        warn("timeZone was ignored: it needs an intervalType such as DAY.");
+      if (query.agg === "NONE" && query.intervalType !== "MILLISECONDS")
+        warn("intervalType was ignored: it needs agg.");
       if (isRange && !keysOf(query)) warn("The range was ignored: it needs keys.");
       const found = await (isRange
         ? rangeOf(database, entity.id, query)
