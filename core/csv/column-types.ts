@@ -32,12 +32,20 @@ const LOOKALIKE = /^(\d+[eE]\d+|\+(\d\s?){7,})$/;
 /** A version such as 2.50, or a dialling code, whose spelling the number would lose. */
 const PADDED = /^(\d+\.\d+0|\+\d+)$/;
 
-function formOf(cell: string): Form | undefined {
+/** A SIM card's number, say. Past 2^53, browsers and scripts would change its last digits. */
+const isLongId = (cell: string): boolean => /^\d+$/.test(cell) && !Number.isSafeInteger(Number(cell));
+/** A version such as 3.0, a phone number such as 612 345 678, or an area code such as (30). */
+const SPELT = /^(\d+\.0|\d+(\s\d+)+|\(\d+\)|\d+-)$/;
+
+function formOf(cell: string, holds: ColumnSpec["holds"]): Form | undefined {
   if (hasNoValue(cell) || /^(true$|false$|['[{])/i.test(cell)) return undefined;
   const literal = numberLiteral(cell, ".") ?? numberLiteral(cell, ",");
   if (literal === undefined) return /\d/.test(cell) ? "code" : "word";
   if (LOOKALIKE.test(cell)) return "lookalike";
   if (PADDED.test(cell)) return "padded";
+  // Among readings, these forms are ordinary counts and measurements.
+  if (holds === "attributes" && isLongId(cell)) return "lookalike";
+  if (holds === "attributes" && SPELT.test(cell)) return "padded";
   return /[.-]/.test(literal) ? "fraction" : "whole";
 }
 
@@ -57,7 +65,7 @@ export class Column {
   observe(line: number, cell: string): void {
     const { type } = this.spec;
     if (!type || type === "number") this.marks.observe(line, this.id, cell);
-    const form = type ? undefined : formOf(cell);
+    const form = type ? undefined : formOf(cell, this.spec.holds);
     if (!form) return;
     if (this.counts[form]++ === 0) this.first[form] = `${quoted(cell)} in line ${line}`;
     this.hasNegative ||= form === "fraction" && cell[0] === "-";
@@ -85,7 +93,8 @@ export class Column {
     const { name, type } = this.spec;
     if (type === "text") return cell === "" ? undefined : readText(cell);
     if (hasNoValue(cell)) return undefined;
-    if (!type) return this.isText && formOf(cell) ? cell : readValue(cell, this.marks, this.id);
+    if (!type)
+      return this.isText && formOf(cell, this.spec.holds) ? cell : readValue(cell, this.marks, this.id);
     const value =
       type === "json" ? strictJson(cell) : type === "boolean" ? truthOf(cell) : this.numberOf(cell);
     if (value !== undefined) return value;
