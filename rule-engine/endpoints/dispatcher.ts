@@ -24,6 +24,8 @@ export interface Answer {
 export interface Sent {
   /** Resolves once the queue holds the message: acknowledge only then. */
   queued: Promise<void>;
+  /** Whether the message is at fault, so that sending it again cannot help. It never rejects. */
+  isRefused: Promise<boolean>;
   /** What to send back, if the router answers. It never rejects. */
   replies: Promise<Answer[]>;
 }
@@ -107,7 +109,7 @@ export class Dispatcher<Route = unknown> {
     return { answers: hasFailure ? await chains.redact(this.inlet.tenantId, ends) : ends, isReply: false };
   }
 
-  /** For senders that can be kept waiting: while the queue is away, it tries on. A refusal is recorded. */
+  /** For senders that can be kept waiting: while the queue fails, it tries on. A refusal is recorded. */
   send(router: Router<Route>, arrival: Arrival): Sent {
     const entry = this.entryFor(router, arrival);
     let answers: Promise<Answer[]> = Promise.resolve([]);
@@ -134,7 +136,11 @@ export class Dispatcher<Route = unknown> {
         return [];
       },
     );
-    return { queued, replies };
+    const isRefused = entry.then(
+      () => false,
+      (error: unknown) => error instanceof GatewayError && error.code !== "unavailable",
+    );
+    return { queued, isRefused, replies };
   }
 
   stop(): void {
@@ -144,7 +150,9 @@ export class Dispatcher<Route = unknown> {
 
   private addPatiently(delivery: Parameters<InboxWriter["add"]>[0]): Promise<void> {
     return this.inbox.add(delivery).catch((error: unknown) => {
-      if (codeOf(error) !== "unavailable" || this.isStopped) throw error;
+      if (this.isStopped) throw error;
+      // The message is not at fault, and its sender may have been told that it arrived.
+      if (codeOf(error) !== "unavailable" && !this.pause) this.refuse(error);
       // Those that failed together go again together, and so in their order.
       this.pause ??= sleep(RETRY_MS).finally(() => (this.pause = undefined));
       return this.pause.then(() => this.addPatiently(delivery));

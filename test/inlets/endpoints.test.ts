@@ -226,6 +226,24 @@ test("an MQTT endpoint subscribes at Tidegate's own broker, and answers on respo
   expect((await answer).slice(0, 2).map(String)).toEqual(["sums/7/answer", '{"twice":42}']);
 });
 
+test("a publish that the queue fails to take is reported, and kept until it does", async () => {
+  const kept = await recorder();
+  const { path } = await endpoint("mqtt", [{ from: { path: "kept/+" }, to: { path: kept.id } }], {
+    server: "local",
+    qos: 1,
+  });
+  await gateway.sql(
+    "ALTER TABLE queue_inbox ADD CONSTRAINT fails CHECK (tag NOT LIKE 'endpoint/%') NOT VALID",
+  );
+  try {
+    await (await gateway.connect({})).publishAsync("kept/1", '{"mark":"comes again"}', { qos: 1 });
+    await expect.poll(() => codesOf(api, path)).not.toEqual([]);
+  } finally {
+    await gateway.sql("ALTER TABLE queue_inbox DROP CONSTRAINT fails");
+  }
+  await expect.poll(kept.messages).toMatchObject([{ type: "kept/1" }]);
+});
+
 test("two processes fire a schedule once and subscribe once, and the survivor goes on", async () => {
   const [port, config] = [await sparePort(), join(await scratchFolder(), "mosquitto.conf")];
   await writeFile(

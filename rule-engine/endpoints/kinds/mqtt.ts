@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { codeOf, invalid, quoted } from "../../../core/errors.js";
+import { invalid, quoted } from "../../../core/errors.js";
 import { isPlainFilter, isValidFilter, overlaps } from "../../../core/topics.js";
 import { inField } from "../../nodes/parts/fields.js";
 import { serverAddress } from "../../nodes/parts/server-address.js";
@@ -54,13 +54,16 @@ function remoteOf(options: Config): RemoteBroker {
   };
 }
 
-/** Resolves once the queue holds the message, or it was refused for good. */
+/** Resolves once the queue holds the message, or it was refused for good, with a diagnostic. */
 async function take(
   routers: Router<Route>[],
   { topic, payload }: { topic: string; payload: Buffer },
   dispatcher: Dispatcher<Route>,
   publish: Publish,
 ): Promise<void> {
+  // A kept session still has the subscriptions of routers that were removed.
+  if (routers.length === 0)
+    dispatcher.diagnose("not_found", `No router takes the topic ${quoted(topic)}.`, payload);
   const sent = routers.map((router) =>
     dispatcher.send(router, { bytes: payload, dataType: "JSON", type: topic, metadata: { topic } }),
   );
@@ -74,10 +77,7 @@ async function take(
     }
   };
   for (const each of sent) answer(each).catch((error: unknown) => dispatcher.refuse(error));
-  for (const { queued } of sent)
-    await queued.catch((error: unknown) =>
-      codeOf(error) === "unavailable" ? Promise.reject(error) : undefined,
-    );
+  for (const { queued, isRefused } of sent) if (!(await isRefused)) await queued;
 }
 
 async function subscribeLocally(dispatcher: Dispatcher<Route>): Promise<Stop> {
