@@ -1,7 +1,7 @@
 import cors from "@fastify/cors";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { stringifyJson } from "../core/json/stringify.js";
-import { noRoute } from "../platform/http/server.js";
+import { hasUnreadBody, noRoute } from "../platform/http/server.js";
 import type { Services } from "../services/services.js";
 import type { User } from "../services/users/users.js";
 import { authenticate, authorize } from "./access.js";
@@ -74,6 +74,8 @@ async function answer(
     warn: (text) => warnings.add(text),
   });
   if (result === reply || reply.sent) return reply;
+  if (caller && !route.body && hasUnreadBody(request))
+    warnings.add("The body was ignored: this route takes none. See /docs for its parameters.");
   const body = caller && takeReadBody(request);
   if (body) for (const text of ignoredFields(body.given, body.parsed, result)) warnings.add(text);
   if (result === undefined) return reply.send();

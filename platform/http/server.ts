@@ -35,7 +35,23 @@ const BODY_BYTES = 16 * 1024 * 1024;
 const REQUEST_TIMEOUT_MS = 300_000;
 
 /** Bodies arrive as bytes whatever their Content-Type: devices and scripts often send a wrong one. */
-export const bodyOf = (request: FastifyRequest): Buffer => (request.body as Buffer | undefined) ?? EMPTY;
+export function bodyOf(request: FastifyRequest): Buffer {
+  askedForBody.add(request);
+  return (request.body as Buffer | undefined) ?? EMPTY;
+}
+
+const askedForBody = new WeakSet<FastifyRequest>();
+
+/** Whether nothing has looked at a body that says something. Clients send `{}` where they have nothing to say. */
+export function hasUnreadBody(request: FastifyRequest): boolean {
+  const { body, headers, raw } = request;
+  if (Buffer.isBuffer(body))
+    return (
+      !askedForBody.has(request) && !/^\s*(\{\s*\}|\[\s*\]|null|"")?\s*$/.test(body.toString("latin1", 0, 64))
+    );
+  // A form, or the body of a GET, is left as a stream.
+  return !raw.readableDidRead && (Number(headers["content-length"]) > 2 || "transfer-encoding" in headers);
+}
 
 export const isBodyTooLarge = (error: unknown): boolean => codeOf(error) === "FST_ERR_CTP_BODY_TOO_LARGE";
 

@@ -163,3 +163,14 @@ test("what was read can be sent back, and ThingsBoard's defaults sent along, wit
   ])
     expect.soft(await warningsOf("POST", path, body), path).toEqual([]);
 });
+
+test("a body for a route that takes none is named, unless it is empty or the route reads it", async () => {
+  const { id } = await api.post("/api/customer", { title: "bodiless" });
+  const assign = `/api/customer/${id.id}/device/${(await api.createDevice()).id}`;
+  expect(await warningsOf("POST", assign, { label: "x" })).toEqual([
+    expect.stringContaining("body was ignored"),
+  ]);
+  expect(await warningsOf("POST", assign, {})).toEqual([]);
+  expect(await warningsOf("POST", assign)).toEqual([]);
+  expect(await warningsOf("POST", `${device.data}/SERVER_SCOPE`, { a: 1 })).toEqual([]);
+});
