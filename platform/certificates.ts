@@ -3,10 +3,17 @@ import { createSecureContext, type SecureContextOptions, type Server } from "nod
 import { isDeepStrictEqual } from "node:util";
 import { Repeater } from "../core/async.js";
 import { cannotStart, messageOf } from "../core/errors.js";
+import { decodeText } from "../core/payload/bytes.js";
 import type { Settings } from "../core/settings.js";
 import { type Logger, OutageLog } from "./log.js";
 
 const LOOK_EVERY_MS = 1000;
+
+/** OpenSSL skips, without a word, a certificate that is indented or follows the byte-order mark of a joined file. */
+async function readPem(path: string): Promise<Buffer> {
+  const text = decodeText(await readFile(path), () => undefined);
+  return Buffer.from(text.replace(/\r\n?/g, "\n").replace(/^[^\S\n]+|[^\S\n]+$/gm, ""));
+}
 
 /** The server's certificate files, or nothing when TLS is off. */
 export async function readCertificates({
@@ -21,9 +28,9 @@ export async function readCertificates({
   }
   try {
     const [cert, key, ca] = await Promise.all([
-      readFile(tlsCert),
-      readFile(tlsKey ?? tlsCert),
-      tlsCa ? readFile(tlsCa) : undefined,
+      readPem(tlsCert),
+      readPem(tlsKey ?? tlsCert),
+      tlsCa ? readPem(tlsCa) : undefined,
     ]);
     if (ca && !ca.includes("BEGIN CERTIFICATE")) throw new Error(`${tlsCa} holds no certificate`);
     createSecureContext({ cert, key, ca });
