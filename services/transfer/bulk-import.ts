@@ -106,7 +106,17 @@ async function readFile(
     keyedColumns.observe(row);
   }
   const width = Math.max(columns.length, sheet.header.length);
-  return { rows, keyedColumns, notices: keyedColumns.settle(), width };
+  return { rows, keyedColumns, notices: [...keyedColumns.settle(), ...oddBlanksIn(rows, columns)], width };
+}
+
+/** A name that was copied from a web page looks like the one that a device sends, and is another. */
+function oddBlanksIn(rows: Row[], columns: ImportColumn[]): string[] {
+  const at = columns.findIndex(({ type }) => type === "NAME");
+  const odd = rows.filter(({ cells }) => /[\u00a0\u2007\u202f\u200b]/.test(cells[at] ?? ""));
+  if (!odd[0]) return [];
+  return [
+    `Line ${odd[0].line}: the name ${quoted(odd[0].cells[at]!)} holds a no-break or zero-width space, which is kept. Type a plain space if that was meant. Names like this: ${odd.length}.`,
+  ];
 }
 
 function fieldsOf({ cells }: Row, columns: ImportColumn[]): Fields {

@@ -100,3 +100,46 @@ test("what an endpoint's chain stores for a device is activity, and what other m
   await age(fed, 700_000);
   await expect.poll(() => stateOf(fed)).toMatchObject({ active: false });
 });
+
+test("a replayed message does not revive an inactive device", async () => {
+  const [id, port, device] = [unique("late"), await sparePort(), await api.createDevice()];
+  const put = (jsScript) =>
+    api.put(
+      `/api/chains/${id}`,
+      chain(
+        {
+          find: toDevice,
+          gate: ["jsFilter", { jsScript }],
+          save: ["saveTimeseries", { isTypeChecked: false }],
+        },
+        ["find>gate", "gate>save:True"],
+      ),
+    );
+  await put(`throw new Error("${id}");`);
+  await api.put(`/api/endpoints/${id}`, {
+    type: "http",
+    configuration: { server: `:${port}` },
+    routers: [{ params: ["post"], from: { path: "/:name" }, to: { path: id } }],
+  });
+  await until(() =>
+    fetch(`http://127.0.0.1:${port}/${device.name}`, { method: "POST", body: '{"t":4}' }).then(
+      ({ ok }) => ok,
+      () => false,
+    ),
+  );
+  await until(async () => (await api.get(`/api/dead-letters?textSearch=${id}`)).totalElements);
+  await api.post(`${device.data}/SERVER_SCOPE`, { inactivityTimeout: 1 });
+  await expect.poll(() => stateOf(device)).toMatchObject({ active: false });
+  const { inactivityAlarmTime } = await stateOf(device);
+
+  await put("return true;");
+  await api.post("/api/dead-letters/replay", { textSearch: id });
+  await expect.poll(() => api.latest(device)).toEqual({ t: 4 });
+  // Activity is written in batches: once a later one shows, the replay's would have too.
+  const witness = await api.createDevice();
+  await (await endpointThatSaves(["saveTimeseries", { isTypeChecked: false }])).send(witness);
+  await expect.poll(() => stateOf(witness)).toMatchObject({ active: true });
+  const state = await stateOf(device);
+  expect(state).toMatchObject({ active: false, inactivityAlarmTime });
+  expect(state.lastActivityTime ?? 0).toBeLessThanOrEqual(inactivityAlarmTime);
+});

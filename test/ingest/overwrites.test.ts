@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { mqttLink } from "../devices/drivers.js";
 import { createProfile, share } from "../devices/setup.js";
 import { codesOf, sparePort, tell } from "../inlets/support.js";
-import { chain } from "../rules/support.js";
+import { chain, deviceOn, pause } from "../rules/support.js";
 import { unique } from "../support/accounts.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
@@ -110,6 +110,23 @@ describe("a replayed message", () => {
   });
 });
 
+test("a delayed message does not overwrite a newer attribute", async () => {
+  const device = await deviceOn(
+    gateway,
+    chain(
+      {
+        slow: ["jsFilter", { jsScript: "return msg.late === true;" }],
+        wait: pause(1500),
+        save: ["saveAttributes", { scope: "CLIENT_SCOPE", isTypeChecked: false }],
+      },
+      ["slow>wait:True", "slow>save:False", "wait>save"],
+    ),
+  );
+  await gateway.upload(device, { mode: "old", late: true });
+  await gateway.upload(device, { mode: "new" });
+  await expect.poll(() => api.attributes(device, "CLIENT_SCOPE")).toEqual({ mode: "new", late: true });
+});
+
 describe("an import", () => {
   const bulk = (kind, types, file, update) =>
     api.post(`/api/${kind}/bulk_import`, {
@@ -142,6 +159,14 @@ describe("an import", () => {
       },
     );
     expect((await gateway.upload({ token: `${name}-1` }, { t: 1 })).status).toBe(200);
+  });
+
+  test("drops a no-break space around a name, and names one inside it", async () => {
+    const file = join(await scratchFolder(), "blanks.csv");
+    await writeFile(file, 'name,label\n\u00a0around\u00a0,a\n"\u00a0quoted\u00a0",b\nin\u00a0side,c\n');
+    const { stdout, stderr } = await gateway.cli("import-devices", file);
+    expect(stdout + stderr).toMatch(/Line 4: the name .* no-break .* like this: 1\./);
+    for (const name of ["around", "quoted"]) expect((await named(name)).json.name).toBe(name);
   });
 
   test("gives devices their gateway and customer", async () => {
