@@ -4,6 +4,7 @@ import { access, constants, readdir } from "node:fs/promises";
 import { dirname } from "node:path";
 import { codeOf, messageOf } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
+import { USER_AGENT } from "../../../core/user-agent.js";
 import { readCertificates } from "../../../platform/certificates.js";
 import { diskRoom } from "../../../platform/disk.js";
 import { checkJobsSchema } from "../../../platform/jobs/schema.js";
@@ -58,7 +59,9 @@ async function checkListeners(settings: Settings): Promise<Finding[]> {
   const local = await readLocalServer(dataFolderOf(settings.dataDir));
   const health =
     local &&
-    (await fetch(`${local.url}/health`, { signal: AbortSignal.timeout(5000) }).catch(() => undefined));
+    (await fetch(`${local.url}/health`, { headers: USER_AGENT, signal: AbortSignal.timeout(5000) }).catch(
+      () => undefined,
+    ));
   if (health)
     return [
       [
