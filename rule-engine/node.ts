@@ -51,7 +51,12 @@ export interface NodeBehaviour {
   timer?: {
     everyMs: number;
     times?: number;
-    tick(last: Message, batch: Batch, count: number): Output | undefined | Promise<Output | undefined>;
+    tick(
+      last: Message,
+      batch: Batch,
+      count: number,
+      lines?: string[],
+    ): Output | undefined | Promise<Output | undefined>;
   };
 }
 

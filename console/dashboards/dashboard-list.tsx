@@ -14,6 +14,7 @@ import { PagedTable } from "../ui/paged-table.js";
 import { Empty } from "../ui/states.js";
 import type { Column } from "../ui/table.js";
 import { Ago } from "../ui/time.js";
+import { toast } from "../ui/toast.js";
 import { type Dashboard, dashboardPath } from "./dashboard.js";
 import { ShareDialog } from "./share-dialog.js";
 
@@ -24,11 +25,12 @@ const hrefOf = ({ id }: Dashboard): string => `/dashboards/${id.id}`;
 async function readExport(file: File): Promise<object> {
   const doubts: string[] = [];
   const [{ readLayout }, content] = await Promise.all([import("./format.js"), readDocument(file, doubts)]);
-  if (doubts.length > 0) throw new Error(`${file.name}: ${doubts.join(" ")}`);
   const { title, configuration } = (content ?? {}) as Partial<Dashboard>;
   if (!title || !configuration)
     throw new Error("This is not a dashboard, which has a title and a configuration.");
-  return { title, configuration: readLayout(configuration) };
+  const layout = readLayout(configuration);
+  if (doubts.length > 0) toast(`${file.name}: ${doubts.join(" ")}`, "bad");
+  return { title, configuration: layout };
 }
 
 export function DashboardList(): ReactNode {

@@ -14,6 +14,7 @@ interface TriedFrame {
   results: unknown[];
   warnings: string[];
   errors: string[];
+  console: string[];
 }
 
 const ENCODINGS = { text: "Text", hex: "Hex", base64: "Base64" };
@@ -46,7 +47,7 @@ export function Tester({ draft }: { draft: Integration }): ReactNode {
         </Field>
       </Form>
       {frames?.length === 0 && <Notice tone="warn">The sample holds no frame.</Notice>}
-      {frames?.map(({ payloadHex, results, warnings, errors }, index) => (
+      {frames?.map(({ payloadHex, results, warnings, errors, console: lines }, index) => (
         <div key={index} className="explanation">
           <h3 title={payloadHex}>
             Frame {index + 1} <span className="muted">· {formatBytes(payloadHex.length / 2)}</span>
@@ -56,6 +57,7 @@ export function Tester({ draft }: { draft: Integration }): ReactNode {
           {results.length + errors.length + warnings.length === 0 && (
             <Notice tone="neutral">The converter skipped it.</Notice>
           )}
+          {lines.length > 0 && <pre>{lines.map((line) => `console: ${line}`).join("\n")}</pre>}
           {results.length > 0 && <pre>{results.map((result) => stringifyJson(result, 2)).join("\n")}</pre>}
         </div>
       ))}

@@ -14,8 +14,15 @@ const SLASH_COMMENT = /(^|\s)\/\/|(^|\s)\/\*[^]*\*\/|^\/\*\s|^(true|false|null|[
 /** Text that was copied from a web page has them where YAML needs spaces. */
 const NO_BREAK_SPACE = /(^|:|^-)\u00a0/;
 const CURLY_QUOTE = /^[“‘]/;
-/** A code such as 0042, a version such as 1.10, a serial such as 7E10, or a phone number. */
-const LIKELY_TEXT = /^(-?0\d.*|\d+\.\d+0|(?!1e)\d+[eE]\d+|\+\d+)$/;
+/** A code such as 0042, a serial such as 7E10, or a phone number. */
+const LIKELY_TEXT = /^(-?0\d.*|(?!1e)\d+[eE]\d+|\+\d+)$/;
+/** A version such as 1.10, but as often a limit such as 0.10. */
+const TRAILING_ZERO = /^\d+\.\d+0$/;
+const ZERO_ADVICE = "If it is text, quotes keep its last zero.";
+const MOST_NAMED_LINES = 20;
+
+/** Whether a note is about what is most likely meant, and so must fail no check. */
+export const isOnlyAdvice = (note: string): boolean => note.includes(ZERO_ADVICE);
 
 /** What a scalar without quotes becomes that its writer may not expect. Text is not quoted: it may be a secret. */
 function surpriseIn({ source = "", value }: Scalar, after: string): string | undefined {
@@ -43,6 +50,7 @@ export function readYaml(text: string): YamlReading {
   const reading: YamlReading = { notes: [], hasJsonHabits: /^\s*\/[/*]/.test(text) };
   const note = (offset: number, what: string): void =>
     void reading.notes.push(`Line ${lineCounter.linePos(offset).line}: ${what}`);
+  const zeros: Scalar[] = [];
   try {
     const document = parseDocument(text, { logLevel: "error", merge: true, lineCounter });
     visit(document, {
@@ -55,8 +63,20 @@ export function readYaml(text: string): YamlReading {
           isJoined || source === "None" || SLASH_COMMENT.test(source) || CURLY_QUOTE.test(source);
         const surprise = surpriseIn(scalar, text.slice(end, end + 80));
         if (surprise) note(start, surprise);
+        else if (TRAILING_ZERO.test(source)) zeros.push(scalar);
       },
     });
+    // One note for all, so that a table of limits does not crowd out the others.
+    const [first, ...others] = zeros;
+    if (first) {
+      const lines = [...new Set(others.map(({ range }) => lineCounter.linePos(range?.[0] ?? 0).line))];
+      const named =
+        lines.slice(0, MOST_NAMED_LINES).join(", ") + (lines.length > MOST_NAMED_LINES ? ", …" : "");
+      note(
+        first.range?.[0] ?? 0,
+        `${first.source} is read as the number ${Number(first.value)}. ${ZERO_ADVICE}${named && ` Lines with more of these: ${named}.`}`,
+      );
+    }
     for (const { code, pos } of document.warnings)
       if (code === "TAG_RESOLVE_FAILED")
         note(pos[0], "The tag after ! is ignored. If it is text, put it in quotes.");

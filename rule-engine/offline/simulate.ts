@@ -20,6 +20,8 @@ export interface Observed {
   path: string[];
   ends: (Record<string, unknown> & { node: string; error?: string | undefined })[];
   calls: Record<string, unknown>[];
+  /** What scripts wrote, each line after its node's id. */
+  console: string[];
 }
 
 const MOST_DELIVERIES = 20_000;
@@ -88,6 +90,9 @@ export async function simulate(test: TestCase, chains: ChainSet, hooks: Hook[]):
       })),
     ),
     calls,
+    console: store.reports.flatMap(({ path }) =>
+      path.flatMap(({ nodeId, console: lines = [] }) => lines.map((line) => `${nodeId}: ${line}`)),
+    ),
   };
 }
 

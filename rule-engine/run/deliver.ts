@@ -91,10 +91,13 @@ async function tick(
   };
   // The chain cannot be loaded at present.
   if (!timer) return schedule(last, due.count, 60_000);
-  return run.resume(new Step(run, node, last, TOP, 1), async (): Promise<Outcome> => {
+  const step = new Step(run, node, last, TOP, 1);
+  // A tick passes no hook on its way in.
+  if (step.isTraced) step.console = [];
+  return run.resume(step, async (): Promise<Outcome> => {
     let given = last;
     try {
-      const output = await timer.tick(last, batch, due.count);
+      const output = await timer.tick(last, batch, due.count, step.console);
       given = output?.message ?? last;
       return output ?? [];
     } finally {

@@ -32,8 +32,12 @@ export interface UplinkResult {
   strayField: string | undefined;
 }
 
-/** Throws if the script fails. A result that cannot be used is an error in its place. */
-export type Decode = (payload: Buffer, metadata: Metadata) => (UplinkResult | GatewayError)[];
+/** Throws if the script fails. A result that cannot be used is an error in its place. `lines` gets its console. */
+export type Decode = (
+  payload: Buffer,
+  metadata: Metadata,
+  lines?: string[],
+) => (UplinkResult | GatewayError)[];
 
 const MOST_RESULTS = 1000;
 const NAME_LENGTH = 255;
@@ -61,11 +65,11 @@ export async function compileDecoder(
   name: string,
 ): Promise<Decode> {
   const script = await sandbox.compile({ source, language, parameters: ["payload", "metadata"], name });
-  return (payload, metadata) => {
+  return (payload, metadata, lines) => {
     let returned: JsonValue | undefined;
     try {
       // ThingsBoard's JavaScript gets a plain array, whose `map` and `concat` differ from a typed one's.
-      returned = script.call([language === "js" ? Array.from(payload) : payload, metadata]);
+      returned = script.call([language === "js" ? Array.from(payload) : payload, metadata], lines);
     } catch (error) {
       // Whatever the cause, sending the same bytes again would not help.
       throw badResult(messageOf(error));

@@ -19,6 +19,8 @@ export interface TriedFrame {
   results: object[];
   warnings: string[];
   errors: string[];
+  /** What the script wrote to its console. */
+  console: string[];
 }
 
 const MOST_TRIED_FRAMES = 100;
@@ -32,9 +34,9 @@ export async function compileFrameDecoder(
   notify: (...notice: [...Parameters<Notify>, frame: Buffer]) => void,
 ): Promise<Decode> {
   const decode = await inSection("uplink", compileDecoder(sandbox, uplink, `uplink converter of ${name}`));
-  return (frame, metadata) => {
+  return (frame, metadata, lines) => {
     const payload = cleaned(frame, framing.type, limits, (code, message) => notify(code, message, frame));
-    return payload ? decode(payload, { ...own, integrationName: name, ...metadata }) : [];
+    return payload ? decode(payload, { ...own, integrationName: name, ...metadata }, lines) : [];
   };
 }
 
@@ -71,6 +73,7 @@ export async function trySample(
       results: [],
       warnings: [],
       errors: error ? [error] : [],
+      console: [],
     });
     return tried.at(-1)!;
   };
@@ -89,7 +92,7 @@ export async function trySample(
       return tried;
     }
     const { bytes, problem } = frame;
-    const { results, warnings, errors } = begin(bytes, problem?.message);
+    const { results, warnings, errors, console: lines } = begin(bytes, problem?.message);
     const attempt = (work: () => void): void => {
       try {
         work();
@@ -100,7 +103,7 @@ export async function trySample(
     if (problem) continue;
     await nextTurn();
     attempt(() => {
-      for (const result of decode(bytes, { ...SAMPLE_SENDER, ...sample.metadata }))
+      for (const result of decode(bytes, { ...SAMPLE_SENDER, ...sample.metadata }, lines))
         attempt(() => {
           if (result instanceof GatewayError) throw result;
           warnings.push(...noticesOf(result).map(({ message }) => message));

@@ -362,3 +362,20 @@ describe.skipIf(!existsSync(SPEC))("the manual's scripts run as written", () => 
     expect(placeOf(page)).toEqual({ state: "shelterDetails", params: { subState: "Overview" } });
   });
 });
+
+test("a YAML dashboard with a doubtful value opens, and its warning and the server's are shown", async () => {
+  const page = await open("/dashboards");
+  await button(page, "Import").click();
+  await page.route("**/api/dashboard", (route) =>
+    route.continue({ url: `${route.request().url()}?colour=red` }),
+  );
+  const yaml = `${readFileSync(join(ROOT, "examples/dashboard-actions/dashboard.yaml"), "utf8")}\ncode: 0042\n`;
+  await page
+    .getByLabel("File")
+    .setInputFiles({ name: "site.yaml", mimeType: "text/yaml", buffer: Buffer.from(yaml) });
+  await button(page.getByRole("dialog"), "Import").click();
+  await button(page, "Add device or asset").waitFor();
+  const alerts = (await page.getByRole("alert").allInnerTexts()).join("\n");
+  expect(alerts).toMatch(/site.yaml: Line \d+: 0042 is read as the number 42/);
+  expect(alerts).toContain('The query parameter "colour" was ignored.');
+});

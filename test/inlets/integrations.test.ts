@@ -1,8 +1,10 @@
+import { join } from "node:path";
+import { writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
 import { expect, test } from "vitest";
 import { chain, lettersOf, listening, load } from "../rules/support.js";
 import { createCustomer, createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
-import { cleanUp } from "../support/cleanup.js";
+import { cleanUp, scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { ROOT, shell, until } from "../support/process.js";
 import { codesOf, diagnosticsOf, dial, sparePort, tell } from "./support.js";
@@ -311,6 +313,19 @@ test("text is read whatever surrounds it, and UTF-16 is refused by name", async 
   ]);
   const wide = await read(Buffer.from("\ufeffone,a,1\ntwo,a,2\n", "utf16le"));
   expect(wide.flatMap(({ errors }) => errors)).toEqual(Array(2).fill(expect.stringContaining("UTF-16")));
+});
+
+test("a trial shows what a converter wrote to its console, even if it then fails", async () => {
+  const uplink = { script: `console.log("size", payload.length); throw new Error("late");` };
+  const { path } = await integration({ uplink });
+  expect((await api.post(`${path}/test`, { text: "abc" })).frames).toMatchObject([
+    { console: [expect.stringContaining("size 3")], errors: [expect.stringContaining("late")] },
+  ]);
+  const file = join(await scratchFolder(), "talking.json");
+  await writeFile(file, JSON.stringify({ port: 9000, framing: { type: "TEXT" }, uplink }));
+  expect((await gateway.cli("integration", "test", file, "--text", "abc")).stdout).toMatch(
+    /frame 1: console: .*size 3/,
+  );
 });
 
 test("a converter is tried on sample bytes, by route and by command", async () => {

@@ -58,3 +58,25 @@ test("a number that YAML changes fails a strict check, and a rule test names it"
     "Line 3: 007 is read as the number 7",
   );
 });
+
+test("trailing zeros are named once, and pass a strict check", async () => {
+  const node = (_, n) =>
+    `    - { id: n${n}, type: generator, configuration: { periodInSeconds: 0.10, jsScript: "return {};" } }\n`;
+  const yaml = `ruleChain: { id: a }\nmetadata:\n  nodes:\n${Array.from({ length: 25 }, node).join("")}`;
+  const edges = Array.from(
+    { length: 24 },
+    (_, n) => `    - { fromId: n${n}, toId: n${n + 1}, type: Success }\n`,
+  );
+  const { status, stdout } = await rules(["check", "--strict"], {
+    "zeros.yaml": `${yaml}  connections:\n${edges.join("")}`,
+  });
+  expect(stdout.match(/0\.10 is read as the number 0\.1\./g)).toHaveLength(1);
+  expect(status, stdout).toBe(0);
+});
+
+test("a rule test prints what a generator wrote to its console", async () => {
+  const jsScript = 'console.log("tick", 7); return { msg: {} };';
+  await writeFile(join(folder, "talking.json"), chain("generator", { jsScript }));
+  const tests = "chain: talking.json\ntests:\n  - { name: runs, tick: n, expect: { path: [n] } }\n";
+  expect((await rules(["test"], { "talking.test.yaml": tests })).stdout).toMatch(/console of n: .*tick 7/);
+});

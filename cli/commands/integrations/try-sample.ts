@@ -40,8 +40,9 @@ export async function tryIntegration(path: string, options: SampleOptions): Prom
   const isAnyRead = frames.some(({ results }) => results.length > 0);
   if (!isAnyRead || frames.some(({ errors }) => errors.length > 0)) process.exitCode = 1;
   if (options.json) return printJson({ frames });
-  for (const [at, { results, warnings, errors }] of frames.entries()) {
+  for (const [at, { results, warnings, errors, console: lines }] of frames.entries()) {
     const said = [
+      ...lines.map((line) => `console: ${line}`),
       ...results.map(stringifyJson),
       ...warnings.map((warning) => `warning: ${warning}`),
       ...errors.map((error) => `error: ${error}`),

@@ -1,3 +1,4 @@
+import { isOnlyAdvice } from "../../../core/documents/yaml.js";
 import { messageOf } from "../../../core/errors.js";
 import { reviewChain } from "../../../rule-engine/load/review.js";
 import { BUILT_IN_ID, reservedId } from "../../../services/chains/definition.js";
@@ -35,7 +36,7 @@ export async function checkChains(paths: string[], { strict = false }): Promise<
       const warnings = [...chain.notes, ...review.warnings];
       for (const warning of warnings) say(`warning: ${warning}`);
       const { length } = chain.definition.metadata.nodes;
-      if (strict && warnings.length > 0) process.exitCode = 1;
+      if (strict && !warnings.every(isOnlyAdvice)) process.exitCode = 1;
       else say(`ok, ${length} ${length === 1 ? "node" : "nodes"}`);
     } catch (error) {
       say(`error: ${messageOf(error)}`);

@@ -45,11 +45,16 @@ export async function runTests(paths: string[]): Promise<void> {
     try {
       const { chains, tests } = await loadTests(path, workshop);
       for (const test of tests) {
+        let lines: string[] = [];
         const problems = await simulate(test, chains, hooks).then(
-          (observed) => differences(test.expect, observed),
+          (observed) => {
+            lines = observed.console;
+            return differences(test.expect, observed);
+          },
           (error: unknown) => [messageOf(error)],
         );
         report(`${path}: ${test.name}`, problems);
+        for (const line of lines) console.log(printable(`       console of ${line}`));
       }
     } catch (error) {
       report(path, [messageOf(error)]);

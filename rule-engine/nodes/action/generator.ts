@@ -34,12 +34,12 @@ export const generator = defineNode({
       timer: {
         everyMs: Math.round(config.periodInSeconds * 1000),
         times: config.msgCount || undefined,
-        async tick(last, { store }) {
+        async tick(last, { store }, _count, lines) {
           const originator = id ? { tenantId: environment.tenantId, entityType, id } : last.originator;
           // Save nodes trust a message's originator, so it must be this tenant's.
           if (id && !(await store.exists(originator)))
             throw invalid(`originatorId: the ${entityType} ${id} was not found.`);
-          const [result] = script.callForMessages(messageArguments(last));
+          const [result] = script.callForMessages(messageArguments(last), lines);
           if (!result) throw invalid("The script returned an empty array.");
           return succeed(
             withReturned(last, result, false).with({
