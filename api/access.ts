@@ -4,7 +4,7 @@ import { GatewayError, notFound } from "../core/errors.js";
 import { isSharedWith } from "../services/dashboards/dashboards.js";
 import { describeEntity, type Entity, findEntity, type OwnedEntity } from "../services/entities/entities.js";
 import type { Services } from "../services/services.js";
-import type { Authority, User } from "../services/users/users.js";
+import type { Authority, User } from "../services/accounts/users/users.js";
 import type { EntityId, Intent } from "./route.js";
 
 export const forbidden = (problem: string): GatewayError => new GatewayError("forbidden", { problem });

@@ -3,7 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { stringifyJson } from "../core/json/stringify.js";
 import { hasUnreadBody, noRoute } from "../platform/http/server.js";
 import type { Services } from "../services/services.js";
-import type { User } from "../services/users/users.js";
+import type { User } from "../services/accounts/users/users.js";
 import { authenticate, authorize } from "./access.js";
 import { addDocs } from "./docs.js";
 import { ignoredFields, ignoredParameters } from "./ignored-fields.js";

@@ -3,7 +3,7 @@ import type { z } from "zod";
 import type { EntityType } from "../core/entity.js";
 import type { Entity } from "../services/entities/entities.js";
 import type { Services } from "../services/services.js";
-import type { Authority, User } from "../services/users/users.js";
+import type { Authority, User } from "../services/accounts/users/users.js";
 
 export const SYSTEM: readonly Authority[] = ["SYS_ADMIN"];
 export const SYSTEM_OR_TENANT: readonly Authority[] = ["SYS_ADMIN", "TENANT_ADMIN"];

@@ -3,7 +3,7 @@ import { GatewayError, invalid, messageOf, quoted } from "../core/errors.js";
 import { stringifyJson } from "../core/json/stringify.js";
 import type { Page } from "../core/page.js";
 import { USER_AGENT } from "../core/user-agent.js";
-import { dataFolderOf, type LocalServer, readLocalServer } from "./local-server.js";
+import { dataFolderOf, type LocalServer, readLocalServer } from "../server/local-server.js";
 
 export interface ClientOptions {
   url?: string;

@@ -9,7 +9,7 @@ import { liveCommands } from "./commands/live/index.js";
 import { operationCommands } from "./commands/operations/index.js";
 import { ruleCommands } from "./commands/rules/index.js";
 import { serveCommand } from "./commands/serve.js";
-import { VERSION } from "./package.js";
+import { VERSION } from "../platform/package.js";
 import { loadSecretFiles } from "./secret-files.js";
 
 const program = new Command("tidegate")

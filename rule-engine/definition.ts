@@ -1,2 +1,6 @@
 // Stored chains are a service's, so their format is declared there.
-export { chainDefinition, type ChainDefinition, type NodeEntry } from "../services/chains/definition.js";
+export {
+  chainDefinition,
+  type ChainDefinition,
+  type NodeEntry,
+} from "../services/rules/chains/definition.js";

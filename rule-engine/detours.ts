@@ -1,5 +1,5 @@
 import type { Message } from "../core/message.js";
-import type { Continuation } from "../services/chains/resume.js";
+import type { Continuation } from "../services/rules/chains/resume.js";
 import type { Batch } from "./batch.js";
 import type { Link, Output } from "./node.js";
 

@@ -6,7 +6,7 @@ import { isDatabaseAway } from "../platform/postgres/errors.js";
 import type { Work, WorkHandler } from "../platform/queue/consumer.js";
 import type { Delivery } from "../platform/queue/inbox.js";
 import type { Services } from "../services/services.js";
-import { defaultTenant } from "../services/tenants/tenants.js";
+import { defaultTenant } from "../services/accounts/tenants/tenants.js";
 import { Batch } from "./batch.js";
 import type { ChainRegistry } from "./load/registry.js";
 import { batchRules } from "./profile-alarms/batch-rules.js";

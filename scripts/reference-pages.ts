@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { packageFile } from "../cli/package.js";
+import { packageFile } from "../platform/package.js";
 import { referencePages } from "./pages.js";
 
 for (const [path, text] of Object.entries(referencePages())) writeFileSync(packageFile(path), text);

@@ -1,11 +1,11 @@
-import { type AccountServices, createAccountServices } from "./wiring/accounts.js";
-import { createDataServices, type DataServices } from "./wiring/data.js";
-import { createDesktopServices, type DesktopServices } from "./wiring/desktop.js";
-import { createDeviceServices, type DeviceServices } from "./wiring/devices.js";
-import { createIntegrationServices, type IntegrationServices } from "./wiring/integrations.js";
-import { createBrokerServices, type BrokerServices } from "./wiring/broker.js";
-import type { Platform } from "./wiring/platform.js";
-import { createRuleServices, type RuleServices } from "./wiring/rules.js";
+import { type AccountServices, createAccountServices } from "./accounts/services.js";
+import { createDataServices, type DataServices } from "./data/services.js";
+import { createDesktopServices, type DesktopServices } from "./monitoring/services.js";
+import { createDeviceServices, type DeviceServices } from "./fleet/services.js";
+import { createIntegrationServices, type IntegrationServices } from "./connectors/services.js";
+import { createBrokerServices, type BrokerServices } from "./connectors/broker/services.js";
+import type { Platform } from "../platform/platform.js";
+import { createRuleServices, type RuleServices } from "./rules/services.js";
 
 export interface Services
   extends

@@ -4,9 +4,9 @@ import { invalid } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
 import { describeIssues } from "../../core/validation.js";
 import { entityDataQuery, entityKey } from "../../services/queries/schema.js";
-import type { RangeRequest } from "../../services/live/series.js";
-import { INTERVAL_TYPES } from "../../services/telemetry/buckets.js";
-import { AGGREGATES } from "../../services/telemetry/history.js";
+import type { RangeRequest } from "../../services/data/live/series.js";
+import { INTERVAL_TYPES } from "../../services/data/telemetry/buckets.js";
+import { AGGREGATES } from "../../services/data/telemetry/history.js";
 import { saturated, upperCase, uuid, wholeNumber } from "../schemas.js";
 import { asksNothing, ignoredError, ignoredFields } from "./ignored-fields.js";
 

@@ -1,9 +1,9 @@
 import { invalid } from "../../core/errors.js";
 import { getKey, setKey } from "../../core/json/value.js";
 import type { Page } from "../../core/page.js";
-import { type LivePoint, textOf } from "../../services/live/changes.js";
-import { type LatestValue, LatestValuesCursor, putLatest } from "../../services/live/latest-values.js";
-import { newRoom, readRange, SeriesCursor } from "../../services/live/series.js";
+import { type LivePoint, textOf } from "../../services/data/live/changes.js";
+import { type LatestValue, LatestValuesCursor, putLatest } from "../../services/queries/latest-values.js";
+import { newRoom, readRange, SeriesCursor } from "../../services/data/live/series.js";
 import type { EntityData } from "../../services/queries/entity-data.js";
 import { findEntityData } from "../../services/queries/queries.js";
 import { type Command, entityDataCommand, rangeOf, readCommand, windowOf } from "./commands.js";

@@ -4,7 +4,7 @@ import { codeOf, invalid } from "../../core/errors.js";
 import { describeError } from "../../platform/http/errors.js";
 import type { ACCESS_CHANGED } from "../../services/entities/events.js";
 import type { Services } from "../../services/services.js";
-import type { User } from "../../services/users/users.js";
+import type { User } from "../../services/accounts/users/users.js";
 import { type Credentials, type Frame, readFrame } from "./commands.js";
 import { ignoredError } from "./ignored-fields.js";
 import { CLOSE, Outlet } from "./outlet.js";

@@ -1,7 +1,7 @@
 import { describeError } from "../../platform/http/errors.js";
-import { type View, Watch } from "../../services/live/watch.js";
+import { type View, Watch } from "../../services/data/live/watch.js";
 import type { Services } from "../../services/services.js";
-import type { User } from "../../services/users/users.js";
+import type { User } from "../../services/accounts/users/users.js";
 import type { Command } from "./commands.js";
 
 const ERROR_CODES = { internal: 1, badRequest: 2 };

@@ -1,6 +1,6 @@
 import { GatewayError, invalid, quoted } from "../../core/errors.js";
 import type { Services } from "../../services/services.js";
-import type { User } from "../../services/users/users.js";
+import type { User } from "../../services/accounts/users/users.js";
 import type { Command } from "./commands.js";
 import { EntityDataSubscription } from "./entity-data.js";
 import type { Outlet } from "./outlet.js";

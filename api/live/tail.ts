@@ -1,4 +1,4 @@
-import { allDevicesOf, type Change } from "../../services/live/changes.js";
+import { allDevicesOf, type Change } from "../../services/data/live/changes.js";
 import { authorize, forbidden } from "../access.js";
 import { readCommand, tailCommand } from "./commands.js";
 import { Subscription } from "./subscription.js";

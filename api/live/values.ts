@@ -1,7 +1,7 @@
 import type { EntityType } from "../../core/entity.js";
-import { AttributeCursor } from "../../services/live/attributes.js";
-import { type LivePoint, textOf } from "../../services/live/changes.js";
-import { newRoom, readRange, SeriesCursor } from "../../services/live/series.js";
+import { AttributeCursor } from "../../services/data/live/attributes.js";
+import { type LivePoint, textOf } from "../../services/data/live/changes.js";
+import { newRoom, readRange, SeriesCursor } from "../../services/data/live/series.js";
 import { authorize } from "../access.js";
 import type { EntityId } from "../route.js";
 import {

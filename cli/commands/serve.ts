@@ -22,6 +22,6 @@ export function serverCommand(
 export const serveCommand = (): Command =>
   serverCommand("serve", "run the server", async (settings) => {
     // Loaded here, so that the other commands start quickly.
-    const { serve } = await import("../serve/serve.js");
+    const { serve } = await import("../../server/serve.js");
     await serve(settings);
   });

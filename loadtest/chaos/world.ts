@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { RestClient } from "../../cli/client.js";
-import { readLocalServer } from "../../cli/local-server.js";
+import { readLocalServer } from "../../server/local-server.js";
 import { DataFolder } from "../../platform/data-folder.js";
-import { readHistory } from "../../services/telemetry/history.js";
-import { readLatest } from "../../services/telemetry/latest.js";
+import { readHistory } from "../../services/data/telemetry/history.js";
+import { readLatest } from "../../services/data/telemetry/latest.js";
 import { waitFor } from "../child.js";
 import type { Scratch } from "../scratch.js";
 import { Sender, TRANSPORTS } from "./senders.js";

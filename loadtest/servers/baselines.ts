@@ -1,6 +1,6 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { packageFile } from "../../cli/package.js";
+import { packageFile } from "../../platform/package.js";
 import { freePort } from "../../platform/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { Child, waitFor } from "../child.js";

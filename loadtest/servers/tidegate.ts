@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { RestClient } from "../../cli/client.js";
-import { packageFile } from "../../cli/package.js";
+import { packageFile } from "../../platform/package.js";
 import { SETTINGS } from "../../core/settings.js";
 import { freePort } from "../../platform/listen.js";
 import { Database } from "../../platform/postgres/database.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Metadata } from "../../core/message.js";
-import { MOST_PARALLEL_CALLS } from "../../services/chains/outbox.js";
+import { MOST_PARALLEL_CALLS } from "../../services/rules/chains/outbox.js";
 import { Wait } from "../detours.js";
 import type { NodeEnvironment } from "../node.js";
 

@@ -3,7 +3,7 @@ import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
 import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
 import { OutageLog } from "../../platform/log.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
-import { pauseHost, pauseLeft } from "../../services/chains/host-pauses.js";
+import { pauseHost, pauseLeft } from "../../services/rules/chains/host-pauses.js";
 import {
   CALLS_ADDED,
   findCall,
@@ -12,8 +12,8 @@ import {
   putOffCall,
   reviseCall,
   takeCallsToHand,
-} from "../../services/chains/outbox.js";
-import { type Answer, failure } from "../../services/chains/resume.js";
+} from "../../services/rules/chains/outbox.js";
+import { type Answer, failure } from "../../services/rules/chains/resume.js";
 import type { Services } from "../../services/services.js";
 import { type NodeDefinition, SUCCESS } from "../node.js";
 import { CallError } from "./call.js";

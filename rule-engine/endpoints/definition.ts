@@ -2,7 +2,7 @@ import { z } from "zod";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { isBlank, unknownFields, valueAt } from "../../core/unknown-fields.js";
 import { describeIssues } from "../../core/validation.js";
-import type { Port } from "../../services/inlets/ports.js";
+import type { Port } from "../../services/connectors/runtime/ports.js";
 import { parseConfiguration, withVariables } from "../load/configuration.js";
 import type { EndpointKind } from "./kind.js";
 import { http } from "./kinds/http.js";

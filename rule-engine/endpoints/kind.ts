@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Port } from "../../services/inlets/ports.js";
+import type { Port } from "../../services/connectors/runtime/ports.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { Router, Source } from "./router.js";
 

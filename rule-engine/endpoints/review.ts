@@ -1,10 +1,10 @@
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { readSettings } from "../../core/settings.js";
-import type { ChainSource } from "../../services/chains/chains.js";
-import { redactor } from "../../services/chains/redaction.js";
-import type { InletContent } from "../../services/inlets/inlets.js";
-import { checkPortAllowed } from "../../services/inlets/ports.js";
+import type { ChainSource } from "../../services/rules/chains/chains.js";
+import { redactor } from "../../services/rules/chains/redaction.js";
+import type { InletContent } from "../../services/connectors/runtime/inlets.js";
+import { checkPortAllowed } from "../../services/connectors/runtime/ports.js";
 import { withVariables } from "../load/configuration.js";
 import { type Endpoint, parseEndpoint } from "./definition.js";
 import { isChosenBySender } from "./router.js";

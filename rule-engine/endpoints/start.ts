@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { plays } from "../../core/settings.js";
-import type { StoredInlet } from "../../services/inlets/inlets.js";
-import { checkPort } from "../../services/inlets/ports.js";
-import type { RunningInlet } from "../../services/inlets/supervisor.js";
+import type { StoredInlet } from "../../services/connectors/runtime/inlets.js";
+import { checkPort } from "../../services/connectors/runtime/ports.js";
+import type { RunningInlet } from "../../services/connectors/runtime/supervisor.js";
 import type { Services } from "../../services/services.js";
 import { type Endpoint, parseEndpoint } from "./definition.js";
 import { Dispatcher } from "./dispatcher.js";

@@ -1,9 +1,9 @@
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import type { Logger } from "../../platform/log.js";
 import type { Sandbox } from "../../platform/sandbox/sandbox.js";
-import { configurationOf, importedFrom } from "../../services/chain-import/upgrade.js";
-import type { ChainSource } from "../../services/chains/chains.js";
-import { statePrefix } from "../../services/chains/resume.js";
+import { configurationOf, importedFrom } from "../../services/portability/thingsboard/chains/upgrade.js";
+import type { ChainSource } from "../../services/rules/chains/chains.js";
+import { statePrefix } from "../../services/rules/chains/resume.js";
 import type { Services } from "../../services/services.js";
 import { Chain, ChainNode } from "../chain.js";
 import type { ChainDefinition, NodeEntry } from "../definition.js";

@@ -3,7 +3,7 @@ import { invalid, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { getKey, isJsonObject, numberOf, setKey } from "../../core/json/value.js";
 import { describeIssues } from "../../core/validation.js";
-import { mapStrings } from "../../services/chains/redaction.js";
+import { mapStrings } from "../../services/rules/chains/redaction.js";
 
 type Values = Record<string, unknown>;
 

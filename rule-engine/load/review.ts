@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { quoted } from "../../core/errors.js";
-import type { ChainSource, NodeTypeInfo, Review } from "../../services/chains/chains.js";
-import { NO_SAVE_NODE, reachesSaveNode } from "../../services/chains/storage-check.js";
-import { strayFields } from "../../services/chains/stray-fields.js";
+import type { ChainSource, NodeTypeInfo, Review } from "../../services/rules/chains/chains.js";
+import { NO_SAVE_NODE, reachesSaveNode } from "../../services/rules/chains/storage-check.js";
+import { strayFields } from "../../services/rules/chains/stray-fields.js";
 import { DEFAULT_ROOT_CHAIN } from "../default-chain.js";
 import type { NodeDefinition } from "../node.js";
 import { NODE_GROUPS } from "../nodes/index.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { ENTITY_TYPES } from "../../core/entity.js";
-import { sampleFields } from "../../services/chains/sample.js";
+import { sampleFields } from "../../services/rules/chains/sample.js";
 
 const sample = z.strictObject({
   ...sampleFields,

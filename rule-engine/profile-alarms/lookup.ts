@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { Message, POST_TELEMETRY } from "../../core/message.js";
 import type { Delivery } from "../../platform/queue/inbox.js";
 import { hasAlarmRules, readWaitingDevices } from "../../services/alarms/rules-store.js";
-import type { Place, Resume } from "../../services/chains/resume.js";
+import type { Place, Resume } from "../../services/rules/chains/resume.js";
 import type { Batch } from "../batch.js";
 import type { ChainSet } from "../chain.js";
 import type { Routing } from "../run/hooks.js";

@@ -1,4 +1,4 @@
-import type { Place } from "../../services/chains/resume.js";
+import type { Place } from "../../services/rules/chains/resume.js";
 import type { Witness } from "./sighting.js";
 
 /** When a value was measured. As with latest values, `rankTs` is never after its arrival, so a bad clock freezes nothing. */

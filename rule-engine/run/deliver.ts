@@ -1,7 +1,7 @@
 import { invalid } from "../../core/errors.js";
 import type { Message } from "../../core/message.js";
 import type { Delivery } from "../../platform/queue/inbox.js";
-import { type Resume, timerTag } from "../../services/chains/resume.js";
+import { type Resume, timerTag } from "../../services/rules/chains/resume.js";
 import type { ChainNode } from "../chain.js";
 import { FAILURE, type Outcome, SUCCESS } from "../node.js";
 import { type RunState, TOP } from "./frames.js";

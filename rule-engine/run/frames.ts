@@ -1,6 +1,6 @@
 import type { MessageFields } from "../../core/message.js";
-import type { Place, Waiter } from "../../services/chains/resume.js";
-import type { BranchEnd } from "../../services/chains/runs.js";
+import type { Place, Waiter } from "../../services/rules/chains/resume.js";
+import type { BranchEnd } from "../../services/rules/chains/runs.js";
 import type { ChainSet } from "../chain.js";
 
 /** The parent of what belongs to no frame. */

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Resume } from "../../services/chains/resume.js";
+import type { Resume } from "../../services/rules/chains/resume.js";
 import type { Wait } from "../detours.js";
 import { type Frame, type RunState, TOP } from "./frames.js";
 import type { RunView, Step } from "./step.js";

@@ -2,13 +2,13 @@ import type { EntityRef } from "../../core/entity.js";
 import type { Metrics, Tally } from "../../platform/metrics.js";
 import type { Connection } from "../../platform/postgres/database.js";
 import { addToInbox, countTagged, type NewDelivery } from "../../platform/queue/inbox.js";
-import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/chains/outbox.js";
-import { addReports, RUN_REPORTED, type RunReport } from "../../services/chains/runs.js";
-import { addTraceSteps, type TraceStep } from "../../services/chains/traces.js";
+import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/rules/chains/outbox.js";
+import { addReports, RUN_REPORTED, type RunReport } from "../../services/rules/chains/runs.js";
+import { addTraceSteps, type TraceStep } from "../../services/rules/chains/traces.js";
 import { findEntity } from "../../services/entities/entities.js";
 import type { Services } from "../../services/services.js";
-import { addDeadLetters, type NewDeadLetter } from "../../services/dead-letters/dead-letters.js";
-import { releaseHolds } from "../../services/dead-letters/holds.js";
+import { addDeadLetters, type NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
+import { releaseHolds } from "../../services/rules/dead-letters/holds.js";
 import { NodeState } from "./node-state.js";
 import type { NewCall, RuleStore } from "./store.js";
 

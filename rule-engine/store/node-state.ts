@@ -7,7 +7,7 @@ import {
   readStateUnder,
   type StateEntry,
   writeState,
-} from "../../services/chains/state.js";
+} from "../../services/rules/chains/state.js";
 
 // An index entry of PostgreSQL holds about 2,700 bytes.
 const KEY_BYTES = 2000;

@@ -1,9 +1,9 @@
 import type { EntityRef } from "../../core/entity.js";
 import type { NewDelivery } from "../../platform/queue/inbox.js";
-import type { StoredCall } from "../../services/chains/outbox.js";
-import type { RunReport } from "../../services/chains/runs.js";
-import type { TraceStep } from "../../services/chains/traces.js";
-import type { NewDeadLetter } from "../../services/dead-letters/dead-letters.js";
+import type { StoredCall } from "../../services/rules/chains/outbox.js";
+import type { RunReport } from "../../services/rules/chains/runs.js";
+import type { TraceStep } from "../../services/rules/chains/traces.js";
+import type { NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
 import type { NodeState } from "./node-state.js";
 
 export type NewCall = Omit<StoredCall, "request"> & { request: object };

@@ -1,5 +1,5 @@
 import type { Sql } from "../../platform/postgres/database.js";
-import { COMMON } from "../relations/relations.js";
+import { COMMON } from "../entities/relations/relations.js";
 import type { Alarm } from "./alarm.js";
 
 /** Puts alarms in the lists of their originators and of the entities that they propagate to, as those are related now. */

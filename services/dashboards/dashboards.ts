@@ -1,7 +1,7 @@
 import type { EntityRef } from "../../core/entity.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import { assignmentEvent, CUSTOMERS } from "../customers/customers.js";
+import { assignmentEvent, CUSTOMERS } from "../accounts/customers/customers.js";
 import type { Entity } from "../entities/entities.js";
 import { type Cause, reportChange } from "../entities/events.js";
 import { entityId, entityJson } from "../entities/json.js";

@@ -2,8 +2,8 @@ import type { EntityType } from "../../core/entity.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { SHARED_WITH } from "../dashboards/dashboards.js";
 import { findEntity } from "../entities/entities.js";
-import { findRelated } from "../relations/search.js";
-import type { User } from "../users/users.js";
+import { findRelated } from "../entities/relations/search.js";
+import type { User } from "../accounts/users/users.js";
 import type { EntityFilter } from "./schema.js";
 import { Statement } from "./statement.js";
 

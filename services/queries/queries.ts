@@ -1,7 +1,7 @@
 import type { Page } from "../../core/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { pageOf } from "../../platform/postgres/paging.js";
-import type { User } from "../users/users.js";
+import type { User } from "../accounts/users/users.js";
 import { type EntityData, readEntityData } from "./entity-data.js";
 import { chooseEntities } from "./entity-filters.js";
 import { conditionOf } from "./key-filters.js";

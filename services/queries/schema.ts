@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { ENTITY_TYPES } from "../../core/entity.js";
-import { relationSearch } from "../relations/search.js";
+import { relationSearch } from "../entities/relations/search.js";
 
 const MOST_KEYS = 200;
 const MOST_CONDITIONS = 50;

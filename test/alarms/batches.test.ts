@@ -8,7 +8,7 @@ import { Database } from "../../platform/postgres/database.js";
 import { createSchemaAt, migrate, migrationFiles } from "../../platform/postgres/migrate.js";
 import { chainDefinition } from "../../rule-engine/definition.js";
 import { createWorker, loadRules } from "../../rule-engine/engine.js";
-import { defaultTenant } from "../../services/tenants/tenants.js";
+import { defaultTenant } from "../../services/accounts/tenants/tenants.js";
 import { chain } from "../rules/support.js";
 import { cleanUp } from "../support/cleanup.js";
 import { ROOT } from "../support/process.js";

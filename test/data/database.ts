@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { pino } from "pino";
 import { Database } from "../../platform/postgres/database.js";
 import { migrate } from "../../platform/postgres/migrate.js";
-import { defaultTenant } from "../../services/tenants/tenants.js";
+import { defaultTenant } from "../../services/accounts/tenants/tenants.js";
 import { cleanUp } from "../support/cleanup.js";
 import { ROOT } from "../support/process.js";
 import { createDatabase } from "../support/stores.js";

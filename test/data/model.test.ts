@@ -7,10 +7,10 @@ import {
   compactStep,
   emptySlot,
   sealSlot,
-} from "../../services/telemetry/compaction/round.js";
-import { deleteRange } from "../../services/telemetry/deletion.js";
-import { ALL_TIME, readAggregates, readHistory } from "../../services/telemetry/history.js";
-import { TelemetryWrites } from "../../services/telemetry/writes.js";
+} from "../../services/data/telemetry/compaction/round.js";
+import { deleteRange } from "../../services/data/telemetry/deletion.js";
+import { ALL_TIME, readAggregates, readHistory } from "../../services/data/telemetry/history.js";
+import { TelemetryWrites } from "../../services/data/telemetry/writes.js";
 import { cleanUp } from "../support/cleanup.js";
 import { openStore } from "./database.js";
 

@@ -5,7 +5,7 @@ import { beforeEach, expect, test, vi } from "vitest";
 import { deferred } from "../../core/async.js";
 import { readSettings } from "../../core/settings.js";
 import { classified } from "../../platform/postgres/errors.js";
-import { Uplinks } from "../../services/integrations/uplinks.js";
+import { Uplinks } from "../../services/connectors/integrations/uplinks.js";
 import { Blocks } from "../../transports/coap/blocks.js";
 import { addDeviceRoutes } from "../../transports/http/routes.js";
 import { LoginThrottle } from "../../transports/session/login-throttle.js";

@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { readAnyChains } from "../../services/chain-import/files.js";
+import { readAnyChains } from "../../services/portability/thingsboard/chains/files.js";
 import { exported } from "../import/support.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { CLI, run } from "../support/process.js";

@@ -9,7 +9,7 @@ import { NODE_TYPES } from "../../rule-engine/nodes/index.js";
 import { jsonField } from "../../rule-engine/nodes/parts/fields.js";
 import { offlineWorkshop } from "../../rule-engine/offline/workshop.js";
 import { nodesPage } from "../../scripts/nodes-page.js";
-import { readChainFile } from "../../services/chains/chain-file.js";
+import { readChainFile } from "../../services/rules/chains/chain-file.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { CLI, ROOT, run } from "../support/process.js";
 import { check } from "../support/property.js";

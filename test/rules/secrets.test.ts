@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { withVariables } from "../../rule-engine/load/configuration.js";
-import { parseChain } from "../../services/chains/chain-file.js";
-import { withPasswordsAsSecrets } from "../../services/chains/passwords.js";
-import { redactor } from "../../services/chains/redaction.js";
+import { parseChain } from "../../services/rules/chains/chain-file.js";
+import { withPasswordsAsSecrets } from "../../services/rules/chains/passwords.js";
+import { redactor } from "../../services/rules/chains/redaction.js";
 import { check } from "../support/property.js";
 import { chain } from "./support.js";
 

@@ -1,5 +1,5 @@
 import { isPlainFilter } from "../../core/topics.js";
-import type { Subscription } from "../../services/broker/session.js";
+import type { Subscription } from "../../services/connectors/broker/session.js";
 
 export type PlainFilter = Pick<Subscription, "share" | "filter">;
 

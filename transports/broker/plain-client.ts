@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { GatewayError, quoted } from "../../core/errors.js";
 import { isPlainTopic, allows } from "../../core/topics.js";
-import { type Broker, PLAIN_FORM } from "../../services/broker/broker.js";
-import type { Holder } from "../../services/broker/holders.js";
-import type { Opening, Resumed } from "../../services/broker/lifecycle.js";
-import { type Delivery, type PlainMessage, sizeOf } from "../../services/broker/message.js";
-import type { Queued } from "../../services/broker/queues.js";
-import type { BrokerSession, Subscription } from "../../services/broker/session.js";
+import { type Broker, PLAIN_FORM } from "../../services/connectors/broker/broker.js";
+import type { Holder } from "../../services/connectors/broker/holders.js";
+import type { Opening, Resumed } from "../../services/connectors/broker/lifecycle.js";
+import { type Delivery, type PlainMessage, sizeOf } from "../../services/connectors/broker/message.js";
+import type { Queued } from "../../services/connectors/broker/queues.js";
+import type { BrokerSession, Subscription } from "../../services/connectors/broker/session.js";
 import type { OutboundPublishes } from "../mqtt/outbound.js";
 import type { Accepted } from "../session/session.js";
 import type { TopicPeer } from "../topics/peer.js";

@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from "../../core/async.js";
-import { sizeOf } from "../../services/broker/message.js";
-import type { Progress, Queued } from "../../services/broker/queues.js";
-import type { BrokerSession } from "../../services/broker/session.js";
+import { sizeOf } from "../../services/connectors/broker/message.js";
+import type { Progress, Queued } from "../../services/connectors/broker/queues.js";
+import type { BrokerSession } from "../../services/connectors/broker/session.js";
 
 export interface FeedOutlet {
   /** Resolves once the client is done with it. At QoS 2, the release waits for `onReceived`. */

@@ -1,6 +1,6 @@
-import type { Login } from "../../services/devices/credentials.js";
+import type { Login } from "../../services/fleet/devices/credentials.js";
 import type { Services } from "../../services/services.js";
-import { defaultTenant } from "../../services/tenants/tenants.js";
+import { defaultTenant } from "../../services/accounts/tenants/tenants.js";
 import { AnonymousPeer } from "./anonymous-peer.js";
 
 /** Lets in clients that send no username. */

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { BlockList, isIPv6 } from "node:net";
-import type { Integration } from "../../services/integrations/definition.js";
+import type { Integration } from "../../services/connectors/integrations/definition.js";
 import { LoginThrottle } from "../session/login-throttle.js";
 
 export interface Admission {

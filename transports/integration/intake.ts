@@ -1,5 +1,5 @@
-import type { Intake } from "../../services/integrations/uplinks.js";
-import type { DeviceServices } from "../../services/wiring/devices.js";
+import type { Intake } from "../../services/connectors/integrations/uplinks.js";
+import type { DeviceServices } from "../../services/fleet/services.js";
 import { attributeUpload, telemetryUpload } from "../session/uploads.js";
 
 /** Reads a converter's result as the device API reads an upload. */

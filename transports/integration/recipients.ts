@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { Backlog } from "../../platform/backlog.js";
 import { BUS_GAP } from "../../platform/bus.js";
-import { DOWNLINK_WAITING } from "../../services/integrations/downlinks.js";
+import { DOWNLINK_WAITING } from "../../services/connectors/integrations/downlinks.js";
 import type { Services } from "../../services/services.js";
 
 interface Link {

@@ -3,12 +3,16 @@ import { isDeepStrictEqual } from "node:util";
 import type { Metadata } from "../../core/message.js";
 import { type FramePeer, FrameServer, plainAddress } from "../../platform/frame-server.js";
 import { TCP_KEEP_ALIVE } from "../../platform/listen.js";
-import type { StoredInlet } from "../../services/inlets/inlets.js";
-import { checkPort, openPort } from "../../services/inlets/ports.js";
-import type { RunningInlet } from "../../services/inlets/supervisor.js";
-import { framingOf, type Integration, parseIntegration } from "../../services/integrations/definition.js";
-import { compileFrameDecoder } from "../../services/integrations/frames.js";
-import type { UplinkConverter } from "../../services/integrations/uplinks.js";
+import type { StoredInlet } from "../../services/connectors/runtime/inlets.js";
+import { checkPort, openPort } from "../../services/connectors/runtime/ports.js";
+import type { RunningInlet } from "../../services/connectors/runtime/supervisor.js";
+import {
+  framingOf,
+  type Integration,
+  parseIntegration,
+} from "../../services/connectors/integrations/definition.js";
+import { compileFrameDecoder } from "../../services/connectors/integrations/frames.js";
+import type { UplinkConverter } from "../../services/connectors/integrations/uplinks.js";
 import type { Services } from "../../services/services.js";
 import { admissionOf } from "./admission.js";
 import { Recipients } from "./recipients.js";

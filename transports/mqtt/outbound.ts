@@ -1,6 +1,6 @@
 import { type Deferred, deferred } from "../../core/async.js";
 import { MOST_UNSENT_BYTES } from "../../platform/backlog.js";
-import type { Delivery } from "../../services/broker/message.js";
+import type { Delivery } from "../../services/connectors/broker/message.js";
 import { slowReader } from "../stream/output.js";
 import type { Wire } from "../stream/wire.js";
 import type { Outgoing } from "../topics/peer.js";

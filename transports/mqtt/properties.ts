@@ -1,6 +1,6 @@
 import type { IConnectPacket, IPublishPacket } from "mqtt-packet";
-import type { Opening } from "../../services/broker/lifecycle.js";
-import type { PlainMessage } from "../../services/broker/message.js";
+import type { Opening } from "../../services/connectors/broker/lifecycle.js";
+import type { PlainMessage } from "../../services/connectors/broker/message.js";
 import { encodePacket, variableInteger } from "./codec.js";
 import { ProtocolError, REASON } from "./reasons.js";
 

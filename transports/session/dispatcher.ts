@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { Repeater, withDeadline } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
-import { devicesWithCommands } from "../../services/downlink/deliveries.js";
-import type { Rpc } from "../../services/downlink/rpc.js";
-import { RPC_PENDING } from "../../services/downlink/topics.js";
+import { devicesWithCommands } from "../../services/fleet/commands/deliveries.js";
+import type { Rpc } from "../../services/fleet/commands/rpc.js";
+import { RPC_PENDING } from "../../services/fleet/commands/topics.js";
 import type { Services } from "../../services/services.js";
 import { Listeners } from "./listeners.js";
 import type { DeviceCommand } from "./messages.js";

@@ -3,9 +3,13 @@ import { Repeater } from "../../core/async.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonObject } from "../../core/json/value.js";
 import { BUS_GAP } from "../../platform/bus.js";
-import type { DeviceIdentity } from "../../services/devices/directory.js";
-import { DEVICE_CHANGED, PROFILE_CHANGED } from "../../services/devices/events.js";
-import { DEVICE_REPLY, type DeviceReply, SHARED_ATTRIBUTES_CHANGED } from "../../services/downlink/topics.js";
+import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
+import { DEVICE_CHANGED, PROFILE_CHANGED } from "../../services/entities/device-topics.js";
+import {
+  DEVICE_REPLY,
+  type DeviceReply,
+  SHARED_ATTRIBUTES_CHANGED,
+} from "../../services/fleet/commands/topics.js";
 import type { Services } from "../../services/services.js";
 import { Listeners } from "./listeners.js";
 import type { AttributeUpdate } from "./messages.js";

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { withDeadline } from "../../core/async.js";
 import { untilProcessed } from "../../platform/queue/progress.js";
-import type { DeviceIdentity } from "../../services/devices/directory.js";
+import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
 import type { Services } from "../../services/services.js";
 
 const MOST_DEVICES = 20_000;

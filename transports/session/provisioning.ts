@@ -1,7 +1,7 @@
 import { displayText } from "../../core/json/stringify.js";
 import type { JsonObject, JsonValue } from "../../core/json/value.js";
 import { decodeJson, payloadTooLarge } from "../../core/payload/decode.js";
-import type { ProvisionResponse } from "../../services/provisioning/provisioning.js";
+import type { ProvisionResponse } from "../../services/fleet/provisioning/provisioning.js";
 import type { Services } from "../../services/services.js";
 import { jsonBytes } from "./codec.js";
 import { decodeFixed, encodeFixed } from "./protobuf-messages.js";

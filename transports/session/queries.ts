@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { invalid, quoted } from "../../core/errors.js";
 import { describeIssues } from "../../core/validation.js";
-import type { PackageType } from "../../services/packages/package.js";
-import type { DownloadRequest } from "../../services/packages/packages.js";
+import type { PackageType } from "../../services/fleet/packages/package.js";
+import type { DownloadRequest } from "../../services/fleet/packages/packages.js";
 import { readId } from "../topics/names.js";
 import type { DeviceSession } from "./session.js";
 

@@ -3,7 +3,7 @@ import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { objectOf } from "../../core/payload/decode.js";
 import { isDeviceTopic, isValidFilter } from "../../core/topics.js";
-import type { DeviceReply } from "../../services/downlink/topics.js";
+import type { DeviceReply } from "../../services/fleet/commands/topics.js";
 import { type PlainUser, plainUserOf } from "../broker/plain-user.js";
 import { type Codec, JSON_CODEC } from "../session/codec.js";
 import type { Eviction, Link } from "../session/links.js";

@@ -1,6 +1,6 @@
 import { GatewayError } from "../../core/errors.js";
 import type { JsonValue } from "../../core/json/value.js";
-import type { Refusal } from "../../services/devices/gateway-refusals.js";
+import type { Refusal } from "../../services/fleet/devices/gateway-refusals.js";
 import type { Accepted, DeviceSession } from "../session/session.js";
 import { attributeUpload, telemetryUpload } from "../session/uploads.js";
 

@@ -1,4 +1,4 @@
-import type { FilePart } from "../../services/packages/files.js";
+import type { FilePart } from "../../services/fleet/packages/files.js";
 import type { PlainUser } from "../broker/plain-user.js";
 import type { Eviction } from "../session/links.js";
 import type { Accepted } from "../session/session.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
-import type { ApiKey } from "../../../services/users/api-keys.js";
+import type { ApiKey } from "../../../services/accounts/users/api-keys.js";
 import { forbidden } from "../../access.js";
 import { ANY_USER, type Call, defineRoute } from "../../route.js";
 import { entityId, idField, idParams, pageQuery } from "../../schemas.js";

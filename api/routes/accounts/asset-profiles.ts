@@ -6,7 +6,7 @@ import {
   deleteAssetProfile,
   ensureAssetProfile,
   saveAssetProfile,
-} from "../../../services/assets/profiles.js";
+} from "../../../services/fleet/assets/profiles.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";

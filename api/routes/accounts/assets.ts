@@ -2,7 +2,13 @@ import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page } from "../../../core/page.js";
 import { randomToken } from "../../../core/random.js";
-import { type Asset, assetInfoJson, assetJson, ASSETS, saveAsset } from "../../../services/assets/assets.js";
+import {
+  type Asset,
+  assetInfoJson,
+  assetJson,
+  ASSETS,
+  saveAsset,
+} from "../../../services/fleet/assets/assets.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { mayUse } from "../../access.js";

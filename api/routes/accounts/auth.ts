@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { newPassword } from "../../../services/users/passwords.js";
-import { userJson } from "../../../services/users/users.js";
+import { newPassword } from "../../../services/accounts/users/passwords.js";
+import { userJson } from "../../../services/accounts/users/users.js";
 import { credentialsOf } from "../../access.js";
 import { ANY_USER, defineRoute } from "../../route.js";
 

@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
 import { mapPage } from "../../../core/page.js";
-import { changeAssignment, deleteCustomer } from "../../../services/customers/assignment.js";
-import { CUSTOMERS, saveCustomer } from "../../../services/customers/customers.js";
+import { changeAssignment, deleteCustomer } from "../../../services/fleet/assignment.js";
+import { CUSTOMERS, saveCustomer } from "../../../services/accounts/customers/customers.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { partyJson } from "../../../services/entities/json.js";
-import { readEntityJson } from "../../../services/entities/lookup.js";
+import { readEntityJson } from "../../../services/queries/lookup.js";
 import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
 import { partyBody, saveTarget } from "./saving.js";

@@ -10,9 +10,9 @@ import {
   SHARED_WITH,
   shareDashboard,
 } from "../../../services/dashboards/dashboards.js";
-import { profilesShowing } from "../../../services/devices/profile-review.js";
+import { profilesShowing } from "../../../services/fleet/devices/profile-review.js";
 import { ACCESS_CHANGED, commitChange } from "../../../services/entities/events.js";
-import type { User } from "../../../services/users/users.js";
+import type { User } from "../../../services/accounts/users/users.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
 import { assignmentParams, ofCustomer } from "./customers.js";

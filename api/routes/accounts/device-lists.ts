@@ -1,8 +1,12 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
-import { deviceInfoJson, getDeviceInfo, listDeviceInfos } from "../../../services/entities/device-infos.js";
+import {
+  deviceInfoJson,
+  getDeviceInfo,
+  listDeviceInfos,
+} from "../../../services/fleet/devices/device-infos.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
-import { deviceJson } from "../../../services/devices/device-json.js";
+import { deviceJson } from "../../../services/fleet/devices/device-json.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
 import { ofCustomer } from "./customers.js";

@@ -1,6 +1,6 @@
 import { quoted } from "../../../core/errors.js";
-import { ASSET_PROFILES, DEFAULT_NAME } from "../../../services/assets/profiles.js";
-import type { Device } from "../../../services/devices/devices.js";
+import { ASSET_PROFILES, DEFAULT_NAME } from "../../../services/fleet/assets/profiles.js";
+import type { Device } from "../../../services/fleet/devices/devices.js";
 import { forbidden } from "../../access.js";
 import type { AnyCall } from "./saving.js";
 

@@ -13,8 +13,8 @@ import {
   relationJson,
   type RelationKey,
   saveRelation,
-} from "../../../services/relations/relations.js";
-import { relationSearch, searchRelations } from "../../../services/relations/search.js";
+} from "../../../services/entities/relations/relations.js";
+import { relationSearch, searchRelations } from "../../../services/entities/relations/search.js";
 import { mayUse } from "../../access.js";
 import {
   type Call,

@@ -1,8 +1,8 @@
 import { mapPage } from "../../../core/page.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { entityId } from "../../../services/entities/json.js";
-import { deleteTenant } from "../../../services/tenants/deletion.js";
-import { tenantJson, TENANTS } from "../../../services/tenants/tenants.js";
+import { deleteTenant } from "../../../services/accounts/tenants/deletion.js";
+import { tenantJson, TENANTS } from "../../../services/accounts/tenants/tenants.js";
 import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
 import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
 import { givenId, partyBody, saveTarget } from "./saving.js";

@@ -3,9 +3,9 @@ import { NULL_UUID } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import { mapPage, type Page } from "../../../core/page.js";
 import type { Conditions, SaveTarget } from "../../../services/entities/table.js";
-import { ACTIVATION_SECONDS } from "../../../services/users/logins.js";
-import { emailAddress } from "../../../services/users/passwords.js";
-import { AUTHORITIES, userJson, USERS } from "../../../services/users/users.js";
+import { ACTIVATION_SECONDS } from "../../../services/accounts/users/logins.js";
+import { emailAddress } from "../../../services/accounts/users/passwords.js";
+import { AUTHORITIES, userJson, USERS } from "../../../services/accounts/users/users.js";
 import { forbidden } from "../../access.js";
 import {
   ANY_USER,

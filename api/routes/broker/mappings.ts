@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mappingSettings, originOf } from "../../../services/broker/mappings.js";
+import { mappingSettings, originOf } from "../../../services/connectors/broker/mappings.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { pageQuery } from "../../schemas.js";
 

@@ -17,7 +17,7 @@ export const CONFIG_ROUTES: RouteGroups = {
       summary: "The tenant's configuration as `items`, with names for ids and variables for secrets.",
       access: TENANT,
       handle: async ({ services, user }) =>
-        (await import("../../../services/config/export.js")).exportConfig(services, user),
+        (await import("../../../services/portability/config/export.js")).exportConfig(services, user),
     }),
     defineRoute({
       method: "POST",
@@ -30,7 +30,7 @@ export const CONFIG_ROUTES: RouteGroups = {
         dryRun: z.boolean().default(false),
       }),
       handle: async ({ services, user, body }) =>
-        (await import("../../../services/config/apply.js")).applyConfig(services, user, body),
+        (await import("../../../services/portability/config/apply.js")).applyConfig(services, user, body),
     }),
   ],
 };

@@ -1,6 +1,6 @@
-import { serverFigures } from "../../../services/overview/server-figures.js";
-import { tenantFigures } from "../../../services/overview/tenant-figures.js";
-import { defaultTenant } from "../../../services/tenants/tenants.js";
+import { serverFigures } from "../../../services/monitoring/overview/server-figures.js";
+import { tenantFigures } from "../../../services/monitoring/overview/tenant-figures.js";
+import { defaultTenant } from "../../../services/accounts/tenants/tenants.js";
 import { defineRoute, SYSTEM_OR_TENANT } from "../../route.js";
 
 export const overviewRoute = defineRoute({

@@ -1,13 +1,13 @@
 import { Readable } from "node:stream";
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
-import { ALL_TIME } from "../../../services/telemetry/history.js";
+import { ALL_TIME } from "../../../services/data/telemetry/history.js";
 import {
   deviceSources,
   exportHistory,
   type ExportRequest,
   hasProfile,
-} from "../../../services/transfer/export.js";
+} from "../../../services/portability/csv/export.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { wholeNumber } from "../../schemas.js";

@@ -4,10 +4,14 @@ import { DECIMAL_MARKS } from "../../../core/csv/numbers.js";
 import { invalid } from "../../../core/errors.js";
 import { objectOf } from "../../../core/payload/decode.js";
 import { MAX_KEY_LENGTH, storableValues } from "../../../core/payload/values.js";
-import { saveAssetRow } from "../../../services/transfer/asset-rows.js";
-import { bulkImport, type ImportResult, type ImportTarget } from "../../../services/transfer/bulk-import.js";
-import { saveDeviceRow } from "../../../services/transfer/device-rows.js";
-import { type DeviceReading, importHistory } from "../../../services/transfer/history-import.js";
+import { saveAssetRow } from "../../../services/portability/csv/asset-rows.js";
+import {
+  bulkImport,
+  type ImportResult,
+  type ImportTarget,
+} from "../../../services/portability/csv/bulk-import.js";
+import { saveDeviceRow } from "../../../services/portability/csv/device-rows.js";
+import { type DeviceReading, importHistory } from "../../../services/portability/csv/history-import.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { refuseSkipped } from "./changes.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { setTenantRetention, tenantRetention } from "../../../services/telemetry/retention.js";
+import { setTenantRetention, tenantRetention } from "../../../services/data/telemetry/retention.js";
 import { defineRoute, TENANT } from "../../route.js";
 
 export const retentionRoutes = [

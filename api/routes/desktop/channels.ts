@@ -3,13 +3,13 @@ import { channelName, contextText, readContent } from "../../../core/channels/me
 import { channelSettings } from "../../../core/channels/settings.js";
 import { notFound } from "../../../core/errors.js";
 import { mapPage } from "../../../core/page.js";
-import { type Channel, ensureChannel } from "../../../services/channels/channels.js";
+import { type Channel, ensureChannel } from "../../../services/notifications/channels/channels.js";
 import {
   channelExport,
   exportChannels,
   importChannels,
   subscriberNames,
-} from "../../../services/channels/transfer.js";
+} from "../../../services/notifications/channels/transfer.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { pageQuery, uuid, wholeNumber } from "../../schemas.js";

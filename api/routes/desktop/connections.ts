@@ -2,8 +2,8 @@ import { z } from "zod";
 import { channelName } from "../../../core/channels/message.js";
 import { connectionSettings } from "../../../core/channels/settings.js";
 import { messageOf } from "../../../core/errors.js";
-import type { ChannelConnection } from "../../../services/channels/connections.js";
-import { tryConnection } from "../../../services/channels/inputs/source.js";
+import type { ChannelConnection } from "../../../services/notifications/channels/connections.js";
+import { tryConnection } from "../../../services/notifications/channels/inputs/source.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { refuseUnknownFields } from "./known-fields.js";
 

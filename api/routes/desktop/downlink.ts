@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { channelName, CONTENT_FIELDS, readContent } from "../../../core/channels/message.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import { type Command, senderOf } from "../../../services/agents/downlinks.js";
+import { type Command, senderOf } from "../../../services/monitoring/agents/downlinks.js";
 import { forbidden } from "../../access.js";
 import { exactBody } from "../../input.js";
 import { defineRoute, type EntityId, TENANT_OR_CUSTOMER } from "../../route.js";

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
 import { probeDefinition } from "../../../core/probes/definition.js";
-import { masked } from "../../../services/probes/password.js";
-import type { Probe } from "../../../services/probes/probes.js";
+import { masked } from "../../../services/monitoring/probes/password.js";
+import type { Probe } from "../../../services/monitoring/probes/probes.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { name, pageQuery } from "../../schemas.js";
 import { refuseUnknownFields } from "./known-fields.js";

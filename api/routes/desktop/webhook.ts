@@ -4,7 +4,11 @@ import { GatewayError } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { decodeText } from "../../../core/payload/bytes.js";
 import { bodyOf } from "../../../platform/http/server.js";
-import { allowsBrowsers, channelOfKey, countRequest } from "../../../services/channels/webhook.js";
+import {
+  allowsBrowsers,
+  channelOfKey,
+  countRequest,
+} from "../../../services/notifications/channels/webhook.js";
 import type { Services } from "../../../services/services.js";
 
 interface Webhook {

@@ -1,7 +1,7 @@
 import { ATTRIBUTE_SCOPES, ENTITY_TYPES } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import { objectOf } from "../../../core/payload/decode.js";
-import { attributeKeys, readAttributes } from "../../../services/attributes/attributes.js";
+import { attributeKeys, readAttributes } from "../../../services/data/attributes/attributes.js";
 import { exactBody } from "../../input.js";
 import { defineRoute } from "../../route.js";
 import { entityParams, upperCase } from "../../schemas.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { StoredCredentials } from "../../../services/devices/credentials-store.js";
-import { CREDENTIALS_TYPES } from "../../../services/devices/credentials.js";
+import type { StoredCredentials } from "../../../services/fleet/devices/credentials-store.js";
+import { CREDENTIALS_TYPES } from "../../../services/fleet/devices/credentials.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityId, idField, idParams } from "../../schemas.js";
 

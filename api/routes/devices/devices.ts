@@ -3,10 +3,10 @@ import { NULL_UUID } from "../../../core/entity.js";
 import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage } from "../../../core/page.js";
 import { randomToken } from "../../../core/random.js";
-import type { CredentialsInput } from "../../../services/devices/credentials.js";
-import { deviceJson } from "../../../services/devices/device-json.js";
-import type { Device, DeviceFields } from "../../../services/devices/devices.js";
-import { reviewDeviceData } from "../../../services/devices/profile-review.js";
+import type { CredentialsInput } from "../../../services/fleet/devices/credentials.js";
+import { deviceJson } from "../../../services/fleet/devices/device-json.js";
+import type { Device, DeviceFields } from "../../../services/fleet/devices/devices.js";
+import { reviewDeviceData } from "../../../services/fleet/devices/profile-review.js";
 import { forbidden, mayUse } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {

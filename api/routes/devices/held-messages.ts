@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { allowAndReplay } from "../../../services/dead-letters/allow-gateway.js";
+import { allowAndReplay } from "../../../services/rules/dead-letters/allow-gateway.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { idParams } from "../../schemas.js";
 

@@ -3,9 +3,9 @@ import { invalid } from "../../../core/errors.js";
 import { mapPage } from "../../../core/page.js";
 import { sendFile } from "../../../platform/http/files.js";
 import { readFileForm } from "../../../platform/http/forms.js";
-import { CHECKSUM_ALGORITHMS } from "../../../services/packages/checksums.js";
-import { type FileDescription, storeFile } from "../../../services/packages/files.js";
-import { PACKAGE_TYPES, packageJson } from "../../../services/packages/package.js";
+import { CHECKSUM_ALGORITHMS } from "../../../services/fleet/packages/checksums.js";
+import { type FileDescription, storeFile } from "../../../services/fleet/packages/files.js";
+import { PACKAGE_TYPES, packageJson } from "../../../services/fleet/packages/package.js";
 import { defineRoute, TENANT } from "../../route.js";
 import {
   byId,

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
-import { profileDetails } from "../../../services/devices/profile-details.js";
-import { reviewProfile } from "../../../services/devices/profile-review.js";
-import { type DeviceProfile, profileJson } from "../../../services/devices/profiles.js";
+import { profileDetails } from "../../../services/fleet/devices/profile-details.js";
+import { reviewProfile } from "../../../services/fleet/devices/profile-review.js";
+import { type DeviceProfile, profileJson } from "../../../services/fleet/devices/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityJson, idField, idParams, name, pageQuery } from "../../schemas.js";
 

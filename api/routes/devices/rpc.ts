@@ -3,7 +3,7 @@ import { notFound } from "../../../core/errors.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { mapPage } from "../../../core/page.js";
 import { errorBody } from "../../../platform/http/errors.js";
-import { parseResponse, type Rpc, RPC_STATUSES, rpcJson } from "../../../services/downlink/rpc.js";
+import { parseResponse, type Rpc, RPC_STATUSES, rpcJson } from "../../../services/fleet/commands/rpc.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, type Intent, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, pageQuery, upperCase, uuid } from "../../schemas.js";

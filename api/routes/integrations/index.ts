@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { parseIntegration } from "../../../services/integrations/definition.js";
-import { trySample } from "../../../services/integrations/frames.js";
-import { sampleBytes, sampleBytesFields } from "../../../services/integrations/sample.js";
+import { parseIntegration } from "../../../services/connectors/integrations/definition.js";
+import { trySample } from "../../../services/connectors/integrations/frames.js";
+import { sampleBytes, sampleBytesFields } from "../../../services/connectors/integrations/sample.js";
 import { defineRoute, type RouteGroups, TENANT } from "../../route.js";
 import { jsonObject } from "../../schemas.js";
 import { inletRoutes, nameParams } from "./inlets.js";

@@ -3,7 +3,7 @@ import { readDocument } from "../../../core/documents/file.js";
 import { invalid } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
 import { bodyOf } from "../../../platform/http/server.js";
-import { type InletKind, type InletName, originOf } from "../../../services/inlets/inlets.js";
+import { type InletKind, type InletName, originOf } from "../../../services/connectors/runtime/inlets.js";
 import { defineRoute, type Route, TENANT } from "../../route.js";
 import { pageQuery } from "../../schemas.js";
 

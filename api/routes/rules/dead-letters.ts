@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/page.js";
-import type { DeadLetter } from "../../../services/dead-letters/dead-letters.js";
+import type { DeadLetter } from "../../../services/rules/dead-letters/dead-letters.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { idParams, pageQuery, uuid } from "../../schemas.js";
 

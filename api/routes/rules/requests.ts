@@ -4,7 +4,7 @@ import type { EntityRef } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { bytesOf } from "../../../core/message.js";
 import { errorBody } from "../../../platform/http/errors.js";
-import { sampleMessage } from "../../../services/chains/sample.js";
+import { sampleMessage } from "../../../services/rules/chains/sample.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 import { entityParams, wholeNumber } from "../../schemas.js";

@@ -1,9 +1,14 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { bulkExport, chainHead, chainMetadata, chainsIn } from "../../../services/chain-import/format.js";
-import { ImportedChains } from "../../../services/chain-import/imported-chains.js";
-import { chainJson, metadataJson } from "../../../services/chain-import/view.js";
-import type { SavedChain } from "../../../services/chains/chains.js";
+import {
+  bulkExport,
+  chainHead,
+  chainMetadata,
+  chainsIn,
+} from "../../../services/portability/thingsboard/chains/format.js";
+import { ImportedChains } from "../../../services/portability/thingsboard/chains/imported-chains.js";
+import { chainJson, metadataJson } from "../../../services/portability/thingsboard/chains/view.js";
+import type { SavedChain } from "../../../services/rules/chains/chains.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { byId, flag, idField, idParams, pageQuery, wholeNumber } from "../../schemas.js";
 import { warnedOf } from "./chains.js";

@@ -5,8 +5,8 @@ import { invalid, quoted } from "../../../core/errors.js";
 import { decodeText } from "../../../core/payload/bytes.js";
 import { randomToken } from "../../../core/random.js";
 import { describeIssues } from "../../../core/validation.js";
-import { emailAddress, newPassword } from "../../../services/users/passwords.js";
-import { Users, USERS } from "../../../services/users/users.js";
+import { emailAddress, newPassword } from "../../../services/accounts/users/passwords.js";
+import { Users, USERS } from "../../../services/accounts/users/users.js";
 import { printable, printJson, printTable } from "../../output.js";
 import { type DatabaseOptions, withStores } from "./database.js";
 

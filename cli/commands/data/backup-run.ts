@@ -1,8 +1,8 @@
-import { writeArchive } from "../../../services/backup/archive.js";
-import { dump } from "../../../services/backup/dump.js";
-import { fingerprintOf } from "../../../services/backup/manifest.js";
-import { dataFolderOf } from "../../local-server.js";
-import { VERSION } from "../../package.js";
+import { writeArchive } from "../../../services/portability/backup/archive.js";
+import { dump } from "../../../services/portability/backup/dump.js";
+import { fingerprintOf } from "../../../services/portability/backup/manifest.js";
+import { dataFolderOf } from "../../../server/local-server.js";
+import { VERSION } from "../../../platform/package.js";
 import type { InstallationOptions } from "./backup.js";
 import { writeWhole } from "./files.js";
 import { currentSecretKey, runningUrl, withDatabase } from "./installation.js";

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { columnNamed, hasNameColumn } from "../../../core/csv/import-columns.js";
 import { openSheet } from "../../../core/csv/sheet.js";
 import { invalid } from "../../../core/errors.js";
-import type { ImportResult } from "../../../services/transfer/bulk-import.js";
+import type { ImportResult } from "../../../services/portability/csv/bulk-import.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";

@@ -1,11 +1,11 @@
 import { invalid } from "../../../core/errors.js";
 import { createLogger } from "../../../platform/log.js";
 import { migrate } from "../../../platform/postgres/migrate.js";
-import { readArchive } from "../../../services/backup/archive.js";
-import { load, verify } from "../../../services/backup/load.js";
-import { fingerprintOf, type Manifest } from "../../../services/backup/manifest.js";
-import { dataFolderOf } from "../../local-server.js";
-import { packageFile } from "../../package.js";
+import { readArchive } from "../../../services/portability/backup/archive.js";
+import { load, verify } from "../../../services/portability/backup/load.js";
+import { fingerprintOf, type Manifest } from "../../../services/portability/backup/manifest.js";
+import { dataFolderOf } from "../../../server/local-server.js";
+import { packageFile } from "../../../platform/package.js";
 import type { InstallationOptions } from "./backup.js";
 import { InputFile } from "./files.js";
 import { currentSecretKey, SECRET_KEY_FILE, withDatabase } from "./installation.js";

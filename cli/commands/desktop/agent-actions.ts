@@ -11,7 +11,7 @@ import type { AgentStatus, ControlRequest } from "../../../desktop/requests.js";
 import { findLogin, type Login, saveLogin } from "../../../desktop/server/login.js";
 import { notify } from "../../../desktop/system/desktop.js";
 import { printable, printJson, printTable } from "../../output.js";
-import { packageFile } from "../../package.js";
+import { packageFile } from "../../../platform/package.js";
 import { showLogs } from "./logs.js";
 
 export interface DesktopOptions extends Partial<Login> {

@@ -8,7 +8,7 @@ import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import type { Page } from "../../../core/page.js";
 import { decodeText } from "../../../core/payload/bytes.js";
 import { readUserFile } from "../../../desktop/files.js";
-import type { StoredMessage } from "../../../services/channels/messages.js";
+import type { StoredMessage } from "../../../services/notifications/channels/messages.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable, printJson, printTable } from "../../output.js";
 

@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printJson, printTable } from "../../output.js";
-import { sampleCommands } from "../../sample-commands.js";
+import { sampleCommands } from "../../../server/sample-commands.js";
 
 interface DeviceJson {
   id: { id: string };

@@ -1,7 +1,7 @@
 import { basename, extname } from "node:path";
 import { Command } from "commander";
-import type { InletDiagnostic } from "../../../services/inlets/diagnostics.js";
-import type { InletKind, InletSummary } from "../../../services/inlets/inlets.js";
+import type { InletDiagnostic } from "../../../services/connectors/runtime/diagnostics.js";
+import type { InletKind, InletSummary } from "../../../services/connectors/runtime/inlets.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson, printTable } from "../../output.js";
 import type { SampleOptions } from "./try-sample.js";

@@ -4,9 +4,9 @@ import { invalid } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { readSettings } from "../../../core/settings.js";
 import { Sandbox } from "../../../platform/sandbox/sandbox.js";
-import { parseIntegration } from "../../../services/integrations/definition.js";
-import { trySample } from "../../../services/integrations/frames.js";
-import { sampleBytes } from "../../../services/integrations/sample.js";
+import { parseIntegration } from "../../../services/connectors/integrations/definition.js";
+import { trySample } from "../../../services/connectors/integrations/frames.js";
+import { sampleBytes } from "../../../services/connectors/integrations/sample.js";
 import { printable, printJson } from "../../output.js";
 import { readBytes } from "../rules/files.js";
 

@@ -1,8 +1,8 @@
 import { getKey } from "../../../core/json/value.js";
-import type { ApplyReport } from "../../../services/config/apply.js";
-import { leavesOf, markerOf } from "../../../services/config/documents.js";
-import type { ConfigExport } from "../../../services/config/export.js";
-import type { Document } from "../../../services/config/kind.js";
+import type { ApplyReport } from "../../../services/portability/config/apply.js";
+import { leavesOf, markerOf } from "../../../services/portability/config/documents.js";
+import type { ConfigExport } from "../../../services/portability/config/export.js";
+import type { Document } from "../../../services/portability/config/kind.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { diffLines } from "./config-diff.js";

@@ -5,8 +5,8 @@ import { stringify } from "yaml";
 import { NOT_UTF8, readDocument } from "../../../core/documents/file.js";
 import { codeOf, GatewayError, invalid, messageOf } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import type { ExportedItem } from "../../../services/config/export.js";
-import type { GivenItem } from "../../../services/config/plan.js";
+import type { ExportedItem } from "../../../services/portability/config/export.js";
+import type { GivenItem } from "../../../services/portability/config/plan.js";
 import { readBytes } from "../rules/files.js";
 
 const DOCUMENT = /\.(ya?ml|json)$/i;

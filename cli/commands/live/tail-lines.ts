@@ -1,6 +1,6 @@
 import { parseJson } from "../../../core/json/parse.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
-import type { Change, LivePoint } from "../../../services/live/changes.js";
+import type { Change, LivePoint } from "../../../services/data/live/changes.js";
 import { printable } from "../../output.js";
 
 export type TailUpdate = Pick<Change, "kind" | "points"> & { deviceId: string };

@@ -16,11 +16,11 @@ import { abandonedRedis, keyPrefixOf } from "../../../platform/queue/open.js";
 import { connectRedis, durabilityWarnings, pingRedis } from "../../../platform/redis.js";
 import { checkRedisSuits } from "../../../platform/redis-requirements.js";
 import { loadExtensions } from "../../../rule-engine/load/modules.js";
-import { dataFolderOf, readLocalServer } from "../../local-server.js";
+import { dataFolderOf, readLocalServer } from "../../../server/local-server.js";
 import { printTable } from "../../output.js";
-import { packageFile } from "../../package.js";
-import { addressesOf, checkPorts } from "../../serve/listeners.js";
-import { isOtherKey, OTHER_KEY } from "../../serve/secret-key.js";
+import { packageFile } from "../../../platform/package.js";
+import { addressesOf, checkPorts } from "../../../server/listeners.js";
+import { isOtherKey, OTHER_KEY } from "../../../server/secret-key.js";
 
 type Finding = [verdict: "ok" | "warn" | "fail", text: string];
 

@@ -1,7 +1,7 @@
 import { isOnlyAdvice } from "../../../core/documents/yaml.js";
 import { messageOf } from "../../../core/errors.js";
 import { reviewChain } from "../../../rule-engine/load/review.js";
-import { BUILT_IN_ID, reservedId } from "../../../services/chains/definition.js";
+import { BUILT_IN_ID, reservedId } from "../../../services/rules/chains/definition.js";
 import { printable } from "../../output.js";
 import { type LocalChain, localWorkshop, readLocalChains, withStandIns } from "./files.js";
 

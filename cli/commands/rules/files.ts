@@ -7,9 +7,9 @@ import type { Workshop } from "../../../rule-engine/load/compile.js";
 import { loadExtensions } from "../../../rule-engine/load/modules.js";
 import { offlineWorkshop } from "../../../rule-engine/offline/workshop.js";
 import type { Hook } from "../../../rule-engine/run/hooks.js";
-import { onlyChain, readAnyChains } from "../../../services/chain-import/files.js";
-import type { ChainSource } from "../../../services/chains/chains.js";
-import { secretsUsedIn } from "../../../services/chains/passwords.js";
+import { onlyChain, readAnyChains } from "../../../services/portability/thingsboard/chains/files.js";
+import type { ChainSource } from "../../../services/rules/chains/chains.js";
+import { secretsUsedIn } from "../../../services/rules/chains/passwords.js";
 
 export interface LocalChain extends ChainSource {
   notes: string[];

@@ -1,6 +1,6 @@
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
-import { relink, withoutLinksTo } from "../../../services/chain-import/links.js";
-import { BUILT_IN_ID, type ChainDefinition, reservedId } from "../../../services/chains/definition.js";
+import { relink, withoutLinksTo } from "../../../services/portability/thingsboard/chains/links.js";
+import { BUILT_IN_ID, type ChainDefinition, reservedId } from "../../../services/rules/chains/definition.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { type LocalChain, readLocalChains } from "./files.js";

@@ -9,7 +9,7 @@ import { compileChain, type Workshop } from "../../../rule-engine/load/compile.j
 import { differences } from "../../../rule-engine/offline/compare.js";
 import { simulate } from "../../../rule-engine/offline/simulate.js";
 import { type TestCase, testFile } from "../../../rule-engine/offline/test-file.js";
-import { BUILT_IN_ID, reservedId } from "../../../services/chains/definition.js";
+import { BUILT_IN_ID, reservedId } from "../../../services/rules/chains/definition.js";
 import { printable } from "../../output.js";
 import { localWorkshop, readBytes, readLocalChain, withStandIns } from "./files.js";
 

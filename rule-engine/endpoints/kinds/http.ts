@@ -7,7 +7,7 @@ import { type DataType, textContent } from "../../../core/message.js";
 import { payloadTooLarge } from "../../../core/payload/decode.js";
 import { unpackBody } from "../../../platform/http/encodings.js";
 import { describeError } from "../../../platform/http/errors.js";
-import { openPort } from "../../../services/inlets/ports.js";
+import { openPort } from "../../../services/connectors/runtime/ports.js";
 import type { Answer, Dispatcher } from "../dispatcher.js";
 import { defineEndpoint, listeningPort } from "../kind.js";
 import { bodyOf } from "../replies.js";

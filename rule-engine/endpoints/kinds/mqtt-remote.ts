@@ -3,7 +3,7 @@ import type { IClientOptions, MqttClient } from "mqtt";
 import { Repeater, withDeadline } from "../../../core/async.js";
 import { messageOf } from "../../../core/errors.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
-import { Lease } from "../../../services/endpoints/claims.js";
+import { Lease } from "../../../services/rules/endpoints/claims.js";
 import type { Dispatcher } from "../dispatcher.js";
 
 export interface RemoteBroker {

@@ -5,7 +5,7 @@ import { type Framing, lines, separatorBytes } from "../../../core/framing/frami
 import { Backlog } from "../../../platform/backlog.js";
 import { FrameServer, plainAddress } from "../../../platform/frame-server.js";
 import { bindUdp, TCP_KEEP_ALIVE } from "../../../platform/listen.js";
-import { openPort } from "../../../services/inlets/ports.js";
+import { openPort } from "../../../services/connectors/runtime/ports.js";
 import type { Dispatcher, Sent } from "../dispatcher.js";
 import { defineEndpoint, listeningPort, type Stop } from "../kind.js";
 import type { Arrival } from "../processors.js";

@@ -6,7 +6,7 @@ import { codeOf, invalid, messageOf, quoted } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject } from "../../../core/json/value.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import { claimMoment, forgetClaimsExcept } from "../../../services/endpoints/claims.js";
+import { claimMoment, forgetClaimsExcept } from "../../../services/rules/endpoints/claims.js";
 import type { Dispatcher } from "../dispatcher.js";
 import { defineEndpoint } from "../kind.js";
 import type { Arrival } from "../processors.js";

@@ -5,7 +5,7 @@ import { z } from "zod";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
 import { Backlog } from "../../../platform/backlog.js";
 import { describeError } from "../../../platform/http/errors.js";
-import { openPort } from "../../../services/inlets/ports.js";
+import { openPort } from "../../../services/connectors/runtime/ports.js";
 import type { Dispatcher } from "../dispatcher.js";
 import { defineEndpoint, listeningPort } from "../kind.js";
 import { bodyOf, isBinary, repliesInOrder } from "../replies.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { ensureCustomer } from "../../../services/customers/customers.js";
+import { ensureCustomer } from "../../../services/accounts/customers/customers.js";
 import { defineNode } from "../../node.js";
 import { assignOriginator } from "../parts/assignment.js";
 import { causeOf } from "../parts/changes.js";

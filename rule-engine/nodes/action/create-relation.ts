@@ -1,10 +1,14 @@
 import { z } from "zod";
 import type { EntityType } from "../../../core/entity.js";
-import { ensureAsset } from "../../../services/assets/assets.js";
-import { ensureCustomer } from "../../../services/customers/customers.js";
+import { ensureAsset } from "../../../services/fleet/assets/assets.js";
+import { ensureCustomer } from "../../../services/accounts/customers/customers.js";
 import type { Cause } from "../../../services/entities/events.js";
-import { deleteRelations, listRelations, saveRelation } from "../../../services/relations/relations.js";
-import { farEnd } from "../../../services/relations/search.js";
+import {
+  deleteRelations,
+  listRelations,
+  saveRelation,
+} from "../../../services/entities/relations/relations.js";
+import { farEnd } from "../../../services/entities/relations/search.js";
 import type { Batch } from "../../batch.js";
 import { defineNode, succeed, SUCCESS } from "../../node.js";
 import { causeOf } from "../parts/changes.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { deleteRelations } from "../../../services/relations/relations.js";
+import { deleteRelations } from "../../../services/entities/relations/relations.js";
 import { defineNode, SUCCESS } from "../../node.js";
 import { causeOf } from "../parts/changes.js";
 import { namedEntity, namedEntityFields, nameField } from "../parts/entities.js";

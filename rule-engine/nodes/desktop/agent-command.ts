@@ -7,9 +7,9 @@ import { parsedData } from "../../../core/templates/environment.js";
 import { isDatabaseFailure } from "../../../platform/postgres/errors.js";
 import { addToInbox } from "../../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import { type Command, type Dispatch, errorIn } from "../../../services/agents/downlinks.js";
-import { answered, type Continuation, failure } from "../../../services/chains/resume.js";
-import { RPC_OUTCOME } from "../../../services/downlink/changes.js";
+import { type Command, type Dispatch, errorIn } from "../../../services/monitoring/agents/downlinks.js";
+import { answered, type Continuation, failure } from "../../../services/rules/chains/resume.js";
+import { RPC_OUTCOME } from "../../../services/fleet/commands/changes.js";
 import type { Batch, WriteBuffer } from "../../batch.js";
 import { Wait } from "../../detours.js";
 import {

@@ -3,7 +3,7 @@ import { channelName, fitText, type MessageContent, readContent } from "../../..
 import { invalid } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { describeIssues } from "../../../core/validation.js";
-import { ensureChannel } from "../../../services/channels/channels.js";
+import { ensureChannel } from "../../../services/notifications/channels/channels.js";
 import { defineNode, SUCCESS, type Visit } from "../../node.js";
 import { textField } from "../parts/fields.js";
 import { agentCommand, COMMAND_FAILURE, expiresInSeconds } from "./agent-command.js";

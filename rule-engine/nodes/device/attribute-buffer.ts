@@ -1,7 +1,7 @@
 import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
 import { quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
-import { AttributeWrites } from "../../../services/attributes/writes.js";
+import { AttributeWrites } from "../../../services/data/attributes/writes.js";
 import type { Batch } from "../../batch.js";
 
 export function attributeWrites(batch: Batch): AttributeWrites {

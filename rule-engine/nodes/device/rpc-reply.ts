@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { DEVICE_REPLY } from "../../../services/downlink/topics.js";
+import { DEVICE_REPLY } from "../../../services/fleet/commands/topics.js";
 import { defineNode, SUCCESS } from "../../node.js";
 
 export const rpcReply = defineNode({

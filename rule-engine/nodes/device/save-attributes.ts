@@ -3,7 +3,7 @@ import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { type Message, POST_ATTRIBUTES } from "../../../core/message.js";
-import type { AttributeWrite } from "../../../services/attributes/writes.js";
+import type { AttributeWrite } from "../../../services/data/attributes/writes.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
 import { type Message, POST_TELEMETRY } from "../../../core/message.js";
 import { isPlainObject } from "../../../core/payload/plain.js";
-import { TelemetryWrites } from "../../../services/telemetry/writes.js";
+import { TelemetryWrites } from "../../../services/data/telemetry/writes.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, readingsToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";

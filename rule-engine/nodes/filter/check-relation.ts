@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { listRelations } from "../../../services/relations/relations.js";
+import { listRelations } from "../../../services/entities/relations/relations.js";
 import { defineNode, verdict } from "../../node.js";
 import { nameField } from "../parts/entities.js";
 import { relationFields, relationsOf } from "../parts/relations.js";

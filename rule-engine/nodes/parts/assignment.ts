@@ -1,5 +1,5 @@
 import type { Message } from "../../../core/message.js";
-import { announceAssignment, assignToCustomer } from "../../../services/customers/assignment.js";
+import { announceAssignment, assignToCustomer } from "../../../services/fleet/assignment.js";
 import type { Batch } from "../../batch.js";
 import { SUCCESS } from "../../node.js";
 import { causeOf } from "./changes.js";

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { isJsonObject } from "../../../core/json/value.js";
 import { asMessage, type Message } from "../../../core/message.js";
 import { parsedData } from "../../../core/templates/environment.js";
-import type { BranchEnd } from "../../../services/chains/runs.js";
+import type { BranchEnd } from "../../../services/rules/chains/runs.js";
 import { Descent } from "../../detours.js";
 import {
   FAILURE,

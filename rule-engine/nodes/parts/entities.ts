@@ -7,7 +7,11 @@ import { storableText } from "../../../core/text.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { describeEntity, findEntity } from "../../../services/entities/entities.js";
 import { findEntityByName } from "../../../services/entities/fields.js";
-import { findRelated, type RelationSearch, relationSearch } from "../../../services/relations/search.js";
+import {
+  findRelated,
+  type RelationSearch,
+  relationSearch,
+} from "../../../services/entities/relations/search.js";
 
 export const PATTERN = "`${key}` is metadata and `$[a.b]` data.";
 

@@ -3,7 +3,7 @@ import { parseJson } from "../../../core/json/parse.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { asMessage, type Message } from "../../../core/message.js";
 import { parsedData } from "../../../core/templates/environment.js";
-import type { BranchEnd } from "../../../services/chains/runs.js";
+import type { BranchEnd } from "../../../services/rules/chains/runs.js";
 import { type Link, type NodeEnvironment, type Output, succeed } from "../../node.js";
 import { linked } from "./branches.js";
 

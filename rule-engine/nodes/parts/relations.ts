@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { RelationFilter } from "../../../services/relations/relations.js";
+import type { RelationFilter } from "../../../services/entities/relations/relations.js";
 import { PATTERN } from "./entities.js";
 
 export const relationFields = {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { readFields } from "../../../services/entities/fields.js";
-import { findRelated, relationSearch } from "../../../services/relations/search.js";
+import { findRelated, relationSearch } from "../../../services/entities/relations/search.js";
 import { defineNode, FAILURE, succeed } from "../../node.js";
 import { PATTERN } from "../parts/entities.js";
 import { currentAttributes, currentLatest, fetchTo, keysField, withFetched } from "../parts/fetched.js";

@@ -1,0 +1,30 @@
+import { Repeater } from "../core/async.js";
+import { type DiskRoom, diskRoom } from "../platform/disk.js";
+import type { Metrics } from "../platform/metrics.js";
+import type { Server } from "./platform.js";
+
+const LOOK_MS = 10_000;
+
+/** For the embedded database, which can only say that it is away when its disk is full. */
+export function watchDisk({ folder, health, log, teardown }: Server, metrics: Metrics): void {
+  let logged: DiskRoom["state"] = "ok";
+  const look = async (): Promise<DiskRoom> => {
+    const room = await diskRoom(`${folder.path}/postgres`);
+    if (room.state !== logged)
+      log[({ ok: "info", low: "warn", full: "error" } as const)[room.state]](room.text);
+    logged = room.state;
+    return room;
+  };
+  const watcher = new Repeater(LOOK_MS, look, (err) => log.warn({ err }, "the free space was not read"));
+  teardown.add(() => watcher.stop());
+  metrics.gauge(
+    "disk_free_bytes",
+    "Room left for the embedded database.",
+    async () => (await look()).freeBytes,
+  );
+  health.add("disk", async (warn) => {
+    const { state, text } = await look();
+    if (state === "full") throw new Error(text);
+    if (state === "low") warn(text);
+  });
+}

@@ -1,0 +1,105 @@
+import type { Server as HttpServer } from "node:http";
+import { createServer as createHttpsServer } from "node:https";
+import type { Server as NetServer } from "node:net";
+import { Server as TlsServer } from "node:tls";
+import { addApi } from "../api/api.js";
+import { withDeadline } from "../core/async.js";
+import { plays } from "../core/settings.js";
+import { readCertificates, reloadCertificates } from "../platform/certificates.js";
+import { limitConnections } from "../platform/connection-limit.js";
+import { addMonitoringRoutes } from "../platform/http/monitoring.js";
+import { createHttpServer, httpOptions, requestListenerOf } from "../platform/http/server.js";
+import { serveUpgrades } from "../platform/http/upgrades.js";
+import { bindUdp, listen } from "../platform/listen.js";
+import { TrustedProxies } from "../platform/proxies.js";
+import { createServices, type Services } from "../services/services.js";
+import { CoapTransport } from "../transports/coap/transport.js";
+import { DeviceSessions } from "../transports/session/sessions.js";
+import { addConsole } from "./console.js";
+import { startDesktopFeatures } from "./desktop.js";
+import { startEngine } from "./engine.js";
+import { startInlets } from "./inlets.js";
+import { addressesOf, type Listener, type Ports } from "./listeners.js";
+import type { Server, StartedPlatform } from "./platform.js";
+import { createStreamTransports } from "./transports.js";
+
+const LAST_WRITES_MS = 5000;
+
+/** Starts the parts of this process's role. They stop in reverse: listeners, then the writer, then the worker. */
+export async function startRoles(
+  server: Server,
+  platform: StartedPlatform,
+): Promise<{ services: Services; ports: Ports }> {
+  const { settings, log, health, teardown } = server;
+  const services = createServices(platform);
+  await startEngine(server, services, platform.messaging.queue);
+  teardown.add(() => platform.writer.close(LAST_WRITES_MS));
+
+  const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;
+  await services.presence.start();
+  if (sessions) teardown.add(() => sessions.close());
+
+  const app = createHttpServer(settings, log);
+  const certificates = await readCertificates(settings);
+  const tls = certificates && { ...certificates, handshakeTimeout: settings.connectTimeoutMs };
+  const https = tls && createHttpsServer({ ...httpOptions(settings), ...tls }, requestListenerOf(app));
+  const webServers = https ? [app.server, https] : [app.server];
+  for (const webServer of webServers) serveUpgrades(webServer, app.upgrades);
+  teardown.add(() => Promise.all(webServers.map(closeHttp)).then(() => app.close()));
+  addMonitoringRoutes(app, health, platform.metrics);
+  if (plays(settings, "api")) {
+    await addApi(app, services);
+    await addConsole(app);
+  }
+  const servers: Partial<Record<Listener, NetServer>> = {
+    http: app.server,
+    https,
+    ...(sessions && createStreamTransports(services, sessions, app, tls)),
+  };
+  await startDesktopFeatures(services, app, health);
+  await startInlets(services, health);
+  await app.ready();
+
+  if (certificates) {
+    const secure = Object.values(servers).filter((netServer) => netServer instanceof TlsServer);
+    const reloader = reloadCertificates(secure, certificates, settings, log);
+    teardown.add(() => reloader.stop());
+  }
+  return { services, ports: await listenAll(services, servers, sessions) };
+}
+
+async function listenAll(
+  services: Services,
+  servers: Partial<Record<Listener, NetServer>>,
+  sessions: DeviceSessions | undefined,
+): Promise<Ports> {
+  const { settings, log, teardown } = services;
+  const proxies =
+    settings.trustedProxies && new TrustedProxies(settings.trustedProxies, settings.connectTimeoutMs);
+  const ports: Ports = {};
+  for (const [listener, address] of addressesOf(settings)) {
+    const netServer = servers[listener];
+    if (netServer) {
+      proxies?.watch(netServer);
+      limitConnections(netServer, settings.maxConnections, log);
+      ports[listener] = await listen(netServer, address);
+      // Running out of file descriptors shows up here, and must not end the process.
+      netServer.on("error", (err) => log.error({ err, listener }, "a connection could not be accepted"));
+      if (!listener.startsWith("http")) teardown.add(() => void netServer.close());
+    } else if (listener === "coap" && sessions) {
+      const socket = await bindUdp(address);
+      const coap = new CoapTransport(socket, services, sessions);
+      teardown.add(() => coap.close());
+      ports.coap = socket.address().port;
+    }
+  }
+  return ports;
+}
+
+/** Lets requests that are under way finish. */
+async function closeHttp(server: HttpServer): Promise<void> {
+  const closed = new Promise((resolve) => server.close(resolve));
+  const sweeper = setInterval(() => server.closeIdleConnections(), 50);
+  await withDeadline(closed, LAST_WRITES_MS, () => new Error()).catch(() => server.closeAllConnections());
+  clearInterval(sweeper);
+}

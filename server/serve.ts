@@ -1,0 +1,60 @@
+import { deferred } from "../core/async.js";
+import type { Settings } from "../core/settings.js";
+import { readCertificates } from "../platform/certificates.js";
+import { Health } from "../platform/health.js";
+import { trimHeapWhenQuiet } from "../platform/heap.js";
+import { createLogger, type Logger } from "../platform/log.js";
+import { dataFolderOf } from "./local-server.js";
+import { checkPorts } from "./listeners.js";
+import { startPlatform } from "./platform.js";
+import { startRoles } from "./roles.js";
+import { Teardown } from "./teardown.js";
+import { welcome } from "./welcome.js";
+
+// Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm.
+const SAME_SIGNAL_MS = 1000;
+
+/** Runs the server until it is told to stop. */
+export async function serve(settings: Settings): Promise<void> {
+  const log = await createLogger(settings.logLevel);
+  const stop = deferred<Error | undefined>();
+  onStopSignal(log, () => stop.resolve(undefined));
+  const server = {
+    settings,
+    log,
+    folder: dataFolderOf(settings.dataDir),
+    health: new Health(),
+    teardown: new Teardown(log),
+  };
+  try {
+    await readCertificates(settings);
+    await checkPorts(settings);
+    const platform = await startPlatform(server, stop.resolve);
+    const { services, ports } = await startRoles(server, platform);
+    await welcome(services, server.folder, ports);
+    server.teardown.add(trimHeapWhenQuiet());
+    server.health.phase = "running";
+    log.info({ role: settings.role, ports }, "ready");
+
+    const failure = await stop.promise;
+    if (failure) throw failure;
+    log.info("stopping");
+  } finally {
+    server.health.phase = "stopping";
+    await server.teardown.run();
+  }
+  log.info("stopped");
+  process.exit(0);
+}
+
+function onStopSignal(log: Logger, stop: () => void): void {
+  let firstAt: number | undefined;
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(signal, () => {
+      firstAt ??= Date.now();
+      if (Date.now() - firstAt < SAME_SIGNAL_MS) return stop();
+      log.warn("stopping at once; what was acknowledged is stored at the next start");
+      process.exit(1);
+    });
+  }
+}

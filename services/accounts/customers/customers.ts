@@ -1,0 +1,53 @@
+import type { EntityRef } from "../../../core/entity.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import type { Cause, RuleEvent } from "../../entities/events.js";
+import { CONTACT_FIELDS, type Party, partyJson } from "../../entities/json.js";
+import { detailFields, EntityTable, type SaveTarget } from "../../entities/table.js";
+
+export type Customer = Party;
+
+export const CUSTOMERS = new EntityTable<Customer>({
+  entityType: "CUSTOMER",
+  table: "customer",
+  columns: "title, details",
+  nameColumn: "title",
+  uniqueName: "customer_name_unique",
+  sortable: { title: "title", ...detailFields("customer", CONTACT_FIELDS) },
+  toJson: partyJson,
+});
+
+export function saveCustomer(
+  transaction: Sql,
+  target: SaveTarget,
+  { title, details }: Pick<Customer, "title" | "details">,
+  cause: Cause = {},
+): Promise<Customer> {
+  return CUSTOMERS.save(transaction, target, { tenant_id: target.tenantId, title, details }, cause);
+}
+
+/** The customer with this title. A missing one is created. */
+export function ensureCustomer(
+  transaction: Sql,
+  tenantId: string,
+  title: string,
+  cause: Cause = {},
+): Promise<Customer> {
+  return CUSTOMERS.ensure(transaction, tenantId, title, () =>
+    saveCustomer(transaction, { tenantId }, { title, details: {} }, cause),
+  );
+}
+
+export function assignmentEvent(
+  originator: EntityRef,
+  data: unknown,
+  customer: Customer,
+  isAssigned: boolean,
+): RuleEvent {
+  const prefix = isAssigned ? "assigned" : "unassigned";
+  return {
+    originator,
+    type: `ENTITY_${prefix.toUpperCase()}`,
+    data,
+    metadata: { [`${prefix}CustomerId`]: customer.id, [`${prefix}CustomerName`]: customer.title },
+  };
+}

@@ -1,0 +1,165 @@
+import type { EntityRef } from "../../../core/entity.js";
+import { invalid } from "../../../core/errors.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import type { Entity } from "../../entities/entities.js";
+import { ACCESS_CHANGED, type Cause, commitChange, type Stores } from "../../entities/events.js";
+import { entityId, entityJson } from "../../entities/json.js";
+import { detailFields, EntityTable, type SaveTarget } from "../../entities/table.js";
+import { hashPassword, verifyPassword } from "./passwords.js";
+
+export const AUTHORITIES = ["SYS_ADMIN", "TENANT_ADMIN", "CUSTOMER_USER"] as const;
+
+export type Authority = (typeof AUTHORITIES)[number];
+
+export interface UserFields {
+  email: string;
+  authority: Authority;
+  /** Fields that only the REST API knows, such as `firstName`. */
+  details: Record<string, unknown>;
+}
+
+export interface User extends Entity, UserFields {
+  /** Whether the user has a password. */
+  isActivated: boolean;
+  isEnabled: boolean;
+  /** Tokens from another epoch are revoked. */
+  tokenEpoch: number;
+}
+
+export interface NewUser {
+  tenantId: string;
+  email: string;
+  authority: Authority;
+  password: string;
+}
+
+export function userJson(user: User): object {
+  return {
+    firstName: null,
+    lastName: null,
+    phone: null,
+    ...user.details,
+    additionalInfo: {
+      ...(user.details.additionalInfo as object | undefined),
+      userActivated: user.isActivated,
+      userCredentialsEnabled: user.isEnabled,
+    },
+    ...entityJson(user),
+    customerId: entityId("CUSTOMER", user.customerId),
+    email: user.email,
+    name: user.email,
+    authority: user.authority,
+  };
+}
+
+export const USERS = new EntityTable<User>({
+  entityType: "USER",
+  table: "user_account",
+  columns: `email, authority, details, password_hash IS NOT NULL AS "isActivated", is_enabled AS "isEnabled",
+    token_epoch AS "tokenEpoch"`,
+  nameColumn: "email",
+  uniqueName: "user_email_unique",
+  sortable: {
+    email: "email",
+    authority: "authority",
+    ...detailFields("user_account", ["firstName", "lastName"]),
+  },
+  toJson: userJson,
+});
+
+export class Users {
+  constructor(private readonly stores: Stores) {}
+
+  /** A user who can sign in at once. No event is raised: this is how an installation is set up. */
+  async create(transaction: Sql, { tenantId, email, authority, password }: NewUser): Promise<string> {
+    const values = { email, authority, password_hash: await hashPassword(password) };
+    return (await USERS.save(transaction, { tenantId }, values, { isQuiet: true })).id;
+  }
+
+  /** A new user has no password until they are activated. */
+  save(target: SaveTarget, { email, authority, details }: UserFields, cause: Cause): Promise<User> {
+    return commitChange(this.stores, (transaction) =>
+      USERS.save(transaction, target, { email, authority, details }, cause),
+    );
+  }
+
+  async delete(entity: EntityRef, cause: Cause): Promise<void> {
+    await commitChange(this.stores, async (transaction) => {
+      await keepAnAdministrator(transaction, entity, "deleted");
+      await USERS.delete(transaction, entity, cause);
+    });
+    this.announce(entity);
+  }
+
+  /** A disabled user's tokens stay revoked; their API keys work again once they are enabled. */
+  async setEnabled(entity: EntityRef, isEnabled: boolean): Promise<void> {
+    await this.stores.database.transaction(async (transaction) => {
+      if (!isEnabled) await keepAnAdministrator(transaction, entity, "disabled");
+      await transaction.query(
+        "UPDATE user_account SET is_enabled = $2, token_epoch = token_epoch + (NOT $2)::int WHERE id = $1",
+        [entity.id, isEnabled],
+      );
+    });
+    this.announce(entity);
+  }
+
+  /** Revokes the user's tokens. Gives nothing if that has happened since `user` was read. */
+  async setPassword(user: User, password: string): Promise<User | undefined> {
+    const [changed] = await this.stores.database.query(
+      "UPDATE user_account SET password_hash = $3, token_epoch = token_epoch + 1 WHERE id = $1 AND token_epoch = $2 RETURNING id",
+      [user.id, user.tokenEpoch, await hashPassword(password)],
+    );
+    if (!changed) return undefined;
+    this.announce(user);
+    return { ...user, isActivated: true, tokenEpoch: user.tokenEpoch + 1 };
+  }
+
+  find(id: string): Promise<User | undefined> {
+    return USERS.find(this.stores.database, id);
+  }
+
+  async findByEmail(email: string): Promise<User | undefined> {
+    return (await USERS.select(this.stores.database, { "lower(email) = lower(?)": email.trim() }))[0];
+  }
+
+  async findByPassword(email: string, password: string): Promise<User | undefined> {
+    // The user is read first, so a password that changes meanwhile leaves them with an old epoch.
+    const user = await this.findByEmail(email);
+    const [account] = await this.stores.database.query<{ hash: string | null }>(
+      "SELECT password_hash AS hash FROM user_account WHERE id = $1",
+      [user?.id ?? null],
+    );
+    return (await verifyPassword(password, account?.hash)) ? user : undefined;
+  }
+
+  async firstAdministrator(tenantId: string): Promise<User | undefined> {
+    const enabled = await USERS.select(this.stores.database, {
+      "tenant_id = ? AND authority = 'TENANT_ADMIN' AND is_enabled": tenantId,
+    });
+    return enabled.find(({ isActivated }) => isActivated) ?? enabled[0];
+  }
+
+  private announce({ tenantId, id }: EntityRef): void {
+    this.stores.bus.publish(ACCESS_CHANGED, { tenantId, userId: id });
+  }
+}
+
+async function keepAnAdministrator(
+  transaction: Sql,
+  { tenantId, id }: EntityRef,
+  fate: string,
+): Promise<void> {
+  // Two administrators must not remove each other at once.
+  await transaction.query("SELECT FROM entity WHERE id = $1 FOR NO KEY UPDATE", [tenantId]);
+  const administrators = await USERS.select(transaction, {
+    "tenant_id = ? AND authority <> 'CUSTOMER_USER' AND is_enabled": tenantId,
+  });
+  if (administrators.length === 1 && administrators[0]?.id === id)
+    throw invalid(`The last administrator cannot be ${fate}.`, "Add another one first.");
+  const activated = administrators.filter(({ isActivated }) => isActivated);
+  if (activated.length === 1 && activated[0]?.id === id)
+    throw invalid(
+      `The last administrator who can sign in cannot be ${fate}.`,
+      "Have another one choose a password with their activation link first.",
+    );
+}

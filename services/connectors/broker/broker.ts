@@ -1,0 +1,102 @@
+import { invalid, quoted } from "../../../core/errors.js";
+import { isPlainFilter, isPlainTopic, LONGEST_PLAIN_TOPIC, MOST_PLAIN_LEVELS } from "../../../core/topics.js";
+import type { StoredDelivery } from "../../../platform/queue/inbox.js";
+import type { DeviceServices } from "../../fleet/services.js";
+import type { IntegrationServices } from "../services.js";
+import type { Platform } from "../../../platform/platform.js";
+import { type Holder, Holders } from "./holders.js";
+import { Lane } from "./lane.js";
+import { Mapper } from "./mapper.js";
+import { type MessageHandler, type ServerFilter, ServerSubscription } from "./server-subscription.js";
+import { BrokerSession, type Core, type SessionName } from "./session.js";
+import type { Publication, Turn } from "./turn.js";
+import { Upkeep } from "./upkeep.js";
+
+export const PLAIN_FORM = `It must be outside the device API, with at most ${LONGEST_PLAIN_TOPIC} bytes and ${MOST_PLAIN_LEVELS} levels.`;
+
+/** Publish and subscribe on plain MQTT topics, within a tenant and across processes. Idle until its first use. */
+export class Broker {
+  private started: Core | undefined;
+  private mapper: Mapper | undefined;
+
+  constructor(private readonly parts: Platform & DeviceServices & IntegrationServices) {
+    parts.teardown.add(() => this.started?.upkeep.stop());
+    // At 0 from the start, or an alert would miss the first.
+    this.countDropped(0);
+  }
+
+  /**
+   * For server code in any role. It gets what is published from now on, and no retained messages.
+   * Resolves once the subscription is in force, with the function that ends it.
+   */
+  async subscribe(wanted: ServerFilter, handle: MessageHandler): Promise<() => Promise<void>> {
+    if (!isPlainFilter(wanted.filter))
+      throw invalid(`${quoted(wanted.filter, 200)} is not a filter for plain topics.`, PLAIN_FORM);
+    const reports = { log: this.parts.log, onDropped: () => this.countDropped() };
+    const subscription = new ServerSubscription(this.core, wanted, handle, reports);
+    await subscription.start().catch((error: unknown) => {
+      void subscription.stop();
+      throw error;
+    });
+    return () => subscription.stop();
+  }
+
+  /**
+   * Resolves once the retained and queued copies are stored, and the queue holds what mappings made
+   * of it. The caller has checked the publisher's rights.
+   */
+  async publish(publication: Publication): Promise<void> {
+    const { topic } = publication.message;
+    if (!isPlainTopic(topic))
+      throw invalid(`${quoted(topic, 200)} is not a topic to publish to.`, PLAIN_FORM);
+    await Promise.all([this.core.lane.publish(publication), this.map(publication)]);
+  }
+
+  /** Only the mappings' part of that. */
+  map(publication: Publication): Promise<void> {
+    return (this.mapper ??= new Mapper(this.parts)).map(publication);
+  }
+
+  /** For a replay of dead letters, among which may be publishes that a mapping failed on. */
+  reconvert(deliveries: StoredDelivery[]): Promise<StoredDelivery[]> {
+    return (this.mapper ??= new Mapper(this.parts)).reconvert(deliveries);
+  }
+
+  session(name: SessionName, holder: Holder): BrokerSession {
+    return new BrokerSession(this.core, name, holder);
+  }
+
+  /** What a connection should wait for before its next packet, if anything. */
+  congestion(): Promise<void> | undefined {
+    return this.started?.lane.congestion();
+  }
+
+  private get core(): Core {
+    if (this.started) return this.started;
+    const holders = new Holders(this.parts.bus);
+    const lane = new Lane(this.parts, (turn) => this.afterCommit(turn, holders));
+    return (this.started = { lane, holders, upkeep: new Upkeep(this.parts, lane, holders) });
+  }
+
+  private afterCommit(turn: Turn, holders: Holders): void {
+    holders.announce(turn.notices);
+    // A failure is in the mapping's diagnostics, and nobody is left to answer.
+    for (const will of turn.wills) this.map(will).catch(() => undefined);
+    const { mqttMaxQueued, mqttMaxQueuedBytes } = this.parts.settings;
+    const message = `Messages for a kept session were dropped: its queue holds at most ${mqttMaxQueued} messages and ${mqttMaxQueuedBytes} bytes.`;
+    this.countDropped(turn.overflows.length);
+    for (const { tenantId, deviceId: id } of new Set(turn.overflows))
+      if (id)
+        this.parts.diagnostics.record(
+          { tenantId, entityType: "DEVICE", id },
+          { code: "queue_full", message, transport: "mqtt" },
+        );
+  }
+
+  private countDropped(count = 1): void {
+    this.parts.metrics.counter(
+      "broker_dropped",
+      "Plain MQTT messages that did not fit a subscriber's queue.",
+    ).value += count;
+  }
+}

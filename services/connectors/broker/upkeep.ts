@@ -1,0 +1,85 @@
+import { Repeater } from "../../../core/async.js";
+import { OutageLog } from "../../../platform/log.js";
+import type { Platform } from "../../../platform/platform.js";
+import { BROKER_PROCESS_GONE, type Holders } from "./holders.js";
+import type { Lane } from "./lane.js";
+import { disconnection, tidy } from "./lifecycle.js";
+
+const EVERY_MS = 1000;
+const DEAD_AFTER = "interval '15 s'";
+
+/** Shows that this process lives, frees the sessions of those that do not, and ends what is due. */
+export class Upkeep {
+  private readonly repeater: Repeater;
+  private readonly retries = new Set<() => Promise<unknown>>();
+  private shownAt: number | undefined;
+
+  constructor(
+    private readonly platform: Platform,
+    private readonly lane: Lane,
+    private readonly holders: Holders,
+  ) {
+    const outage = new OutageLog(platform.log, "The upkeep of plain MQTT sessions");
+    this.repeater = new Repeater(
+      EVERY_MS,
+      () => this.round().then(() => outage.recovered()),
+      (error) => outage.failed(error),
+    );
+  }
+
+  /** For work that must be done even if PostgreSQL is away now. */
+  insist(work: () => Promise<unknown>): Promise<unknown> {
+    return work().catch(() => this.retries.add(work));
+  }
+
+  async stop(): Promise<void> {
+    await this.repeater.stop();
+    await this.lane.drained();
+    await this.release("id = $2").catch(() => undefined);
+  }
+
+  private async round(): Promise<void> {
+    const { database, redis } = this.platform;
+    const wasJustHere = Date.now() - (this.shownAt ?? 0) < 3 * EVERY_MS;
+    await this.showLife();
+    // Without Redis there is one process, so any other on record is an earlier run.
+    if (!redis) await this.release("id <> $2");
+    // After an outage, the others get a round to show life too.
+    else if (wasJustHere) await this.release(`id <> $2 AND seen_at < now() - ${DEAD_AFTER}`);
+    const retries = [...this.retries];
+    this.retries.clear();
+    await Promise.all(retries.map((work) => this.insist(work)));
+    const due = await database.query<{ id: string }>(
+      `SELECT tenant_id AS id FROM broker_session WHERE expires_at <= $1 OR will_at <= $1
+       UNION SELECT tenant_id FROM broker_retained WHERE expires_at <= $1
+       UNION SELECT tenant_id FROM broker_queue WHERE expires_at <= $1 AND NOT is_sent`,
+      [Date.now()],
+    );
+    const hasMore = await Promise.all(due.map(({ id }) => this.lane.run(id, (turn) => tidy(turn, id))));
+    if (hasMore.includes(true)) this.repeater.wake();
+  }
+
+  private async showLife(): Promise<void> {
+    const [row] = await this.platform.database.query<{ wasKnown: boolean }>(
+      `INSERT INTO broker_process VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET seen_at = now()
+       RETURNING EXISTS (SELECT FROM broker_process WHERE id = $1) AS "wasKnown"`,
+      [this.holders.processId],
+    );
+    if (this.shownAt && !row?.wasKnown)
+      for (const holder of Array.from(this.holders.local.values())) holder.onLost();
+    this.shownAt = Date.now();
+  }
+
+  /** Forgets the processes that `which` selects; `$2` is this one. Their clients count as gone from now. */
+  private async release(which: string): Promise<void> {
+    const gone = await this.platform.database.query(
+      `WITH gone AS (DELETE FROM broker_process WHERE ${which} RETURNING id),
+       freed AS (
+         UPDATE broker_session SET ${disconnection("$1::bigint", "expiry_ms")}
+         WHERE EXISTS (SELECT FROM gone) AND connection_id IS NOT NULL AND process_id IN (SELECT id FROM gone))
+       SELECT id FROM gone`,
+      [Date.now(), this.holders.processId],
+    );
+    if (gone.length > 0) this.platform.bus.publish(BROKER_PROCESS_GONE, null);
+  }
+}

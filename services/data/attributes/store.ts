@@ -1,0 +1,62 @@
+import type { AttributeScope, EntityRef } from "../../../core/entity.js";
+import { invalid } from "../../../core/errors.js";
+import type { JsonObject } from "../../../core/json/value.js";
+import { storableValues } from "../../../core/payload/values.js";
+import type { Bus } from "../../../platform/bus.js";
+import type { Database } from "../../../platform/postgres/database.js";
+import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
+import { type Cause, reportChange, type RuleEvent } from "../../entities/events.js";
+import { AttributeWrites } from "./writes.js";
+
+/** Changes attributes at once, past the queue. The device and the rule chain are told. */
+export class AttributeStore {
+  constructor(
+    private readonly database: Database,
+    private readonly bus: Bus,
+  ) {}
+
+  async save(entity: EntityRef, scope: AttributeScope, sent: JsonObject, cause: Cause = {}): Promise<void> {
+    const values = storableValues(sent, false, (_code, problem) => {
+      throw invalid(problem.replace("was skipped", "cannot be stored"));
+    });
+    if (Object.keys(values).length === 0)
+      throw invalid("There is no attribute to save.", "Send an object of values that are not null.");
+    const writes = new AttributeWrites();
+    writes.add({ entity, scope, ts: Date.now(), values });
+    await this.commit(
+      writes,
+      {
+        originator: entity,
+        type: "ATTRIBUTES_UPDATED",
+        data: values,
+        metadata: { scope },
+      },
+      cause,
+    );
+  }
+
+  async remove(entity: EntityRef, scope: AttributeScope, keys: string[], cause: Cause = {}): Promise<void> {
+    const writes = new AttributeWrites();
+    writes.remove({ entity, scope, keys, ts: Date.now() });
+    const data = { attributes: keys };
+    await this.commit(
+      writes,
+      {
+        originator: entity,
+        type: "ATTRIBUTES_DELETED",
+        data,
+        metadata: { scope },
+      },
+      cause,
+    );
+  }
+
+  private async commit(writes: AttributeWrites, event: RuleEvent, cause: Cause): Promise<void> {
+    await this.database.transaction(async (transaction) => {
+      await writes.flush(transaction);
+      await reportChange(transaction, cause, [event]);
+    });
+    writes.announce(this.bus);
+    this.bus.publish(QUEUE_APPENDED, null);
+  }
+}

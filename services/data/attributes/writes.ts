@@ -1,0 +1,166 @@
+import type { AttributeScope, EntityRef } from "../../../core/entity.js";
+import { stringifyJson } from "../../../core/json/stringify.js";
+import type { JsonObject } from "../../../core/json/value.js";
+import type { Bus } from "../../../platform/bus.js";
+import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
+import { SHARED_ATTRIBUTES_CHANGED } from "../../fleet/commands/topics.js";
+import { raiseEvents, type RuleEvent } from "../../entities/events.js";
+import { holdExisting } from "../../entities/existing.js";
+import { announceChanges } from "../live/changes.js";
+import { laterTimes, nameOf, raiseFloors, type TimedKey } from "./floors.js";
+
+interface Change {
+  entity: EntityRef;
+  scope: AttributeScope;
+  /** A device is told of its shared attributes unless this is false. */
+  notifyDevice?: boolean;
+  /** For a message, which may be replayed or delayed: it leaves alone the keys that changed after `ts`. */
+  yieldsToNewer?: boolean;
+  /** Raises a rule node's ATTRIBUTES_UPDATED or ATTRIBUTES_DELETED, for the keys that did change. */
+  raisesEvent?: boolean;
+}
+
+export interface AttributeWrite extends Change {
+  ts: number;
+  /** As `storableValues` leaves them. */
+  values: JsonObject;
+  /** Keys that came with the value they have. They are not written, but no older message may change them. */
+  unchanged?: string[];
+}
+
+export interface AttributeRemoval extends Change {
+  keys: string[];
+  /** With it, no older message brings the keys back. */
+  ts?: number;
+}
+
+type Pending = AttributeWrite | AttributeRemoval;
+
+interface Row extends TimedKey {
+  entity: EntityRef;
+  tenantId: string;
+  /** Null removes it. */
+  value: string | null;
+}
+
+/** What a list of changes comes to. */
+interface Outcome {
+  rows: Map<string, Row>;
+  floors: Map<string, TimedKey>;
+  events: RuleEvent[];
+}
+
+/** Gathers attribute changes into few statements. The last change of a key wins, unless it yields. */
+export class AttributeWrites {
+  private readonly pending: Pending[] = [];
+  private readonly pushes: NonNullable<typeof SHARED_ATTRIBUTES_CHANGED.payload>[] = [];
+
+  add(write: AttributeWrite): void {
+    this.pending.push(write);
+  }
+
+  remove(removal: AttributeRemoval): void {
+    this.pending.push(removal);
+  }
+
+  async flush(transaction: Sql): Promise<void> {
+    const changes = this.pending.splice(0).filter((change) => keysOf(change).length > 0);
+    if (changes.length === 0) return;
+    const now = Date.now();
+    const existing = await holdExisting(transaction, new Set(changes.map(({ entity }) => entity.id)));
+    const yielding = earliestKeys(changes.filter(({ yieldsToNewer }) => yieldsToNewer));
+    const times = await laterTimes(transaction, yielding, now);
+    const outcome: Outcome = { rows: new Map(), floors: new Map(), events: [] };
+    for (const change of changes) {
+      const { entity, scope, ts = now, yieldsToNewer } = change;
+      if (!existing.has(entity.id)) continue;
+      const isCurrent = (key: string): boolean => {
+        const name = nameOf({ id: entity.id, scope, key });
+        if (yieldsToNewer && ts < (times.get(name) ?? ts)) return false;
+        times.set(name, Math.min(ts, now));
+        return true;
+      };
+      this.apply(change, isCurrent, outcome);
+    }
+    await store(transaction, [...outcome.rows.values()], yielding.length > 0 ? now : 0);
+    await raiseFloors(transaction, [...outcome.floors.values()]);
+    await raiseEvents(transaction, outcome.events);
+  }
+
+  /** Call it once the transaction has committed. */
+  announce(bus: Bus): void {
+    for (const push of this.pushes.splice(0)) bus.publish(SHARED_ATTRIBUTES_CHANGED, push);
+  }
+
+  private apply(change: Pending, isCurrent: (key: string) => boolean, outcome: Outcome): void {
+    const { entity, scope, ts } = change;
+    const { id, tenantId } = entity;
+    const set = (key: string, at: number, value: string | null): unknown =>
+      outcome.rows.set(nameOf({ id, scope, key }), { entity, id, tenantId, scope, key, ts: at, value });
+    const raise = (type: string, data: unknown): unknown =>
+      change.raisesEvent &&
+      outcome.events.push({ originator: entity, type, data, metadata: { scope }, isNode: true });
+
+    const unwritten = ("keys" in change ? change.keys : (change.unchanged ?? [])).filter(isCurrent);
+    if (ts !== undefined)
+      for (const key of unwritten) outcome.floors.set(nameOf({ id, scope, key }), { id, scope, key, ts });
+    if ("keys" in change) {
+      if (unwritten.length === 0) return;
+      for (const key of unwritten) set(key, 0, null);
+      if (isPushed(change)) this.pushes.push({ deviceId: id, deleted: unwritten });
+      raise("ATTRIBUTES_DELETED", { attributes: unwritten });
+      return;
+    }
+    const entries = Object.entries(change.values).filter(([key]) => isCurrent(key));
+    if (entries.length === 0) return;
+    for (const [key, value] of entries) set(key, change.ts, stringifyJson(value));
+    const values = Object.fromEntries(entries);
+    if (isPushed(change)) this.pushes.push({ deviceId: id, updated: stringifyJson(values) });
+    raise("ATTRIBUTES_UPDATED", values);
+  }
+}
+
+const keysOf = (change: Pending): string[] =>
+  "keys" in change ? change.keys : [...Object.keys(change.values), ...(change.unchanged ?? [])];
+
+function earliestKeys(changes: Pending[]): TimedKey[] {
+  const earliest = new Map<string, TimedKey>();
+  for (const change of changes) {
+    const { entity, scope, ts = Date.now() } = change;
+    for (const key of keysOf(change)) {
+      const timed = { id: entity.id, scope, key, ts };
+      if (ts < (earliest.get(nameOf(timed))?.ts ?? Infinity)) earliest.set(nameOf(timed), timed);
+    }
+  }
+  return [...earliest.values()];
+}
+
+/** A newer value up to the time `yieldsUntil` stays: it was committed since the times were read. */
+async function store(transaction: Sql, rows: Row[], yieldsUntil: number): Promise<void> {
+  announceChanges(
+    transaction,
+    rows,
+    ({ entity }) => entity,
+    ({ scope, key, ts, value }) => [scope, [key, ts, value]],
+  );
+  const removed = rows.filter(({ value }) => value === null);
+  if (removed.length > 0) {
+    await transaction.query(
+      "DELETE FROM attribute WHERE (entity_id, scope, key) IN (SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[]))",
+      columnsOf(removed, ["id", "scope", "key"]),
+    );
+  }
+  const written = rows.filter(({ value }) => value !== null);
+  if (written.length === 0) return;
+  // In one order everywhere, so that two writers do not deadlock.
+  await transaction.query(
+    `INSERT INTO attribute AS stored (entity_id, tenant_id, scope, key, last_update_ts, value)
+     SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bigint[], $6::json[]) ORDER BY 1, 3, 4
+     ON CONFLICT (entity_id, scope, key) DO UPDATE SET last_update_ts = excluded.last_update_ts, value = excluded.value
+     WHERE stored.last_update_ts NOT BETWEEN excluded.last_update_ts + 1 AND $7`,
+    [...columnsOf(written, ["id", "tenantId", "scope", "key", "ts", "value"]), yieldsUntil],
+  );
+}
+
+const isPushed = ({ entity, scope, notifyDevice }: Change): boolean =>
+  scope === "SHARED_SCOPE" && entity.entityType === "DEVICE" && notifyDevice !== false;

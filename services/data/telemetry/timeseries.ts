@@ -1,0 +1,80 @@
+import type { EntityRef } from "../../../core/entity.js";
+import type { JsonObject } from "../../../core/json/value.js";
+import type { Bus } from "../../../platform/bus.js";
+import type { Connection, Database } from "../../../platform/postgres/database.js";
+import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
+import { type Cause, reportChange, type RuleEvent } from "../../entities/events.js";
+import { announceChanges } from "../live/changes.js";
+import { deleteRange } from "./deletion.js";
+import { ALL_TIME, readHistory } from "./history.js";
+import type { TimeRange } from "./pages.js";
+import { TelemetryWrites } from "./writes.js";
+
+export interface TimedValues {
+  ts: number;
+  values: JsonObject;
+}
+
+export interface Deletion extends TimeRange {
+  keys: string[];
+  /** What becomes of a latest value inside the range. "rewrite" puts the point before the range in its place. */
+  latest: "keep" | "delete" | "rewrite";
+}
+
+/** Changes that go straight to storage, and tell the rule chain afterwards. */
+export class Timeseries {
+  constructor(
+    private readonly database: Database,
+    private readonly bus: Bus,
+  ) {}
+
+  save(entity: EntityRef, readings: TimedValues[], cause: Cause = {}, ttlSeconds?: number): Promise<void> {
+    const writes = new TelemetryWrites();
+    const arrivedAt = Date.now();
+    for (const reading of readings) writes.add({ entity, ...reading, arrivedAt, ttlSeconds });
+    const event = { originator: entity, type: "TIMESERIES_UPDATED", data: { timeseries: readings } };
+    return this.change(event, cause, (transaction) => writes.flush(transaction));
+  }
+
+  delete(entity: EntityRef, { keys, startTs, endTs, latest }: Deletion, cause: Cause = {}): Promise<void> {
+    const event = {
+      originator: entity,
+      type: "TIMESERIES_DELETED",
+      data: { timeseries: keys, startTs, endTs },
+    };
+    return this.change(event, cause, async (transaction) => {
+      await deleteRange(transaction, { entityId: entity.id, keys, startTs, endTs });
+      if (latest === "keep") return;
+      const deleted = await transaction.query<{ key: string }>(
+        "DELETE FROM telemetry_latest WHERE entity_id = $1 AND key = ANY($2) AND ts >= $3 AND ts < $4 RETURNING key",
+        [entity.id, keys, startTs, endTs],
+      );
+      announceChanges(
+        transaction,
+        deleted,
+        () => entity,
+        ({ key }) => ["TIME_SERIES", [key, 0, null]],
+      );
+      if (latest === "delete") return;
+      const writes = new TelemetryWrites();
+      for (const { key } of deleted) {
+        const before = { entityId: entity.id, key, startTs: ALL_TIME.startTs, endTs: startTs };
+        for (const { ts, value } of await readHistory(transaction, before, 1, "DESC"))
+          writes.add({ entity, ts, arrivedAt: Date.now(), values: { [key]: value }, skipHistory: true });
+      }
+      await writes.flush(transaction);
+    });
+  }
+
+  private async change(
+    event: RuleEvent,
+    cause: Cause,
+    work: (transaction: Connection) => Promise<void>,
+  ): Promise<void> {
+    await this.database.transaction(async (transaction) => {
+      await work(transaction);
+      await reportChange(transaction, cause, [event]);
+    });
+    this.bus.publish(QUEUE_APPENDED, null);
+  }
+}

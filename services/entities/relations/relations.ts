@@ -1,0 +1,168 @@
+import type { EntityRef } from "../../../core/entity.js";
+import { GatewayError, notFound } from "../../../core/errors.js";
+import { defineTopic } from "../../../platform/bus.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import type { OwnedEntity } from "../entities.js";
+import { type Cause, reportChange } from "../events.js";
+import { entityId } from "../json.js";
+import { whereOf } from "../table.js";
+
+export const COMMON = "COMMON";
+
+/** Its two ends. Announced to the process that saved it; between two devices, on the bus too. */
+export const RELATION_SAVED = defineTopic<EntityRef[]>("relation.saved");
+
+/** The most that one list or search may hold. */
+export const MOST_RELATIONS = 100_000;
+
+export interface RelationKey {
+  from: EntityRef;
+  to: EntityRef;
+  type: string;
+  /** COMMON unless given. */
+  typeGroup?: string | undefined;
+}
+
+export interface Relation {
+  from: OwnedEntity;
+  to: OwnedEntity;
+  type: string;
+  typeGroup: string;
+  additionalInfo: unknown;
+  version: number;
+}
+
+/** Needs `fromIds` or `toIds`. What else is left out does not narrow the choice, but the group is COMMON. */
+export type RelationFilter = (
+  { fromIds: string[]; toIds?: string[] } | { fromIds?: string[]; toIds: string[] }
+) & {
+  type?: string | undefined;
+  typeGroup?: string | undefined;
+};
+
+const endOf = (column: string): string =>
+  `(SELECT json_build_object('id', id, 'entityType', entity.type, 'tenantId', entity.tenant_id, 'customerId', customer_id)
+    FROM entity WHERE id = ${column})`;
+
+const COLUMNS = `${endOf("from_id")} AS "from", ${endOf("to_id")} AS "to", type, type_group AS "typeGroup",
+  additional_info AS "additionalInfo", version`;
+
+export function relationJson({ from, to, ...fields }: Relation): object {
+  return { from: entityId(from.entityType, from.id), to: entityId(to.entityType, to.id), ...fields };
+}
+
+export const tooManyRelations = (): Error =>
+  new GatewayError("over_limit", {
+    problem: `More than ${MOST_RELATIONS} relations match.`,
+    fix: "Name a relation type, or search fewer levels.",
+  });
+
+const conditionsOf = ({
+  fromIds,
+  toIds,
+  type,
+  typeGroup = COMMON,
+}: RelationFilter): ReturnType<typeof whereOf> =>
+  whereOf({
+    "from_id = ANY(?)": fromIds,
+    "to_id = ANY(?)": toIds,
+    "type = ?": type,
+    "type_group = ?": typeGroup,
+  });
+
+export const filterOf = ({ from, to, type, typeGroup }: RelationKey): RelationFilter => ({
+  fromIds: [from.id],
+  toIds: [to.id],
+  type,
+  typeGroup,
+});
+
+export async function listRelations(sql: Sql, filter: RelationFilter): Promise<Relation[]> {
+  const { where, values } = conditionsOf(filter);
+  const relations = await sql.query<Relation>(
+    `SELECT ${COLUMNS} FROM relation WHERE ${where} ORDER BY from_id, to_id, type LIMIT ${MOST_RELATIONS + 1}`,
+    values,
+  );
+  if (relations.length > MOST_RELATIONS) throw tooManyRelations();
+  return relations;
+}
+
+export async function findRelation(sql: Sql, key: RelationKey): Promise<Relation | undefined> {
+  return (await listRelations(sql, filterOf(key)))[0];
+}
+
+/** Creates or updates it. Saving what is already there changes nothing and raises nothing. */
+export async function saveRelation(
+  transaction: Sql,
+  relation: RelationKey & { additionalInfo?: unknown },
+  cause: Cause = {},
+): Promise<Relation> {
+  const { from, to, type, typeGroup = COMMON, additionalInfo } = relation;
+  const [changed] = await transaction.query<Relation>(
+    `INSERT INTO relation (tenant_id, from_id, to_id, type, type_group, additional_info)
+     SELECT $1, source.id, target.id, $4, $5, $6 FROM entity source, entity target
+     WHERE source.id = $2 AND target.id = $3 AND source.tenant_id = $1 AND target.tenant_id = $1 FOR KEY SHARE
+     ON CONFLICT (from_id, to_id, type_group, type) DO UPDATE
+       SET additional_info = excluded.additional_info, version = relation.version + 1
+       WHERE relation.additional_info IS DISTINCT FROM excluded.additional_info
+     RETURNING ${COLUMNS}`,
+    [
+      from.tenantId,
+      from.id,
+      to.id,
+      type,
+      typeGroup,
+      additionalInfo == null ? null : JSON.stringify(additionalInfo),
+    ],
+  );
+  if (changed) {
+    await reportToBothEnds(transaction, [changed], "RELATION_ADD_OR_UPDATE", cause);
+    transaction.announce(RELATION_SAVED, [changed.from, changed.to]);
+  }
+  const saved = changed ?? (await findRelation(transaction, relation));
+  if (!saved) throw notFound("One end of the relation, in the tenant of the other,");
+  return saved;
+}
+
+/** Returns those that were there. */
+export async function deleteRelations(
+  transaction: Sql,
+  filter: RelationFilter,
+  cause: Cause = {},
+): Promise<Relation[]> {
+  const { where, values } = conditionsOf(filter);
+  const deleted = await transaction.query<Relation>(
+    `DELETE FROM relation WHERE ${where} RETURNING ${COLUMNS}`,
+    values,
+  );
+  await reportToBothEnds(transaction, deleted, "RELATION_DELETED", cause);
+  return deleted;
+}
+
+/** Deletes the entity's COMMON relations in both directions; with `customerId`, those within that customer. */
+export async function deleteAllRelations(
+  transaction: Sql,
+  entity: EntityRef,
+  customerId: string | null,
+  cause: Cause = {},
+): Promise<void> {
+  const deleted = await transaction.query(
+    `DELETE FROM relation WHERE (from_id = $1 OR to_id = $1) AND type_group = $2 AND ($3::uuid IS NULL OR NOT EXISTS (
+       SELECT FROM entity WHERE id IN (from_id, to_id) AND customer_id IS DISTINCT FROM $3)) RETURNING 1`,
+    [entity.id, COMMON, customerId],
+  );
+  if (deleted.length > 0)
+    await reportChange(transaction, cause, [{ originator: entity, type: "RELATIONS_DELETED", data: {} }]);
+}
+
+async function reportToBothEnds(
+  transaction: Sql,
+  relations: Relation[],
+  type: string,
+  cause: Cause,
+): Promise<void> {
+  const events = relations.flatMap((relation) =>
+    [relation.from, relation.to].map((originator) => ({ originator, type, data: relationJson(relation) })),
+  );
+  await reportChange(transaction, cause, events);
+}

@@ -1,0 +1,19 @@
+import type { JsonValue } from "../../../core/json/value.js";
+import type { DeviceIdentity } from "../devices/directory.js";
+
+/** Its result is the answer. What it throws reaches the device as `{"error": …}`. */
+export type ClientRpcHandler = (device: DeviceIdentity, params: JsonValue) => unknown;
+
+/** Methods that the server answers itself when a device calls them. All others go to the rule chain. */
+export class ClientRpc {
+  private readonly handlers = new Map<string, ClientRpcHandler>();
+
+  /** Needed in every process that has the transport role. */
+  handle(method: string, handler: ClientRpcHandler): void {
+    this.handlers.set(method, handler);
+  }
+
+  handlerOf(method: string): ClientRpcHandler | undefined {
+    return this.handlers.get(method);
+  }
+}

@@ -1,0 +1,63 @@
+import type { EntityRef } from "../../../core/entity.js";
+import { invalid, notFound } from "../../../core/errors.js";
+import type { Bus } from "../../../platform/bus.js";
+import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { explainConstraints } from "../../../platform/postgres/errors.js";
+import { type Credentials, type CredentialsInput, normaliseCredentials } from "./credentials.js";
+import { DEVICE_CHANGED } from "../../entities/device-topics.js";
+
+export interface StoredCredentials extends Credentials {
+  id: string;
+  deviceId: string;
+  createdTime: number;
+  version: number;
+}
+
+const COLUMNS = `id, device_id AS "deviceId", created_time AS "createdTime", version, type AS "credentialsType",
+  credentials_id AS "credentialsId", value AS "credentialsValue"`;
+
+export async function writeCredentials(
+  sql: Sql,
+  device: Pick<EntityRef, "id" | "tenantId">,
+  input: CredentialsInput | undefined,
+): Promise<StoredCredentials> {
+  const { credentialsType, credentialsId, credentialsValue } = normaliseCredentials(input);
+  const [stored] = await sql
+    .query<StoredCredentials>(
+      `INSERT INTO device_credentials (device_id, id, tenant_id, type, credentials_id, value)
+       VALUES ($1, gen_random_uuid(), $2, $3, $4, $5)
+       ON CONFLICT (device_id) DO UPDATE SET type = excluded.type, credentials_id = excluded.credentials_id,
+         value = excluded.value, version = device_credentials.version + 1
+       RETURNING ${COLUMNS}`,
+      [device.id, device.tenantId, credentialsType, credentialsId, credentialsValue],
+    )
+    .catch(
+      explainConstraints({
+        credentials_id_unique: () =>
+          invalid("Another device already has these credentials.", "Choose others."),
+      }),
+    );
+  return stored!;
+}
+
+export class CredentialsStore {
+  constructor(
+    private readonly database: Database,
+    private readonly bus: Bus,
+  ) {}
+
+  async get(deviceId: string, sql: Sql = this.database): Promise<StoredCredentials> {
+    const [stored] = await sql.query<StoredCredentials>(
+      `SELECT ${COLUMNS} FROM device_credentials WHERE device_id = $1`,
+      [deviceId],
+    );
+    if (!stored) throw notFound(`The device ${deviceId}`);
+    return stored;
+  }
+
+  async replace(device: EntityRef, input: CredentialsInput): Promise<StoredCredentials> {
+    const stored = await writeCredentials(this.database, device, input);
+    this.bus.publish(DEVICE_CHANGED, { deviceId: device.id });
+    return stored;
+  }
+}

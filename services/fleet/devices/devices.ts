@@ -1,0 +1,243 @@
+import type { EntityRef } from "../../../core/entity.js";
+import { codeOf, invalid, notFound, quoted } from "../../../core/errors.js";
+import type { Page, PageRequest } from "../../../core/page.js";
+import type { Bus } from "../../../platform/bus.js";
+import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
+import { explainConstraints } from "../../../platform/postgres/errors.js";
+import { selectPage } from "../../../platform/postgres/paging.js";
+import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
+import {
+  deleteEntity,
+  type Entity,
+  ENTITY_COLUMNS,
+  ENTITY_SORTS,
+  insertEntity,
+  reviseEntity,
+} from "../../entities/entities.js";
+import type { Commands } from "../commands/commands.js";
+import type { Rpc } from "../commands/rpc.js";
+import { type Cause, reportChange } from "../../entities/events.js";
+import { type Assignment, checkAssignment, updateTargets } from "../packages/targets.js";
+import { deviceJson } from "./device-json.js";
+import { writeCredentials } from "./credentials-store.js";
+import type { CredentialsInput } from "./credentials.js";
+import { DEVICE_CHANGED } from "../../entities/device-topics.js";
+import type { Profiles } from "./profiles.js";
+
+export interface DeviceDetails extends Assignment {
+  additionalInfo?: Record<string, unknown> | null | undefined;
+  deviceData?: Record<string, unknown> | null | undefined;
+}
+
+export interface Device extends Entity {
+  name: string;
+  label: string | null;
+  profileId: string;
+  /** The profile's name. */
+  type: string;
+  details: DeviceDetails;
+  lastGatewayId: string | null;
+}
+
+export interface DeviceFields {
+  name: string;
+  label?: string | null | undefined;
+  /** The caller has checked that it is the tenant's. */
+  profileId?: string | undefined;
+  /** Without `profileId`: finds or creates the profile of this name. */
+  type?: string | undefined;
+  details?: DeviceDetails;
+}
+
+export interface NewDevice extends DeviceFields {
+  tenantId: string;
+  customerId?: string | null | undefined;
+  credentials?: CredentialsInput | undefined;
+}
+
+export interface DeviceFilter {
+  tenantId: string;
+  customerId?: string | undefined;
+  type?: string | undefined;
+  profileId?: string | undefined;
+}
+
+export const DEVICE_COLUMNS = `${ENTITY_COLUMNS}, device.name, device.label, device.profile_id AS "profileId",
+  profile.name AS type, device.details, device.last_gateway_id AS "lastGatewayId"`;
+export const DEVICE_FROM = `device JOIN entity ON entity.id = device.id
+  JOIN device_profile profile ON profile.id = device.profile_id`;
+
+const NOTICE_LIFE_MS = 86_400_000;
+
+const nameTaken = (name: string): ((error: unknown) => never) =>
+  explainConstraints({
+    device_name_unique: () =>
+      invalid(`A device named ${quoted(name)} already exists.`, "Choose another name."),
+  });
+
+export class Devices {
+  constructor(
+    private readonly parts: {
+      database: Database;
+      bus: Bus;
+      profiles: Profiles;
+      commands: Commands;
+    },
+  ) {}
+
+  async create(device: NewDevice, cause: Cause = {}): Promise<Device> {
+    const created = await this.parts.database.transaction((transaction) =>
+      this.insert(transaction, device, cause),
+    );
+    this.parts.bus.publish(QUEUE_APPENDED, null);
+    return created;
+  }
+
+  async insert(transaction: Connection, device: NewDevice, cause: Cause = {}): Promise<Device> {
+    const { tenantId, name } = device;
+    const profileId = await this.profileFor(transaction, tenantId, device);
+    const id = await insertEntity(transaction, "DEVICE", device);
+    await transaction
+      .query(
+        `WITH added AS (
+           INSERT INTO device (id, tenant_id, name, label, profile_id, details) VALUES ($1, $2, $3, $4, $5, $6)
+           RETURNING id, tenant_id
+         ) INSERT INTO device_state (device_id, tenant_id) SELECT id, tenant_id FROM added`,
+        [id, tenantId, name, device.label ?? null, profileId, device.details ?? {}],
+      )
+      .catch(nameTaken(name));
+    await writeCredentials(transaction, { id, tenantId }, device.credentials);
+    const created = await this.get(id, transaction);
+    await updateTargets(transaction, created);
+    await report(transaction, created, "ENTITY_CREATED", cause);
+    return created;
+  }
+
+  async update(
+    device: EntityRef,
+    fields: DeviceFields & { newCredentials?: CredentialsInput | undefined },
+    version?: number | null,
+    cause: Cause = {},
+  ): Promise<Device> {
+    const { updated, attributes, notice } = await this.parts.database.transaction(async (transaction) => {
+      await reviseEntity(transaction, device, version);
+      const { name: oldName } = await this.get(device.id, transaction);
+      const profileId = await this.profileFor(transaction, device.tenantId, fields);
+      await transaction
+        .query("UPDATE device SET name = $2, label = $3, profile_id = $4, details = $5 WHERE id = $1", [
+          device.id,
+          fields.name,
+          fields.label ?? null,
+          profileId,
+          fields.details ?? {},
+        ])
+        .catch(nameTaken(fields.name));
+      if (fields.newCredentials) await writeCredentials(transaction, device, fields.newCredentials);
+      const updated = await this.get(device.id, transaction);
+      await report(transaction, updated, "ENTITY_UPDATED", cause);
+      const renaming = Object.fromEntries([[oldName, updated.name]]);
+      return {
+        updated,
+        attributes: await updateTargets(transaction, device),
+        notice:
+          oldName === updated.name
+            ? undefined
+            : await this.tellGateway(transaction, updated, "gateway_device_renamed", renaming),
+      };
+    });
+    attributes.announce(this.parts.bus);
+    this.announce(device, notice);
+    return updated;
+  }
+
+  async delete(device: EntityRef, cause: Cause = {}): Promise<void> {
+    const notice = await this.parts.database.transaction(async (transaction) => {
+      const deleted = await this.get(device.id, transaction);
+      await deleteEntity(transaction, device);
+      await report(transaction, deleted, "ENTITY_DELETED", cause);
+      return this.tellGateway(transaction, deleted, "gateway_device_deleted", deleted.name);
+    });
+    this.announce(device, notice);
+  }
+
+  async get(id: string, sql: Sql = this.parts.database): Promise<Device> {
+    const [device] = await select(sql, "device.id = $1", [id]);
+    if (!device) throw notFound(`The device ${id}`);
+    return device;
+  }
+
+  async findByName(
+    tenantId: string,
+    name: string,
+    sql: Sql = this.parts.database,
+  ): Promise<Device | undefined> {
+    return (await select(sql, "device.tenant_id = $1 AND device.name = $2", [tenantId, name]))[0];
+  }
+
+  findAll(ids: string[]): Promise<Device[]> {
+    return select(this.parts.database, "device.id = ANY($1)", [ids]);
+  }
+
+  list(filter: DeviceFilter, request: PageRequest): Promise<Page<Device>> {
+    return selectPage(
+      this.parts.database,
+      {
+        columns: DEVICE_COLUMNS,
+        from: DEVICE_FROM,
+        where: `device.tenant_id = $1 AND ($2::uuid IS NULL OR entity.customer_id = $2)
+          AND ($3::text IS NULL OR profile.name = $3) AND ($4::uuid IS NULL OR profile.id = $4)`,
+        values: [filter.tenantId, filter.customerId ?? null, filter.type ?? null, filter.profileId ?? null],
+        searchIn: "concat_ws(chr(10), device.name, device.label)",
+        sortable: {
+          ...ENTITY_SORTS,
+          name: "device.name",
+          label: "device.label",
+          type: "profile.name",
+          deviceProfileName: "profile.name",
+        },
+      },
+      request,
+    );
+  }
+
+  private async profileFor(transaction: Sql, tenantId: string, fields: DeviceFields): Promise<string> {
+    const profileId =
+      fields.profileId ?? (await this.parts.profiles.ensure(transaction, tenantId, fields.type));
+    await checkAssignment(transaction, profileId, fields.details ?? {});
+    return profileId;
+  }
+
+  private async tellGateway(
+    transaction: Sql,
+    device: Device,
+    method: string,
+    params: unknown,
+  ): Promise<Rpc | undefined> {
+    if (!device.lastGatewayId) return undefined;
+    const gateway: EntityRef = { tenantId: device.tenantId, entityType: "DEVICE", id: device.lastGatewayId };
+    const expirationTime = Date.now() + NOTICE_LIFE_MS;
+    const notice = { method, params, isOneway: true, isPersistent: true, expirationTime, retries: 3 };
+    // A gateway that is gone, or takes no commands, must not keep its devices from being changed.
+    return this.parts.commands
+      .add(transaction, gateway, { ...notice, sentBy: { type: "server" } })
+      .catch((error: unknown) => {
+        if (codeOf(error) !== "rate_limited" && codeOf(error) !== "not_found") throw error;
+        return undefined;
+      });
+  }
+
+  private announce({ id }: EntityRef, notice: Rpc | undefined): void {
+    this.parts.bus.publish(DEVICE_CHANGED, { deviceId: id });
+    this.parts.bus.publish(QUEUE_APPENDED, null);
+    if (notice) this.parts.commands.announce(notice);
+  }
+}
+
+function report(transaction: Sql, device: Device, type: string, cause: Cause): Promise<void> {
+  const metadata = { deviceName: device.name, deviceType: device.type };
+  return reportChange(transaction, cause, [{ originator: device, type, data: deviceJson(device), metadata }]);
+}
+
+function select(sql: Sql, where: string, values: unknown[]): Promise<Device[]> {
+  return sql.query<Device>(`SELECT ${DEVICE_COLUMNS} FROM ${DEVICE_FROM} WHERE ${where}`, values);
+}

@@ -1,0 +1,217 @@
+import type { EntityRef } from "../../../core/entity.js";
+import { invalid, notFound, quoted } from "../../../core/errors.js";
+import type { Page, PageRequest } from "../../../core/page.js";
+import type { Bus } from "../../../platform/bus.js";
+import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { explainConstraints } from "../../../platform/postgres/errors.js";
+import { selectPage } from "../../../platform/postgres/paging.js";
+import { alarmRulesIn } from "../../alarms/rules.js";
+import { raiseRevision } from "./rule-revision.js";
+import {
+  deleteEntity,
+  type Entity,
+  ENTITY_COLUMNS,
+  ENTITY_SORTS,
+  insertEntity,
+  reviseEntity,
+} from "../../entities/entities.js";
+import { type Cause, reportChange } from "../../entities/events.js";
+import { entityJson } from "../../entities/json.js";
+import { checkAssignment, updateTargets } from "../packages/targets.js";
+import { PROFILE_CHANGED } from "../../entities/device-topics.js";
+import { type ProfileDetails, profileDetails } from "./profile-details.js";
+
+export interface DeviceProfile extends Entity {
+  name: string;
+  isDefault: boolean;
+  details: ProfileDetails;
+}
+
+export interface ProfileFields {
+  name: string;
+  details: ProfileDetails;
+}
+
+const DEFAULT_NAME = "default";
+const COLUMNS = `${ENTITY_COLUMNS}, name, is_default AS "isDefault", details`;
+const FROM = "device_profile JOIN entity USING (id, tenant_id)";
+
+const nameTaken = (name: string): ((error: unknown) => never) =>
+  explainConstraints({
+    device_profile_name_unique: () => invalid(`A device profile named ${quoted(name)} already exists.`),
+    provision_key_unique: () => invalid("Another device profile has this provisionDeviceKey."),
+  });
+
+export class Profiles {
+  constructor(
+    private readonly database: Database,
+    private readonly bus: Bus,
+  ) {}
+
+  async create(tenantId: string, fields: ProfileFields, cause: Cause = {}): Promise<DeviceProfile> {
+    const hasAlarmRules = alarmRulesIn(fields.details.profileData).length > 0;
+    return this.database.transaction(async (transaction) => {
+      if (hasAlarmRules) await raiseRevision(transaction, tenantId);
+      await this.ensure(transaction, tenantId);
+      const id = await insert(transaction, tenantId, fields, false);
+      await checkAssignment(transaction, id, fields.details);
+      return this.report(transaction, id, "ENTITY_CREATED", cause);
+    });
+  }
+
+  async update(
+    profile: EntityRef,
+    { name, details }: ProfileFields,
+    version?: number | null,
+    cause: Cause = {},
+  ): Promise<DeviceProfile> {
+    alarmRulesIn(details.profileData);
+    const [updated, attributes] = await this.database.transaction(async (transaction) => {
+      // Workers learn from the revision whether the tenant has alarm rules.
+      await raiseRevision(transaction, profile.tenantId);
+      await reviseEntity(transaction, profile, version);
+      await checkAssignment(transaction, profile.id, details);
+      await transaction
+        .query("UPDATE device_profile SET name = $2, details = $3 WHERE id = $1", [profile.id, name, details])
+        .catch(nameTaken(name));
+      return [
+        await this.report(transaction, profile.id, "ENTITY_UPDATED", cause),
+        await updateTargets(transaction, profile),
+      ] as const;
+    });
+    this.bus.publish(PROFILE_CHANGED, { profileId: profile.id });
+    attributes.announce(this.bus);
+    return updated;
+  }
+
+  async findByProvisionKey(key: string): Promise<DeviceProfile | undefined> {
+    const where = "details ->> 'provisionDeviceKey' = $1";
+    return (
+      await this.database.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE ${where}`, [key])
+    )[0];
+  }
+
+  async findByName(
+    tenantId: string,
+    name: string,
+    sql: Sql = this.database,
+  ): Promise<DeviceProfile | undefined> {
+    const where = "tenant_id = $1 AND name = $2";
+    return (
+      await sql.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE ${where}`, [tenantId, name])
+    )[0];
+  }
+
+  /** The id of the profile with this name, or of the default one. A missing one is created. */
+  async ensure(transaction: Sql, tenantId: string, name?: string): Promise<string> {
+    const find = async (): Promise<string | undefined> => {
+      const [profile] = await transaction.query<{ id: string }>(
+        "SELECT id FROM device_profile WHERE tenant_id = $1 AND CASE WHEN $2::text IS NULL THEN is_default ELSE name = $2 END",
+        [tenantId, name ?? null],
+      );
+      return profile?.id;
+    };
+    const known = await find();
+    if (known) return known;
+    // Devices that arrive together must not each create it.
+    await transaction.query("SELECT FROM tenant WHERE id = $1 FOR NO KEY UPDATE", [tenantId]);
+    if (name !== undefined) await this.ensure(transaction, tenantId);
+    const fields = { name: name ?? DEFAULT_NAME, details: profileDetails.parse({}) };
+    return (await find()) ?? insert(transaction, tenantId, fields, name === undefined);
+  }
+
+  async get(id: string, sql: Sql = this.database): Promise<DeviceProfile> {
+    const [profile] = await sql.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE id = $1`, [id]);
+    if (!profile) throw notFound(`The device profile ${id}`);
+    return profile;
+  }
+
+  async getDefault(tenantId: string): Promise<DeviceProfile> {
+    return this.get(await this.database.transaction((transaction) => this.ensure(transaction, tenantId)));
+  }
+
+  async makeDefault({ id, tenantId }: EntityRef): Promise<DeviceProfile> {
+    await this.database.transaction(async (transaction) => {
+      await transaction.query("SELECT FROM tenant WHERE id = $1 FOR NO KEY UPDATE", [tenantId]);
+      await transaction.query(
+        "UPDATE device_profile SET is_default = false WHERE tenant_id = $1 AND is_default",
+        [tenantId],
+      );
+      await transaction.query("UPDATE device_profile SET is_default = true WHERE id = $1", [id]);
+    });
+    return this.get(id);
+  }
+
+  list(tenantId: string, request: PageRequest): Promise<Page<DeviceProfile>> {
+    const sortable = {
+      ...ENTITY_SORTS,
+      name: "name",
+      isDefault: "is_default",
+      type: "details ->> 'type'",
+      transportType: "details ->> 'transportType'",
+      description: "details ->> 'description'",
+    };
+    return selectPage(
+      this.database,
+      {
+        columns: COLUMNS,
+        from: FROM,
+        where: "tenant_id = $1",
+        values: [tenantId],
+        searchIn: "name",
+        sortable,
+      },
+      request,
+    );
+  }
+
+  async delete(profile: EntityRef, cause: Cause = {}): Promise<void> {
+    await this.database
+      .transaction(async (transaction) => {
+        if ((await this.report(transaction, profile.id, "ENTITY_DELETED", cause)).isDefault) {
+          throw invalid(
+            "The default device profile cannot be deleted.",
+            "Make another one the default first.",
+          );
+        }
+        await deleteEntity(transaction, profile);
+      })
+      .catch(
+        explainConstraints({
+          device_has_profile: () =>
+            invalid("The device profile is in use.", "Give its devices another one first."),
+          package_has_profile: () => invalid("The device profile has packages.", "Delete them first."),
+        }),
+      );
+  }
+
+  private async report(transaction: Sql, id: string, type: string, cause: Cause): Promise<DeviceProfile> {
+    const profile = await this.get(id, transaction);
+    const data = profileJson(profile);
+    await reportChange(transaction, cause, [{ originator: profile, type, data }]);
+    return profile;
+  }
+}
+
+export function profileJson(profile: DeviceProfile): object {
+  const { name, isDefault, details } = profile;
+  const provisionType =
+    details.profileData.provisionConfiguration?.type ?? details.provisionType ?? "DISABLED";
+  return { ...entityJson(profile), name, default: isDefault, ...details, provisionType };
+}
+
+async function insert(
+  transaction: Sql,
+  tenantId: string,
+  fields: ProfileFields,
+  isDefault: boolean,
+): Promise<string> {
+  const id = await insertEntity(transaction, "DEVICE_PROFILE", { tenantId });
+  await transaction
+    .query(
+      "INSERT INTO device_profile (id, tenant_id, name, is_default, details) VALUES ($1, $2, $3, $4, $5)",
+      [id, tenantId, fields.name, isDefault, fields.details],
+    )
+    .catch(nameTaken(fields.name));
+  return id;
+}

@@ -1,0 +1,81 @@
+import { Repeater } from "../../core/async.js";
+import { plays } from "../../core/settings.js";
+import { AttributeStore } from "../data/attributes/store.js";
+import { HeldMessages } from "../rules/dead-letters/held-messages.js";
+import { Presence } from "./presence/presence.js";
+import { CredentialsStore } from "./devices/credentials-store.js";
+import { Devices } from "./devices/devices.js";
+import { DeviceDirectory } from "./devices/directory.js";
+import { GatewayChildren } from "./devices/gateway-children.js";
+import { GatewayRefusals } from "./devices/gateway-refusals.js";
+import { DeviceLimits } from "./devices/limits.js";
+import { Profiles } from "./devices/profiles.js";
+import { Diagnostics } from "../data/diagnostics/diagnostics.js";
+import { ClientRpc } from "./commands/client-rpc.js";
+import { Commands } from "./commands/commands.js";
+import { Deliveries } from "./commands/deliveries.js";
+import { Packages } from "./packages/packages.js";
+import { Claims } from "./provisioning/claims.js";
+import { Provisioning } from "./provisioning/provisioning.js";
+import type { Platform } from "../../platform/platform.js";
+
+export interface DeviceServices {
+  profiles: Profiles;
+  devices: Devices;
+  credentials: CredentialsStore;
+  directory: DeviceDirectory;
+  deviceLimits: DeviceLimits;
+  diagnostics: Diagnostics;
+  attributes: AttributeStore;
+  commands: Commands;
+  deliveries: Deliveries;
+  clientRpc: ClientRpc;
+  presence: Presence;
+  gatewayChildren: GatewayChildren;
+  gatewayRefusals: GatewayRefusals;
+  heldMessages: HeldMessages;
+  packages: Packages;
+  provisioning: Provisioning;
+  claims: Claims;
+}
+
+const SWEEP_EVERY_MS = 1000;
+
+export function createDeviceServices(platform: Platform): DeviceServices {
+  const { database, bus, log, settings, teardown } = platform;
+  const profiles = new Profiles(database, bus);
+  const commands = new Commands(database, bus);
+  const devices = new Devices({ database, bus, profiles, commands });
+  const credentials = new CredentialsStore(database, bus);
+  const directory = new DeviceDirectory(database, bus);
+  const diagnostics = new Diagnostics(platform);
+  teardown.add(() => diagnostics.close());
+  const deliveries = new Deliveries(platform);
+  if (plays(settings, "engine")) {
+    const sweeper = new Repeater(
+      SWEEP_EVERY_MS,
+      () => deliveries.sweep(),
+      (err) => log.debug({ err }, "commands were not swept"),
+    );
+    teardown.add(() => sweeper.stop());
+  }
+  return {
+    profiles,
+    devices,
+    credentials,
+    directory,
+    deviceLimits: new DeviceLimits(settings, platform.redis && bus),
+    diagnostics,
+    attributes: new AttributeStore(database, bus),
+    commands,
+    deliveries,
+    clientRpc: new ClientRpc(),
+    presence: new Presence(platform),
+    gatewayChildren: new GatewayChildren({ database, devices, settings }),
+    gatewayRefusals: new GatewayRefusals({ database, bus, devices, directory }),
+    heldMessages: new HeldMessages(platform),
+    packages: new Packages(database),
+    provisioning: new Provisioning({ database, profiles, devices, credentials }),
+    claims: new Claims({ database, bus, devices }),
+  };
+}

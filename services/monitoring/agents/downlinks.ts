@@ -1,0 +1,152 @@
+import { randomUUID } from "node:crypto";
+import { channelDisplay } from "../../../core/channels/display.js";
+import type { MessageContent, Provider } from "../../../core/channels/message.js";
+import type { EntityRef } from "../../../core/entity.js";
+import { notFound } from "../../../core/errors.js";
+import { isJsonObject, type JsonObject, type JsonValue } from "../../../core/json/value.js";
+import type { Database, Sql } from "../../../platform/postgres/database.js";
+import type { AttributeStore } from "../../data/attributes/store.js";
+import { ensureChannel } from "../../notifications/channels/channels.js";
+import type { ChannelMessages } from "../../notifications/channels/messages.js";
+import type { Commands, NewRpc } from "../../fleet/commands/commands.js";
+import { parseResponse, type Rpc, type RpcStatus, type Sender } from "../../fleet/commands/rpc.js";
+import type { User } from "../../accounts/users/users.js";
+
+export type Command =
+  | { kind: "rpc"; method: string; params: unknown; oneway: boolean }
+  /** Without a provider it goes to the device alone, and not into the channel's history. */
+  | { kind: "channelMessage"; channel: string; content: MessageContent; provider?: Provider | undefined }
+  | { kind: "probeCheck"; probe: string }
+  | { kind: "serviceAction"; tool: string; action: string };
+
+export interface Dispatch {
+  sentBy: Sender;
+  expiresInMs?: number | undefined;
+  continuation?: NewRpc["continuation"];
+}
+
+export interface Downlink {
+  id: string;
+  kind: Command["kind"] | "attributes";
+  status: RpcStatus;
+  createdTime: number;
+  expirationTime: number | null;
+  sentBy: Sender | null;
+  result: JsonValue;
+  error?: string | undefined;
+}
+
+const HOUR_MS = 3_600_000;
+
+/** A message is worth reading late. A restart that is hours old is more likely to do harm. */
+const EXPIRES_IN_MS = {
+  rpc: HOUR_MS,
+  channelMessage: 7 * 24 * HOUR_MS,
+  probeCheck: HOUR_MS,
+  serviceAction: HOUR_MS,
+};
+const KEEP_ATTRIBUTE_RECORDS_MS = 30 * 24 * HOUR_MS;
+
+export const senderOf = ({ id, email }: User): Sender => ({ type: "user", id, name: email });
+
+/** What an agent gave as the reason why a command failed. */
+export const errorIn = (reply: unknown): string | undefined =>
+  isJsonObject(reply) && typeof reply.error === "string" ? reply.error : undefined;
+
+function downlinkOf({ id, method, status, createdTime, expirationTime, sentBy, response }: Rpc): Downlink {
+  const kind = Object.hasOwn(EXPIRES_IN_MS, method) ? (method as Command["kind"]) : "rpc";
+  const result = response === null ? null : (parseResponse(response) ?? response);
+  // What a device answers to plain RPC is its own affair.
+  const error = kind !== "rpc" || status === "FAILED" ? errorIn(result) : undefined;
+  return { id, kind, status: error ? "FAILED" : status, createdTime, expirationTime, sentBy, result, error };
+}
+
+/** The five kinds of downlink, for the REST API and the rule nodes alike. */
+export class Downlinks {
+  constructor(
+    private readonly parts: {
+      database: Database;
+      commands: Commands;
+      attributes: AttributeStore;
+      channelMessages: ChannelMessages;
+    },
+  ) {}
+
+  async send(device: EntityRef, command: Command, dispatch: Dispatch): Promise<Downlink> {
+    const { downlink, announce } = await this.parts.database.transaction((transaction) =>
+      this.add(transaction, device, command, dispatch),
+    );
+    announce();
+    return downlink;
+  }
+
+  /** `send`, as part of the caller's transaction. Call `announce` once that has committed. */
+  async add(
+    transaction: Sql,
+    device: EntityRef,
+    command: Command,
+    { sentBy, expiresInMs, continuation }: Dispatch,
+  ): Promise<{ downlink: Downlink; announce: () => void }> {
+    const { commands, channelMessages } = this.parts;
+    const id = randomUUID();
+    const { kind, ...fields } = command;
+    let params: unknown = command.kind === "rpc" ? command.params : { commandId: id, ...fields };
+    let announcePost: (() => void) | undefined;
+    if (command.kind === "channelMessage") {
+      const { channel: name, content, provider } = command;
+      params = { commandId: id, id, channel: name, createdAt: Date.now(), ...content };
+      if (provider) {
+        const channel = await ensureChannel(transaction, device.tenantId, name);
+        const message = await channelMessages.add(transaction, channel, {
+          id,
+          provider,
+          content,
+          knownTo: device.id,
+        });
+        params = { commandId: id, ...message, display: channelDisplay.parse(channel.settings) };
+        announcePost = () => channelMessages.announce(channel);
+      }
+    }
+    const rpc = await commands.add(transaction, device, {
+      id,
+      method: command.kind === "rpc" ? command.method : kind,
+      params,
+      isOneway: command.kind === "rpc" && command.oneway,
+      isPersistent: true,
+      expirationTime: Date.now() + (expiresInMs ?? EXPIRES_IN_MS[kind]),
+      sentBy,
+      continuation,
+    });
+    const announce = (): void => {
+      commands.announce(rpc);
+      announcePost?.();
+    };
+    return { downlink: downlinkOf(rpc), announce };
+  }
+
+  /** Shared attributes are state: once stored, they are there whenever the device asks. */
+  async setAttributes(device: EntityRef, values: JsonObject, user: User): Promise<Downlink> {
+    const { database, attributes } = this.parts;
+    const id = randomUUID();
+    await attributes.save(device, "SHARED_SCOPE", values, { user });
+    await database.query(
+      `WITH forgotten AS (
+         DELETE FROM attribute_downlink WHERE device_id = $2 AND created_time < now_ms() - ${KEEP_ATTRIBUTE_RECORDS_MS}
+       )
+       INSERT INTO attribute_downlink (id, device_id, sent_by) VALUES ($1, $2, $3)`,
+      [id, device.id, senderOf(user)],
+    );
+    return this.get(device, id);
+  }
+
+  async get(device: EntityRef, id: string): Promise<Downlink> {
+    const rpc = await this.parts.commands.find(id);
+    if (rpc?.deviceId === device.id) return downlinkOf(rpc);
+    const [record] = await this.parts.database.query<Pick<Downlink, "createdTime" | "sentBy">>(
+      'SELECT created_time AS "createdTime", sent_by AS "sentBy" FROM attribute_downlink WHERE id = $1 AND device_id = $2',
+      [id, device.id],
+    );
+    if (!record) throw notFound(`The downlink ${id}`);
+    return { id, kind: "attributes", status: "SUCCESSFUL", expirationTime: null, result: null, ...record };
+  }
+}

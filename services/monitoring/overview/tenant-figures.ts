@@ -1,0 +1,27 @@
+import type { Sql } from "../../../platform/postgres/database.js";
+
+const LAST_HEARD = 6;
+
+/** How a tenant's devices are doing, in numbers. */
+export async function tenantFigures(sql: Sql, tenantId: string): Promise<object> {
+  const [figures] = await sql.query<object>(
+    `SELECT * FROM
+       (SELECT count(*) AS devices FROM device WHERE tenant_id = $1) devices,
+       (SELECT count(*) FILTER (WHERE is_connected) AS "connectedDevices",
+          count(*) FILTER (WHERE is_active) AS "activeDevices" FROM device_state WHERE tenant_id = $1) states,
+       (SELECT count(*) AS "openAlarms", count(*) FILTER (WHERE severity = 'CRITICAL') AS "criticalAlarms"
+          FROM alarm WHERE tenant_id = $1 AND clear_ts = 0) alarms,
+       (SELECT count(*) AS probes, count(*) FILTER (WHERE status = 'failing') AS "failingProbes"
+          FROM probe WHERE tenant_id = $1) probes,
+       (SELECT count(*) AS "deadLetters" FROM dead_letter WHERE tenant_id = $1) letters`,
+    [tenantId],
+  );
+  const lastHeard = await sql.query(
+    `SELECT json_build_object('entityType', 'DEVICE', 'id', id) AS id, name, ts
+     FROM (SELECT device_id AS id, last_activity_time AS ts FROM device_state
+           WHERE tenant_id = $1 AND last_activity_time > 0 ORDER BY ts DESC LIMIT ${LAST_HEARD}) heard
+       JOIN device USING (id) ORDER BY ts DESC`,
+    [tenantId],
+  );
+  return { ...figures, lastHeard };
+}

@@ -1,0 +1,165 @@
+import { createHash } from "node:crypto";
+import { type ChannelSettings, channelSettings } from "../../../core/channels/settings.js";
+import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
+import type { Page, PageRequest } from "../../../core/page.js";
+import { matchesPlainTopics } from "../../../core/topics.js";
+import { type Bus, defineTopic } from "../../../platform/bus.js";
+import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { explainConstraints } from "../../../platform/postgres/errors.js";
+import { selectPage } from "../../../platform/postgres/paging.js";
+import { applyRetention } from "./retention.js";
+
+export interface Channel {
+  id: string;
+  tenantId: string;
+  name: string;
+  settings: ChannelSettings;
+  context: string | null;
+  hasApiKey: boolean;
+  /** Names of devices. */
+  subscribers: string[];
+}
+
+export interface ChannelFields {
+  settings: ChannelSettings;
+  subscribers: string[];
+  /** These two stay as they are when absent, and null removes them. */
+  apiKey?: string | null | undefined;
+  context?: string | null | undefined;
+}
+
+/** A channel or a connection was saved or deleted. */
+export const CHANNELS_CHANGED = defineTopic("channels.changed");
+
+export const CHANNEL_COLUMNS = `channel.id, channel.tenant_id AS "tenantId", channel.name, settings, context,
+  api_key_hash IS NOT NULL AS "hasApiKey",
+  ARRAY(SELECT device.name FROM channel_subscriber JOIN device ON device.id = device_id
+    WHERE channel_id = channel.id ORDER BY 1) AS subscribers`;
+
+const MOST_CHANNELS = 1000;
+
+export const hashOfKey = (apiKey: string): Buffer => createHash("sha256").update(apiKey).digest();
+
+export async function findChannel(sql: Sql, tenantId: string, name: string): Promise<Channel | undefined> {
+  const query = `SELECT ${CHANNEL_COLUMNS} FROM channel WHERE tenant_id = $1 AND name = $2`;
+  return (await sql.query<Channel>(query, [tenantId, name]))[0];
+}
+
+/** Creates it with the default settings if it does not exist. */
+export async function ensureChannel(sql: Sql, tenantId: string, name: string): Promise<Channel> {
+  const known = await findChannel(sql, tenantId, name);
+  if (known) return known;
+  await sql.query(
+    `INSERT INTO channel (tenant_id, name, settings) SELECT $1, $2, $3
+     WHERE (SELECT count(*) FROM channel WHERE tenant_id = $1) < ${MOST_CHANNELS} ON CONFLICT DO NOTHING`,
+    [tenantId, name, channelSettings.parse({})],
+  );
+  const created = await findChannel(sql, tenantId, name);
+  if (created) return created;
+  throw invalid(
+    `There are ${MOST_CHANNELS} channels already.`,
+    `Delete one to make room for ${quoted(name)}.`,
+  );
+}
+
+export async function writeChannel(
+  transaction: Sql,
+  tenantId: string,
+  name: string,
+  fields: ChannelFields,
+): Promise<Channel> {
+  const { settings, subscribers, apiKey, context } = fields;
+  await checkConnections(transaction, tenantId, settings);
+  const { id } = await ensureChannel(transaction, tenantId, name);
+  await transaction
+    .query(
+      `UPDATE channel SET settings = $2, api_key_hash = CASE WHEN $3 THEN api_key_hash ELSE $4 END,
+         context = CASE WHEN $5 THEN context ELSE $6 END WHERE id = $1`,
+      [
+        id,
+        settings,
+        apiKey === undefined,
+        apiKey ? hashOfKey(apiKey) : null,
+        context === undefined,
+        context ?? null,
+      ],
+    )
+    .catch(
+      explainConstraints({
+        channel_key_unique: () =>
+          new GatewayError("conflict", { problem: "This API key cannot be used.", fix: "Choose another." }),
+      }),
+    );
+  // A new subscriber gets what is posted from now on.
+  await transaction.query(
+    `WITH wanted AS (SELECT id FROM device WHERE tenant_id = $2 AND name = ANY($3)),
+       dropped AS (DELETE FROM channel_subscriber WHERE channel_id = $1 AND device_id NOT IN (SELECT id FROM wanted))
+     INSERT INTO channel_subscriber
+     SELECT $1, id, (SELECT coalesce(max(seq), 0) FROM channel_message WHERE channel_id = $1) FROM wanted ON CONFLICT DO NOTHING`,
+    [id, tenantId, subscribers],
+  );
+  await applyRetention(transaction, { id, settings });
+  return (await findChannel(transaction, tenantId, name))!;
+}
+
+async function checkConnections(sql: Sql, tenantId: string, settings: ChannelSettings): Promise<void> {
+  const known = await sql.query<{ name: string; type: string; builtIn: boolean | null }>(
+    `SELECT name, settings ->> 'type' AS type, settings -> 'builtIn' AS "builtIn"
+     FROM channel_connection WHERE tenant_id = $1`,
+    [tenantId],
+  );
+  for (const type of ["mqtt", "homeAssistant"] as const) {
+    const missing = settings[type].find(
+      ({ connection }) => !known.some((row) => row.name === connection && row.type === type),
+    );
+    if (missing)
+      throw invalid(
+        `There is no ${type} connection ${quoted(missing.connection)}.`,
+        "Create it with PUT /api/channel-connections/{name}.",
+      );
+  }
+  for (const { connection, topic } of settings.mqtt)
+    if (known.some((row) => row.name === connection && row.builtIn) && !matchesPlainTopics(topic))
+      throw invalid(
+        `No message on this server's own broker can match ${quoted(topic)}.`,
+        "Use a topic outside the device API, $SYS and $share.",
+      );
+}
+
+export class Channels {
+  constructor(private readonly parts: { database: Database; bus: Bus }) {}
+
+  async save(tenantId: string, name: string, fields: ChannelFields): Promise<Channel> {
+    const saved = await this.parts.database.transaction(async (transaction) => {
+      const channel = await writeChannel(transaction, tenantId, name, fields);
+      const missing = fields.subscribers.find((device) => !channel.subscribers.includes(device));
+      if (missing !== undefined)
+        throw invalid(`The subscriber ${quoted(missing)} is not the name of a device.`);
+      return channel;
+    });
+    this.parts.bus.publish(CHANNELS_CHANGED, null);
+    return saved;
+  }
+
+  async get(tenantId: string, name: string): Promise<Channel> {
+    const channel = await findChannel(this.parts.database, tenantId, name);
+    if (!channel) throw notFound(`The channel ${quoted(name)}`);
+    return channel;
+  }
+
+  list(tenantId: string, request: PageRequest): Promise<Page<Channel>> {
+    const query = { columns: CHANNEL_COLUMNS, from: "channel", where: "tenant_id = $1", values: [tenantId] };
+    const sortable = { name: "name", order: "settings -> 'order'" };
+    return selectPage(this.parts.database, { ...query, searchIn: "name", sortable }, request);
+  }
+
+  async setContext({ id }: Channel, context: string | null): Promise<void> {
+    await this.parts.database.query("UPDATE channel SET context = $2 WHERE id = $1", [id, context]);
+  }
+
+  /** Its messages go with it. */
+  async delete({ id }: Channel): Promise<void> {
+    await this.parts.database.query("DELETE FROM channel WHERE id = $1", [id]);
+    this.parts.bus.publish(CHANNELS_CHANGED, null);
+  }
+}

@@ -1,0 +1,53 @@
+import { MqttClient } from "mqtt";
+import { deferred } from "../../../../core/async.js";
+import { decodeText } from "../../../../core/payload/bytes.js";
+import { matchesTopic } from "../../../../core/topics.js";
+import type { Channel } from "../channels.js";
+import type { Listening } from "./source.js";
+
+// [MQTT-4.7.2-1]: a wildcard at the start does not match "$".
+const matches = (filter: string, topic: string): boolean =>
+  matchesTopic(filter, topic) && !(topic.startsWith("$") && /^[+#]/.test(filter));
+
+/** The session is persistent, and a message is acknowledged once it is stored: the broker keeps the rest. */
+export async function listenToBroker(listening: Listening): Promise<void> {
+  const { connection, channels, secret } = listening;
+  const filtersOf = ({ settings }: Channel): string[] =>
+    settings.mqtt.filter((input) => input.connection === connection.name).map(({ topic }) => topic);
+  const filters = [...new Set(channels.flatMap(filtersOf))];
+  const isTrial = filters.length === 0;
+  const socket = await listening.dial();
+  const client = new MqttClient(() => socket, {
+    // 23 characters, which every broker takes.
+    clientId: (isTrial ? "tidetest" : "tidegate") + connection.id.replaceAll("-", "").slice(0, 15),
+    clean: isTrial,
+    username: connection.settings.type === "mqtt" ? connection.settings.username : undefined,
+    password: secret,
+    keepalive: 30,
+    reconnectPeriod: 0,
+  });
+  const ended = deferred();
+  const store = async (topic: string, payload: Buffer, isReplay: boolean): Promise<void> => {
+    const text = textOf(payload);
+    for (const channel of channels.filter((candidate) =>
+      filtersOf(candidate).some((filter) => matches(filter, topic)),
+    ))
+      await listening.post(channel, { text, source: topic, isReplay });
+  };
+  client.handleMessage = ({ topic, payload, retain }, acknowledge) =>
+    void store(topic, Buffer.from(payload), retain).then(() => acknowledge(), ended.reject);
+  client.on("error", ended.reject).on("close", ended.resolve);
+  client.on("connect", () => {
+    const subscribed = isTrial ? Promise.resolve() : client.subscribeAsync(filters, { qos: 1 });
+    subscribed.then(() => listening.ready(), ended.reject);
+  });
+  await ended.promise.finally(() => client.end(true));
+}
+
+export function textOf(payload: Buffer): string {
+  try {
+    return decodeText(payload, () => undefined);
+  } catch {
+    return `(${payload.length} bytes that are not text)`;
+  }
+}

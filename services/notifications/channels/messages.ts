@@ -1,0 +1,151 @@
+import { randomUUID } from "node:crypto";
+import { Wakeup } from "../../../core/async.js";
+import type { ChannelMessage, MessageContent, Provider } from "../../../core/channels/message.js";
+import { GatewayError, notFound, quoted } from "../../../core/errors.js";
+import { mapPage, type Page, type PageRequest } from "../../../core/page.js";
+import { type Bus, defineTopic } from "../../../platform/bus.js";
+import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { selectPage } from "../../../platform/postgres/paging.js";
+import type { Channel } from "./channels.js";
+import { applyRetention } from "./retention.js";
+
+export interface NewMessage {
+  provider: Provider;
+  content: MessageContent;
+  /** Chosen by the sender, it makes posting twice harmless. */
+  id?: string;
+  createdAt?: number;
+  /** A device that has the message already. */
+  knownTo?: string;
+}
+
+export interface StoredMessage extends ChannelMessage {
+  /** Grows with each message of a channel, with gaps. */
+  seq: number;
+}
+
+export type MessageRow = Omit<StoredMessage, keyof MessageContent> & { content: MessageContent };
+
+export const MESSAGE_POSTED = defineTopic<{ channelId: string }>("channels.posted");
+
+export const MESSAGE_COLUMNS = `channel_message.id, channel_message.seq, provider, created_at AS "createdAt", content,
+  (SELECT name FROM channel WHERE id = channel_message.channel_id) AS channel`;
+
+export const messageOfRow = <Row extends MessageRow>({
+  content,
+  ...row
+}: Row): Omit<Row, "content"> & MessageContent => ({ ...row, ...content });
+
+export function refusalOf({ name, settings }: Channel, provider: Provider): GatewayError | undefined {
+  if (settings.enabled && settings.providers.includes(provider)) return undefined;
+  const reason = settings.enabled ? `does not list ${provider} among its providers` : "is disabled";
+  return new GatewayError("forbidden", { problem: `The channel ${quoted(name)} ${reason}.` });
+}
+
+const MOST_NEWS = 100;
+
+export class ChannelMessages {
+  constructor(
+    private readonly parts: { database: Database; bus: Bus; signalSubscribers: (channel: Channel) => void },
+  ) {}
+
+  async post(channel: Channel, message: NewMessage): Promise<StoredMessage> {
+    const stored = await this.parts.database.transaction((transaction) =>
+      this.add(transaction, channel, message),
+    );
+    this.announce(channel);
+    return stored;
+  }
+
+  /** `post`, as part of the caller's transaction. Call `announce` once that has committed. */
+  async add(transaction: Sql, channel: Channel, message: NewMessage): Promise<StoredMessage> {
+    const { provider, content, id = randomUUID(), createdAt, knownTo } = message;
+    const refusal = refusalOf(channel, provider);
+    if (refusal) throw refusal;
+    const [locked] = await transaction.query<{ context: string | null }>(
+      "UPDATE channel SET context = coalesce($2, context) WHERE id = $1 RETURNING context",
+      [channel.id, content.channelContext ?? null],
+    );
+    if (!locked) throw notFound(`The channel ${quoted(channel.name)}`);
+    const [row] = await transaction.query<MessageRow>(
+      `INSERT INTO channel_message (channel_id, id, created_at, provider, content, known_to)
+       VALUES ($1, $2, least($3, now_ms()), $4, $5, $6)
+       ON CONFLICT (channel_id, id) DO UPDATE SET id = $2 RETURNING ${MESSAGE_COLUMNS}`,
+      [
+        channel.id,
+        id,
+        createdAt ?? null,
+        provider,
+        { ...content, channelContext: locked.context ?? undefined },
+        knownTo ?? null,
+      ],
+    );
+    await applyRetention(transaction, channel);
+    return messageOfRow(row!);
+  }
+
+  announce(channel: Channel): void {
+    this.parts.bus.publish(MESSAGE_POSTED, { channelId: channel.id });
+    this.parts.signalSubscribers(channel);
+  }
+
+  /** Newest first. */
+  async list({ id }: Channel, request: PageRequest): Promise<Page<StoredMessage>> {
+    const query = {
+      columns: MESSAGE_COLUMNS,
+      from: "channel_message",
+      where: "channel_id = $1",
+      values: [id],
+    };
+    const order = {
+      searchIn: "content ->> 'text'",
+      sortable: { createdAt: "seq" },
+      defaultOrder: "DESC",
+    } as const;
+    return mapPage(
+      await selectPage<MessageRow>(this.parts.database, { ...query, ...order }, request),
+      messageOfRow,
+    );
+  }
+
+  /** The messages after `seq`, oldest first. While there are none, it waits up to `waitMs`. */
+  async after({ id }: Channel, seq: number, waitMs: number): Promise<StoredMessage[]> {
+    const { database, bus } = this.parts;
+    const read = (): Promise<MessageRow[]> =>
+      database.query(
+        `SELECT ${MESSAGE_COLUMNS} FROM channel_message WHERE channel_id = $1 AND seq > $2 ORDER BY seq LIMIT ${MOST_NEWS}`,
+        [id, seq],
+      );
+    const wakeup = new Wakeup();
+    const unsubscribe = bus.subscribe(MESSAGE_POSTED, ({ channelId }) => channelId === id && wakeup.wake());
+    try {
+      const rows = await read();
+      return (rows.length > 0 ? rows : await wakeup.sleep(waitMs).then(read)).map(messageOfRow);
+    } finally {
+      unsubscribe();
+    }
+  }
+
+  /** Whether the latest message from the same source says the same. */
+  async isRepeat({ id }: Channel, { source, text }: MessageContent): Promise<boolean> {
+    const [last] = await this.parts.database.query<{ text: string }>(
+      `SELECT content ->> 'text' AS text FROM channel_message
+       WHERE channel_id = $1 AND content ->> 'source' = $2 ORDER BY seq DESC LIMIT 1`,
+      [id, source],
+    );
+    return last?.text === text;
+  }
+
+  /** Returns whether there was such a message. */
+  async delete({ id }: Channel, messageId: string): Promise<boolean> {
+    const query = "DELETE FROM channel_message WHERE channel_id = $1 AND id = $2 RETURNING id";
+    return (await this.parts.database.query(query, [id, messageId])).length > 0;
+  }
+
+  async clear({ id }: Channel, until = Number.MAX_SAFE_INTEGER): Promise<void> {
+    await this.parts.database.query(
+      "DELETE FROM channel_message WHERE channel_id = $1 AND created_at <= $2",
+      [id, until],
+    );
+  }
+}

@@ -1,0 +1,35 @@
+import type { z } from "zod";
+import { Inlets, readInlets } from "../../../connectors/runtime/inlets.js";
+import { integrationDefinition } from "../../../connectors/integrations/definition.js";
+import { Integrations } from "../../../connectors/integrations/integrations.js";
+import { defineKind, itemName } from "../kind.js";
+import type { Workspace } from "../workspace.js";
+
+const schema = integrationDefinition.extend({ name: itemName });
+
+/** It stores them and runs none: ports open only after the commit. */
+export const inletsOf = (workspace: Workspace): Inlets =>
+  new Inlets({ ...workspace, inletDiagnostics: workspace.outside.inletDiagnostics });
+
+export const integrations = defineKind<z.output<typeof schema>>({
+  folder: "integrations",
+  noun: "integration",
+  schema,
+  async read({ database, tenantId, outside }) {
+    const stored = await readInlets(database, "inlet.tenant_id = $1 AND kind = 'integration'", [tenantId]);
+    return stored.map((inlet) => schema.parse(outside.inlets.open(inlet)));
+  },
+  async write(definition, { workspace }) {
+    const { tenantId, settings, outside } = workspace;
+    const service = new Integrations({
+      settings,
+      inlets: inletsOf(workspace),
+      converterSandbox: outside.converterSandbox,
+    });
+    return (await service.put({ tenantId, kind: "integration", name: definition.name }, definition)).warnings;
+  },
+  settle: ({ inlets }, tenantId, names) =>
+    inlets.announce(
+      (inlet) => inlet.tenantId === tenantId && inlet.kind === "integration" && names.includes(inlet.name),
+    ),
+});

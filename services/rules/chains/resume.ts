@@ -1,0 +1,63 @@
+import type { MessageFields } from "../../../core/message.js";
+import type { StoredDelivery } from "../../../platform/queue/inbox.js";
+
+export interface Place {
+  chainId: string;
+  nodeId: string;
+}
+
+/** How a node that waited lets its message go on. `metadata` is added to the message's own. */
+export interface Answer extends Partial<Pick<MessageFields, "data" | "dataType" | "metadata">> {
+  relation: string;
+}
+
+/** Where a stored message goes on. Without a chain it starts at its root; without a node, at the first. Stored format. */
+export interface Resume extends Partial<Place> {
+  /** The message is already in the node, and waits there. */
+  wait?: { runId?: string; frame: number; hops: number; since: number };
+  /** What ends the wait. Without it, the node's `awake` decides. */
+  answer?: Answer;
+  /** The time for a join or a group is up. */
+  expiry?: { runId: string; frame: number };
+  /** A node's timer, which counts for one version of its chain. */
+  tick?: { chain: string; version: number; count: number };
+  waiter?: Waiter;
+  hold?: Hold;
+}
+
+/** The message may not go to its device yet, and is a dead letter until it may. */
+export interface Hold {
+  error: string;
+  /** A gateway's id, or the origin of a mapping or an integration. */
+  sender: string;
+  gatewayId?: string;
+  /** Absent for a payload that its converter failed on. A replay converts that again. */
+  deviceName?: string;
+  deviceType?: string | undefined;
+}
+
+export interface Waiter {
+  id: string;
+  wantsPath: boolean;
+}
+
+/** A message that waits in a node, as plain JSON. */
+export interface Continuation extends StoredDelivery {
+  resume: Resume;
+}
+
+/** Add the result to the inbox, once, and the message goes on. */
+export const answered = ({ message, resume }: Continuation, answer: Answer): Continuation => ({
+  message,
+  resume: { ...resume, answer },
+});
+
+export const failure = (errorMsg: string, metadata?: MessageFields["metadata"]): Answer => ({
+  relation: "Failure",
+  metadata: { ...metadata, errorMsg },
+});
+
+export const timerTag = (chainUuid: string): string => `timers/${chainUuid}`;
+
+/** Starts the keys of all that a chain's nodes remember. */
+export const statePrefix = (chainUuid: string): string => `chain/${chainUuid}/`;
