@@ -4,7 +4,7 @@ import { NULL_UUID } from "../core/entity.js";
 import { quoted } from "../core/errors.js";
 import { displayText } from "../core/json/stringify.js";
 import { getKey, isJsonObject } from "../core/json/value.js";
-import { type FieldPath, isBlank, unknownFields, valueAt } from "../core/unknown-fields.js";
+import { type FieldPath, isBlank, unknownFields, valueAt } from "../core/schemas/unknown-fields.js";
 
 /** What answers hold and clients send back with an entity that they have read. */
 const READ_ONLY = new Set(

@@ -4,7 +4,7 @@ import { invalid } from "../core/errors.js";
 import { parseJson } from "../core/json/parse.js";
 import type { JsonValue } from "../core/json/value.js";
 import { decodeText } from "../core/payload/bytes.js";
-import { describeIssues } from "../core/validation.js";
+import { describeIssues } from "../core/schemas/validation.js";
 import { bodyOf } from "../platform/http/server.js";
 import type { Input, Route } from "./route.js";
 

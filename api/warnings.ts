@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { LRUCache } from "lru-cache";
 import { isJsonObject } from "../core/json/value.js";
-import type { Logger } from "../platform/log.js";
+import type { Logger } from "../platform/observability/log.js";
 
 export const WARNINGS_HEADER = "x-tidegate-warnings";
 

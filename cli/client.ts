@@ -1,8 +1,8 @@
 import { Command, Option } from "commander";
 import { GatewayError, invalid, messageOf, quoted } from "../core/errors.js";
 import { stringifyJson } from "../core/json/stringify.js";
-import type { Page } from "../core/page.js";
-import { USER_AGENT } from "../core/user-agent.js";
+import type { Page } from "../core/contracts/page.js";
+import { USER_AGENT } from "../core/net/user-agent.js";
 import { dataFolderOf, type LocalServer, readLocalServer } from "../server/local-server.js";
 
 export interface ClientOptions {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import { NEWS_SIGNAL } from "../core/agent-protocol.js";
-import { deferred, withDeadline } from "../core/async.js";
+import { NEWS_SIGNAL } from "../core/contracts/agent-protocol.js";
+import { deferred, withDeadline } from "../core/pacing/async.js";
 import { messageOf } from "../core/errors.js";
 import { Announcer } from "./channels/announcer.js";
 import { Channels } from "./channels/channels.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid, quoted } from "../core/errors.js";
-import { describeIssues } from "../core/validation.js";
+import { describeIssues } from "../core/schemas/validation.js";
 import { Project } from "./odak/project.js";
 import { runOdakAction, selectAction } from "./odak/run.js";
 import type { CommandHandlers } from "./server/commands.js";

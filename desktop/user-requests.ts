@@ -1,6 +1,6 @@
 import { readContent } from "../core/channels/message.js";
 import { readChannelUrl } from "../core/channels/url.js";
-import { withDeadline } from "../core/async.js";
+import { withDeadline } from "../core/pacing/async.js";
 import { invalid, notFound, quoted } from "../core/errors.js";
 import type { Channels } from "./channels/channels.js";
 import { followLink, runOpen } from "./channels/open.js";

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { Redis } from "ioredis";
-import { deferred, Repeater } from "../core/async.js";
-import { type Logger, OutageLog } from "./log.js";
-import { redisUnavailable } from "./redis.js";
+import { deferred, Repeater } from "../core/pacing/async.js";
+import { type Logger, OutageLog } from "./observability/log.js";
+import { redisUnavailable } from "./redis/client.js";
 
 export interface Topic<Payload> {
   readonly name: string;

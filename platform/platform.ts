@@ -1,7 +1,7 @@
 import type { Settings } from "../core/settings.js";
 import type { Bus } from "./bus.js";
-import type { Logger } from "./log.js";
-import type { Metrics } from "./metrics.js";
+import type { Logger } from "./observability/log.js";
+import type { Metrics } from "./observability/metrics.js";
 import type { Database } from "./postgres/database.js";
 import type { Messaging } from "./queue/open.js";
 import type { QueueWriter } from "./queue/writer.js";

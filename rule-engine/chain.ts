@@ -1,5 +1,5 @@
 import { quoted } from "../core/errors.js";
-import type { Tally } from "../platform/metrics.js";
+import type { Tally } from "../platform/observability/metrics.js";
 import { type Redact, redactor } from "../services/rules/chains/redaction.js";
 import type { Place } from "../services/rules/chains/resume.js";
 import type { Link, NodeBehaviour } from "./node.js";

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { messageOf } from "../core/errors.js";
-import type { Tally } from "../platform/metrics.js";
+import type { Tally } from "../platform/observability/metrics.js";
 import type { Connection } from "../platform/postgres/database.js";
 import { isDatabaseAway } from "../platform/postgres/errors.js";
 import type { Work, WorkHandler } from "../platform/queue/consumer.js";

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from "fastify";
 import { addWebhook } from "../api/routes/desktop/webhook.js";
-import { Repeater } from "../core/async.js";
+import { Repeater } from "../core/pacing/async.js";
 import { plays } from "../core/settings.js";
 import { answerAgents } from "../services/monitoring/agents/calls.js";
 import { ChannelInputs } from "../services/notifications/channels/inputs/inputs.js";
 import { expireMessages } from "../services/notifications/channels/retention.js";
 import { ProbeSchedule } from "../services/monitoring/probes/schedule.js";
-import type { Health } from "../platform/health.js";
+import type { Health } from "../platform/observability/health.js";
 import type { Services } from "../services/services.js";
 
 const EXPIRE_EVERY_MS = 600_000;

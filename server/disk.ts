@@ -1,6 +1,6 @@
-import { Repeater } from "../core/async.js";
-import { type DiskRoom, diskRoom } from "../platform/disk.js";
-import type { Metrics } from "../platform/metrics.js";
+import { Repeater } from "../core/pacing/async.js";
+import { type DiskRoom, diskRoom } from "../platform/observability/disk.js";
+import type { Metrics } from "../platform/observability/metrics.js";
 import type { Server } from "./platform.js";
 
 const LOOK_MS = 10_000;

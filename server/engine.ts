@@ -1,4 +1,4 @@
-import { Repeater } from "../core/async.js";
+import { Repeater } from "../core/pacing/async.js";
 import { plays } from "../core/settings.js";
 import { QueueConsumer } from "../platform/queue/consumer.js";
 import type { Queue } from "../platform/queue/queue.js";

@@ -1,5 +1,5 @@
 import { plays } from "../core/settings.js";
-import type { Health } from "../platform/health.js";
+import type { Health } from "../platform/observability/health.js";
 import { InletSupervisor } from "../services/connectors/runtime/supervisor.js";
 import type { Services } from "../services/services.js";
 import { deviceIntake } from "../transports/integration/intake.js";

@@ -1,7 +1,7 @@
 import { createServer } from "node:net";
 import { cannotStart } from "../core/errors.js";
 import { plays, type Settings, SETTINGS } from "../core/settings.js";
-import { bindUdp, listen, type ListenAddress } from "../platform/listen.js";
+import { bindUdp, listen, type ListenAddress } from "../platform/net/listen.js";
 
 const LISTENERS = ["http", "https", "mqtt", "mqtts", "ws", "wss", "coap", "tcp"] as const;
 

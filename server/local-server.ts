@@ -1,4 +1,4 @@
-import { DataFolder, defaultDataDir } from "../platform/data-folder.js";
+import { DataFolder, defaultDataDir } from "../platform/installation/data-folder.js";
 
 /** What a server leaves in its data folder, so that commands on the same machine find it. */
 export interface LocalServer {

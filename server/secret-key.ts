@@ -1,5 +1,5 @@
-import { readFact, writeFact } from "../platform/installation.js";
-import type { Logger } from "../platform/log.js";
+import { readFact, writeFact } from "../platform/installation/facts.js";
+import type { Logger } from "../platform/observability/log.js";
 import type { Sql } from "../platform/postgres/database.js";
 import { fingerprintOf } from "../services/portability/backup/manifest.js";
 

@@ -1,9 +1,9 @@
-import { deferred } from "../core/async.js";
+import { deferred } from "../core/pacing/async.js";
 import type { Settings } from "../core/settings.js";
-import { readCertificates } from "../platform/certificates.js";
-import { Health } from "../platform/health.js";
-import { trimHeapWhenQuiet } from "../platform/heap.js";
-import { createLogger, type Logger } from "../platform/log.js";
+import { readCertificates } from "../platform/net/certificates.js";
+import { Health } from "../platform/observability/health.js";
+import { trimHeapWhenQuiet } from "../platform/tasks/heap.js";
+import { createLogger, type Logger } from "../platform/observability/log.js";
 import { dataFolderOf } from "./local-server.js";
 import { checkPorts } from "./listeners.js";
 import { startPlatform } from "./platform.js";

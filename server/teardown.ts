@@ -1,4 +1,4 @@
-import type { Logger } from "../platform/log.js";
+import type { Logger } from "../platform/observability/log.js";
 
 /** Stops what was started, last first. One step that fails does not keep the others from running. */
 export class Teardown {

@@ -1,7 +1,7 @@
 import { isIPv6 } from "node:net";
-import { randomToken } from "../core/random.js";
-import type { DataFolder } from "../platform/data-folder.js";
-import { readFact, writeFact } from "../platform/installation.js";
+import { randomToken } from "../core/text/random.js";
+import type { DataFolder } from "../platform/installation/data-folder.js";
+import { readFact, writeFact } from "../platform/installation/facts.js";
 import { LOCKS } from "../platform/postgres/locks.js";
 import { profileDetails } from "../services/fleet/devices/profile-details.js";
 import type { Services } from "../services/services.js";

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { freePort } from "../platform/listen.js";
+import { freePort } from "../platform/net/listen.js";
 import { scratchFolder } from "./support/cleanup.js";
 import { prepareGateway, startGateway } from "./support/gateway.js";
 import { CLI, launch, run, shell, until } from "./support/process.js";

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { ATTRIBUTE_SCOPES, ENTITY_TYPES } from "../../core/entity.js";
 import { invalid } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
-import { describeIssues } from "../../core/validation.js";
+import { describeIssues } from "../../core/schemas/validation.js";
 import { entityDataQuery, entityKey } from "../../services/queries/schema.js";
 import type { RangeRequest } from "../../services/data/live/series.js";
 import { INTERVAL_TYPES } from "../../services/data/telemetry/buckets.js";

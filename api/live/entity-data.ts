@@ -1,6 +1,6 @@
 import { invalid } from "../../core/errors.js";
 import { getKey, setKey } from "../../core/json/value.js";
-import type { Page } from "../../core/page.js";
+import type { Page } from "../../core/contracts/page.js";
 import { type LivePoint, textOf } from "../../services/data/live/changes.js";
 import { type LatestValue, LatestValuesCursor, putLatest } from "../../services/queries/latest-values.js";
 import { newRoom, readRange, SeriesCursor } from "../../services/data/live/series.js";

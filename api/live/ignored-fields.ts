@@ -1,5 +1,5 @@
 import { type GatewayError, invalid, quoted } from "../../core/errors.js";
-import { isBlank, unknownFields, valueAt } from "../../core/unknown-fields.js";
+import { isBlank, unknownFields, valueAt } from "../../core/schemas/unknown-fields.js";
 
 /** ThingsBoard's clients send these with a query, and the answer is right without reading them. */
 const HARMLESS = new Set([

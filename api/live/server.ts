@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { BUS_GAP } from "../../platform/bus.js";
 import { acceptWebSockets, type UpgradeHandler } from "../../platform/http/upgrades.js";
 import { ACCESS_CHANGED } from "../../services/entities/events.js";

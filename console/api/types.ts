@@ -1,7 +1,7 @@
 import type { EntityType } from "../../core/entity.js";
 
 export type { EntityType } from "../../core/entity.js";
-export type { Page } from "../../core/page.js";
+export type { Page } from "../../core/contracts/page.js";
 
 export interface EntityId {
   entityType: EntityType;

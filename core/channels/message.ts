@@ -3,8 +3,8 @@ import { invalid } from "../errors.js";
 import { displayText } from "../json/stringify.js";
 import { isJsonObject } from "../json/value.js";
 import { isWebUrl } from "../probes/definition.js";
-import { storableText } from "../text.js";
-import { describeIssues } from "../validation.js";
+import { storableText } from "../text/encoding.js";
+import { describeIssues } from "../schemas/validation.js";
 
 export const PROVIDERS = ["webhook", "mqtt", "homeAssistant", "rule", "cli", "api", "url", "file"] as const;
 

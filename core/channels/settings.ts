@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { portNumber } from "../probes/definition.js";
-import { isValidFilter } from "../topics.js";
+import { isValidFilter } from "../net/topics.js";
 import { channelDisplay } from "./display.js";
 import { channelName, PROVIDERS } from "./message.js";
 

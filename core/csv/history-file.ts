@@ -2,7 +2,7 @@ import { invalid } from "../errors.js";
 import type { JsonObject } from "../json/value.js";
 import { isPlausible } from "../payload/timestamp.js";
 import { storableValues } from "../payload/values.js";
-import { timeZoneNamed } from "../time-zone.js";
+import { timeZoneNamed } from "../time/zone.js";
 import { readText } from "./cells.js";
 import { type ColumnNames, hasTimeColumn, type HistoryColumns, historyColumns } from "./history-columns.js";
 import { answerPoints, isThingsBoardAnswer, jsonLines } from "./history-json.js";

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { invalid, quoted } from "../errors.js";
-import { fromWindows1252 } from "../text.js";
+import { fromWindows1252 } from "../text/encoding.js";
 
 export interface DecodeFileOptions {
   /** For a file that marks none. Without it: UTF-8, and Windows-1252 for bytes that are not. */

@@ -1,5 +1,5 @@
 import { GatewayError, quoted } from "../errors.js";
-import { storableText } from "../text.js";
+import { storableText } from "../text/encoding.js";
 import { type ExactNumber, type JsonObject, type JsonValue, parseNumber, setKey } from "./value.js";
 
 export interface ParseOptions {

@@ -1,4 +1,4 @@
-import { storableText } from "../text.js";
+import { storableText } from "../text/encoding.js";
 import { ExactNumber } from "./value.js";
 
 const NEEDS_ESCAPE = /["\\\0-\x1f\ud800-\udfff]/;

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { GatewayError } from "../errors.js";
-import { fromWindows1252 } from "../text.js";
+import { fromWindows1252 } from "../text/encoding.js";
 import type { Notify } from "./notice.js";
 
 const UTF8_OR_STRAY =

@@ -5,7 +5,7 @@ import { request as httpsRequest } from "node:https";
 import { connect, type LookupFunction } from "node:net";
 import { unescape } from "node:querystring";
 import { messageOf, quoted } from "../errors.js";
-import { storableText } from "../text.js";
+import { storableText } from "../text/encoding.js";
 import { isWebUrl, type ProbeTarget, withoutLogin } from "./definition.js";
 import type { CheckResult } from "./state.js";
 

@@ -2,7 +2,7 @@ import type { Long, Reader } from "protobufjs";
 import { GatewayError, messageOf } from "../errors.js";
 import { displayText } from "../json/stringify.js";
 import { getKey, type JsonObject, type JsonValue, parseNumber, setKey } from "../json/value.js";
-import { storableText } from "../text.js";
+import { storableText } from "../text/encoding.js";
 import { type FieldSchema, LENGTH_DELIMITED, type MessageSchema, protobuf, wireTypeOf } from "./schema.js";
 
 const DEEPEST = 32;

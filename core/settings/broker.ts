@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isPlainFilter } from "../topics.js";
+import { isPlainFilter } from "../net/topics.js";
 import { type Setting, wholeNumber, yesOrNo } from "./kinds.js";
 
 export const BROKER_SETTINGS = {

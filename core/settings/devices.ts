@@ -1,4 +1,4 @@
-import { RATE_FORM, rateText } from "../rate-limit.js";
+import { RATE_FORM, rateText } from "../pacing/rate-limit.js";
 import { optional, text, port, wholeNumber, type Setting } from "./kinds.js";
 
 const file = optional(text("a file"));

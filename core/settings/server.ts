@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { parseRedisUrl, REDIS_URL_FORM } from "../redis-url.js";
+import { parseRedisUrl, REDIS_URL_FORM } from "../net/redis-url.js";
 import { host, oneOf, optional, port, text, wholeNumber, yesOrNo, type Setting } from "./kinds.js";
 
 export const SERVER_SETTINGS = {

@@ -10,7 +10,7 @@ import {
   readContent,
 } from "../../core/channels/message.js";
 import { invalid, notFound, quoted } from "../../core/errors.js";
-import { describeIssues } from "../../core/validation.js";
+import { describeIssues } from "../../core/schemas/validation.js";
 import { Stored } from "../files.js";
 import type { Link } from "../server/link.js";
 import type { Call, Outbox } from "../server/outbox.js";

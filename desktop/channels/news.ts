@@ -1,5 +1,5 @@
-import type { NewsItem } from "../../core/agent-protocol.js";
-import { Repeater } from "../../core/async.js";
+import type { NewsItem } from "../../core/contracts/agent-protocol.js";
+import { Repeater } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
 import { Stored } from "../files.js";
 import type { LogFile } from "../log-file.js";

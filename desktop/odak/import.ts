@@ -3,7 +3,7 @@ import { isMap, isSeq, stringify } from "yaml";
 import { splitAppUrl } from "../../core/channels/url.js";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { decodeText } from "../../core/payload/bytes.js";
-import { USER_AGENT } from "../../core/user-agent.js";
+import { USER_AGENT } from "../../core/net/user-agent.js";
 import { readUserFile, replaceFile } from "../files.js";
 import { type Action, entriesOf, parseActions } from "./actions.js";
 import { YamlFile } from "./yaml-file.js";

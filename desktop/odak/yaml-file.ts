@@ -2,7 +2,7 @@ import * as jsonc from "jsonc-parser";
 import { type Document, isNode, parseDocument } from "yaml";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.js";
-import { unknownFields } from "../../core/unknown-fields.js";
+import { unknownFields } from "../../core/schemas/unknown-fields.js";
 import { IGNORED_FIELD, positionIn, problemAt, type Warn } from "../files.js";
 
 /** YAML would join a comment in JSON to the next key. Blanks take its place, so positions stay. */

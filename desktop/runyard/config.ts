@@ -1,6 +1,6 @@
 import * as jsonc from "jsonc-parser";
 import { invalid, quoted } from "../../core/errors.js";
-import { type FieldPath, unknownFields } from "../../core/unknown-fields.js";
+import { type FieldPath, unknownFields } from "../../core/schemas/unknown-fields.js";
 import { IGNORED_FIELD, positionIn, problemAt, readUserFile, replaceFile, type Warn } from "../files.js";
 import { type Config, configSchema, PORT_PLACEHOLDER, type Tool } from "./schema.js";
 

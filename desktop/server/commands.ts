@@ -1,4 +1,4 @@
-import type { AgentCommands, Reply } from "../../core/agent-protocol.js";
+import type { AgentCommands, Reply } from "../../core/contracts/agent-protocol.js";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { getKey, isJsonObject } from "../../core/json/value.js";
 import { Stored } from "../files.js";

@@ -1,11 +1,11 @@
 import { randomInt } from "node:crypto";
 import { readFileSync } from "node:fs";
 import type { MqttClient } from "mqtt";
-import type { AgentCalls, Reply } from "../../core/agent-protocol.js";
-import { deferred, withDeadline } from "../../core/async.js";
+import type { AgentCalls, Reply } from "../../core/contracts/agent-protocol.js";
+import { deferred, withDeadline } from "../../core/pacing/async.js";
 import { GatewayError, messageOf } from "../../core/errors.js";
 import { isJsonObject } from "../../core/json/value.js";
-import { USER_AGENT } from "../../core/user-agent.js";
+import { USER_AGENT } from "../../core/net/user-agent.js";
 import type { LogFile } from "../log-file.js";
 import type { Login } from "./login.js";
 

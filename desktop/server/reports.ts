@@ -1,4 +1,4 @@
-import { Repeater } from "../../core/async.js";
+import { Repeater } from "../../core/pacing/async.js";
 import type { CheckResult } from "../../core/probes/state.js";
 import type { ToolStatus } from "../runyard/yard.js";
 import type { Link } from "./link.js";

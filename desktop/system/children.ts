@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { codeOf, invalid, messageOf, quoted } from "../../core/errors.js";
 import type { LogFile } from "../log-file.js";
 import { endTree, exists, membersOf, TREE_VARIABLE, type TreeSigns } from "./process-table.js";

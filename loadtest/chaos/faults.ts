@@ -1,7 +1,7 @@
 import { createServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Page } from "../../core/page.js";
-import { listen } from "../../platform/listen.js";
+import type { Page } from "../../core/contracts/page.js";
+import { listen } from "../../platform/net/listen.js";
 import { LOCKS } from "../../platform/postgres/locks.js";
 import { waitFor } from "../child.js";
 import { Crowd } from "./crowd.js";

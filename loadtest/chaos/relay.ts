@@ -1,5 +1,5 @@
 import { connect, createServer, type Socket } from "node:net";
-import { listen } from "../../platform/listen.js";
+import { listen } from "../../platform/net/listen.js";
 
 /** Stands between the servers and a store, to play a network that stops without a word. */
 export class Relay {

@@ -5,7 +5,7 @@ import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import coap from "coap-packet";
 import mqtt from "mqtt";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import type { Server } from "./servers.js";
 
 /** One connection. `send` resolves only on an acknowledgement. */

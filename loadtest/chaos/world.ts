@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { RestClient } from "../../cli/client.js";
 import { readLocalServer } from "../../server/local-server.js";
-import { DataFolder } from "../../platform/data-folder.js";
+import { DataFolder } from "../../platform/installation/data-folder.js";
 import { readHistory } from "../../services/data/telemetry/history.js";
 import { readLatest } from "../../services/data/telemetry/latest.js";
 import { waitFor } from "../child.js";

@@ -1,4 +1,4 @@
-import { deferred, withDeadline } from "../../core/async.js";
+import { deferred, withDeadline } from "../../core/pacing/async.js";
 import type { Scratch } from "../scratch.js";
 import type { Address, Line, Protocol } from "./protocols.js";
 

@@ -4,7 +4,7 @@ import { createServer } from "node:net";
 import { createInterface } from "node:readline";
 import coap from "coap-packet";
 import { fastify } from "fastify";
-import { bindUdp, listen } from "../../platform/listen.js";
+import { bindUdp, listen } from "../../platform/net/listen.js";
 
 const address = { host: "127.0.0.1", port: 0, setting: "" };
 

@@ -2,8 +2,8 @@
 // What people write by hand: an MQTT.js subscriber that upserts one row per point, in batches.
 import mqtt from "mqtt";
 import { pino } from "pino";
-import { Repeater } from "../../core/async.js";
-import { DataFolder } from "../../platform/data-folder.js";
+import { Repeater } from "../../core/pacing/async.js";
+import { DataFolder } from "../../platform/installation/data-folder.js";
 import { columnsOf, Database } from "../../platform/postgres/database.js";
 import { EmbeddedPostgres } from "../../platform/postgres/embedded/server.js";
 

@@ -1,4 +1,4 @@
-import { Repeater } from "../../core/async.js";
+import { Repeater } from "../../core/pacing/async.js";
 import { type Figure, MB, type Scenario } from "../results.js";
 import { withScratch } from "../scratch.js";
 import { MOSQUITTO, startMosquitto } from "../servers/baselines.js";

@@ -1,7 +1,7 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { packageFile } from "../../platform/package.js";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { Child, waitFor } from "../child.js";
 import { mqttTo } from "../loads/protocols.js";

@@ -1,5 +1,5 @@
 import type { RestClient } from "../../cli/client.js";
-import { randomToken } from "../../core/random.js";
+import { randomToken } from "../../core/text/random.js";
 import { type Device, restLedger } from "./fleet.js";
 import { DEVICE_PREFIX, type StartTarget } from "./target.js";
 

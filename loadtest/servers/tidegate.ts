@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { RestClient } from "../../cli/client.js";
 import { packageFile } from "../../platform/package.js";
 import { SETTINGS } from "../../core/settings.js";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { Child } from "../child.js";
 import type { Scratch } from "../scratch.js";

@@ -1,8 +1,8 @@
 import { PassThrough, Readable } from "node:stream";
 import type { FastifyRequest } from "fastify";
-import { deferred } from "../../core/async.js";
+import { deferred } from "../../core/pacing/async.js";
 import { invalid, messageOf } from "../../core/errors.js";
-import { storableText } from "../../core/text.js";
+import { storableText } from "../../core/text/encoding.js";
 import { EncodingError, encodingOf, unpackStream } from "./encodings.js";
 
 export interface FormFile {

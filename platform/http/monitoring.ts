@@ -1,6 +1,6 @@
 import type { FastifyInstance } from "fastify";
-import type { Health } from "../health.js";
-import type { Metrics } from "../metrics.js";
+import type { Health } from "../observability/health.js";
+import type { Metrics } from "../observability/metrics.js";
 
 /** Every role serves these. They hold counts and causes, never a tenant's data. */
 export function addMonitoringRoutes(app: FastifyInstance, health: Health, metrics: Metrics): void {

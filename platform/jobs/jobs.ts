@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ConnectionOptions, Job, JobsOptions, Queue, Worker } from "bullmq";
 import type { Pool } from "pg";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { GatewayError } from "../../core/errors.js";
-import { type Logger, OutageLog } from "../log.js";
+import { type Logger, OutageLog } from "../observability/log.js";
 import { createPool } from "../postgres/connecting/client.js";
 import { ownTarget } from "../postgres/connecting/target.js";
-import { connectionForJobs } from "../redis.js";
+import { connectionForJobs } from "../redis/client.js";
 import { JOBS_SCHEMA, migrateJobs } from "./schema.js";
 
 export interface JobKind<Data> {

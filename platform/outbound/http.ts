@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Agent, Dispatcher } from "undici";
 import { GatewayError, invalid, quoted } from "../../core/errors.js";
-import { USER_AGENT } from "../../core/user-agent.js";
+import { USER_AGENT } from "../../core/net/user-agent.js";
 import type { Outbound, TlsOptions } from "./outbound.js";
 
 export interface HttpRequest {

@@ -6,8 +6,8 @@ import { networkInterfaces } from "node:os";
 import { connect as connectTls } from "node:tls";
 import { LRUCache } from "lru-cache";
 import { GatewayError, quoted } from "../../core/errors.js";
-import { isSocketFolder } from "../../core/postgres-url.js";
-import { parseRedisUrl } from "../../core/redis-url.js";
+import { isSocketFolder } from "../../core/net/postgres-url.js";
+import { parseRedisUrl } from "../../core/net/redis-url.js";
 import { ownTarget } from "../postgres/connecting/target.js";
 import { refusalOf, type Target } from "./address-check.js";
 

@@ -1,7 +1,7 @@
 import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import type { Topic } from "../bus.js";
 import { CommitEffects, CommitListeners } from "./commits.js";
 import { Client, type ClientOptions, createPool, type PooledClient } from "./connecting/client.js";

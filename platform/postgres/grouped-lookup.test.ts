@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { deferred } from "../../core/async.js";
+import { deferred } from "../../core/pacing/async.js";
 import { GroupedLookup } from "./grouped-lookup.js";
 
 function lookupThatWaits() {

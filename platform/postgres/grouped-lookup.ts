@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from "../../core/async.js";
+import { type Deferred, deferred } from "../../core/pacing/async.js";
 import { databaseUnavailable } from "./errors.js";
 
 interface Group<Value> {

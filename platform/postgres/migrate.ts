@@ -1,7 +1,7 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { cannotStart, messageOf } from "../../core/errors.js";
-import type { Logger } from "../log.js";
+import type { Logger } from "../observability/log.js";
 import type { Connection, Database } from "./database.js";
 import { LOCKS } from "./locks.js";
 

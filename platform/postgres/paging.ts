@@ -1,6 +1,6 @@
 import { invalid, quoted } from "../../core/errors.js";
 import { getKey } from "../../core/json/value.js";
-import type { Page, PageRequest } from "../../core/page.js";
+import type { Page, PageRequest } from "../../core/contracts/page.js";
 import type { Sql } from "./database.js";
 
 /** All SQL here is the caller's own text; what users typed travels only in `values`. */

@@ -1,4 +1,4 @@
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { cannotStart } from "../../core/errors.js";
 import { Client } from "./connecting/client.js";
 import { ownTarget } from "./connecting/target.js";

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Repeater } from "../../core/async.js";
+import { Repeater } from "../../core/pacing/async.js";
 import { cannotStart } from "../../core/errors.js";
 import type { Connection, Database } from "./database.js";
 import { LOCKS } from "./locks.js";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { Client, type ClientOptions } from "./connecting/client.js";
 
 interface Waiting {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Wakeup } from "../../core/async.js";
+import { Wakeup } from "../../core/pacing/async.js";
 import type { Bus } from "../bus.js";
-import { type Logger, OutageLog } from "../log.js";
+import { type Logger, OutageLog } from "../observability/log.js";
 import type { Connection, Database } from "../postgres/database.js";
 import { type Delivery, readInbox, removeFromInbox } from "./inbox.js";
 import { Lease } from "./lease.js";

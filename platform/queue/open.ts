@@ -1,13 +1,19 @@
 import { cannotStart } from "../../core/errors.js";
 import type { Settings } from "../../core/settings.js";
 import { Bus, RedisBus } from "../bus.js";
-import { readFact, writeFact } from "../installation.js";
-import type { Logger } from "../log.js";
+import { readFact, writeFact } from "../installation/facts.js";
+import type { Logger } from "../observability/log.js";
 import type { Database, Sql } from "../postgres/database.js";
 import { LOCKS } from "../postgres/locks.js";
 import type { ServerLock } from "../postgres/server-lock.js";
-import { addressOf, connectForEvents, connectRedis, durabilityWarnings, type RedisClient } from "../redis.js";
-import { checkRedisSuits } from "../redis-requirements.js";
+import {
+  addressOf,
+  connectForEvents,
+  connectRedis,
+  durabilityWarnings,
+  type RedisClient,
+} from "../redis/client.js";
+import { checkRedisSuits } from "../redis/requirements.js";
 import { JournalQueue } from "./journal.js";
 import { ALL_PARTITIONS, type Queue } from "./queue.js";
 import { StreamQueue } from "./streams.js";

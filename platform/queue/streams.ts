@@ -1,4 +1,4 @@
-import { type RedisClient, redisUnavailable } from "../redis.js";
+import { type RedisClient, redisUnavailable } from "../redis/client.js";
 import {
   ALL_PARTITIONS,
   type Entry,

@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { type Deferred, deferred, Wakeup, withDeadline } from "../../core/async.js";
+import { type Deferred, deferred, Wakeup, withDeadline } from "../../core/pacing/async.js";
 import { GatewayError } from "../../core/errors.js";
-import { randomToken } from "../../core/random.js";
+import { randomToken } from "../../core/text/random.js";
 import type { Bus } from "../bus.js";
-import { type Logger, OutageLog } from "../log.js";
-import type { Metrics, Tally } from "../metrics.js";
+import { type Logger, OutageLog } from "../observability/log.js";
+import type { Metrics, Tally } from "../observability/metrics.js";
 import { BatchBuilder, type MessageSource, type NewMessage } from "./batch.js";
 import type { Mark } from "./progress.js";
 import { ALL_PARTITIONS, type Queue, QUEUE_APPENDED, queueFull } from "./queue.js";

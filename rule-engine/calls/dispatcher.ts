@@ -1,7 +1,7 @@
-import { Repeater, withDeadline } from "../../core/async.js";
+import { Repeater, withDeadline } from "../../core/pacing/async.js";
 import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
 import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
-import { OutageLog } from "../../platform/log.js";
+import { OutageLog } from "../../platform/observability/log.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import { pauseHost, pauseLeft } from "../../services/rules/chains/host-pauses.js";
 import {

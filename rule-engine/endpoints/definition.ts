@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
-import { isBlank, unknownFields, valueAt } from "../../core/unknown-fields.js";
-import { describeIssues } from "../../core/validation.js";
+import { isBlank, unknownFields, valueAt } from "../../core/schemas/unknown-fields.js";
+import { describeIssues } from "../../core/schemas/validation.js";
 import type { Port } from "../../services/connectors/runtime/ports.js";
 import { parseConfiguration, withVariables } from "../load/configuration.js";
 import type { EndpointKind } from "./kind.js";

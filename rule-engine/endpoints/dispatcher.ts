@@ -5,7 +5,7 @@ import { jsonOrText } from "../../core/framing/content.js";
 import type { MessageFields } from "../../core/message.js";
 import { decodeText } from "../../core/payload/bytes.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
-import { storableText } from "../../core/text.js";
+import { storableText } from "../../core/text/encoding.js";
 import { mapStrings } from "../../services/rules/chains/redaction.js";
 import { ChainNames } from "../../services/rules/endpoints/chain-names.js";
 import { InboxWriter } from "../../services/rules/endpoints/inbox-writer.js";

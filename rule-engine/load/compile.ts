@@ -1,5 +1,5 @@
 import { invalid, messageOf, quoted } from "../../core/errors.js";
-import type { Logger } from "../../platform/log.js";
+import type { Logger } from "../../platform/observability/log.js";
 import type { Sandbox } from "../../platform/sandbox/sandbox.js";
 import { configurationOf, importedFrom } from "../../services/portability/thingsboard/chains/upgrade.js";
 import type { ChainSource } from "../../services/rules/chains/chains.js";

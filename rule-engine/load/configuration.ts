@@ -2,7 +2,7 @@ import { z } from "zod";
 import { invalid, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { getKey, isJsonObject, numberOf, setKey } from "../../core/json/value.js";
-import { describeIssues } from "../../core/validation.js";
+import { describeIssues } from "../../core/schemas/validation.js";
 import { mapStrings } from "../../services/rules/chains/redaction.js";
 
 type Values = Record<string, unknown>;

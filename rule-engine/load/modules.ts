@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { z } from "zod";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { cannotStart, messageOf, quoted } from "../../core/errors.js";
 import { defineNode, type NodeDefinition } from "../node.js";
 import { NODE_TYPES } from "../nodes/index.js";

@@ -1,5 +1,5 @@
 import { numberOf } from "../../core/json/value.js";
-import { MS_PER_UNIT } from "../../core/time-units.js";
+import { MS_PER_UNIT } from "../../core/time/units.js";
 import { holds } from "./condition.js";
 import type { PlannedRule } from "./plan.js";
 import { DAY_MS, spansOf } from "./schedule.js";

@@ -1,5 +1,5 @@
 import type { EntityRef } from "../../core/entity.js";
-import type { Metrics, Tally } from "../../platform/metrics.js";
+import type { Metrics, Tally } from "../../platform/observability/metrics.js";
 import type { Connection } from "../../platform/postgres/database.js";
 import { addToInbox, countTagged, type NewDelivery } from "../../platform/queue/inbox.js";
 import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/rules/chains/outbox.js";

@@ -1,5 +1,5 @@
 import { invalid } from "../../core/errors.js";
-import { storableText } from "../../core/text.js";
+import { storableText } from "../../core/text/encoding.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import {
   countStateUnder,

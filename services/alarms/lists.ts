@@ -1,4 +1,4 @@
-import { mapPage, type Page, type PageRequest } from "../../core/page.js";
+import { mapPage, type Page, type PageRequest } from "../../core/contracts/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { selectPage } from "../../platform/postgres/paging.js";
 import { ENTITY_SORTS } from "../entities/entities.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { invalid } from "../../core/errors.js";
-import { timeUnit } from "../../core/time-units.js";
-import { describeIssues } from "../../core/validation.js";
+import { timeUnit } from "../../core/time/units.js";
+import { describeIssues } from "../../core/schemas/validation.js";
 import { SEVERITIES } from "./alarm.js";
 
 const orDefault = <Schema extends z.ZodType>(

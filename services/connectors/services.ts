@@ -1,4 +1,4 @@
-import { Repeater } from "../../core/async.js";
+import { Repeater } from "../../core/pacing/async.js";
 import { plays } from "../../core/settings.js";
 import { Sandbox } from "../../platform/sandbox/sandbox.js";
 import { Endpoints } from "../rules/endpoints/endpoints.js";

@@ -1,6 +1,6 @@
 import type { EntityRef, EntityType } from "../../core/entity.js";
 import { invalid, notFound, quoted } from "../../core/errors.js";
-import type { Page, PageRequest } from "../../core/page.js";
+import type { Page, PageRequest } from "../../core/contracts/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
 import { selectPage } from "../../platform/postgres/paging.js";

@@ -1,4 +1,4 @@
-import { Repeater } from "../../core/async.js";
+import { Repeater } from "../../core/pacing/async.js";
 import { plays } from "../../core/settings.js";
 import { AttributeStore } from "../data/attributes/store.js";
 import { HeldMessages } from "../rules/dead-letters/held-messages.js";

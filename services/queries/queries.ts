@@ -1,4 +1,4 @@
-import type { Page } from "../../core/page.js";
+import type { Page } from "../../core/contracts/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { pageOf } from "../../platform/postgres/paging.js";
 import type { User } from "../accounts/users/users.js";

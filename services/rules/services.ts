@@ -1,7 +1,7 @@
 import { Jobs } from "../../platform/jobs/jobs.js";
 import { OutboundHttp } from "../../platform/outbound/http.js";
 import { Outbound } from "../../platform/outbound/outbound.js";
-import { Secrets } from "../../platform/secrets.js";
+import { Secrets } from "../../platform/installation/secrets.js";
 import { Chains } from "./chains/chains.js";
 import { ChainRuns } from "./chains/runs.js";
 import { Traces } from "./chains/traces.js";

@@ -3,7 +3,7 @@ import { pino } from "pino";
 import { expect, test, vi } from "vitest";
 import { Message } from "../../core/message.js";
 import { readSettings } from "../../core/settings.js";
-import { Metrics } from "../../platform/metrics.js";
+import { Metrics } from "../../platform/observability/metrics.js";
 import { Database } from "../../platform/postgres/database.js";
 import { createSchemaAt, migrate, migrationFiles } from "../../platform/postgres/migrate.js";
 import { chainDefinition } from "../../rule-engine/definition.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { isPlainFilter, overlaps, stemOf, stemsFor } from "../../core/topics.js";
+import { isPlainFilter, overlaps, stemOf, stemsFor } from "../../core/net/topics.js";
 import { packMessage, sizeOf, unpackMessage } from "../../services/connectors/broker/message.js";
 import { publishHeader } from "../../transports/mqtt/codec.js";
 import { forwardedProperties } from "../../transports/mqtt/properties.js";

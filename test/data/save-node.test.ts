@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { Message } from "../../core/message.js";
-import { Metrics } from "../../platform/metrics.js";
+import { Metrics } from "../../platform/observability/metrics.js";
 import { Batch } from "../../rule-engine/batch.js";
 import { saveTimeseries } from "../../rule-engine/nodes/device/save-timeseries.js";
 import { openStore } from "./database.js";

@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:net";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { cleanUp } from "../support/cleanup.js";
 
 /** Below the range that the system hands out, so that no other test is given it meanwhile. */

@@ -1,6 +1,6 @@
 import { createServer } from "node:http";
 import { describe, expect, test } from "vitest";
-import { Secrets } from "../../platform/secrets.js";
+import { Secrets } from "../../platform/installation/secrets.js";
 import { dial, diagnosticsOf, sparePort, tell } from "../inlets/support.js";
 import {
   chain,

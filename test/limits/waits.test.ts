@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { get } from "node:http";
 import Fastify from "fastify";
 import { beforeEach, expect, test, vi } from "vitest";
-import { deferred } from "../../core/async.js";
+import { deferred } from "../../core/pacing/async.js";
 import { readSettings } from "../../core/settings.js";
 import { classified } from "../../platform/postgres/errors.js";
 import { Uplinks } from "../../services/connectors/integrations/uplinks.js";

@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { createSystemAdministrator, createTenant, rowsOfTenant, unique } from "../support/accounts.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";

@@ -3,9 +3,9 @@ import { chownSync, mkdirSync, readFileSync, rmSync, statfsSync, writeFileSync }
 import { createServer as createHttpServer } from "node:http";
 import { createServer as createTlsServer } from "node:tls";
 import { expect, inject, test } from "vitest";
-import { freePort, listen } from "../../platform/listen.js";
+import { freePort, listen } from "../../platform/net/listen.js";
 import { accountFor } from "../../platform/postgres/embedded/account.js";
-import { connectionForJobs, connectRedis } from "../../platform/redis.js";
+import { connectionForJobs, connectRedis } from "../../platform/redis/client.js";
 import { findProgram } from "../../scripts/system-packages.js";
 import { makeCertificate } from "../support/certificates.js";
 import { cleanUp, scratchFolder } from "../support/cleanup.js";

@@ -1,7 +1,7 @@
 import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, inject, test } from "vitest";
-import { freePort, listen } from "../../platform/listen.js";
+import { freePort, listen } from "../../platform/net/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { dbClient } from "../../rule-engine/nodes/outside/db-client.js";
 import { findProgram } from "../../scripts/system-packages.js";

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { mqttLink } from "../devices/drivers.js";
 import { createProfile } from "../devices/setup.js";
 import { chain, deviceOn, startEndpoint, webhook } from "../rules/support.js";

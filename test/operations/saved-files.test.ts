@@ -2,7 +2,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { loadSecretFiles } from "../../cli/secret-files.js";
-import { readCertificates } from "../../platform/certificates.js";
+import { readCertificates } from "../../platform/net/certificates.js";
 import { makeCertificate } from "../support/certificates.js";
 import { scratchFolder } from "../support/cleanup.js";
 

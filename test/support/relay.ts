@@ -1,5 +1,5 @@
 import { connect, createServer } from "node:net";
-import { listen } from "../../platform/listen.js";
+import { listen } from "../../platform/net/listen.js";
 import { cleanUp } from "./cleanup.js";
 
 /** A port that leads to another on loopback. `carry` stands for the link, and is called for each direction. */

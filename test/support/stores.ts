@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { inject } from "vitest";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { cleanUp, scratchFolder } from "./cleanup.js";
 import { launch, run, until } from "./process.js";

@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { chown, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { freePort } from "../../platform/listen.js";
+import { freePort } from "../../platform/net/listen.js";
 import { accountFor } from "../../platform/postgres/embedded/account.js";
 import { findProgram } from "../../scripts/system-packages.js";
 

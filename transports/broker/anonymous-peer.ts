@@ -1,7 +1,7 @@
 import { GatewayError, quoted } from "../../core/errors.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
 import type { Settings } from "../../core/settings.js";
-import { isDeviceTopic } from "../../core/topics.js";
+import { isDeviceTopic } from "../../core/net/topics.js";
 import type { TopicPeer } from "../topics/peer.js";
 import type { PlainUser } from "./plain-user.js";
 

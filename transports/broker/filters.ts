@@ -1,4 +1,4 @@
-import { isPlainFilter } from "../../core/topics.js";
+import { isPlainFilter } from "../../core/net/topics.js";
 import type { Subscription } from "../../services/connectors/broker/session.js";
 
 export type PlainFilter = Pick<Subscription, "share" | "filter">;

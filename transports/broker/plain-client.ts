@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { GatewayError, quoted } from "../../core/errors.js";
-import { isPlainTopic, allows } from "../../core/topics.js";
+import { isPlainTopic, allows } from "../../core/net/topics.js";
 import { type Broker, PLAIN_FORM } from "../../services/connectors/broker/broker.js";
 import type { Holder } from "../../services/connectors/broker/holders.js";
 import type { Opening, Resumed } from "../../services/connectors/broker/lifecycle.js";

@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from "../../core/async.js";
+import { type Deferred, deferred } from "../../core/pacing/async.js";
 import { sizeOf } from "../../services/connectors/broker/message.js";
 import type { Progress, Queued } from "../../services/connectors/broker/queues.js";
 import type { BrokerSession } from "../../services/connectors/broker/session.js";

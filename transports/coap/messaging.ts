@@ -3,8 +3,8 @@ import type { Socket } from "node:dgram";
 import { crc32 } from "node:zlib";
 import coap, { type NamedOption, type Packet, type ParsedPacket } from "coap-packet";
 import { LRUCache } from "lru-cache";
-import { deferred } from "../../core/async.js";
-import type { Logger } from "../../platform/log.js";
+import { deferred } from "../../core/pacing/async.js";
+import type { Logger } from "../../platform/observability/log.js";
 import { type CoapRequest, type Endpoint, keyOf, requestOf } from "./message.js";
 
 /** A response that fits one datagram. */

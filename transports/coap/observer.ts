@@ -1,6 +1,6 @@
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
-import { MOST_UNSENT_BYTES } from "../../platform/backlog.js";
+import { MOST_UNSENT_BYTES } from "../../platform/net/backlog.js";
 import type { Link } from "../session/links.js";
 import type { AttributeUpdate } from "../session/messages.js";
 import type { DeviceSession } from "../session/session.js";

@@ -1,6 +1,6 @@
 import type { Socket } from "node:dgram";
 import { setMaxListeners } from "node:events";
-import { deferred } from "../../core/async.js";
+import { deferred } from "../../core/pacing/async.js";
 import { GatewayError } from "../../core/errors.js";
 import type { Services } from "../../services/services.js";
 import { LONGEST_PROVISION_REQUEST } from "../session/provisioning.js";

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Settings } from "../../core/settings.js";
 import { describeError } from "../../platform/http/errors.js";
 import type { Shortcut } from "../../platform/http/server.js";
-import type { Logger } from "../../platform/log.js";
+import type { Logger } from "../../platform/observability/log.js";
 import { JSON_CODEC } from "../session/codec.js";
 import type { DeviceSessions } from "../session/sessions.js";
 

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { Backlog } from "../../platform/backlog.js";
+import { Backlog } from "../../platform/net/backlog.js";
 import { BUS_GAP } from "../../platform/bus.js";
 import { DOWNLINK_WAITING } from "../../services/connectors/integrations/downlinks.js";
 import type { Services } from "../../services/services.js";

@@ -1,8 +1,8 @@
 import type { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import type { Metadata } from "../../core/message.js";
-import { type FramePeer, FrameServer, plainAddress } from "../../platform/frame-server.js";
-import { TCP_KEEP_ALIVE } from "../../platform/listen.js";
+import { type FramePeer, FrameServer, plainAddress } from "../../platform/net/frame-server.js";
+import { TCP_KEEP_ALIVE } from "../../platform/net/listen.js";
 import type { StoredInlet } from "../../services/connectors/runtime/inlets.js";
 import { checkPort, openPort } from "../../services/connectors/runtime/ports.js";
 import type { RunningInlet } from "../../services/connectors/runtime/supervisor.js";

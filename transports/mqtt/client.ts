@@ -1,9 +1,9 @@
 import type { IConnectPacket, IDisconnectPacket, IPublishPacket, Packet } from "mqtt-packet";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
-import { randomToken } from "../../core/random.js";
+import { randomToken } from "../../core/text/random.js";
 import type { Settings } from "../../core/settings.js";
-import type { Logger } from "../../platform/log.js";
+import type { Logger } from "../../platform/observability/log.js";
 import type { Broker } from "../../services/connectors/broker/broker.js";
 import type { Resumed } from "../../services/connectors/broker/lifecycle.js";
 import { PlainClient, type PlainConnection, publishRefusal } from "../broker/plain-client.js";

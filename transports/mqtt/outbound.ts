@@ -1,5 +1,5 @@
-import { type Deferred, deferred } from "../../core/async.js";
-import { MOST_UNSENT_BYTES } from "../../platform/backlog.js";
+import { type Deferred, deferred } from "../../core/pacing/async.js";
+import { MOST_UNSENT_BYTES } from "../../platform/net/backlog.js";
 import type { Delivery } from "../../services/connectors/broker/message.js";
 import { slowReader } from "../stream/output.js";
 import type { Wire } from "../stream/wire.js";

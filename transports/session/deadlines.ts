@@ -1,4 +1,4 @@
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { GatewayError } from "../../core/errors.js";
 
 const ANSWER_TIMEOUT_MS = 5000;

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { Repeater, withDeadline } from "../../core/async.js";
+import { Repeater, withDeadline } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
 import { devicesWithCommands } from "../../services/fleet/commands/deliveries.js";
 import type { Rpc } from "../../services/fleet/commands/rpc.js";

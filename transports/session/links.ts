@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { Repeater } from "../../core/async.js";
+import { Repeater } from "../../core/pacing/async.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonObject } from "../../core/json/value.js";
 import { BUS_GAP } from "../../platform/bus.js";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../core/errors.js";
-import { TokenBucket } from "../../core/token-bucket.js";
+import { TokenBucket } from "../../core/pacing/token-bucket.js";
 
 const MOST_ADDRESSES = 50_000;
 const TURN_MS = 50;

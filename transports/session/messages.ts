@@ -1,6 +1,6 @@
 import { displayText } from "../../core/json/stringify.js";
 import type { JsonObject } from "../../core/json/value.js";
-import { storableText } from "../../core/text.js";
+import { storableText } from "../../core/text/encoding.js";
 
 // What a device sends, beside uploads, and is sent. A `Codec` turns these into bytes and back.
 

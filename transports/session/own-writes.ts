@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { untilProcessed } from "../../platform/queue/progress.js";
 import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
 import type { Services } from "../../services/services.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid, quoted } from "../../core/errors.js";
-import { describeIssues } from "../../core/validation.js";
+import { describeIssues } from "../../core/schemas/validation.js";
 import type { PackageType } from "../../services/fleet/packages/package.js";
 import type { DownloadRequest } from "../../services/fleet/packages/packages.js";
 import { readId } from "../topics/names.js";

@@ -1,8 +1,8 @@
 import { GatewayError } from "../../core/errors.js";
-import { TokenBucket } from "../../core/token-bucket.js";
+import { TokenBucket } from "../../core/pacing/token-bucket.js";
 import type { Login } from "../../services/fleet/devices/credentials.js";
 import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
-import type { Metrics, Tally } from "../../platform/metrics.js";
+import type { Metrics, Tally } from "../../platform/observability/metrics.js";
 import type { Services } from "../../services/services.js";
 import { Deadlines } from "./deadlines.js";
 import { CommandDispatcher } from "./dispatcher.js";

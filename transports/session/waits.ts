@@ -1,4 +1,4 @@
-import { deferred } from "../../core/async.js";
+import { deferred } from "../../core/pacing/async.js";
 import { GatewayError } from "../../core/errors.js";
 import type { Codec } from "./codec.js";
 import type { Link } from "./links.js";

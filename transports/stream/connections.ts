@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { TCP_KEEP_ALIVE } from "../../platform/listen.js";
+import { TCP_KEEP_ALIVE } from "../../platform/net/listen.js";
 
 /** Half-open, so that a client that has finished sending still gets its acknowledgements. */
 export const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true, ...TCP_KEEP_ALIVE };

@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
-import { withDeadline } from "../../core/async.js";
-import { Backlog } from "../../platform/backlog.js";
+import { withDeadline } from "../../core/pacing/async.js";
+import { Backlog } from "../../platform/net/backlog.js";
 
 /** What a file that waits its turn counts as: it is not read yet. */
 const WAITING_FILE_BYTES = 1024;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { deferred } from "../../core/async.js";
+import { deferred } from "../../core/pacing/async.js";
 import { OrderedReplies } from "./replies.js";
 
 test("a reply whose work fails before its turn is refused in its turn", async () => {

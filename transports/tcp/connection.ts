@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { withDeadline } from "../../core/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { GatewayError, messageOf } from "../../core/errors.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
 import type { Services } from "../../services/services.js";

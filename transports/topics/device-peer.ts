@@ -2,7 +2,7 @@ import { GatewayError, messageOf, quoted } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { objectOf } from "../../core/payload/decode.js";
-import { isDeviceTopic, isValidFilter } from "../../core/topics.js";
+import { isDeviceTopic, isValidFilter } from "../../core/net/topics.js";
 import type { DeviceReply } from "../../services/fleet/commands/topics.js";
 import { type PlainUser, plainUserOf } from "../broker/plain-user.js";
 import { type Codec, JSON_CODEC } from "../session/codec.js";

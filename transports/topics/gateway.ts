@@ -1,7 +1,7 @@
 import { GatewayError, messageOf, notFound, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { isJsonObject, type JsonObject, type JsonValue } from "../../core/json/value.js";
-import { storableText } from "../../core/text.js";
+import { storableText } from "../../core/text/encoding.js";
 import type { Refusal } from "../../services/fleet/devices/gateway-refusals.js";
 import type { AttributeRequest } from "../session/messages.js";
 import { type Accepted, DeviceSession, NOTHING_TO_WAIT_FOR } from "../session/session.js";

@@ -1,4 +1,4 @@
-import { matchesTopic } from "../../core/topics.js";
+import { matchesTopic } from "../../core/net/topics.js";
 import type { PackageType } from "../../services/fleet/packages/package.js";
 import type { ProfileDetails } from "../../services/fleet/devices/profile-details.js";
 

@@ -1,6 +1,6 @@
 import { GatewayError, messageOf, quoted } from "../../core/errors.js";
-import { randomToken } from "../../core/random.js";
-import { matchesTopic } from "../../core/topics.js";
+import { randomToken } from "../../core/text/random.js";
+import { matchesTopic } from "../../core/net/topics.js";
 import { jsonBytes } from "../session/codec.js";
 import { type Accepted, NOTHING_TO_WAIT_FOR } from "../session/session.js";
 import type { DeviceSessions, Origin } from "../session/sessions.js";

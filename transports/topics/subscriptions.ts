@@ -1,4 +1,4 @@
-import { matchesTopic } from "../../core/topics.js";
+import { matchesTopic } from "../../core/net/topics.js";
 import { LONG, readId, type Style, STYLES } from "./names.js";
 
 export interface Wanted {

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import type { Page } from "../../../core/page.js";
+import type { Page } from "../../../core/contracts/page.js";
 import { ALARM_STATUSES, type AlarmStatus, SEVERITIES } from "../../../services/alarms/alarm.js";
 import { alarmInfos, listAlarms } from "../../../services/alarms/lists.js";
 import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";

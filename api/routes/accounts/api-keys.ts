@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import type { ApiKey } from "../../../services/accounts/users/api-keys.js";
 import { forbidden } from "../../access.js";
 import { ANY_USER, type Call, defineRoute } from "../../route.js";

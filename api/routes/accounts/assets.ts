@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
-import { mapPage, type Page } from "../../../core/page.js";
-import { randomToken } from "../../../core/random.js";
+import { mapPage, type Page } from "../../../core/contracts/page.js";
+import { randomToken } from "../../../core/text/random.js";
 import {
   type Asset,
   assetInfoJson,

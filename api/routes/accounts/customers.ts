@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { changeAssignment, deleteCustomer } from "../../../services/fleet/assignment.js";
 import { CUSTOMERS, saveCustomer } from "../../../services/accounts/customers/customers.js";
 import { commitChange } from "../../../services/entities/events.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
-import { mapPage, type Page } from "../../../core/page.js";
+import { mapPage, type Page } from "../../../core/contracts/page.js";
 import {
   type DashboardInfo,
   dashboardInfoJson,

@@ -1,4 +1,4 @@
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { entityId } from "../../../services/entities/json.js";
 import { deleteTenant } from "../../../services/accounts/tenants/deletion.js";

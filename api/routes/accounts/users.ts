@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
-import { mapPage, type Page } from "../../../core/page.js";
+import { mapPage, type Page } from "../../../core/contracts/page.js";
 import type { Conditions, SaveTarget } from "../../../services/entities/table.js";
 import { ACTIVATION_SECONDS } from "../../../services/accounts/users/logins.js";
 import { emailAddress } from "../../../services/accounts/users/passwords.js";

@@ -1,5 +1,5 @@
 import type { Settings } from "../../../core/settings.js";
-import { DataFolder, defaultDataDir } from "../../../platform/data-folder.js";
+import { DataFolder, defaultDataDir } from "../../../platform/installation/data-folder.js";
 import { defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 
 const LISTENERS = ["mqtt", "mqtts", "ws", "wss", "coap", "tcp"] as const;

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { channelName, contextText, readContent } from "../../../core/channels/message.js";
 import { channelSettings } from "../../../core/channels/settings.js";
 import { notFound } from "../../../core/errors.js";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { type Channel, ensureChannel } from "../../../services/notifications/channels/channels.js";
 import {
   channelExport,

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from "fastify";
 import { invalid, quoted } from "../../../core/errors.js";
-import { unknownFields } from "../../../core/unknown-fields.js";
+import { unknownFields } from "../../../core/schemas/unknown-fields.js";
 import { exactBody, takeReadBody } from "../../input.js";
 
 const MOST_NAMED = 3;

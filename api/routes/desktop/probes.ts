@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { probeDefinition } from "../../../core/probes/definition.js";
 import { masked } from "../../../services/monitoring/probes/password.js";
 import type { Probe } from "../../../services/monitoring/probes/probes.js";

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { NULL_UUID } from "../../../core/entity.js";
 import { notFound, quoted } from "../../../core/errors.js";
-import { mapPage } from "../../../core/page.js";
-import { randomToken } from "../../../core/random.js";
+import { mapPage } from "../../../core/contracts/page.js";
+import { randomToken } from "../../../core/text/random.js";
 import type { CredentialsInput } from "../../../services/fleet/devices/credentials.js";
 import { deviceJson } from "../../../services/fleet/devices/device-json.js";
 import type { Device, DeviceFields } from "../../../services/fleet/devices/devices.js";

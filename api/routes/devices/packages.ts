@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { sendFile } from "../../../platform/http/files.js";
 import { readFileForm } from "../../../platform/http/forms.js";
 import { CHECKSUM_ALGORITHMS } from "../../../services/fleet/packages/checksums.js";

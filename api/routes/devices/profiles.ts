@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { profileDetails } from "../../../services/fleet/devices/profile-details.js";
 import { reviewProfile } from "../../../services/fleet/devices/profile-review.js";
 import { type DeviceProfile, profileJson } from "../../../services/fleet/devices/profiles.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { notFound } from "../../../core/errors.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { errorBody } from "../../../platform/http/errors.js";
 import { parseResponse, type Rpc, RPC_STATUSES, rpcJson } from "../../../services/fleet/commands/rpc.js";
 import { exactBody } from "../../input.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { bodyOf } from "../../../platform/http/server.js";
 import { onlyChain, readAnyChains } from "../../../services/portability/thingsboard/chains/files.js";
 import { parseChain } from "../../../services/rules/chains/chain-file.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import type { DeadLetter } from "../../../services/rules/dead-letters/dead-letters.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { idParams, pageQuery, uuid } from "../../schemas.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/page.js";
+import { mapPage } from "../../../core/contracts/page.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
 import { chainParams } from "./chains.js";

@@ -1,6 +1,6 @@
 import { invalid } from "../../../core/errors.js";
 import { Bus } from "../../../platform/bus.js";
-import { createLogger } from "../../../platform/log.js";
+import { createLogger } from "../../../platform/observability/log.js";
 import type { Stores } from "../../../services/entities/events.js";
 import { dataFolderOf } from "../../../server/local-server.js";
 import { runningUrl, withDatabase } from "../data/installation.js";

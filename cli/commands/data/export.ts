@@ -2,7 +2,7 @@ import { pipeline } from "node:stream/promises";
 import { type Command, Option } from "commander";
 import { TimeReader } from "../../../core/csv/times.js";
 import { codeOf, invalid, messageOf } from "../../../core/errors.js";
-import { timeZoneNamed } from "../../../core/time-zone.js";
+import { timeZoneNamed } from "../../../core/time/zone.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { writeWhole } from "./files.js";
 import { sizeOf, Progress } from "./progress.js";

@@ -4,7 +4,7 @@ import { pipeline } from "node:stream/promises";
 import { Option } from "commander";
 import { decodeFile } from "../../../core/csv/text.js";
 import { GatewayError, invalid, messageOf, quoted } from "../../../core/errors.js";
-import { randomToken } from "../../../core/random.js";
+import { randomToken } from "../../../core/text/random.js";
 import type { Progress } from "./progress.js";
 
 export interface TextFileOptions {

@@ -1,6 +1,6 @@
 import { invalid, messageOf } from "../../../core/errors.js";
-import type { DataFolder } from "../../../platform/data-folder.js";
-import { createLogger } from "../../../platform/log.js";
+import type { DataFolder } from "../../../platform/installation/data-folder.js";
+import { createLogger } from "../../../platform/observability/log.js";
 import { Database } from "../../../platform/postgres/database.js";
 import { EmbeddedPostgres } from "../../../platform/postgres/embedded/server.js";
 import { refuseTransactionPooling } from "../../../platform/postgres/pooler.js";

@@ -1,5 +1,5 @@
 import { invalid } from "../../../core/errors.js";
-import { createLogger } from "../../../platform/log.js";
+import { createLogger } from "../../../platform/observability/log.js";
 import { migrate } from "../../../platform/postgres/migrate.js";
 import { readArchive } from "../../../services/portability/backup/archive.js";
 import { load, verify } from "../../../services/portability/backup/load.js";

@@ -5,7 +5,7 @@ import type { ChannelSettings } from "../../../core/channels/settings.js";
 import { renderMessage } from "../../../core/channels/template.js";
 import { readChannelUrl } from "../../../core/channels/url.js";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
-import type { Page } from "../../../core/page.js";
+import type { Page } from "../../../core/contracts/page.js";
 import { decodeText } from "../../../core/payload/bytes.js";
 import { readUserFile } from "../../../desktop/files.js";
 import type { StoredMessage } from "../../../services/notifications/channels/messages.js";

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { createWebSocketStream, WebSocket } from "ws";
 import { GatewayError, invalid, messageOf } from "../../../core/errors.js";
-import { USER_AGENT } from "../../../core/user-agent.js";
+import { USER_AGENT } from "../../../core/net/user-agent.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable } from "../../output.js";
 import { linesOf, type TailUpdate } from "./tail-lines.js";

@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { invalid } from "../../../core/errors.js";
-import type { Page } from "../../../core/page.js";
+import type { Page } from "../../../core/contracts/page.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printJson, printTable } from "../../output.js";
 

@@ -2,7 +2,7 @@ import { dirname, resolve } from "node:path";
 import { readDocument } from "../../../core/documents/file.js";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid, messageOf } from "../../../core/errors.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { type Chain, ChainSet } from "../../../rule-engine/chain.js";
 import { DEFAULT_ROOT_CHAIN } from "../../../rule-engine/default-chain.js";
 import { compileChain, type Workshop } from "../../../rule-engine/load/compile.js";

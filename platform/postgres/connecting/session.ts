@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import pg from "pg";
-import { withDeadline } from "../../../core/async.js";
+import { withDeadline } from "../../../core/pacing/async.js";
 import { GatewayError, messageOf } from "../../../core/errors.js";
 import {
   isSocketFolder,
   type PostgresHost,
   type PostgresParameters,
   SESSION_PARAMETERS,
-} from "../../../core/postgres-url.js";
+} from "../../../core/net/postgres-url.js";
 import type { Target } from "./target.js";
 import { secured, tlsTries } from "./tls.js";
 

@@ -10,7 +10,7 @@ import {
   parsePostgresUrl,
   type PostgresHost,
   type PostgresParameters,
-} from "../../../core/postgres-url.js";
+} from "../../../core/net/postgres-url.js";
 
 /** A PostgreSQL to connect to, which may be one of several servers. */
 export interface Target {

@@ -16,7 +16,7 @@ import {
 } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { cannotStart } from "../../../core/errors.js";
-import type { DataFolder } from "../../data-folder.js";
+import type { DataFolder } from "../../installation/data-folder.js";
 import { type Account, accountFor, canReach } from "./account.js";
 import { type Binaries, installBinaries } from "./binaries.js";
 

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { IClientOptions, MqttClient } from "mqtt";
-import { Repeater, withDeadline } from "../../../core/async.js";
+import { Repeater, withDeadline } from "../../../core/pacing/async.js";
 import { messageOf } from "../../../core/errors.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { Lease } from "../../../services/rules/endpoints/claims.js";

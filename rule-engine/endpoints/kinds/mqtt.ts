@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
-import { isPlainFilter, isValidFilter, overlaps } from "../../../core/topics.js";
+import { isPlainFilter, isValidFilter, overlaps } from "../../../core/net/topics.js";
 import { inField } from "../../nodes/parts/fields.js";
 import { serverAddress } from "../../nodes/parts/server-address.js";
 import { tlsFields, tlsOf } from "../../nodes/parts/tls.js";

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { Cron } from "croner";
 import { z } from "zod";
-import { Wakeup } from "../../../core/async.js";
+import { Wakeup } from "../../../core/pacing/async.js";
 import { codeOf, invalid, messageOf, quoted } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject } from "../../../core/json/value.js";

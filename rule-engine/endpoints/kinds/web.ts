@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type Server } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import { createSecureContext } from "node:tls";
 import { z } from "zod";
-import { withDeadline } from "../../../core/async.js";
+import { withDeadline } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
 import type { Metadata } from "../../../core/message.js";
 import type { Settings } from "../../../core/settings.js";

@@ -3,7 +3,7 @@ import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { z } from "zod";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
-import { Backlog } from "../../../platform/backlog.js";
+import { Backlog } from "../../../platform/net/backlog.js";
 import { describeError } from "../../../platform/http/errors.js";
 import { openPort } from "../../../services/connectors/runtime/ports.js";
 import type { Dispatcher } from "../dispatcher.js";

@@ -5,7 +5,7 @@ import { numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
 import { type NewAlarm, raiseAlarm, updateAlarm } from "../../../services/alarms/changes.js";
 import { propagationFields } from "../../../services/alarms/rules.js";

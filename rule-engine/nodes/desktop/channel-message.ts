@@ -2,7 +2,7 @@ import { z } from "zod";
 import { channelName, fitText, type MessageContent, readContent } from "../../../core/channels/message.js";
 import { invalid } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { ensureChannel } from "../../../services/notifications/channels/channels.js";
 import { defineNode, SUCCESS, type Visit } from "../../node.js";
 import { textField } from "../parts/fields.js";

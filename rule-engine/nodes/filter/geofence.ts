@@ -3,7 +3,7 @@ import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { getKey, numberOf } from "../../../core/json/value.js";
 import type { Message, Metadata } from "../../../core/message.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { defineNode, verdict } from "../../node.js";
 import { inField } from "../parts/fields.js";
 import { isInsideRings, METRES_PER_UNIT, metresBetween, type Point } from "../parts/geometry.js";

@@ -1,12 +1,12 @@
 import pg from "pg";
 import { z } from "zod";
-import { withDeadline } from "../../../core/async.js";
+import { withDeadline } from "../../../core/pacing/async.js";
 import { invalid } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { displayText, stringifyJson } from "../../../core/json/stringify.js";
 import { parseNumber } from "../../../core/json/value.js";
 import type { Metadata } from "../../../core/message.js";
-import type { PostgresParameters } from "../../../core/postgres-url.js";
+import type { PostgresParameters } from "../../../core/net/postgres-url.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { createPool } from "../../../platform/postgres/connecting/client.js";
 import { CallError, callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";

@@ -1,7 +1,7 @@
 import type { MqttClient } from "mqtt";
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { withDeadline } from "../../../core/async.js";
+import { withDeadline } from "../../../core/pacing/async.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import { bytesOf, type Message } from "../../../core/message.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";

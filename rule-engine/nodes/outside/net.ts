@@ -1,7 +1,7 @@
 import { createSocket } from "node:dgram";
 import type { Socket } from "node:net";
 import { z } from "zod";
-import { withDeadline } from "../../../core/async.js";
+import { withDeadline } from "../../../core/pacing/async.js";
 import { bytesOf, type Message } from "../../../core/message.js";
 import { callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { KeptConnections } from "../../calls/kept-connections.js";

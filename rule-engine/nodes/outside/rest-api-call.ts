@@ -3,7 +3,7 @@ import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { bytesOf, type Message, type Metadata, textContent } from "../../../core/message.js";
-import { storableText } from "../../../core/text.js";
+import { storableText } from "../../../core/text/encoding.js";
 import { type HttpAnswer, httpUrl } from "../../../platform/outbound/http.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { retryAfterMs } from "../../../platform/outbound/retry-after.js";

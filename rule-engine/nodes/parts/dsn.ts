@@ -5,7 +5,7 @@ import {
   isSocketFolder,
   parsePostgresUrl,
   type PostgresParameters,
-} from "../../../core/postgres-url.js";
+} from "../../../core/net/postgres-url.js";
 import type { Outbound, TlsOptions } from "../../../platform/outbound/outbound.js";
 import type { Target } from "../../../platform/postgres/connecting/target.js";
 

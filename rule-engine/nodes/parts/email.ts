@@ -2,7 +2,7 @@ import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import type { Message } from "../../../core/message.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import type { NodeEnvironment, Visit } from "../../node.js";
 import { inField, type Render, type TemplateSyntax, textField } from "./fields.js";
 import { objectIn } from "./keys.js";

@@ -3,7 +3,7 @@ import { ENTITY_TYPES, type EntityRef, type EntityType } from "../../../core/ent
 import { invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
-import { storableText } from "../../../core/text.js";
+import { storableText } from "../../../core/text/encoding.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { describeEntity, findEntity } from "../../../services/entities/entities.js";
 import { findEntityByName } from "../../../services/entities/fields.js";

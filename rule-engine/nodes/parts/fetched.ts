@@ -3,7 +3,7 @@ import type { AttributeScope } from "../../../core/entity.js";
 import type { JsonValue } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
-import { storableText } from "../../../core/text.js";
+import { storableText } from "../../../core/text/encoding.js";
 import { readAttributes } from "../../../services/data/attributes/attributes.js";
 import { type Point, readLatest } from "../../../services/data/telemetry/latest.js";
 import type { Batch } from "../../batch.js";

@@ -4,7 +4,7 @@ import { displayText } from "../../../core/json/stringify.js";
 import { numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
-import { MS_PER_UNIT, timeUnit } from "../../../core/time-units.js";
+import { MS_PER_UNIT, timeUnit } from "../../../core/time/units.js";
 import { AGGREGATES, readAggregates, readHistory } from "../../../services/data/telemetry/history.js";
 import { defineNode, succeed } from "../../node.js";
 import { PATTERN } from "../parts/entities.js";

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, notFound } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
-import { randomToken } from "../../../core/random.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
+import { randomToken } from "../../../core/text/random.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../../core/errors.js";
-import { TokenBucket } from "../../../core/token-bucket.js";
+import { TokenBucket } from "../../../core/pacing/token-bucket.js";
 
 const PERIOD_MS = 60_000;
 const MOST_REMEMBERED = 20_000;

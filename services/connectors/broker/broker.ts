@@ -1,5 +1,10 @@
 import { invalid, quoted } from "../../../core/errors.js";
-import { isPlainFilter, isPlainTopic, LONGEST_PLAIN_TOPIC, MOST_PLAIN_LEVELS } from "../../../core/topics.js";
+import {
+  isPlainFilter,
+  isPlainTopic,
+  LONGEST_PLAIN_TOPIC,
+  MOST_PLAIN_LEVELS,
+} from "../../../core/net/topics.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
 import type { DeviceServices } from "../../fleet/services.js";
 import type { IntegrationServices } from "../services.js";

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Deferred, deferred } from "../../../core/async.js";
+import { type Deferred, deferred } from "../../../core/pacing/async.js";
 import { codeOf } from "../../../core/errors.js";
 import { LOCKS } from "../../../platform/postgres/locks.js";
 import type { Platform } from "../../../platform/platform.js";

@@ -1,4 +1,4 @@
-import { storableText } from "../../../core/text.js";
+import { storableText } from "../../../core/text/encoding.js";
 import { packMessage, type PlainMessage, unpackMessage } from "./message.js";
 import { dropExpiredCopies } from "./queues.js";
 import { route } from "./routing.js";

@@ -4,7 +4,7 @@ import { LRUCache } from "lru-cache";
 import { codeOf, GatewayError, messageOf, notFound, quoted } from "../../../core/errors.js";
 import { bytesOf, type Metadata } from "../../../core/message.js";
 import { decodeJson } from "../../../core/payload/decode.js";
-import { overlaps } from "../../../core/topics.js";
+import { overlaps } from "../../../core/net/topics.js";
 import { BUS_GAP } from "../../../platform/bus.js";
 import type { NewMessage } from "../../../platform/queue/batch.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
-import { isPlainFilter, matchesPlainTopics } from "../../../core/topics.js";
+import { isPlainFilter, matchesPlainTopics } from "../../../core/net/topics.js";
 import { defineTopic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { converterFields } from "../integrations/converter.js";

@@ -1,5 +1,5 @@
 import { GatewayError } from "../../../core/errors.js";
-import { stemOf } from "../../../core/topics.js";
+import { stemOf } from "../../../core/net/topics.js";
 import { packMessage, type PlainMessage, unpackMessage } from "./message.js";
 import type { Publication, Turn } from "./turn.js";
 

@@ -1,4 +1,4 @@
-import { overlaps, allows, stemsFor } from "../../../core/topics.js";
+import { overlaps, allows, stemsFor } from "../../../core/net/topics.js";
 import type { PlainMessage, Qos, Terms } from "./message.js";
 import { type Copy, deliver } from "./queues.js";
 import { retain } from "./retained.js";

@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
-import type { Logger } from "../../../platform/log.js";
+import type { Logger } from "../../../platform/observability/log.js";
 import type { Holder } from "./holders.js";
 import { type Delivery, type PlainMessage, sizeOf } from "./message.js";
 import { BrokerSession, type Core } from "./session.js";

@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { GatewayError } from "../../../core/errors.js";
-import { overlaps, allows, stemOf } from "../../../core/topics.js";
+import { overlaps, allows, stemOf } from "../../../core/net/topics.js";
 import type { Holder, Holders } from "./holders.js";
 import type { Lane } from "./lane.js";
 import { closeSession, type Opening, openSession, type Resumed } from "./lifecycle.js";

@@ -1,5 +1,5 @@
-import { Repeater } from "../../../core/async.js";
-import { OutageLog } from "../../../platform/log.js";
+import { Repeater } from "../../../core/pacing/async.js";
+import { OutageLog } from "../../../platform/observability/log.js";
 import type { Platform } from "../../../platform/platform.js";
 import { BROKER_PROCESS_GONE, type Holders } from "./holders.js";
 import type { Lane } from "./lane.js";

@@ -4,7 +4,7 @@ import { invalid } from "../../../core/errors.js";
 import { type Framing, separatorBytes } from "../../../core/framing/framing.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { getKey } from "../../../core/json/value.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { converterFields } from "./converter.js";
 
 const MOST_FRAME_BYTES = 1 << 20;

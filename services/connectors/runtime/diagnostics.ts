@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
 import { codeOf, GatewayError, messageOf } from "../../../core/errors.js";
-import { mapPage, type Page, type PageRequest } from "../../../core/page.js";
-import { storableText } from "../../../core/text.js";
-import { TokenBucket } from "../../../core/token-bucket.js";
+import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
+import { storableText } from "../../../core/text/encoding.js";
+import { TokenBucket } from "../../../core/pacing/token-bucket.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
-import type { Tally } from "../../../platform/metrics.js";
+import type { Tally } from "../../../platform/observability/metrics.js";
 import { REFUSALS } from "../../data/diagnostics/diagnostics.js";
 import type { Platform } from "../../../platform/platform.js";
 

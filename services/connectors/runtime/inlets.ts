@@ -1,10 +1,10 @@
 import { invalid, notFound, quoted } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { defineTopic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
-import type { Secrets } from "../../../platform/secrets.js";
+import type { Secrets } from "../../../platform/installation/secrets.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
 import type { Platform } from "../../../platform/platform.js";
 import type { InletDiagnostics, Origin } from "./diagnostics.js";

@@ -3,7 +3,7 @@ import type { Server } from "node:net";
 import { codeOf, invalid, messageOf } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
 import type { PortRanges } from "../../../core/settings/integrations.js";
-import { limitConnections } from "../../../platform/connection-limit.js";
+import { limitConnections } from "../../../platform/net/connection-limit.js";
 import type { Platform } from "../../../platform/platform.js";
 
 export interface Port {

@@ -1,7 +1,7 @@
-import { Repeater } from "../../../core/async.js";
+import { Repeater } from "../../../core/pacing/async.js";
 import { messageOf, quoted } from "../../../core/errors.js";
 import { BUS_GAP } from "../../../platform/bus.js";
-import { OutageLog } from "../../../platform/log.js";
+import { OutageLog } from "../../../platform/observability/log.js";
 import type { Services } from "../../services.js";
 import { type InletHost, type InletKind, INLETS_CHANGED, readInlets, type StoredInlet } from "./inlets.js";
 

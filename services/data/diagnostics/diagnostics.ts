@@ -1,12 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import { LRUCache } from "lru-cache";
-import { Repeater } from "../../../core/async.js";
+import { Repeater } from "../../../core/pacing/async.js";
 import type { EntityRef } from "../../../core/entity.js";
-import { mapPage, type Page, type PageRequest } from "../../../core/page.js";
-import { fromWindows1252, storableText } from "../../../core/text.js";
-import { TokenBucket } from "../../../core/token-bucket.js";
-import { type Logger, OutageLog } from "../../../platform/log.js";
-import type { Metrics, Tally } from "../../../platform/metrics.js";
+import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
+import { fromWindows1252, storableText } from "../../../core/text/encoding.js";
+import { TokenBucket } from "../../../core/pacing/token-bucket.js";
+import { type Logger, OutageLog } from "../../../platform/observability/log.js";
+import type { Metrics, Tally } from "../../../platform/observability/metrics.js";
 import { columnsOf, type Database } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { announceChanges } from "../live/changes.js";

@@ -1,5 +1,5 @@
 import { invalid } from "../../../core/errors.js";
-import { timeZoneNamed } from "../../../core/time-zone.js";
+import { timeZoneNamed } from "../../../core/time/zone.js";
 import type { TimeRange } from "./pages.js";
 
 /** Gives the bucket that a time of the range is in. */

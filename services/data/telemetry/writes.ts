@@ -1,4 +1,4 @@
-import { deferred } from "../../../core/async.js";
+import { deferred } from "../../../core/pacing/async.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { forEachMember } from "../../../core/json/members.js";
 import { stringifyJson } from "../../../core/json/stringify.js";

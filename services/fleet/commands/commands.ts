@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { Wakeup } from "../../../core/async.js";
+import { Wakeup } from "../../../core/pacing/async.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, invalid, notFound } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
-import type { Page, PageRequest } from "../../../core/page.js";
-import { storableText } from "../../../core/text.js";
-import { Turns } from "../../../core/turns.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
+import { storableText } from "../../../core/text/encoding.js";
+import { Turns } from "../../../core/pacing/turns.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";

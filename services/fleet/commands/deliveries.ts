@@ -1,6 +1,6 @@
 import type { Settings } from "../../../core/settings.js";
-import { storableText } from "../../../core/text.js";
-import { Turns } from "../../../core/turns.js";
+import { storableText } from "../../../core/text/encoding.js";
+import { Turns } from "../../../core/pacing/turns.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { prepared } from "../../../platform/postgres/prepared.js";

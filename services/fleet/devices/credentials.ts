@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual, X509Certificate } from "node:crypto";
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { randomToken } from "../../../core/random.js";
+import { randomToken } from "../../../core/text/random.js";
 
 export const CREDENTIALS_TYPES = ["ACCESS_TOKEN", "MQTT_BASIC", "X509_CERTIFICATE"] as const;
 

@@ -1,5 +1,5 @@
 import { notFound } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { type Device, DEVICE_COLUMNS, DEVICE_FROM, type DeviceFilter } from "./devices.js";

@@ -1,6 +1,6 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { codeOf, invalid, notFound, quoted } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { storableText } from "../../../core/text.js";
+import { storableText } from "../../../core/text/encoding.js";
 import { type Bus, BUS_GAP } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { GroupedLookup } from "../../../platform/postgres/grouped-lookup.js";

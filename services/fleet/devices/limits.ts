@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../../core/errors.js";
-import { RateLimit } from "../../../core/rate-limit.js";
+import { RateLimit } from "../../../core/pacing/rate-limit.js";
 import type { Settings } from "../../../core/settings.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
 import type { DeviceIdentity } from "./directory.js";

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { messageOf } from "../../../core/errors.js";
 import { parseLastMessage } from "../../../core/protobuf/schema.js";
-import { rateText } from "../../../core/rate-limit.js";
-import { isPlainFilter, isValidFilter } from "../../../core/topics.js";
+import { rateText } from "../../../core/pacing/rate-limit.js";
+import { isPlainFilter, isValidFilter } from "../../../core/net/topics.js";
 
 /** A pattern for one device. Nothing if its name would add levels or wildcards. */
 export function fillPattern(pattern: string, { id, name }: { id: string; name: string }): string | undefined {

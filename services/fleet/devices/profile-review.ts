@@ -1,6 +1,6 @@
 import { quoted } from "../../../core/errors.js";
 import { getKey, isJsonObject } from "../../../core/json/value.js";
-import { isBlank } from "../../../core/unknown-fields.js";
+import { isBlank } from "../../../core/schemas/unknown-fields.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { readChains } from "../../rules/chains/chains.js";
 import { findRunning, isNamed, NO_SAVE_NODE, reachesSaveNode } from "../../rules/chains/storage-check.js";

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Repeater } from "../../../core/async.js";
+import { Repeater } from "../../../core/pacing/async.js";
 import { plays } from "../../../core/settings.js";
-import { OutageLog } from "../../../platform/log.js";
+import { OutageLog } from "../../../platform/observability/log.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { RPC_PENDING } from "../commands/topics.js";

@@ -3,7 +3,7 @@ import type { EntityRef } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject, numberOf } from "../../../core/json/value.js";
-import { Turns } from "../../../core/turns.js";
+import { Turns } from "../../../core/pacing/turns.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { readAttributes } from "../../data/attributes/attributes.js";
 import { AttributeWrites } from "../../data/attributes/writes.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { codeOf, GatewayError, invalid, messageOf } from "../../../core/errors.js";
-import { randomToken } from "../../../core/random.js";
-import { describeIssues } from "../../../core/validation.js";
+import { randomToken } from "../../../core/text/random.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { readAttributes } from "../../data/attributes/attributes.js";
 import { AttributeWrites } from "../../data/attributes/writes.js";

@@ -1,9 +1,9 @@
 import { z } from "zod";
-import type { AgentCalls } from "../../../core/agent-protocol.js";
+import type { AgentCalls } from "../../../core/contracts/agent-protocol.js";
 import { channelName, contextText, readContent } from "../../../core/channels/message.js";
 import { codeOf, invalid, messageOf } from "../../../core/errors.js";
 import { PROBE_STATUSES } from "../../../core/probes/state.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isRejection } from "../../../platform/postgres/errors.js";

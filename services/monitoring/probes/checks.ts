@@ -8,7 +8,7 @@ import { columnsOf, type Database } from "../../../platform/postgres/database.js
 import { messageSource } from "../../../platform/queue/batch.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { QueueWriter } from "../../../platform/queue/writer.js";
-import type { Secrets } from "../../../platform/secrets.js";
+import type { Secrets } from "../../../platform/installation/secrets.js";
 import type { Presence } from "../../fleet/presence/presence.js";
 import { probeDevice, recordChanges } from "./events.js";
 import { openProbe } from "./password.js";

@@ -1,6 +1,6 @@
 import { invalid } from "../../../core/errors.js";
 import type { ProbeDefinition } from "../../../core/probes/definition.js";
-import type { Secrets } from "../../../platform/secrets.js";
+import type { Secrets } from "../../../platform/installation/secrets.js";
 
 /** A definition whose URL shows a mask in place of its password, and that password sealed. */
 export interface SealedProbe {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { notFound, quoted } from "../../../core/errors.js";
-import { mapPage, type Page, type PageRequest } from "../../../core/page.js";
+import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { endpointOf, type ProbeDefinition } from "../../../core/probes/definition.js";
 import {
   type CheckResult,
@@ -14,7 +14,7 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { LOCKS } from "../../../platform/postgres/locks.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import type { Secrets } from "../../../platform/secrets.js";
+import type { Secrets } from "../../../platform/installation/secrets.js";
 import type { Devices } from "../../fleet/devices/devices.js";
 import { probeDevice, PROBES_CHANGED, recordChanges } from "./events.js";
 import { openIfPossible, type SealedProbe, sealProbe } from "./password.js";

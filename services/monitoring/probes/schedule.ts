@@ -1,8 +1,8 @@
-import { Repeater } from "../../../core/async.js";
+import { Repeater } from "../../../core/pacing/async.js";
 import { type Bus, BUS_GAP } from "../../../platform/bus.js";
 import { defineJob, type Jobs } from "../../../platform/jobs/jobs.js";
-import { type Logger, OutageLog } from "../../../platform/log.js";
-import type { Metrics } from "../../../platform/metrics.js";
+import { type Logger, OutageLog } from "../../../platform/observability/log.js";
+import type { Metrics } from "../../../platform/observability/metrics.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import type { Checked, ProbeChecks } from "./checks.js";
 import { PROBES_CHANGED } from "./events.js";

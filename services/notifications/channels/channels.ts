@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { type ChannelSettings, channelSettings } from "../../../core/channels/settings.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
-import { matchesPlainTopics } from "../../../core/topics.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
+import { matchesPlainTopics } from "../../../core/net/topics.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";

@@ -2,7 +2,7 @@ import type { ConnectionSettings } from "../../../core/channels/settings.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
-import type { Secrets } from "../../../platform/secrets.js";
+import type { Secrets } from "../../../platform/installation/secrets.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
 import { CHANNELS_CHANGED } from "./channels.js";
 

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { Wakeup } from "../../../core/async.js";
+import { Wakeup } from "../../../core/pacing/async.js";
 import type { ChannelMessage, MessageContent, Provider } from "../../../core/channels/message.js";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
-import { mapPage, type Page, type PageRequest } from "../../../core/page.js";
+import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";

@@ -1,8 +1,8 @@
-import { NEWS_SIGNAL, type NewsItem } from "../../../core/agent-protocol.js";
+import { NEWS_SIGNAL, type NewsItem } from "../../../core/contracts/agent-protocol.js";
 import { channelDisplay, type ChannelView } from "../../../core/channels/display.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, quoted } from "../../../core/errors.js";
-import type { Logger } from "../../../platform/log.js";
+import type { Logger } from "../../../platform/observability/log.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import type { Commands } from "../../fleet/commands/commands.js";
 import { type Channel, CHANNEL_COLUMNS } from "./channels.js";

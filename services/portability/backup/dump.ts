@@ -1,12 +1,12 @@
 import { invalid } from "../../../core/errors.js";
-import { readFact } from "../../../platform/installation.js";
+import { readFact } from "../../../platform/installation/facts.js";
 import { JOBS_SCHEMA } from "../../../platform/jobs/schema.js";
 import { type Connection, copyText, type Database } from "../../../platform/postgres/database.js";
 import { LOCKS } from "../../../platform/postgres/locks.js";
 import { keyPrefixOf, UNDRAINED_REDIS } from "../../../platform/queue/open.js";
 import { ALL_PARTITIONS } from "../../../platform/queue/queue.js";
 import { streamKey } from "../../../platform/queue/streams.js";
-import { connectRedis, redisUnavailable } from "../../../platform/redis.js";
+import { connectRedis, redisUnavailable } from "../../../platform/redis/client.js";
 import type { Section } from "./archive.js";
 import {
   listSequences,

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { buffer } from "node:stream/consumers";
 import { invalid } from "../../../core/errors.js";
-import { writeFact } from "../../../platform/installation.js";
+import { writeFact } from "../../../platform/installation/facts.js";
 import { migrateJobs } from "../../../platform/jobs/schema.js";
 import type { Connection, Database } from "../../../platform/postgres/database.js";
 import { isRejection } from "../../../platform/postgres/errors.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { PageRequest } from "../../../core/page.js";
+import type { PageRequest } from "../../../core/contracts/page.js";
 import type { Services } from "../../services.js";
 import type { Workspace } from "./workspace.js";
 

@@ -1,5 +1,5 @@
 import { GatewayError, invalid, quoted } from "../../../core/errors.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { canonical, droppedField, readAll } from "./documents.js";
 import { type Document, type Kind, nameOf, withName } from "./kind.js";
 import { KINDS } from "./kinds/index.js";

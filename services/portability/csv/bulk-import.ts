@@ -6,7 +6,7 @@ import { checkWidth, filledCells, openSheet, type Row, rowProblem } from "../../
 import type { AttributeScope, EntityRef } from "../../../core/entity.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import { storableText } from "../../../core/text.js";
+import { storableText } from "../../../core/text/encoding.js";
 import type { Fields } from "./fields.js";
 
 export interface Mapping {

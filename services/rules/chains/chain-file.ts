@@ -2,7 +2,7 @@ import { readDocument } from "../../../core/documents/file.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import { describeIssues } from "../../../core/validation.js";
+import { describeIssues } from "../../../core/schemas/validation.js";
 import { chainDefinition, type ChainDefinition } from "./definition.js";
 import { chainAround, isLoneEndpoint } from "./lone-endpoint.js";
 import { straySections } from "./stray-fields.js";

@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Settings } from "../../../core/settings.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
-import type { Logger } from "../../../platform/log.js";
+import type { Logger } from "../../../platform/observability/log.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { addToInbox, withdrawTagged } from "../../../platform/queue/inbox.js";
-import type { Secrets } from "../../../platform/secrets.js";
+import type { Secrets } from "../../../platform/installation/secrets.js";
 import {
   deleteEntity,
   type Entity,

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { Wakeup } from "../../../core/async.js";
+import { Wakeup } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
 import type { MessageFields } from "../../../core/message.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";

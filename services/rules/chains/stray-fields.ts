@@ -1,5 +1,5 @@
 import { quoted } from "../../../core/errors.js";
-import { isBlank } from "../../../core/unknown-fields.js";
+import { isBlank } from "../../../core/schemas/unknown-fields.js";
 import type { ChainDefinition } from "./definition.js";
 
 /** Where editors and the importer keep what is theirs. */

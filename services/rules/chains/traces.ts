@@ -1,7 +1,7 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { MessageFields } from "../../../core/message.js";
-import type { Page, PageRequest } from "../../../core/page.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { columnsOf, type Database, type Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import type { Place } from "./resume.js";

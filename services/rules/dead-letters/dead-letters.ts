@@ -1,6 +1,6 @@
 import { notFound } from "../../../core/errors.js";
-import type { Page, PageRequest } from "../../../core/page.js";
-import { storableText } from "../../../core/text.js";
+import type { Page, PageRequest } from "../../../core/contracts/page.js";
+import { storableText } from "../../../core/text/encoding.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";

@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from "../../../core/async.js";
+import { type Deferred, deferred } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";

@@ -1,5 +1,5 @@
 import { invalid, quoted } from "../../../../core/errors.js";
-import type { Page } from "../../../../core/page.js";
+import type { Page } from "../../../../core/contracts/page.js";
 import type { RestClient } from "../../../client.js";
 import { type Model, MODELS, readingOf } from "./models.js";
 

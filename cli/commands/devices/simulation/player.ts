@@ -1,6 +1,6 @@
 import mqtt, { type MqttClient } from "mqtt";
 import { GatewayError, messageOf } from "../../../../core/errors.js";
-import type { Page } from "../../../../core/page.js";
+import type { Page } from "../../../../core/contracts/page.js";
 import type { RestClient } from "../../../client.js";
 import type { DemoDevice } from "./fleet.js";
 import { readingOf, type Values } from "./models.js";

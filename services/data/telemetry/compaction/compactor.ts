@@ -1,7 +1,7 @@
-import { Repeater } from "../../../../core/async.js";
+import { Repeater } from "../../../../core/pacing/async.js";
 import type { Settings } from "../../../../core/settings.js";
-import { type Logger, OutageLog } from "../../../../platform/log.js";
-import type { Metrics, Tally } from "../../../../platform/metrics.js";
+import { type Logger, OutageLog } from "../../../../platform/observability/log.js";
+import type { Metrics, Tally } from "../../../../platform/observability/metrics.js";
 import type { Connection, Database, Sql } from "../../../../platform/postgres/database.js";
 import { chunkPartition, chunkPartitions } from "../chunk-table.js";
 import { becomeCompactor, unlessInUse } from "../../../../platform/postgres/storage-locks.js";

@@ -1,7 +1,7 @@
 import { isIPv6 } from "node:net";
 import { createWebSocketStream, WebSocket } from "ws";
 import { z } from "zod";
-import { USER_AGENT } from "../../../../core/user-agent.js";
+import { USER_AGENT } from "../../../../core/net/user-agent.js";
 import type { Listening } from "./source.js";
 
 const state = z.object({

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Repeater } from "../../../../core/async.js";
+import { Repeater } from "../../../../core/pacing/async.js";
 import { fitText, readContent } from "../../../../core/channels/message.js";
 import { messageOf } from "../../../../core/errors.js";
-import { storableText } from "../../../../core/text.js";
+import { storableText } from "../../../../core/text/encoding.js";
 import { type Bus, BUS_GAP } from "../../../../platform/bus.js";
-import { type Logger, OutageLog } from "../../../../platform/log.js";
+import { type Logger, OutageLog } from "../../../../platform/observability/log.js";
 import type { Connection, Database } from "../../../../platform/postgres/database.js";
 import { LOCKS } from "../../../../platform/postgres/locks.js";
 import { type Channel, CHANNEL_COLUMNS, CHANNELS_CHANGED, findChannel } from "../channels.js";

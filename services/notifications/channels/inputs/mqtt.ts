@@ -1,7 +1,7 @@
 import { MqttClient } from "mqtt";
-import { deferred } from "../../../../core/async.js";
+import { deferred } from "../../../../core/pacing/async.js";
 import { decodeText } from "../../../../core/payload/bytes.js";
-import { matchesTopic } from "../../../../core/topics.js";
+import { matchesTopic } from "../../../../core/net/topics.js";
 import type { Channel } from "../channels.js";
 import type { Listening } from "./source.js";
 

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { overlaps } from "../../../../core/topics.js";
+import { overlaps } from "../../../../core/net/topics.js";
 import type { Broker } from "../../../connectors/broker/broker.js";
 import type { Channel } from "../channels.js";
 import { textOf } from "./mqtt.js";

@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import type { Outbound } from "../../../../platform/outbound/outbound.js";
-import type { Secrets } from "../../../../platform/secrets.js";
+import type { Secrets } from "../../../../platform/installation/secrets.js";
 import type { Broker } from "../../../connectors/broker/broker.js";
 import type { Channel } from "../channels.js";
 import type { ChannelConnection } from "../connections.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { invalid } from "../../../../core/errors.js";
 import { isJsonObject, numberOf } from "../../../../core/json/value.js";
-import { describeIssues } from "../../../../core/validation.js";
+import { describeIssues } from "../../../../core/schemas/validation.js";
 
 export const CLASS_PREFIX = "org.thingsboard.";
 

@@ -2,7 +2,7 @@ import { createSocket, type Socket } from "node:dgram";
 import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import { type AddressInfo, createServer, isIPv6, type Server } from "node:net";
-import { cannotStart, codeOf, messageOf } from "../core/errors.js";
+import { cannotStart, codeOf, messageOf } from "../../core/errors.js";
 
 export interface ListenAddress {
   host: string | undefined;

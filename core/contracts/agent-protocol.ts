@@ -1,6 +1,6 @@
-import type { ChannelDisplay } from "./channels/display.js";
-import type { ChannelMessage } from "./channels/message.js";
-import type { ProbeChange } from "./probes/state.js";
+import type { ChannelDisplay } from "../channels/display.js";
+import type { ChannelMessage } from "../channels/message.js";
+import type { ProbeChange } from "../probes/state.js";
 
 /** What the server may ask of an agent: persistent RPC, by method. Each also carries a `commandId`. */
 export interface AgentCommands {

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { check } from "../test/support/property.js";
-import { GatewayError } from "./errors.js";
+import { check } from "../../test/support/property.js";
+import { GatewayError } from "../errors.js";
 import { hostsOf, ignoredParameters, parsePostgresUrl } from "./postgres-url.js";
 
 test.each([

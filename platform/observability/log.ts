@@ -1,5 +1,5 @@
 import { destination, type Logger, pino } from "pino";
-import { codeOf, GatewayError, messageOf } from "../core/errors.js";
+import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 
 export type { Logger };
 

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { cleanUp } from "../test/support/cleanup.js";
-import { until } from "../test/support/process.js";
-import { startRedis } from "../test/support/stores.js";
-import { freePort } from "./listen.js";
-import { connectionForJobs, connectRedis, durabilityWarnings } from "./redis.js";
+import { cleanUp } from "../../test/support/cleanup.js";
+import { until } from "../../test/support/process.js";
+import { startRedis } from "../../test/support/stores.js";
+import { freePort } from "../net/listen.js";
+import { connectionForJobs, connectRedis, durabilityWarnings } from "./client.js";
 
 function closedAfterwards(client) {
   cleanUp(() => client.disconnect());

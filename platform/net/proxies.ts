@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { BlockList, isIP, isIPv6, type Server, type Socket } from "node:net";
-import { readProxyHeader } from "../core/proxy-header.js";
+import { readProxyHeader } from "../../core/net/proxy-header.js";
 
 const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { check } from "../test/support/property.js";
+import { check } from "../../test/support/property.js";
 import { readProxyHeader } from "./proxy-header.js";
 
 const binary = (command, family, body) =>

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { mkdtemp, readdir, rm, symlink } from "node:fs/promises";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { cannotStart, codeOf } from "../core/errors.js";
-import { randomToken } from "../core/random.js";
+import { cannotStart, codeOf } from "../../core/errors.js";
+import { randomToken } from "../../core/text/random.js";
 import type { DataFolder } from "./data-folder.js";
 
 const LONGEST_SOCKET_FOLDER = 80;

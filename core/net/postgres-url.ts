@@ -1,4 +1,4 @@
-import { invalid, quoted } from "./errors.js";
+import { invalid, quoted } from "../errors.js";
 
 /** By libpq's names. `host`, `hostaddr` and `port` are lists with commas. */
 export type PostgresParameters = Partial<Record<string, string>>;

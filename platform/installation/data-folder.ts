@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { lchown, link, mkdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
-import { cannotStart, codeOf, messageOf } from "../core/errors.js";
-import { randomToken } from "../core/random.js";
+import { cannotStart, codeOf, messageOf } from "../../core/errors.js";
+import { randomToken } from "../../core/text/random.js";
 
 export function defaultDataDir(env: NodeJS.ProcessEnv): string {
   if (process.getuid?.() === 0) return "/var/lib/tidegate";

@@ -1,5 +1,5 @@
-import { withDeadline } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
+import { withDeadline } from "../../core/pacing/async.js";
+import { messageOf } from "../../core/errors.js";
 
 export interface HealthReport {
   status: "ok" | "starting" | "stopping" | "failing";

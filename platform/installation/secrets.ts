@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from "node:crypto";
-import { invalid } from "../core/errors.js";
+import { invalid } from "../../core/errors.js";
 
 const FORMAT = "1.";
 const CIPHER = "aes-256-gcm";

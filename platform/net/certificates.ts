@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { createSecureContext, type SecureContextOptions, type Server } from "node:tls";
 import { isDeepStrictEqual } from "node:util";
-import { Repeater } from "../core/async.js";
-import { cannotStart, messageOf } from "../core/errors.js";
-import { decodeText } from "../core/payload/bytes.js";
-import type { Settings } from "../core/settings.js";
-import { type Logger, OutageLog } from "./log.js";
+import { Repeater } from "../../core/pacing/async.js";
+import { cannotStart, messageOf } from "../../core/errors.js";
+import { decodeText } from "../../core/payload/bytes.js";
+import type { Settings } from "../../core/settings.js";
+import { type Logger, OutageLog } from "../observability/log.js";
 
 const LOOK_EVERY_MS = 1000;
 

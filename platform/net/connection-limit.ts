@@ -1,6 +1,6 @@
 import type { Server } from "node:net";
-import { TokenBucket } from "../core/token-bucket.js";
-import type { Logger } from "./log.js";
+import { TokenBucket } from "../../core/pacing/token-bucket.js";
+import type { Logger } from "../observability/log.js";
 
 /** A connection past the limit is closed unread, so only the log can say why. It does so once a minute. */
 export function limitConnections(server: Server, most: number, log: Logger): void {

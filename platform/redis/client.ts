@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
-import { withDeadline } from "../core/async.js";
-import { cannotStart, GatewayError, messageOf } from "../core/errors.js";
-import { parseRedisUrl, REDIS_URL_FORM, type RedisLocation } from "../core/redis-url.js";
+import { withDeadline } from "../../core/pacing/async.js";
+import { cannotStart, GatewayError, messageOf } from "../../core/errors.js";
+import { parseRedisUrl, REDIS_URL_FORM, type RedisLocation } from "../../core/net/redis-url.js";
 
 export type RedisClient = Redis | Cluster;
 

@@ -1,8 +1,8 @@
 import { createServer, type Server, type ServerOpts, type Socket } from "node:net";
-import { withDeadline } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
-import type { Framer } from "../core/framing/framer.js";
-import { createFramer, describeLeftover, type Framing, lines } from "../core/framing/framing.js";
+import { withDeadline } from "../../core/pacing/async.js";
+import { messageOf } from "../../core/errors.js";
+import type { Framer } from "../../core/framing/framer.js";
+import { createFramer, describeLeftover, type Framing, lines } from "../../core/framing/framing.js";
 
 export interface FrameRules {
   framing: Framing;

@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import { invalid, quoted } from "./errors.js";
+import { invalid, quoted } from "../errors.js";
 
 /** Takes IANA names, and offsets as Java writes them: Z, +02:00, GMT+2. */
 export async function timeZoneNamed(name: string): Promise<Zone> {

@@ -1,5 +1,5 @@
-import { cannotStart, messageOf } from "../core/errors.js";
-import { connectForEvents, describeRedis, type RedisClient } from "./redis.js";
+import { cannotStart, messageOf } from "../../core/errors.js";
+import { connectForEvents, describeRedis, type RedisClient } from "./client.js";
 
 /** The queue reads streams by exclusive ranges, which came with this version. */
 const OLDEST_REDIS = "6.2";

@@ -1,4 +1,4 @@
-import type { Sql } from "./postgres/database.js";
+import type { Sql } from "../postgres/database.js";
 
 /** Reads a fact about the installation as a whole, such as its id or the queue that it last used. */
 export async function readFact<T>(sql: Sql, key: string): Promise<T | undefined> {
