@@ -1,14 +1,14 @@
 import { Command } from "commander";
 import { codeOf, GatewayError } from "../core/errors.js";
 import { accountCommands } from "./commands/accounts/index.js";
-import { dataCommands } from "./commands/data/index.js";
+import { dataCommands } from "./commands/portability/index.js";
 import { desktopCommands } from "./commands/desktop/index.js";
-import { deviceCommands } from "./commands/devices/index.js";
-import { integrationCommands } from "./commands/integrations/index.js";
-import { liveCommands } from "./commands/live/index.js";
-import { operationCommands } from "./commands/operations/index.js";
+import { deviceCommands } from "./commands/fleet/index.js";
+import { integrationCommands } from "./commands/connectors/index.js";
+import { liveCommands } from "./commands/data/index.js";
+import { operationCommands } from "./commands/server/index.js";
 import { ruleCommands } from "./commands/rules/index.js";
-import { serveCommand } from "./commands/serve.js";
+import { serveCommand } from "./commands/server/serve.js";
 import { VERSION } from "../platform/package.js";
 import { loadSecretFiles } from "./secret-files.js";
 

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from "fastify";
-import { addWebhook } from "../api/routes/desktop/webhook.js";
+import { addWebhook } from "../api/routes/notifications/webhook.js";
 import { Repeater } from "../core/pacing/async.js";
 import { plays } from "../core/settings.js";
 import { answerAgents } from "../services/monitoring/agents/calls.js";

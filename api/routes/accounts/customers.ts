@@ -8,7 +8,7 @@ import { partyJson } from "../../../services/entities/json.js";
 import { readEntityJson } from "../../../services/queries/lookup.js";
 import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
-import { partyBody, saveTarget } from "./saving.js";
+import { partyBody, saveTarget } from "../entities/saving.js";
 
 export const ofCustomer = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("CUSTOMER") };
 

@@ -1,14 +1,14 @@
 import type { RouteGroups } from "../../route.js";
-import { alarmRoutes } from "./alarms.js";
+import { alarmRoutes } from "../alarms/alarms.js";
 import { apiKeyRoutes } from "./api-keys.js";
-import { assetProfileRoutes } from "./asset-profiles.js";
-import { assetRoutes } from "./assets.js";
+import { assetProfileRoutes } from "../fleet/asset-profiles.js";
+import { assetRoutes } from "../fleet/assets.js";
 import { authRoutes } from "./auth.js";
 import { customerRoutes } from "./customers.js";
-import { dashboardRoutes } from "./dashboards.js";
-import { deviceListRoutes } from "./device-lists.js";
-import { queryRoutes } from "./queries.js";
-import { relationRoutes } from "./relations.js";
+import { dashboardRoutes } from "../dashboards/dashboards.js";
+import { deviceListRoutes } from "../fleet/device-lists.js";
+import { queryRoutes } from "../queries/queries.js";
+import { relationRoutes } from "../entities/relations.js";
 import { tenantRoutes } from "./tenants.js";
 import { userRoutes } from "./users.js";
 

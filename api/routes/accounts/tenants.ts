@@ -5,7 +5,7 @@ import { deleteTenant } from "../../../services/accounts/tenants/deletion.js";
 import { tenantJson, TENANTS } from "../../../services/accounts/tenants/tenants.js";
 import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
 import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
-import { givenId, partyBody, saveTarget } from "./saving.js";
+import { givenId, partyBody, saveTarget } from "../entities/saving.js";
 
 const ofTenant = { access: SYSTEM_OR_TENANT, params: idParams, target: byId("TENANT") };
 

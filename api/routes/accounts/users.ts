@@ -26,7 +26,7 @@ import {
   pageQuery,
   savedEntity,
 } from "../../schemas.js";
-import { type AnyCall, givenId, saveTarget } from "./saving.js";
+import { type AnyCall, givenId, saveTarget } from "../entities/saving.js";
 
 const userBody = savedEntity.extend({
   email: emailAddress,

@@ -1,7 +1,7 @@
 import type { RouteGroups } from "../../route.js";
 import { changeRoutes } from "./changes.js";
-import { exportRoutes } from "./export.js";
-import { importRoutes } from "./import.js";
+import { exportRoutes } from "../portability/export.js";
+import { importRoutes } from "../portability/import.js";
 import { retentionRoutes } from "./retention.js";
 import { timeseriesRoutes } from "./timeseries.js";
 

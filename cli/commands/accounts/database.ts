@@ -3,7 +3,7 @@ import { Bus } from "../../../platform/bus.js";
 import { createLogger } from "../../../platform/observability/log.js";
 import type { Stores } from "../../../services/entities/events.js";
 import { dataFolderOf } from "../../../server/local-server.js";
-import { runningUrl, withDatabase } from "../data/installation.js";
+import { runningUrl, withDatabase } from "../portability/installation.js";
 
 export interface DatabaseOptions {
   databaseUrl?: string;

@@ -1,13 +1,13 @@
 import type { Command } from "commander";
-import { backupCommand, restoreCommand } from "./backup.js";
-import { exportCommand } from "./export.js";
-import { importDevicesCommand } from "./import-devices.js";
-import { importCommand } from "./import.js";
+import { type ClientOptions, clientCommand } from "../../client.js";
+import { configCommand } from "../portability/config.js";
+import { rpcCommand } from "../fleet/rpc.js";
 
-export const dataCommands = (): Command[] => [
-  exportCommand(),
-  importCommand(),
-  importDevicesCommand(),
-  backupCommand(),
-  restoreCommand(),
-];
+const tailCommand = (): Command =>
+  clientCommand("tail", "follow telemetry, attributes and diagnostics as they arrive")
+    .argument("[device]", "its name (default: all devices)")
+    .action(async (device: string | undefined, options: ClientOptions) =>
+      (await import("./tail.js")).tail(device, options),
+    );
+
+export const liveCommands = (): Command[] => [tailCommand(), rpcCommand(), configCommand()];

@@ -2,7 +2,7 @@ import { quoted } from "../../../core/errors.js";
 import { ASSET_PROFILES, DEFAULT_NAME } from "../../../services/fleet/assets/profiles.js";
 import type { Device } from "../../../services/fleet/devices/devices.js";
 import { forbidden } from "../../access.js";
-import type { AnyCall } from "./saving.js";
+import type { AnyCall } from "../entities/saving.js";
 
 interface Choice {
   profileId?: string | undefined;

@@ -14,7 +14,7 @@ import { saveDeviceRow } from "../../../services/portability/csv/device-rows.js"
 import { type DeviceReading, importHistory } from "../../../services/portability/csv/history-import.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
-import { refuseSkipped } from "./changes.js";
+import { refuseSkipped } from "../data/changes.js";
 
 const column = z
   .object({

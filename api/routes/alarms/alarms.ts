@@ -24,7 +24,7 @@ import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityParams, idField, idParams, name, uuid } from "../../schemas.js";
 import { alarmListRoutes } from "./alarm-lists.js";
-import { type AnyCall, givenId } from "./saving.js";
+import { type AnyCall, givenId } from "../entities/saving.js";
 
 const ofAlarm = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ALARM") };
 

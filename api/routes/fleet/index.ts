@@ -6,7 +6,7 @@ import { heldMessageRoutes } from "./held-messages.js";
 import { packageRoutes } from "./packages.js";
 import { profileRoutes } from "./profiles.js";
 import { rpcRoutes } from "./rpc.js";
-import { attributeRoutes } from "./attributes.js";
+import { attributeRoutes } from "../data/attributes.js";
 
 export const DEVICE_ROUTES: RouteGroups = {
   Devices: deviceRoutes,

@@ -26,9 +26,9 @@ import {
   upperCase,
   uuid,
 } from "../../schemas.js";
-import { ofCustomer } from "./customers.js";
+import { ofCustomer } from "../accounts/customers.js";
 import { checkAssetProfileChoice } from "./profile-choice.js";
-import { saveTarget, warnOfFixedFields } from "./saving.js";
+import { saveTarget, warnOfFixedFields } from "../entities/saving.js";
 
 const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
 

@@ -6,7 +6,7 @@ import { forbidden } from "../../access.js";
 import { exactBody } from "../../input.js";
 import { defineRoute, type EntityId, TENANT_OR_CUSTOMER } from "../../route.js";
 import { jsonObject, name, uuid } from "../../schemas.js";
-import { refuseUnknownFields } from "./known-fields.js";
+import { refuseUnknownFields } from "../../known-fields.js";
 
 const params = z.object({ deviceId: uuid });
 const target = ({ params }: { params: { deviceId: string } }): EntityId => ({

@@ -20,8 +20,8 @@ import {
   upperCase,
   uuid,
 } from "../../schemas.js";
-import { checkDeviceProfileChoice } from "../accounts/profile-choice.js";
-import { warnOfFixedFields } from "../accounts/saving.js";
+import { checkDeviceProfileChoice } from "./profile-choice.js";
+import { warnOfFixedFields } from "../entities/saving.js";
 import { credentialsBody } from "./credentials.js";
 
 const deviceBody = z.object({

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from "fastify";
-import { invalid, quoted } from "../../../core/errors.js";
-import { unknownFields } from "../../../core/schemas/unknown-fields.js";
-import { exactBody, takeReadBody } from "../../input.js";
+import { invalid, quoted } from "../core/errors.js";
+import { unknownFields } from "../core/schemas/unknown-fields.js";
+import { exactBody, takeReadBody } from "./input.js";
 
 const MOST_NAMED = 3;
 

@@ -10,7 +10,7 @@ import {
 import { commitChange } from "../../../services/entities/events.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
-import { saveTarget } from "./saving.js";
+import { saveTarget } from "../entities/saving.js";
 
 const ofProfile = { params: idParams, target: byId("ASSET_PROFILE") };
 

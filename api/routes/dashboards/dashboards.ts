@@ -15,8 +15,8 @@ import { ACCESS_CHANGED, commitChange } from "../../../services/entities/events.
 import type { User } from "../../../services/accounts/users/users.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
-import { assignmentParams, ofCustomer } from "./customers.js";
-import { type AnyCall, saveTarget } from "./saving.js";
+import { assignmentParams, ofCustomer } from "../accounts/customers.js";
+import { type AnyCall, saveTarget } from "../entities/saving.js";
 
 const ofDashboard = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("DASHBOARD") };
 

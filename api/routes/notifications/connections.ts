@@ -5,7 +5,7 @@ import { messageOf } from "../../../core/errors.js";
 import type { ChannelConnection } from "../../../services/notifications/channels/connections.js";
 import { tryConnection } from "../../../services/notifications/channels/inputs/source.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
-import { refuseUnknownFields } from "./known-fields.js";
+import { refuseUnknownFields } from "../../known-fields.js";
 
 const one = { access: TENANT, params: z.object({ name: channelName }) };
 const secret = z.string().max(4096).nullish();

@@ -5,7 +5,7 @@ import { masked } from "../../../services/monitoring/probes/password.js";
 import type { Probe } from "../../../services/monitoring/probes/probes.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { name, pageQuery } from "../../schemas.js";
-import { refuseUnknownFields } from "./known-fields.js";
+import { refuseUnknownFields } from "../../known-fields.js";
 
 const params = z.object({ name: name.max(240) });
 const one = { access: TENANT, params };

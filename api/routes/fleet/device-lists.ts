@@ -9,7 +9,7 @@ import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { deviceJson } from "../../../services/fleet/devices/device-json.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
-import { ofCustomer } from "./customers.js";
+import { ofCustomer } from "../accounts/customers.js";
 
 const typeQuery = pageQuery.extend({ type: z.string().optional() });
 const infoQuery = typeQuery.extend({ deviceProfileId: uuid.optional(), active: flag.optional() });

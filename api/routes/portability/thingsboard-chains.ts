@@ -11,7 +11,7 @@ import { chainJson, metadataJson } from "../../../services/portability/thingsboa
 import type { SavedChain } from "../../../services/rules/chains/chains.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { byId, flag, idField, idParams, pageQuery, wholeNumber } from "../../schemas.js";
-import { warnedOf } from "./chains.js";
+import { warnedOf } from "../rules/chains.js";
 
 function savedJson({ warn }: { warn: (text: string) => void }, { chain, warnings }: SavedChain): object {
   for (const warning of warnings) warn(warning);

@@ -1,6 +1,6 @@
 import { Command } from "commander";
-import { flagOf, readSettings, type Settings, SETTINGS } from "../../core/settings.js";
-import type { Setting } from "../../core/settings/kinds.js";
+import { flagOf, readSettings, type Settings, SETTINGS } from "../../../core/settings.js";
+import type { Setting } from "../../../core/settings/kinds.js";
 
 /** A command that takes every setting of the server. */
 export function serverCommand(
@@ -22,6 +22,6 @@ export function serverCommand(
 export const serveCommand = (): Command =>
   serverCommand("serve", "run the server", async (settings) => {
     // Loaded here, so that the other commands start quickly.
-    const { serve } = await import("../../server/serve.js");
+    const { serve } = await import("../../../server/serve.js");
     await serve(settings);
   });

@@ -13,7 +13,7 @@ import {
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
 import { pageQuery, uuid, wholeNumber } from "../../schemas.js";
-import { refuseUnknownFields } from "./known-fields.js";
+import { refuseUnknownFields } from "../../known-fields.js";
 
 const params = z.object({ name: channelName });
 const one = { access: TENANT, params };
