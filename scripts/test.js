@@ -18,7 +18,7 @@ const SLOWEST = [
   "test/console/operations.test.ts",
   "test/desktop/services.test.ts",
   "test/limits/deadlines.test.ts",
-  "test/limits/simulate.test.ts",
+  "test/fleet/simulate.test.ts",
 ];
 
 const filters = process.argv.slice(2).filter((argument) => argument !== "--quick");

@@ -1,7 +1,7 @@
-import { brokerSamples } from "../broker/access-samples.js";
-import { importSamples } from "../import/access-samples.js";
-import { inletSamples } from "../inlets/access-samples.js";
-import { ruleSamples } from "./rule-samples.js";
+import { brokerSamples } from "../connectors/broker/access-samples.js";
+import { importSamples } from "../portability/thingsboard/access-samples.js";
+import { inletSamples } from "../connectors/access-samples.js";
+import { ruleSamples } from "../rules/access-samples.js";
 import { SECRET } from "./victim.js";
 
 /** Routes that anyone may call. A new one must be named here. */

@@ -1,5 +1,5 @@
 import { createCustomer, createTenant } from "../support/accounts.js";
-import { plantMapping } from "../broker/access-samples.js";
+import { plantMapping } from "../connectors/broker/access-samples.js";
 import { desktopSamples } from "../desktop/support/access-samples.js";
 
 /** In the name or the data of everything that the victim has. */

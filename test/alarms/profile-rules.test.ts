@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { alarmsOf } from "../import/support.js";
+import { alarmsOf } from "../portability/thingsboard/support.js";
 import { chain, forReadings, lettersOf, load, pause, transform } from "../rules/support.js";
 import { unique } from "../support/accounts.js";
 import { startGateway } from "../support/gateway.js";

@@ -9,13 +9,13 @@ import { SeriesCursor } from "../../services/data/live/series.js";
 import { ProbeSchedule } from "../../services/monitoring/probes/schedule.js";
 import { ensureChunkPartitions } from "../../services/data/telemetry/chunk-table.js";
 import { packChunks } from "../../services/data/telemetry/chunk.js";
-import { persistent } from "../devices/setup.js";
-import { about, openSocket, signIn } from "../live/socket.js";
+import { persistent } from "../fleet/setup.js";
+import { about, openSocket, signIn } from "../data/live/socket.js";
 import { createCustomer, createUser, unique } from "../support/accounts.js";
 import { cleanUp } from "../support/cleanup.js";
 import { ADMIN, startGateway } from "../support/gateway.js";
 import { until } from "../support/process.js";
-import { numbers, race, SECRET_KEY, verdict } from "./support.js";
+import { numbers, race, SECRET_KEY, verdict } from "../support/limits.js";
 
 const gateway = await startGateway({ env: { TIDEGATE_SECRET_KEY: SECRET_KEY } });
 const database = new Database(gateway.databaseUrl);

@@ -5,16 +5,16 @@ import { expect, test } from "vitest";
 import { Database } from "../../platform/postgres/database.js";
 import { migrate } from "../../platform/postgres/migrate.js";
 import { Lease } from "../../platform/queue/lease.js";
-import { persistent } from "../devices/setup.js";
-import { dial, sparePort } from "../inlets/support.js";
-import { openSocket } from "../live/socket.js";
+import { persistent } from "../fleet/setup.js";
+import { dial, sparePort } from "../connectors/support.js";
+import { openSocket } from "../data/live/socket.js";
 import { chain, load, pause } from "../rules/support.js";
 import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { ROOT, until } from "../support/process.js";
 import { rawMqtt } from "../support/raw-mqtt.js";
 import { createDatabase } from "../support/stores.js";
-import { numbers, sized } from "./support.js";
+import { numbers, sized } from "../support/limits.js";
 
 /** Timers and clocks round differently. */
 const EARLY_MS = 50;

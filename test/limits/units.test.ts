@@ -26,7 +26,7 @@ import { bulkImport } from "../../services/portability/csv/bulk-import.js";
 import { LoginLimits } from "../../services/accounts/users/login-limits.js";
 import { listen } from "../desktop/support/targets.js";
 import { cleanUp, scratchFolder } from "../support/cleanup.js";
-import { numbers } from "./support.js";
+import { numbers } from "../support/limits.js";
 
 const sandbox = new Sandbox({ timeoutMs: 60_000 });
 

@@ -11,7 +11,7 @@ import { addDeviceRoutes } from "../../transports/http/routes.js";
 import { LoginThrottle } from "../../transports/session/login-throttle.js";
 import { OwnWrites } from "../../transports/session/own-writes.js";
 import { cleanUp } from "../support/cleanup.js";
-import { numbers } from "./support.js";
+import { numbers } from "../support/limits.js";
 
 // Node's own would not follow the fake clock.
 vi.mock("node:timers/promises", async (original) => ({

@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readAnyChains } from "../../services/portability/thingsboard/chains/files.js";
-import { exported } from "../import/support.js";
+import { exported } from "../portability/thingsboard/support.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { CLI, run } from "../support/process.js";
 

@@ -1,7 +1,7 @@
 import { SMTPServer } from "smtp-server";
 import { expect, test } from "vitest";
 import { greetingName } from "../../rule-engine/nodes/parts/smtp.js";
-import { exported } from "../import/support.js";
+import { exported } from "../portability/thingsboard/support.js";
 import { makeCertificate } from "../support/certificates.js";
 import { startGateway } from "../support/gateway.js";
 import { chain, listening, load, transform } from "./support.js";

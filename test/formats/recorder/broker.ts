@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { profileWith } from "../../broker/support.js";
+import { profileWith } from "../../connectors/broker/support.js";
 
 /** About 136 years. */
 export const LONGEST_SESSION_SECONDS = 2 ** 32 - 2;

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { expect } from "vitest";
-import { uploadPackage } from "../../devices/setup.js";
+import { uploadPackage } from "../../fleet/setup.js";
 import { scratchFolder } from "../../support/cleanup.js";
 import { run } from "../../support/process.js";
 
