@@ -1,13 +1,21 @@
 import { Command } from "commander";
 import { codeOf, GatewayError } from "../core/errors.js";
-import { accountCommands } from "./commands/accounts/index.js";
-import { dataCommands } from "./commands/portability/index.js";
-import { desktopCommands } from "./commands/desktop/index.js";
-import { deviceCommands } from "./commands/fleet/index.js";
-import { integrationCommands } from "./commands/connectors/index.js";
-import { liveCommands } from "./commands/data/index.js";
-import { operationCommands } from "./commands/server/index.js";
-import { ruleCommands } from "./commands/rules/index.js";
+import { userCommand } from "./commands/accounts/user.js";
+import { integrationCommands } from "./commands/connectors/integrations.js";
+import { tailCommand } from "./commands/data/tail.js";
+import { desktopCommand } from "./commands/desktop/desktop.js";
+import { deviceCommand } from "./commands/fleet/device.js";
+import { rpcCommand } from "./commands/fleet/rpc.js";
+import { simulateCommand } from "./commands/fleet/simulate.js";
+import { channelCommand } from "./commands/notifications/channel.js";
+import { backupCommand, restoreCommand } from "./commands/portability/backup.js";
+import { configCommand } from "./commands/portability/config.js";
+import { exportCommand } from "./commands/portability/export.js";
+import { importCommand } from "./commands/portability/import.js";
+import { importDevicesCommand } from "./commands/portability/import-devices.js";
+import { deadLettersCommand } from "./commands/rules/dead-letters.js";
+import { rulesCommand } from "./commands/rules/rules.js";
+import { doctorCommand } from "./commands/server/doctor.js";
 import { serveCommand } from "./commands/server/serve.js";
 import { VERSION } from "../platform/package.js";
 import { loadSecretFiles } from "./secret-files.js";
@@ -27,17 +35,26 @@ Commands other than serve find the server on this machine through its data
 folder. For another server, set TIDEGATE_URL and TIDEGATE_API_KEY.`,
   );
 
-for (const commands of [
-  deviceCommands,
-  liveCommands,
-  dataCommands,
-  ruleCommands,
-  integrationCommands,
-  desktopCommands,
-  accountCommands,
-  operationCommands,
+for (const command of [
+  deviceCommand(),
+  simulateCommand(),
+  tailCommand(),
+  rpcCommand(),
+  configCommand(),
+  exportCommand(),
+  importCommand(),
+  importDevicesCommand(),
+  backupCommand(),
+  restoreCommand(),
+  rulesCommand(),
+  deadLettersCommand(),
+  ...integrationCommands(),
+  channelCommand(),
+  desktopCommand(),
+  userCommand(),
+  doctorCommand(),
 ]) {
-  for (const command of commands()) program.addCommand(command);
+  program.addCommand(command);
 }
 
 // A reader that has seen enough, such as head, is no failure.
