@@ -60,7 +60,7 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown> {
   handle(call: Call<Params, Query, Body>): unknown;
 }
 
-/** By the heading that they have in docs/routes.md. */
+/** By the heading that they have in docs/reference/routes.md. */
 export type RouteGroups = Record<string, Route[]>;
 
 export function defineRoute<Params, Query, Body>(route: Route<Params, Query, Body>): Route {

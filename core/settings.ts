@@ -10,7 +10,7 @@ import { BROKER_SETTINGS } from "./settings/broker.js";
 import { RULE_SETTINGS } from "./settings/rules.js";
 import { SERVER_SETTINGS } from "./settings/server.js";
 
-/** Every setting, declared once. Flags, `--help` and docs/settings.md come from here. */
+/** Every setting, declared once. Flags, `--help` and docs/reference/settings.md come from here. */
 export const SETTINGS = {
   ...SERVER_SETTINGS,
   ...ACCOUNT_SETTINGS,

@@ -31,12 +31,12 @@ function nodeBlocks({ type, doc, outputs, schema }: NodeTypeInfo): string[] {
   ];
 }
 
-/** The blocks of docs/nodes.md. */
+/** The blocks of docs/reference/nodes.md. */
 export function nodesPage(): string[] {
   const nodes = describeNodeTypes(NODE_TYPES);
   return [
     "# Rule nodes",
-    "The node types of [rule chains](rule-chains.md), each with its configuration and its relations. Required fields are bold. Any node can leave on Failure.",
+    "The node types of [rule chains](../guides/rule-chains.md), each with its configuration and its relations. Required fields are bold. Any node can leave on Failure.",
     ...[...new Set(nodes.map(({ group }) => group))].flatMap((group) => [
       `## ${group}`,
       ...nodes.filter((node) => node.group === group).flatMap(nodeBlocks),

@@ -53,9 +53,9 @@ function routesPage(): string[] {
 /** The text of each generated page, by its path. */
 export function referencePages(): Record<string, string> {
   const pages = {
-    "docs/settings.md": settingsPage(),
-    "docs/routes.md": routesPage(),
-    "docs/nodes.md": nodesPage(),
+    "docs/reference/settings.md": settingsPage(),
+    "docs/reference/routes.md": routesPage(),
+    "docs/reference/nodes.md": nodesPage(),
   };
   return Object.fromEntries(
     Object.entries(pages).map(([path, blocks]) => [path, `${[GENERATED, ...blocks].join("\n\n")}\n`]),

@@ -8,7 +8,7 @@ import { INTEGRATION_NODES } from "./integration/index.js";
 import { OUTSIDE_NODES } from "./outside/index.js";
 import { TRANSFORM_NODES } from "./transform/index.js";
 
-/** By the heading that they have in docs/nodes.md. */
+/** By the heading that they have in docs/reference/nodes.md. */
 export const NODE_GROUPS: Record<string, NodeDefinition[]> = {
   Filter: FILTER_NODES,
   Transform: TRANSFORM_NODES,

@@ -5,7 +5,7 @@ import { referencePages } from "../../scripts/pages.js";
 import { ROOT } from "../support/process.js";
 
 const read = (path) => readFileSync(join(ROOT, path), "utf8");
-const pages = readdirSync(join(ROOT, "docs"))
+const pages = readdirSync(join(ROOT, "docs"), { recursive: true })
   .filter((name) => name.endsWith(".md"))
   .map((name) => `docs/${name}`);
 

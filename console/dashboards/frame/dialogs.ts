@@ -26,7 +26,7 @@ export class Dialogs {
 
   open(html: string, Controller: new (vm: ViewModel) => unknown, data?: unknown): Observable<unknown> {
     if (ANGULAR.test(html))
-      throw new Error("This is an Angular template. Dialogs are plain HTML: see docs/dashboards.md.");
+      throw new Error("This is an Angular template. Dialogs are plain HTML: see docs/guides/dashboards.md.");
     const closed = new AsyncSubject<unknown>();
     const element = document.createElement("section");
     element.innerHTML = html;
