@@ -1,4 +1,5 @@
-import { join, relative } from "node:path";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
 
 /**
  * Writes one file to dist/ for each source, and the `tidegate` command as a few bundles, since
@@ -14,6 +15,7 @@ export async function buildServer(root, sources) {
     target: "node20",
   });
   await build({ ...options, entryPoints: sources, outbase: ".", outdir: "dist" });
+  forwardMovedModules(root);
   await build({
     ...options,
     // The agent looks for the reaper beside its own code.
@@ -24,6 +26,21 @@ export async function buildServer(root, sources) {
     packages: "external",
     plugins: [keepGuestsApart(root)],
   });
+}
+
+/**
+ * A rule module may import a file of dist/ by the path that it had in a release, so that path leads on.
+ * @param {string} root @returns {void}
+ */
+function forwardMovedModules(root) {
+  for (const row of readFileSync(join(root, "scripts/moved-modules.tsv"), "utf8").trim().split("\n")) {
+    const [from = "", to = ""] = row
+      .split("\t")
+      .map((file) => join(root, "dist", file.replace(/\.ts$/, ".js")));
+    if (!existsSync(to)) throw new Error(`scripts/moved-modules.tsv leads to a file that is gone: ${row}`);
+    mkdirSync(dirname(from), { recursive: true });
+    writeFileSync(from, `export * from "./${relative(dirname(from), to)}";\n`);
+  }
 }
 
 /**

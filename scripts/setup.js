@@ -77,12 +77,16 @@ function sourcesIn(folders, pattern) {
 export async function ensureBuilt() {
   const dist = join(root, "dist");
   const sources = sourcesIn(JSON.parse(readFileSync(join(root, "tsconfig.json"), "utf8")).include, /\.ts$/);
-  await whenChanged("dist/.built", [...sources, "scripts/build-server.js"], async () => {
-    for (const entry of existsSync(dist) ? readdirSync(dist) : []) {
-      if (entry !== "console") rmSync(join(dist, entry), { recursive: true, force: true });
-    }
-    await buildServer(root, sources);
-  });
+  await whenChanged(
+    "dist/.built",
+    [...sources, "scripts/build-server.js", "scripts/moved-modules.tsv"],
+    async () => {
+      for (const entry of existsSync(dist) ? readdirSync(dist) : []) {
+        if (entry !== "console") rmSync(join(dist, entry), { recursive: true, force: true });
+      }
+      await buildServer(root, sources);
+    },
+  );
   const consoleSources = sourcesIn(["console"], /\.(tsx?|css|svg|json|txt|html)$/);
   await whenChanged(
     "dist/console/.built",
