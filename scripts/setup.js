@@ -61,7 +61,7 @@ function installedMatchesLock() {
 }
 
 /** @param {string[]} folders @param {RegExp} pattern @returns {string[]} */
-function sourcesIn(folders, pattern) {
+export function sourcesIn(folders, pattern) {
   return folders
     .filter((folder) => existsSync(join(root, folder)))
     .flatMap((folder) =>
