@@ -5,6 +5,7 @@ import { cleanUp, scratchFolder } from "../support/cleanup.js";
 import { LOOPBACK, whenReady } from "../support/gateway.js";
 import { launch, ROOT, run, shell } from "../support/process.js";
 import { createDatabase } from "../support/stores.js";
+import { cleanCopy } from "./checkout.js";
 
 const TIMEOUT_MS = 400_000;
 // npm needs the machine's own settings, but not those of the npm that runs these tests.
@@ -17,19 +18,6 @@ const env = {
 async function step(line, cwd) {
   const result = await shell(line, { cwd, env });
   expect(result.status, `${line}\n${result.stderr}`).toBe(0);
-}
-
-/** The files that a clone would have, with the changes that are not committed yet. */
-async function cleanCopy() {
-  const folder = await scratchFolder();
-  const { stdout } = await run("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
-    cwd: ROOT,
-    env,
-  });
-  const deleted = (await run("git", ["ls-files", "-z", "--deleted"], { cwd: ROOT, env })).stdout.split("\0");
-  for (const file of stdout.split("\0").filter((name) => !deleted.includes(name)))
-    cpSync(join(ROOT, file), join(folder, file));
-  return folder;
 }
 
 async function expectMainJob(command, settings = {}) {
