@@ -5,7 +5,7 @@ import { referencePages } from "../../scripts/pages.js";
 import { ROOT } from "../support/process.js";
 
 const read = (path) => readFileSync(join(ROOT, path), "utf8");
-const pages = readdirSync(join(ROOT, "docs"), { recursive: true })
+const pages = readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" })
   .filter((name) => name.endsWith(".md"))
   .map((name) => `docs/${name}`);
 

@@ -1,9 +1,9 @@
-import { cpSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { cleanUp, scratchFolder } from "../support/cleanup.js";
 import { LOOPBACK, whenReady } from "../support/gateway.js";
-import { launch, ROOT, run, shell } from "../support/process.js";
+import { launch, ROOT, shell } from "../support/process.js";
 import { createDatabase } from "../support/stores.js";
 import { cleanCopy } from "./checkout.js";
 
