@@ -22,7 +22,7 @@ import { deviceRoutes } from "./fleet/devices.js";
 import { heldMessageRoutes } from "./fleet/held-messages.js";
 import { packageRoutes } from "./fleet/packages.js";
 import { profileRoutes } from "./fleet/profiles.js";
-import { rpcRoutes } from "./fleet/rpc.js";
+import { commandRoutes } from "./fleet/commands.js";
 import { downlinkRoutes } from "./monitoring/downlink.js";
 import { listenersRoute } from "./monitoring/listeners.js";
 import { overviewRoute } from "./monitoring/overview.js";
@@ -57,7 +57,7 @@ export const ROUTE_GROUPS: RouteGroups = {
   Credentials: credentialRoutes,
   "Device profiles": profileRoutes,
   Attributes: attributeRoutes,
-  Commands: rpcRoutes,
+  Commands: commandRoutes,
   Packages: packageRoutes,
   Claiming: claimRoutes,
   "Time series": [...timeseriesRoutes, ...changeRoutes, ...retentionRoutes],

@@ -11,9 +11,9 @@ import { GatewayRefusals } from "./devices/gateway-refusals.js";
 import { DeviceLimits } from "./devices/limits.js";
 import { Profiles } from "./devices/profiles.js";
 import { Diagnostics } from "../data/diagnostics/diagnostics.js";
-import { ClientRpc } from "./commands/client-rpc.js";
+import { DeviceRequests } from "./commands/device-requests.js";
 import { Commands } from "./commands/commands.js";
-import { Deliveries } from "./commands/deliveries.js";
+import { CommandProgress } from "./commands/progress.js";
 import { Packages } from "./packages/packages.js";
 import { Claims } from "./provisioning/claims.js";
 import { Provisioning } from "./provisioning/provisioning.js";
@@ -28,8 +28,8 @@ export interface DeviceServices {
   diagnostics: Diagnostics;
   attributes: AttributeStore;
   commands: Commands;
-  deliveries: Deliveries;
-  clientRpc: ClientRpc;
+  deliveries: CommandProgress;
+  clientRpc: DeviceRequests;
   presence: Presence;
   gatewayChildren: GatewayChildren;
   gatewayRefusals: GatewayRefusals;
@@ -50,7 +50,7 @@ export function createDeviceServices(platform: Platform): DeviceServices {
   const directory = new DeviceDirectory(database, bus);
   const diagnostics = new Diagnostics(platform);
   teardown.add(() => diagnostics.close());
-  const deliveries = new Deliveries(platform);
+  const deliveries = new CommandProgress(platform);
   if (plays(settings, "engine")) {
     const sweeper = new Repeater(
       SWEEP_EVERY_MS,
@@ -69,7 +69,7 @@ export function createDeviceServices(platform: Platform): DeviceServices {
     attributes: new AttributeStore(database, bus),
     commands,
     deliveries,
-    clientRpc: new ClientRpc(),
+    clientRpc: new DeviceRequests(),
     presence: new Presence(platform),
     gatewayChildren: new GatewayChildren({ database, devices, settings }),
     gatewayRefusals: new GatewayRefusals({ database, bus, devices, directory }),

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { Repeater, withDeadline } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
-import { devicesWithCommands } from "../../services/fleet/commands/deliveries.js";
-import type { Rpc } from "../../services/fleet/commands/rpc.js";
-import { RPC_PENDING } from "../../services/fleet/commands/topics.js";
+import { devicesWithCommands } from "../../services/fleet/commands/progress.js";
+import type { StoredCommand } from "../../services/fleet/commands/command.js";
+import { COMMANDS_PENDING } from "../../services/fleet/commands/topics.js";
 import type { Services } from "../../services/services.js";
 import { Listeners } from "./listeners.js";
 import type { DeviceCommand } from "./messages.js";
@@ -47,7 +47,7 @@ export class CommandDispatcher {
   private readonly looker: Repeater;
 
   constructor(private readonly services: Services) {
-    services.bus.subscribe(RPC_PENDING, ({ deviceId }) => this.serve(deviceId));
+    services.bus.subscribe(COMMANDS_PENDING, ({ deviceId }) => this.serve(deviceId));
     this.looker = new Repeater(
       LOOK_EVERY_MS,
       () => this.look(),
@@ -145,7 +145,7 @@ export class CommandDispatcher {
     }
   }
 
-  private async deliver(subscription: Subscription, rpc: Rpc): Promise<void> {
+  private async deliver(subscription: Subscription, rpc: StoredCommand): Promise<void> {
     const { deliveries, settings } = this.services;
     let sent: Promise<unknown>;
     try {

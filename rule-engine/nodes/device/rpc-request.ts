@@ -7,7 +7,7 @@ import { addToInbox } from "../../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { answered, type Continuation, failure } from "../../../services/rules/chains/resume.js";
 import { RPC_OUTCOME } from "../../../services/fleet/commands/changes.js";
-import type { NewRpc } from "../../../services/fleet/commands/commands.js";
+import type { NewCommand } from "../../../services/fleet/commands/commands.js";
 import type { Batch, WriteBuffer } from "../../batch.js";
 import { Wait } from "../../detours.js";
 import { defineNode, FAILURE, SUCCESS } from "../../node.js";
@@ -15,7 +15,7 @@ import { requiredObject } from "../parts/keys.js";
 
 /** A continuation exists only when its run ends, so commands are added when the batch is flushed. */
 class PendingCommands implements WriteBuffer {
-  readonly commands: (NewRpc & { continuation: Continuation })[] = [];
+  readonly commands: (NewCommand & { continuation: Continuation })[] = [];
 
   constructor(private readonly batch: Batch) {}
 
@@ -56,7 +56,7 @@ function numberIn({ metadata }: Message, key: string): number | undefined {
   return value;
 }
 
-function commandIn(message: Message, timeoutMs: number, isImported: boolean): Omit<NewRpc, "sentBy"> {
+function commandIn(message: Message, timeoutMs: number, isImported: boolean): Omit<NewCommand, "sentBy"> {
   const { originator, metadata } = message;
   if (originator.entityType !== "DEVICE") throw invalid("The originator is not a device.");
   const data = requiredObject(message);

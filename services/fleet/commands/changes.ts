@@ -3,19 +3,19 @@ import type { Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { isRaisedByNode, raiseEvents } from "../../entities/events.js";
-import { parseResponse, type Rpc, RPC_COLUMNS, rpcJson } from "./rpc.js";
-import { RPC_ENDED, RPC_PENDING } from "./topics.js";
+import { parseResponse, type StoredCommand, COMMAND_COLUMNS, commandJson } from "./command.js";
+import { COMMAND_ENDED, COMMANDS_PENDING } from "./topics.js";
 
 /** Set on a message that comes back to its chain: the command's last status. */
 export const RPC_OUTCOME = "rpcStatus";
 
-export type ChangedRpc = Rpc & { continuation: StoredDelivery | null };
+export type ChangedCommand = StoredCommand & { continuation: StoredDelivery | null };
 
 /** Ends a statement that changes rows of `rpc`. */
-export const RETURNING_CHANGED = `RETURNING ${RPC_COLUMNS}, continuation`;
+export const RETURNING_CHANGED = `RETURNING ${COMMAND_COLUMNS}, continuation`;
 
 /** Tells the rule chain of new statuses, in the transaction that set them. */
-export async function recordChanges(transaction: Sql, changed: ChangedRpc[]): Promise<void> {
+export async function recordChanges(transaction: Sql, changed: ChangedCommand[]): Promise<void> {
   await raiseEvents(
     transaction,
     changed
@@ -27,7 +27,7 @@ export async function recordChanges(transaction: Sql, changed: ChangedRpc[]): Pr
         originator: { tenantId: rpc.tenantId, entityType: "DEVICE", id: rpc.deviceId },
         type: `RPC_${rpc.status}`,
         isNode: rpc.continuation !== null,
-        data: rpcJson(rpc),
+        data: commandJson(rpc),
         metadata: { deviceName: rpc.deviceName, deviceType: rpc.deviceType },
       })),
   );
@@ -47,12 +47,12 @@ export async function recordChanges(transaction: Sql, changed: ChangedRpc[]): Pr
 }
 
 /** After the commit: wakes whoever can act on them. */
-export function announceChanges(bus: Bus, changed: ChangedRpc[]): void {
-  for (const { id, isOpen } of changed) if (!isOpen) bus.publish(RPC_ENDED, { id });
+export function announceChanges(bus: Bus, changed: ChangedCommand[]): void {
+  for (const { id, isOpen } of changed) if (!isOpen) bus.publish(COMMAND_ENDED, { id });
   for (const deviceId of new Set(
     changed.filter(({ status }) => status === "QUEUED").map((rpc) => rpc.deviceId),
   )) {
-    bus.publish(RPC_PENDING, { deviceId });
+    bus.publish(COMMANDS_PENDING, { deviceId });
   }
   if (changed.some(({ isPersistent, continuation }) => isPersistent || continuation))
     bus.publish(QUEUE_APPENDED, null);

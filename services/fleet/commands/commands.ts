@@ -11,11 +11,11 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
-import { announceChanges, type ChangedRpc, recordChanges, RETURNING_CHANGED } from "./changes.js";
-import { type Rpc, RPC_COLUMNS, type RpcStatus, type Sender } from "./rpc.js";
-import { RPC_ENDED } from "./topics.js";
+import { announceChanges, type ChangedCommand, recordChanges, RETURNING_CHANGED } from "./changes.js";
+import { type StoredCommand, COMMAND_COLUMNS, type CommandStatus, type Sender } from "./command.js";
+import { COMMAND_ENDED } from "./topics.js";
 
-export interface NewRpc {
+export interface NewCommand {
   method: string;
   params: unknown;
   isOneway: boolean;
@@ -45,10 +45,10 @@ export class Commands {
     private readonly database: Database,
     private readonly bus: Bus,
   ) {
-    bus.subscribe(RPC_ENDED, ({ id }) => this.waiting.get(id)?.forEach((wakeup) => wakeup.wake()));
+    bus.subscribe(COMMAND_ENDED, ({ id }) => this.waiting.get(id)?.forEach((wakeup) => wakeup.wake()));
   }
 
-  async send(device: EntityRef, command: NewRpc): Promise<Rpc> {
+  async send(device: EntityRef, command: NewCommand): Promise<StoredCommand> {
     // Otherwise a burst to one device would fill the pool with transactions that wait for its counter.
     const rpc = await this.sending.run(device.id, () =>
       this.database.transaction((transaction) => this.add(transaction, device, command)),
@@ -58,7 +58,7 @@ export class Commands {
   }
 
   /** `send`, as part of the caller's transaction. Call `announce` once that has committed. */
-  async add(transaction: Sql, device: EntityRef, command: NewRpc): Promise<Rpc> {
+  async add(transaction: Sql, device: EntityRef, command: NewCommand): Promise<StoredCommand> {
     const params = stringifyJson(command.params ?? null);
     if (params.length > LONGEST_PARAMS) {
       throw new GatewayError("over_limit", {
@@ -75,7 +75,7 @@ export class Commands {
     if (!counter) throw notFound(`The device ${device.id}`);
     const id = command.id ?? randomUUID();
     // Counted here, since the statement that waited for the lock cannot see what its holder added.
-    const added = await transaction.query<ChangedRpc>(
+    const added = await transaction.query<ChangedCommand>(
       prepared(`INSERT INTO rpc (id, tenant_id, device_id, request_id, expiration_time, is_persistent, is_oneway, retries,
          method, params, additional_info, sent_by, continuation)
        SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13
@@ -109,18 +109,18 @@ export class Commands {
     return rpc;
   }
 
-  announce(rpc: Rpc): void {
+  announce(rpc: StoredCommand): void {
     announceChanges(this.bus, [{ ...rpc, continuation: null }]);
   }
 
   /** The command once it has ended or its time is up; nothing if it was deleted. */
-  async outcome(sent: Rpc, signal?: AbortSignal): Promise<Rpc | undefined> {
+  async outcome(sent: StoredCommand, signal?: AbortSignal): Promise<StoredCommand | undefined> {
     const { id, expirationTime } = sent;
     const wakeup = new Wakeup();
     const waiters = this.waiting.get(id) ?? new Set();
     this.waiting.set(id, waiters.add(wakeup));
     try {
-      let rpc: Rpc | undefined = sent;
+      let rpc: StoredCommand | undefined = sent;
       for (let left; rpc?.isOpen && (left = expirationTime - Date.now()) > 0 && !signal?.aborted;) {
         await wakeup.sleep(Math.min(left, LOOK_AGAIN_MS));
         rpc = await this.find(id);
@@ -131,15 +131,21 @@ export class Commands {
     }
   }
 
-  async find(id: string, sql: Sql = this.database): Promise<Rpc | undefined> {
-    return (await sql.query<Rpc>(prepared(`SELECT ${RPC_COLUMNS} FROM rpc WHERE id = $1`), [id]))[0];
+  async find(id: string, sql: Sql = this.database): Promise<StoredCommand | undefined> {
+    return (
+      await sql.query<StoredCommand>(prepared(`SELECT ${COMMAND_COLUMNS} FROM rpc WHERE id = $1`), [id])
+    )[0];
   }
 
-  listPersistent(deviceId: string, status: RpcStatus | undefined, request: PageRequest): Promise<Page<Rpc>> {
+  listPersistent(
+    deviceId: string,
+    status: CommandStatus | undefined,
+    request: PageRequest,
+  ): Promise<Page<StoredCommand>> {
     return selectPage(
       this.database,
       {
-        columns: RPC_COLUMNS,
+        columns: COMMAND_COLUMNS,
         from: "rpc",
         where: "device_id = $1 AND is_persistent AND ($2::text IS NULL OR status = $2)",
         values: [deviceId, status ?? null],
@@ -157,10 +163,11 @@ export class Commands {
 
   async delete(id: string): Promise<void> {
     const deleted = await this.database.transaction(async (transaction) => {
-      const rows = await transaction.query<ChangedRpc>(`DELETE FROM rpc WHERE id = $1 ${RETURNING_CHANGED}`, [
-        id,
-      ]);
-      const changed = rows.map((rpc): ChangedRpc => ({
+      const rows = await transaction.query<ChangedCommand>(
+        `DELETE FROM rpc WHERE id = $1 ${RETURNING_CHANGED}`,
+        [id],
+      );
+      const changed = rows.map((rpc): ChangedCommand => ({
         ...rpc,
         status: "DELETED",
         isOpen: false,

@@ -1,9 +1,9 @@
 import { defineTopic } from "../../../platform/bus.js";
 
 /** The device may have commands to be sent. */
-export const RPC_PENDING = defineTopic<{ deviceId: string }>("rpc.pending");
+export const COMMANDS_PENDING = defineTopic<{ deviceId: string }>("rpc.pending");
 
-export const RPC_ENDED = defineTopic<{ id: string }>("rpc.ended");
+export const COMMAND_ENDED = defineTopic<{ id: string }>("rpc.ended");
 
 /** `updated` is JSON text, which keeps numbers exact between processes. */
 export const SHARED_ATTRIBUTES_CHANGED = defineTopic<{

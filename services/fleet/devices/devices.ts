@@ -15,7 +15,7 @@ import {
   reviseEntity,
 } from "../../entities/entities.js";
 import type { Commands } from "../commands/commands.js";
-import type { Rpc } from "../commands/rpc.js";
+import type { StoredCommand } from "../commands/command.js";
 import { type Cause, reportChange } from "../../entities/events.js";
 import { type Assignment, checkAssignment, updateTargets } from "../packages/targets.js";
 import { deviceJson } from "./device-json.js";
@@ -212,7 +212,7 @@ export class Devices {
     device: Device,
     method: string,
     params: unknown,
-  ): Promise<Rpc | undefined> {
+  ): Promise<StoredCommand | undefined> {
     if (!device.lastGatewayId) return undefined;
     const gateway: EntityRef = { tenantId: device.tenantId, entityType: "DEVICE", id: device.lastGatewayId };
     const expirationTime = Date.now() + NOTICE_LIFE_MS;
@@ -226,7 +226,7 @@ export class Devices {
       });
   }
 
-  private announce({ id }: EntityRef, notice: Rpc | undefined): void {
+  private announce({ id }: EntityRef, notice: StoredCommand | undefined): void {
     this.parts.bus.publish(DEVICE_CHANGED, { deviceId: id });
     this.parts.bus.publish(QUEUE_APPENDED, null);
     if (notice) this.parts.commands.announce(notice);

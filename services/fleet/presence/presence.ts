@@ -5,7 +5,7 @@ import { plays } from "../../../core/settings.js";
 import { OutageLog } from "../../../platform/observability/log.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import { RPC_PENDING } from "../commands/topics.js";
+import { COMMANDS_PENDING } from "../commands/topics.js";
 import { holdExisting } from "../../entities/existing.js";
 import type { Platform } from "../../../platform/platform.js";
 import { applyHappenings, extendActivity, findSilent, type Happening } from "./states.js";
@@ -162,7 +162,7 @@ export class Presence {
         [ids, this.processId],
       )
       .catch(() => []);
-    for (const row of rows) this.platform.bus.publish(RPC_PENDING, row);
+    for (const row of rows) this.platform.bus.publish(COMMANDS_PENDING, row);
   }
 
   /** Disconnects the devices of dead processes, and marks silent devices inactive. */

@@ -10,7 +10,7 @@ import { AttributeWrites } from "../../data/attributes/writes.js";
 import { announceAssignment, assignToCustomer } from "../assignment.js";
 import { isSameSecret } from "../devices/credentials.js";
 import type { Device, Devices } from "../devices/devices.js";
-import { parseResponse } from "../commands/rpc.js";
+import { parseResponse } from "../commands/command.js";
 import { type Cause, commitChange, type Stores } from "../../entities/events.js";
 
 const CLAIMING_DATA = "claimingData";

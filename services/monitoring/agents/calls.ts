@@ -12,14 +12,14 @@ import type { Channels } from "../../notifications/channels/channels.js";
 import type { ChannelMessages } from "../../notifications/channels/messages.js";
 import type { Subscriptions } from "../../notifications/channels/subscriptions.js";
 import type { DeviceIdentity } from "../../fleet/devices/directory.js";
-import type { ClientRpc } from "../../fleet/commands/client-rpc.js";
+import type { DeviceRequests } from "../../fleet/commands/device-requests.js";
 import { raiseEvents } from "../../entities/events.js";
 import { probeEvent } from "../probes/events.js";
 
 interface Parts {
   database: Database;
   bus: Bus;
-  clientRpc: ClientRpc;
+  clientRpc: DeviceRequests;
   channels: Channels;
   channelMessages: ChannelMessages;
   subscriptions: Subscriptions;

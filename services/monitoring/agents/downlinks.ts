@@ -8,8 +8,13 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import type { AttributeStore } from "../../data/attributes/store.js";
 import { ensureChannel } from "../../notifications/channels/channels.js";
 import type { ChannelMessages } from "../../notifications/channels/messages.js";
-import type { Commands, NewRpc } from "../../fleet/commands/commands.js";
-import { parseResponse, type Rpc, type RpcStatus, type Sender } from "../../fleet/commands/rpc.js";
+import type { Commands, NewCommand } from "../../fleet/commands/commands.js";
+import {
+  parseResponse,
+  type StoredCommand,
+  type CommandStatus,
+  type Sender,
+} from "../../fleet/commands/command.js";
 import type { User } from "../../accounts/users/users.js";
 
 export type Command =
@@ -22,13 +27,13 @@ export type Command =
 export interface Dispatch {
   sentBy: Sender;
   expiresInMs?: number | undefined;
-  continuation?: NewRpc["continuation"];
+  continuation?: NewCommand["continuation"];
 }
 
 export interface Downlink {
   id: string;
   kind: Command["kind"] | "attributes";
-  status: RpcStatus;
+  status: CommandStatus;
   createdTime: number;
   expirationTime: number | null;
   sentBy: Sender | null;
@@ -53,7 +58,15 @@ export const senderOf = ({ id, email }: User): Sender => ({ type: "user", id, na
 export const errorIn = (reply: unknown): string | undefined =>
   isJsonObject(reply) && typeof reply.error === "string" ? reply.error : undefined;
 
-function downlinkOf({ id, method, status, createdTime, expirationTime, sentBy, response }: Rpc): Downlink {
+function downlinkOf({
+  id,
+  method,
+  status,
+  createdTime,
+  expirationTime,
+  sentBy,
+  response,
+}: StoredCommand): Downlink {
   const kind = Object.hasOwn(EXPIRES_IN_MS, method) ? (method as Command["kind"]) : "rpc";
   const result = response === null ? null : (parseResponse(response) ?? response);
   // What a device answers to plain RPC is its own affair.

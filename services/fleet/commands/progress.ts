@@ -4,9 +4,9 @@ import { Turns } from "../../../core/pacing/turns.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
-import { announceChanges, type ChangedRpc, recordChanges, RETURNING_CHANGED } from "./changes.js";
-import type { Rpc } from "./rpc.js";
-import { RPC_PENDING } from "./topics.js";
+import { announceChanges, type ChangedCommand, recordChanges, RETURNING_CHANGED } from "./changes.js";
+import type { StoredCommand } from "./command.js";
+import { COMMANDS_PENDING } from "./topics.js";
 
 /** A subscription that asks for its device's next commands. */
 export interface Taker {
@@ -33,7 +33,7 @@ const KEEP_PERSISTENT_MS = 30 * 86_400_000;
 const KEEP_OTHERS_MS = 60_000;
 
 /** The device's side of commands: each change of status after QUEUED. */
-export class Deliveries {
+export class CommandProgress {
   private readonly answers = new Turns();
 
   constructor(private readonly parts: { database: Database; bus: Bus; settings: Settings }) {}
@@ -42,7 +42,7 @@ export class Deliveries {
    * The next commands, in order. There are none while another process has a newer subscription, or
    * another subscription has yet to acknowledge one: that one may have to be sent again first.
    */
-  async take(taker: Taker): Promise<Rpc[]> {
+  async take(taker: Taker): Promise<StoredCommand[]> {
     const { database, bus } = this.parts;
     const waiting = `device_id = $1 AND is_open AND status IN ('QUEUED', 'TIMEOUT') AND expiration_time > now_ms()`;
     // Most new subscriptions find nothing, and need no transaction for that.
@@ -53,7 +53,7 @@ export class Deliveries {
     )
       return [];
     const taking = database.transaction(async (transaction) => {
-      const rows = await transaction.query<ChangedRpc>(
+      const rows = await transaction.query<ChangedCommand>(
         prepared(`UPDATE rpc SET status = CASE WHEN is_persistent THEN 'SENT' ELSE 'DELIVERED' END,
            attempts = attempts + 1, process_id = $2, receiver_id = $3, sent_time = now_ms()
          WHERE id = ANY(ARRAY(
@@ -82,7 +82,7 @@ export class Deliveries {
     });
     const taken = await taking.catch((error: unknown) => {
       if (!(error instanceof TakerEnded)) throw error;
-      bus.publish(RPC_PENDING, { deviceId: taker.deviceId });
+      bus.publish(COMMANDS_PENDING, { deviceId: taker.deviceId });
       return [];
     });
     announceChanges(bus, taken);
@@ -132,7 +132,7 @@ export class Deliveries {
       WHERE device_id = $1 AND request_id = $2 AND is_open AND attempts > 0`;
     const values = [deviceId, requestId, storableText(response)];
     // A caller is waiting for the usual command, of which no chain is told, so it needs no transaction.
-    const usual = await this.parts.database.query<ChangedRpc>(
+    const usual = await this.parts.database.query<ChangedCommand>(
       prepared(`${statement} AND NOT is_persistent AND continuation IS NULL ${RETURNING_CHANGED}`),
       values,
     );
@@ -159,13 +159,16 @@ export class Deliveries {
       ...(due?.stranded ? await this.change(`UPDATE rpc SET ${TIMED_OUT} WHERE ${some(stranded)}`) : []),
     ];
     for (const deviceId of new Set(changed.map((rpc) => rpc.deviceId)))
-      bus.publish(RPC_PENDING, { deviceId });
+      bus.publish(COMMANDS_PENDING, { deviceId });
     if (due?.old) await database.query(`DELETE FROM rpc WHERE ${some(old)}`);
   }
 
-  private async change(statement: string, values?: unknown[]): Promise<Rpc[]> {
+  private async change(statement: string, values?: unknown[]): Promise<StoredCommand[]> {
     const changed = await this.parts.database.transaction(async (transaction) => {
-      const rows = await transaction.query<ChangedRpc>(prepared(`${statement} ${RETURNING_CHANGED}`), values);
+      const rows = await transaction.query<ChangedCommand>(
+        prepared(`${statement} ${RETURNING_CHANGED}`),
+        values,
+      );
       await recordChanges(transaction, rows);
       return rows;
     });

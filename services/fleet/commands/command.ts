@@ -1,7 +1,7 @@
 import { parseJson } from "../../../core/json/parse.js";
 import type { JsonValue } from "../../../core/json/value.js";
 
-export const RPC_STATUSES = [
+export const COMMAND_STATUSES = [
   "QUEUED",
   "SENT",
   "DELIVERED",
@@ -12,7 +12,7 @@ export const RPC_STATUSES = [
   "DELETED",
 ] as const;
 
-export type RpcStatus = (typeof RPC_STATUSES)[number];
+export type CommandStatus = (typeof COMMAND_STATUSES)[number];
 
 /** Who or what sent a command. */
 export interface Sender {
@@ -21,7 +21,7 @@ export interface Sender {
   name?: string;
 }
 
-export interface Rpc {
+export interface StoredCommand {
   id: string;
   tenantId: string;
   deviceId: string;
@@ -32,7 +32,7 @@ export interface Rpc {
   expirationTime: number;
   isPersistent: boolean;
   isOneway: boolean;
-  status: RpcStatus;
+  status: CommandStatus;
   /** Whether its status can still change. */
   isOpen: boolean;
   wasSent: boolean;
@@ -47,8 +47,8 @@ export interface Rpc {
   sentBy: Sender | null;
 }
 
-/** Selects an `Rpc` from a relation named `rpc`. */
-export const RPC_COLUMNS = `rpc.id, rpc.tenant_id AS "tenantId", device_id AS "deviceId", request_id AS "requestId",
+/** Selects a `StoredCommand` from a relation named `rpc`. */
+export const COMMAND_COLUMNS = `rpc.id, rpc.tenant_id AS "tenantId", device_id AS "deviceId", request_id AS "requestId",
   (SELECT name FROM device WHERE id = device_id) AS "deviceName",
   (SELECT profile.name FROM device JOIN device_profile profile ON profile.id = profile_id WHERE device.id = device_id) AS "deviceType",
   created_time AS "createdTime", expiration_time AS "expirationTime", is_persistent AS "isPersistent",
@@ -66,7 +66,7 @@ export function parseResponse(response: string): JsonValue | undefined {
 }
 
 /** ThingsBoard's shape, for the REST API and the RPC_* events. */
-export function rpcJson(rpc: Rpc): object {
+export function commandJson(rpc: StoredCommand): object {
   const { id, createdTime, expirationTime, status, method, params, response, additionalInfo } = rpc;
   const tenantId = { entityType: "TENANT", id: rpc.tenantId };
   const deviceId = { entityType: "DEVICE", id: rpc.deviceId };

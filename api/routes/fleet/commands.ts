@@ -3,7 +3,12 @@ import { notFound } from "../../../core/errors.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { mapPage } from "../../../core/contracts/page.js";
 import { errorBody } from "../../../platform/http/errors.js";
-import { parseResponse, type Rpc, RPC_STATUSES, rpcJson } from "../../../services/fleet/commands/rpc.js";
+import {
+  parseResponse,
+  type StoredCommand,
+  COMMAND_STATUSES,
+  commandJson,
+} from "../../../services/fleet/commands/command.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, type Intent, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, pageQuery, upperCase, uuid } from "../../schemas.js";
@@ -83,14 +88,14 @@ function sendRoute(prefix: keyof typeof SILENCES, isOneway: boolean): Route {
 async function persistentRpc(
   { services, user, params, authorize }: Call<{ id: string }, unknown, unknown>,
   intent: Intent,
-): Promise<Rpc> {
+): Promise<StoredCommand> {
   const rpc = await services.commands.find(params.id);
   if (!rpc?.isPersistent || rpc.tenantId !== user.tenantId) throw notFound(`The command ${params.id}`);
   await authorize({ entityType: "DEVICE", id: rpc.deviceId }, intent);
   return rpc;
 }
 
-export const rpcRoutes = [
+export const commandRoutes = [
   ...(["/api/rpc", "/api/plugins/rpc"] as const).flatMap((prefix) => [
     sendRoute(prefix, true),
     sendRoute(prefix, false),
@@ -101,7 +106,7 @@ export const rpcRoutes = [
     summary: "A persistent command, with its status and answer.",
     access: TENANT_OR_CUSTOMER,
     params: idParams,
-    handle: async (call) => rpcJson(await persistentRpc(call, "read")),
+    handle: async (call) => commandJson(await persistentRpc(call, "read")),
   }),
   defineRoute({
     method: "DELETE",
@@ -117,9 +122,9 @@ export const rpcRoutes = [
     summary: "A device's persistent commands, oldest first.",
     access: TENANT_OR_CUSTOMER,
     params: idParams,
-    query: pageQuery.extend({ rpcStatus: upperCase(RPC_STATUSES).optional() }),
+    query: pageQuery.extend({ rpcStatus: upperCase(COMMAND_STATUSES).optional() }),
     target: byId("DEVICE"),
     handle: async ({ services, entity, query }) =>
-      mapPage(await services.commands.listPersistent(entity.id, query.rpcStatus, query), rpcJson),
+      mapPage(await services.commands.listPersistent(entity.id, query.rpcStatus, query), commandJson),
   }),
 ];
