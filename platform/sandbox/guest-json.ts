@@ -8,6 +8,8 @@ export interface GuestJson {
   /** A number that will be written with exactly these digits. */
   exactInteger: (digits: string) => number;
   digitsOf: (value: unknown) => string | undefined;
+  /** Until the call ends, Infinity and NaN are written as text, as Java does, and not as null. */
+  spellNonFinite: () => void;
   forget: () => void;
 }
 
@@ -29,6 +31,7 @@ export function installJson(mark: typeof markExactNumbers): GuestJson {
   const integers = new Map<unknown, string>();
   const wholeDoubles = new Map<object, Map<string, string>>();
   let hasExact = false;
+  let spellsNonFinite = false;
 
   function exactInteger(digits: string): number {
     const rounded = Number(digits);
@@ -49,6 +52,7 @@ export function installJson(mark: typeof markExactNumbers): GuestJson {
   }
 
   function restore(this: object, key: string, value: unknown): unknown {
+    if (spellsNonFinite && typeof value === "number" && !Number.isFinite(value)) return String(value);
     const placed = wholeDoubles.get(this)?.get(key);
     if (placed !== undefined && Number(placed) === value) return `\0#${placed}`;
     const digits = typeof value === "bigint" ? String(value) : integers.get(value);
@@ -91,9 +95,10 @@ export function installJson(mark: typeof markExactNumbers): GuestJson {
     stringify: write,
     exactInteger,
     digitsOf: (value) => integers.get(value),
+    spellNonFinite: () => void (hasExact = spellsNonFinite = true),
     forget() {
       if (!hasExact) return;
-      hasExact = false;
+      hasExact = spellsNonFinite = false;
       integers.clear();
       wholeDoubles.clear();
     },

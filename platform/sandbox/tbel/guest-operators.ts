@@ -163,7 +163,10 @@ export function createOperators(json: GuestJson): Operators {
       (a, b) => a * b,
       (a, b) => a * b,
     ),
-    "/": arithmetic((a, b) => a / b),
+    "/": arithmetic((a, b) => {
+      if (b === 0) json.spellNonFinite();
+      return a / b;
+    }),
     "%": arithmetic(
       (a, b) => a % b,
       (a, b) => a % b,

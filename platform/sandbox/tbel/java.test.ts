@@ -14,6 +14,7 @@ const refuses = (cases) =>
 
 describe("the language", () => {
   gives([
+    ["[msg.t / 0, -1 / 0.0, 0 / 0, msg.t / 0 > 5]", ["Infinity", "-Infinity", "NaN", true]],
     ["[msg.?no.more > 10, msg.?no.a.size(), msg.?no[0].b, msg.?door.tags.size()]", [false, null, null, 1]],
     ["n = 0; def f() { n++ } msg.?no.get(f()); msg.?door.open = 1; [n, msg.door.open]", [0, 1]],
     [
