@@ -1,4 +1,6 @@
 import type { AttributeScope, EntityRef } from "../../core/entity.js";
+import { quoted } from "../../core/errors.js";
+import { displayText } from "../../core/json/stringify.js";
 import type { JsonObject } from "../../core/json/value.js";
 import type { Message } from "../../core/message.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
@@ -123,12 +125,30 @@ export class BatchRules implements WriteBuffer {
     const [now, states] = [Date.now(), [] as { id: string; state: unknown }[]];
     for (const watched of this.judged) {
       const settled = watched.settle(now);
+      this.reportUnreadable(watched);
       if (settled) states.push({ id: watched.device.id, state: watched.state });
       if (settled?.timer) batch.store.schedule({ message: settled.timer, dueAt: settled.timer.ts });
     }
     this.judged.clear();
     await writeRuleStates(batch.transaction, states);
     if (this.writes.hasReported) batch.afterCommit(() => batch.services.bus.publish(QUEUE_APPENDED, null));
+  }
+
+  private reportUnreadable(watched: WatchedDevice): void {
+    const { device, unreadable } = watched;
+    if (!unreadable) return;
+    watched.unreadable = undefined;
+    const { key, value } = unreadable;
+    this.batch.afterCommit(() =>
+      this.batch.services.diagnostics.record(
+        { tenantId: device.tenantId, entityType: "DEVICE", id: device.id },
+        {
+          code: "not_a_number",
+          message: `The reading ${quoted(key)} is ${quoted(displayText(value))}. The profile's alarm rules compare it as a number, so it raises and clears nothing.`,
+          transport: "alarm rules",
+        },
+      ),
+    );
   }
 
   /** A customer's or a tenant's, if rules look at them. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
-import { getKey } from "../../core/json/value.js";
+import { getKey, type JsonValue, numberOf } from "../../core/json/value.js";
 import type { Message } from "../../core/message.js";
 import type { Alarm } from "../../services/alarms/alarm.js";
 import type { RuledDevice } from "../../services/alarms/rules-store.js";
@@ -26,12 +26,17 @@ function only<T>(stored: Record<string, T> = {}, keys: string[]): Record<string,
   return kept;
 }
 
+const countsAsNumber = (value: JsonValue): boolean =>
+  typeof value === "number" || typeof value === "boolean" || numberOf(value) !== undefined;
+
 /** One device and its profile's rules, for the length of a batch. It judges in memory. */
 export class WatchedDevice {
   /** Its uncleared alarms by type. Missing while they must be read again. */
   active: Map<string, Alarm> | undefined;
   /** Present if its tenant has a node that routes them. */
   readonly outcomes: Outcomes | undefined;
+  /** A reading that no rule could judge, for its owner to hear of. */
+  unreadable: { key: string; value: JsonValue } | undefined;
   private readonly names: { name: string; label: string | null; type: string };
   private readonly progress: Record<string, Progress>;
   private readonly marks: Record<News["type"], Record<string, Mark>>;
@@ -160,6 +165,8 @@ export class WatchedDevice {
     for (const key of scope ? this.plan.attributes : this.plan.readings) {
       const value = getKey(news.values, key);
       if (value == null) continue;
+      if (!scope && !countsAsNumber(value) && this.plan.numbers.includes(key))
+        this.unreadable = { key, value };
       const [mark, known] = [marks[key], values.get(scope, key)];
       const isJudged =
         mark?.messageId === message.id &&

@@ -26,6 +26,8 @@ export interface Plan {
   alarms: PlannedAlarm[];
   readings: string[];
   attributes: string[];
+  /** The readings that every rule compares as a number. */
+  numbers: string[];
   fields: string[];
   /** The attributes that may be a customer's or a tenant's. */
   inherited: string[];
@@ -59,6 +61,14 @@ const keysOf = (rules: AlarmRule[], type: Key["type"]): string[] =>
     ),
   );
 
+const isNumeric = (predicate: Predicate): boolean =>
+  predicate.type === "COMPLEX" ? predicate.predicates.every(isNumeric) : predicate.type === "NUMERIC";
+
+const isOnlyNumeric = (rules: AlarmRule[], reading: string): boolean =>
+  rules.every(({ condition }) =>
+    condition.condition.every(({ key, predicate }) => key.key !== reading || isNumeric(predicate)),
+  );
+
 function planned<Name extends string>(name: Name, rule: AlarmRule): PlannedRule<Name> {
   const readings = keysOf([rule], "TIME_SERIES");
   if (readings.length > 0) return { name, rule, trigger: "TIME_SERIES", keys: readings };
@@ -89,6 +99,7 @@ export function planOf(profile: RuledProfile): Plan {
     alarms,
     readings: keysOf(rules, "TIME_SERIES"),
     attributes: unique([...keysOf(rules, "ATTRIBUTE"), ...namedBy(sources)]),
+    numbers: keysOf(rules, "TIME_SERIES").filter((key) => isOnlyNumeric(rules, key)),
     fields: keysOf(rules, "ENTITY_FIELD"),
     inherited: namedBy(
       sources.filter((source) => source?.inherit || source?.sourceType !== "CURRENT_DEVICE"),

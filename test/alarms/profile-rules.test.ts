@@ -305,3 +305,11 @@ test("an alarm propagates along relations, and to the tenant", async () => {
       { originator: device.json.id },
     ]);
 });
+
+test("a reading that a numeric rule cannot judge leaves a diagnostic", async () => {
+  const device = await deviceWith(HOT);
+  expect(await after(device, { t: "25" }, { t: "err", other: "text" })).toEqual([]);
+  await expect
+    .poll(() => api.diagnostics(device))
+    .toMatchObject([{ code: "not_a_number", message: expect.stringContaining('"t" is "err"') }]);
+});
