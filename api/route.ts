@@ -39,7 +39,18 @@ export interface Call<Params, Query, Body> extends Input<Params, Query, Body> {
   reply: FastifyReply;
 }
 
-export interface Route<Params = unknown, Query = unknown, Body = unknown> {
+/** JSON of a schema (`optional()` if the body may be empty), an empty 200, or a file that `handle` sends itself. */
+export type Response = z.ZodType | "nothing" | { file: readonly string[] };
+
+type Result<Declared> =
+  Declared extends z.ZodType<infer Json> ? Json : Declared extends "nothing" ? void : unknown;
+
+export interface Route<
+  Params = unknown,
+  Query = unknown,
+  Body = unknown,
+  Declared extends Response = Response,
+> {
   method: "GET" | "POST" | "PUT" | "DELETE";
   /** With aliases, if it has any. */
   url: string | string[];
@@ -56,13 +67,16 @@ export interface Route<Params = unknown, Query = unknown, Body = unknown> {
   fileField?: string;
   /** The entity that the route is about. The caller must be allowed to read it for GET, else to change it. */
   target?(input: NoInfer<Input<Params, Query, Body>>): EntityId;
-  /** The result is sent as JSON, and nothing as an empty 200. */
-  handle(call: Call<Params, Query, Body>): unknown;
+  /** What a success answers, from core/contracts. The compiler and the tests hold `handle` to it; the server does not. */
+  response?: Declared;
+  handle(call: Call<Params, Query, Body>): NoInfer<Result<Declared> | Promise<Result<Declared>>>;
 }
 
 /** By the heading that they have in docs/reference/routes.md. */
 export type RouteGroups = Record<string, Route[]>;
 
-export function defineRoute<Params, Query, Body>(route: Route<Params, Query, Body>): Route {
+export function defineRoute<Params, Query, Body, Declared extends Response>(
+  route: Route<Params, Query, Body, Declared>,
+): Route {
   return route as Route;
 }
