@@ -33,6 +33,7 @@ export function createIntegrationServices(
       log.warn({ script: name, pauseMs }, "a converter keeps timing out and is paused"),
   });
   const inletDiagnostics = new InletDiagnostics(earlier);
+  teardown.add(() => inletDiagnostics.close());
   const inlets = new Inlets({ ...earlier, inletDiagnostics });
   earlier.chains.keepEndpointsIn(inlets);
   const parts = { ...earlier, converterSandbox, inletDiagnostics, inlets };

@@ -3,6 +3,7 @@ import { decodeJwt, SignJWT } from "jose";
 import { describe, expect, test } from "vitest";
 import { seriesCommand } from "../../console/dashboards/widgets/entity-data.js";
 import { readHistory } from "../../console/entities/history.js";
+import { Metrics } from "../../platform/observability/metrics.js";
 import { Database } from "../../platform/postgres/database.js";
 import { InletDiagnostics } from "../../services/connectors/runtime/diagnostics.js";
 import { SeriesCursor } from "../../services/data/live/series.js";
@@ -120,7 +121,9 @@ describe("lifetimes", () => {
       [(await api.createDevice()).json.tenantId.id],
     );
     // The server sweeps only once a minute.
-    await new InletDiagnostics({ database }).sweep();
+    const diagnostics = new InletDiagnostics({ database, log: console, metrics: new Metrics() });
+    await diagnostics.sweep();
+    await diagnostics.close();
     expect(await database.query("SELECT message FROM inlet_diagnostic WHERE code = 'old'")).toEqual([
       { message: "29.99" },
     ]);
