@@ -1,27 +1,23 @@
 import type { Server as HttpServer } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
-import type { Server as NetServer } from "node:net";
 import { Server as TlsServer } from "node:tls";
 import { addApi } from "../api/api.js";
 import { withDeadline } from "../core/pacing/async.js";
 import { plays } from "../core/settings.js";
+import type { Ports } from "../core/settings/listeners.js";
 import { readCertificates, reloadCertificates } from "../platform/net/certificates.js";
-import { limitConnections } from "../platform/net/connection-limit.js";
 import { addMonitoringRoutes } from "../platform/http/monitoring.js";
 import { createHttpServer, httpOptions, requestListenerOf } from "../platform/http/server.js";
 import { serveUpgrades } from "../platform/http/upgrades.js";
-import { bindUdp, listen } from "../platform/net/listen.js";
-import { TrustedProxies } from "../platform/net/proxies.js";
 import { createServices, type Services } from "../services/services.js";
-import { CoapTransport } from "../transports/coap/transport.js";
 import { DeviceSessions } from "../transports/session/sessions.js";
 import { addConsole } from "./console.js";
 import { startDesktopFeatures } from "./desktop.js";
 import { startEngine } from "./engine.js";
 import { startInlets } from "./inlets.js";
-import { addressesOf, type Listener, type Ports } from "./listeners.js";
+import { openListeners } from "./listeners.js";
 import type { Server, StartedPlatform } from "./platform.js";
-import { createStreamTransports } from "./transports.js";
+import { createTransports } from "./transports.js";
 
 const LAST_WRITES_MS = 5000;
 
@@ -51,49 +47,21 @@ export async function startRoles(
     await addApi(app, services);
     await addConsole(app);
   }
-  const servers: Partial<Record<Listener, NetServer>> = {
+  const handlers = {
     http: app.server,
     https,
-    ...(sessions && createStreamTransports(services, sessions, app, tls)),
+    ...(sessions && createTransports(services, sessions, app, tls)),
   };
   await startDesktopFeatures(services, app, health);
   await startInlets(services, health);
   await app.ready();
 
   if (certificates) {
-    const secure = Object.values(servers).filter((netServer) => netServer instanceof TlsServer);
+    const secure = Object.values(handlers).filter((handler) => handler instanceof TlsServer);
     const reloader = reloadCertificates(secure, certificates, settings, log);
     teardown.add(() => reloader.stop());
   }
-  return { services, ports: await listenAll(services, servers, sessions) };
-}
-
-async function listenAll(
-  services: Services,
-  servers: Partial<Record<Listener, NetServer>>,
-  sessions: DeviceSessions | undefined,
-): Promise<Ports> {
-  const { settings, log, teardown } = services;
-  const proxies =
-    settings.trustedProxies && new TrustedProxies(settings.trustedProxies, settings.connectTimeoutMs);
-  const ports: Ports = {};
-  for (const [listener, address] of addressesOf(settings)) {
-    const netServer = servers[listener];
-    if (netServer) {
-      proxies?.watch(netServer);
-      limitConnections(netServer, settings.maxConnections, log);
-      ports[listener] = await listen(netServer, address);
-      // Running out of file descriptors shows up here, and must not end the process.
-      netServer.on("error", (err) => log.error({ err, listener }, "a connection could not be accepted"));
-      if (!listener.startsWith("http")) teardown.add(() => void netServer.close());
-    } else if (listener === "coap" && sessions) {
-      const socket = await bindUdp(address);
-      const coap = new CoapTransport(socket, services, sessions);
-      teardown.add(() => coap.close());
-      ports.coap = socket.address().port;
-    }
-  }
-  return ports;
+  return { services, ports: await openListeners(services, handlers) };
 }
 
 /** Lets requests that are under way finish. */

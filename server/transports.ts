@@ -3,24 +3,26 @@ import { createServer as createHttpsServer } from "node:https";
 import { createServer, type Server as NetServer } from "node:net";
 import { createServer as createTlsServer, type TlsOptions } from "node:tls";
 import type { FastifyInstance } from "fastify";
+import type { ListenersWith } from "../core/settings/listeners.js";
 import { httpOptions } from "../platform/http/server.js";
 import { serveUpgrades } from "../platform/http/upgrades.js";
 import type { Services } from "../services/services.js";
+import { CoapTransport } from "../transports/coap/transport.js";
 import { addDeviceRoutes } from "../transports/http/routes.js";
 import { telemetryShortcut } from "../transports/http/shortcut.js";
 import { MqttTransport, WEBSOCKET_PATH } from "../transports/mqtt/transport.js";
 import type { DeviceSessions } from "../transports/session/sessions.js";
 import { OpenConnections, SOCKET_OPTIONS } from "../transports/stream/connections.js";
 import { TcpConnection } from "../transports/tcp/connection.js";
-import type { Listener } from "./listeners.js";
+import type { Handlers } from "./listeners.js";
 
-/** The transports that run over TCP, each with its server, not yet listening. */
-export function createStreamTransports(
+/** What answers at each of the devices' listeners. */
+export function createTransports(
   services: Services,
   sessions: DeviceSessions,
   app: FastifyInstance,
   tls: TlsOptions | undefined,
-): Partial<Record<Listener, NetServer>> {
+): Handlers<ListenersWith<{ role: "transport" }>> {
   const { settings, log, teardown } = services;
   const stopping = new AbortController();
   addDeviceRoutes(app, sessions, settings, stopping.signal);
@@ -52,12 +54,16 @@ export function createStreamTransports(
     tcp: createServer(SOCKET_OPTIONS, (socket) =>
       lines.add(socket, new TcpConnection(socket, services, sessions)),
     ),
-    ...(deviceTls && {
-      mqtts: createTlsServer({ ...SOCKET_OPTIONS, ...deviceTls }, (socket) => mqtt.serve(socket)).on(
+    mqtts:
+      deviceTls &&
+      createTlsServer({ ...SOCKET_OPTIONS, ...deviceTls }, (socket) => mqtt.serve(socket)).on(
         "tlsClientError",
         (_error, socket) => socket.destroy(),
       ),
-      wss: forWebSockets((options) => createHttpsServer({ ...options, ...deviceTls })),
-    }),
+    wss: deviceTls && forWebSockets((options) => createHttpsServer({ ...options, ...deviceTls })),
+    coap(socket) {
+      const coap = new CoapTransport(socket, services, sessions);
+      teardown.add(() => coap.close());
+    },
   };
 }

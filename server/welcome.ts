@@ -1,4 +1,5 @@
 import { isIPv6 } from "node:net";
+import { listenersOf, type Ports } from "../core/settings/listeners.js";
 import { randomToken } from "../core/text/random.js";
 import type { DataFolder } from "../platform/installation/data-folder.js";
 import { readFact, writeFact } from "../platform/installation/facts.js";
@@ -8,7 +9,6 @@ import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/accounts/tenants/tenants.js";
 import { readLocalServer, writeLocalServer } from "./local-server.js";
 import { sampleCommands } from "./sample-commands.js";
-import type { Ports } from "./listeners.js";
 
 interface FirstStart {
   password: string;
@@ -37,10 +37,9 @@ export async function welcome(services: Services, folder: DataFolder, ports: Por
   const apiKey = url && (await leaveLocalAccess(services, folder, url, ports));
   const facts = [
     ...(url ? [["Console", url]] : []),
-    ...Object.entries(ports).map(([scheme, port]) => [
-      scheme.toUpperCase(),
-      address(scheme, port) + (scheme.startsWith("ws") ? "/mqtt" : ""),
-    ]),
+    ...listenersOf(settings).flatMap(({ name, path = "" }) =>
+      ports[name] === undefined ? [] : [[name.toUpperCase(), address(name, ports[name]) + path]],
+    ),
     ["Data", settings.databaseUrl ? "the PostgreSQL in DATABASE_URL" : folder.path],
   ];
   const sections: string[] = [];

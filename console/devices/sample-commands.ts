@@ -1,6 +1,5 @@
+import type { Ports } from "../../core/settings/listeners.js";
 import { basicOf, type Credentials } from "./credentials.js";
-
-export type Ports = Partial<Record<"mqtt" | "mqtts" | "coap" | "tcp", number>>;
 
 const READING = `'{"temperature":25}'`;
 

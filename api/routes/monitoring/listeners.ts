@@ -1,8 +1,7 @@
 import type { Settings } from "../../../core/settings.js";
+import { listenersOf } from "../../../core/settings/listeners.js";
 import { DataFolder, defaultDataDir } from "../../../platform/installation/data-folder.js";
 import { defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
-
-const LISTENERS = ["mqtt", "mqtts", "ws", "wss", "coap", "tcp"] as const;
 
 /** For a port of 0 the system chose one, which the server noted in its data folder. */
 async function chosenPorts({ dataDir }: Settings): Promise<Record<string, number | undefined>> {
@@ -16,10 +15,8 @@ export const listenersRoute = defineRoute({
   summary: "The ports at which devices connect, by this process's settings. Those that are off are left out.",
   access: TENANT_OR_CUSTOMER,
   async handle({ services: { settings } }) {
-    const ports = LISTENERS.map((listener) => [listener, settings[`${listener}Port`]] as const).filter(
-      ([listener, port]) => port !== "off" && (settings.tlsCert || !["mqtts", "wss"].includes(listener)),
-    );
-    const chosen = ports.some(([, port]) => port === 0) ? await chosenPorts(settings) : {};
-    return Object.fromEntries(ports.map(([listener, port]) => [listener, port || chosen[listener]]));
+    const listeners = listenersOf(settings).filter(({ role }) => role === "transport");
+    const chosen = listeners.some(({ port }) => port === 0) ? await chosenPorts(settings) : {};
+    return Object.fromEntries(listeners.map(({ name, port }) => [name, port || chosen[name]]));
   },
 });

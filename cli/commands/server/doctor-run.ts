@@ -19,7 +19,7 @@ import { loadExtensions } from "../../../rule-engine/load/modules.js";
 import { dataFolderOf, readLocalServer } from "../../../server/local-server.js";
 import { printTable } from "../../output.js";
 import { packageFile } from "../../../platform/package.js";
-import { addressesOf, checkPorts } from "../../../server/listeners.js";
+import { checkPorts, ownListeners } from "../../../server/listeners.js";
 import { isOtherKey, OTHER_KEY } from "../../../server/secret-key.js";
 
 type Finding = [verdict: "ok" | "warn" | "fail", text: string];
@@ -70,12 +70,8 @@ async function checkListeners(settings: Settings): Promise<Finding[]> {
       ],
     ];
   await checkPorts(settings);
-  return [
-    [
-      "ok",
-      `Free: ${[...addressesOf(settings)].map(([listener, { port }]) => `${listener} ${port}`).join(", ")}.`,
-    ],
-  ];
+  const ports = ownListeners(settings).map(({ name, port }) => `${name} ${port}`);
+  return [["ok", `Free: ${ports.join(", ")}.`]];
 }
 
 async function checkCertificate(settings: Settings): Promise<Finding[]> {

@@ -3,6 +3,7 @@ import type { Server } from "node:net";
 import { codeOf, invalid, messageOf } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
 import type { PortRanges } from "../../../core/settings/integrations.js";
+import { listenersOf } from "../../../core/settings/listeners.js";
 import { limitConnections } from "../../../platform/net/connection-limit.js";
 import type { Platform } from "../../../platform/platform.js";
 
@@ -22,10 +23,7 @@ export function checkPortAllowed({ number }: Port, allowed: PortRanges): void {
 
 export function checkPort(port: Port, settings: Settings): void {
   checkPortAllowed(port, settings.inletPorts);
-  const { httpPort, mqttPort, wsPort, tcpPort, coapPort, httpsPort, mqttsPort, wssPort } = settings;
-  const secure = settings.tlsCert ? [httpsPort, mqttsPort, wssPort] : [];
-  const own = port.protocol === "udp" ? [coapPort] : [httpPort, mqttPort, wsPort, tcpPort, ...secure];
-  if (own.includes(port.number))
+  if (listenersOf(settings).some((own) => own.protocol === port.protocol && own.port === port.number))
     throw invalid(`The server itself uses the port ${port.number}.`, "Choose another.");
 }
 
