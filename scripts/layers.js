@@ -36,17 +36,20 @@ export const SOURCE_FOLDERS = [...new Set(PARTS.map((part) => part.slice(0, part
 
 const IMPORT = /\b(?:(?:import|export)\s+(type\s)?[^;"]*?\bfrom\s*|import\s*\(?\s*)"(\.\.?\/[^"]*)"/g;
 
+/** Pure code that the console shares with the server, so that both read a file in the same way. */
+const BUNDLED_IN_CONSOLE = "core/documents/";
+
 /** @param {string} file @returns {string | undefined} */
 const partOf = (file) => PARTS.find((part) => file.startsWith(part));
 
 /** @param {string} part @returns {number} */
 const rowOf = (part) => SERVER.findIndex((row) => row.includes(part));
 
-/** @param {string} from @param {string} to @param {boolean} isTypeOnly @returns {boolean} */
-function mayImport(from, to, isTypeOnly) {
+/** @param {string} from @param {string} to @param {boolean} suitsBundle @returns {boolean} */
+function mayImport(from, to, suitsBundle) {
   if (from === to) return true;
   // The console's bundle stays free of the server's code.
-  if (from === "console/") return to === "core/" && isTypeOnly;
+  if (from === "console/") return to === "core/" && suitsBundle;
   if (CLIENTS.has(from)) return to === "core/";
   return CLIENTS.get(to)?.includes(from) ?? rowOf(to) < rowOf(from);
 }
@@ -61,7 +64,8 @@ export function wrongImports(file, source) {
   return [...source.matchAll(IMPORT)].flatMap(([, typeKeyword, specifier = ""]) => {
     const target = posix.join(posix.dirname(file), specifier).replace(/\.js$/, ".ts");
     const to = partOf(target);
-    if (to && mayImport(from, to, typeKeyword !== undefined)) return [];
+    const suitsBundle = typeKeyword !== undefined || target.startsWith(BUNDLED_IN_CONSOLE);
+    if (to && mayImport(from, to, suitsBundle)) return [];
     return [`${file} imports ${target}, but ${from} may not import ${to ?? "what is in no layer"}.`];
   });
 }

@@ -3,7 +3,7 @@ import type { EntityRef, EntityType } from "../../core/entity.js";
 import { GatewayError, notFound } from "../../core/errors.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { prepared } from "../../platform/postgres/prepared.js";
-import { deleteHistory } from "../data/telemetry/history.js";
+import { deleteHistory } from "./history.js";
 
 /** Enough to tell who may use an entity. */
 export interface OwnedEntity extends EntityRef {

@@ -1,7 +1,7 @@
 import { Repeater } from "../../core/pacing/async.js";
 import { plays } from "../../core/settings.js";
 import { AttributeStore } from "../data/attributes/store.js";
-import { HeldMessages } from "../rules/dead-letters/held-messages.js";
+import { HeldMessages } from "./devices/held-messages.js";
 import { Presence } from "./presence/presence.js";
 import { CredentialsStore } from "./devices/credentials-store.js";
 import { Devices } from "./devices/devices.js";

@@ -6,6 +6,7 @@ test.each([
   ["services/portability/a.ts", 'import type { Services } from "../services.js";'],
   ["cli/a.ts", 'const agent = await import("../desktop/agent.js");'],
   ["console/a.tsx", 'import type { Page } from "../core/contracts/page.js";'],
+  ["console/a.tsx", 'import { b } from "../core/documents/document.js";'],
   ["core/a.ts", 'import { z } from "zod";'],
 ])("%s may have %s", (file, source) => {
   expect(wrongImports(file, source)).toEqual([]);

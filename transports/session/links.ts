@@ -5,14 +5,11 @@ import type { JsonObject } from "../../core/json/value.js";
 import { BUS_GAP } from "../../platform/bus.js";
 import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
 import { DEVICE_CHANGED, PROFILE_CHANGED } from "../../services/entities/device-topics.js";
-import {
-  DEVICE_REPLY,
-  type DeviceReply,
-  SHARED_ATTRIBUTES_CHANGED,
-} from "../../services/fleet/commands/topics.js";
+import { DEVICE_REPLY, type DeviceReply } from "../../services/fleet/commands/topics.js";
 import type { Services } from "../../services/services.js";
 import { Listeners } from "./listeners.js";
 import type { AttributeUpdate } from "./messages.js";
+import { SHARED_ATTRIBUTES_CHANGED } from "../../services/data/attributes/topics.js";
 
 /** Why the server ends a link of its own accord. */
 export type Eviction = "deleted" | "credentials_changed" | "too_many_connections";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/contracts/page.js";
 import { profileDetails } from "../../../services/fleet/devices/profile-details.js";
-import { reviewProfile } from "../../../services/fleet/devices/profile-review.js";
+import { reviewProfile } from "../../../services/rules/chains/profile-review.js";
 import { type DeviceProfile, profileJson } from "../../../services/fleet/devices/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityJson, idField, idParams, name, pageQuery } from "../../schemas.js";

@@ -8,7 +8,6 @@ import { overlaps } from "../../../core/net/topics.js";
 import { BUS_GAP } from "../../../platform/bus.js";
 import type { NewMessage } from "../../../platform/queue/batch.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
-import { holdOf } from "../../rules/dead-letters/holds.js";
 import { badResult, compileDecoder, type Decode, readResult } from "../integrations/converter.js";
 import { ArrivalTimes } from "../integrations/reconversion.js";
 import { isWorthResending, type UplinkConverter } from "../integrations/uplinks.js";
@@ -17,6 +16,7 @@ import type { IntegrationServices } from "../services.js";
 import type { Platform } from "../../../platform/platform.js";
 import { listMappings, type Mapping, MAPPINGS_CHANGED, originOf } from "./mappings.js";
 import type { Publication } from "./turn.js";
+import { holdOf } from "../../fleet/devices/held-messages.js";
 
 interface Compiled {
   mapping: Mapping;

@@ -3,11 +3,11 @@ import { stringifyJson } from "../../../core/json/stringify.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import type { Bus } from "../../../platform/bus.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
-import { SHARED_ATTRIBUTES_CHANGED } from "../../fleet/commands/topics.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { holdExisting } from "../../entities/existing.js";
 import { announceChanges } from "../live/changes.js";
 import { laterTimes, nameOf, raiseFloors, type TimedKey } from "./floors.js";
+import { SHARED_ATTRIBUTES_CHANGED } from "./topics.js";
 
 interface Change {
   entity: EntityRef;

@@ -1,20 +1,8 @@
-import type { EntityRef } from "../../../core/entity.js";
-import type { Connection, Sql } from "../../../platform/postgres/database.js";
+import type { Connection } from "../../../platform/postgres/database.js";
 import { CHUNK_COLUMNS, insertChunks, type StoredChunk } from "./chunk-table.js";
 import { packChunks, unpackChunk } from "./chunk.js";
 import { holdOffCompaction } from "../../../platform/postgres/storage-locks.js";
 import type { Selection } from "./pages.js";
-
-/** All of an entity's history; of a tenant, also that of all it owns. */
-export async function deleteHistory(
-  transaction: Sql,
-  { id, tenantId, entityType }: EntityRef,
-): Promise<void> {
-  await holdOffCompaction(transaction);
-  const column = entityType === "TENANT" ? "tenant_id" : "entity_id";
-  for (const table of ["telemetry_raw", "telemetry_chunk"])
-    await transaction.query(`DELETE FROM ${table} WHERE ${column} = $1 AND tenant_id = $2`, [id, tenantId]);
-}
 
 /** Latest values stay. Writes to the entity wait until the transaction ends. */
 export async function deleteRange(

@@ -4,7 +4,7 @@ import type { Point } from "./latest.js";
 import { forEachPoint, historyPages, type Order, type TimeRange } from "./pages.js";
 
 export { type Aggregate, AGGREGATES, readAggregates } from "./aggregates.js";
-export { deleteHistory } from "./deletion.js";
+export { deleteHistory } from "../../entities/history.js";
 
 export interface Series extends TimeRange {
   entityId: string;

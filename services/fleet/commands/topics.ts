@@ -1,16 +1,11 @@
 import { defineTopic } from "../../../platform/bus.js";
 
+export { SHARED_ATTRIBUTES_CHANGED } from "../../data/attributes/topics.js";
+
 /** The device may have commands to be sent. */
 export const COMMANDS_PENDING = defineTopic<{ deviceId: string }>("rpc.pending");
 
 export const COMMAND_ENDED = defineTopic<{ id: string }>("rpc.ended");
-
-/** `updated` is JSON text, which keeps numbers exact between processes. */
-export const SHARED_ATTRIBUTES_CHANGED = defineTopic<{
-  deviceId: string;
-  updated?: string;
-  deleted?: string[];
-}>("attributes.shared");
 
 /** The answer to something that a device asked. */
 export interface DeviceReply {

@@ -2,8 +2,6 @@ import { quoted } from "../../../core/errors.js";
 import { getKey, isJsonObject } from "../../../core/json/value.js";
 import { isBlank } from "../../../core/schemas/unknown-fields.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import { readChains } from "../../rules/chains/chains.js";
-import { findRunning, isNamed, NO_SAVE_NODE, reachesSaveNode } from "../../rules/chains/storage-check.js";
 import { findEntity } from "../../entities/entities.js";
 import { PROFILE_DATA_PARTS, type ProfileDetails } from "./profile-details.js";
 
@@ -63,25 +61,14 @@ function unreadSettings({ profileData, defaultQueueName }: ProfileDetails): stri
   ];
 }
 
-async function reviewChainChoice(sql: Sql, tenantId: string, id: string): Promise<string[]> {
-  const chains = await readChains(sql, tenantId);
-  const chain = findRunning(chains, id);
-  if (!chain) {
-    const state = chains.some((one) => isNamed(one, id)) ? "is disabled" : "does not exist";
-    return [`The profile's rule chain ${id} ${state}, so its devices' messages go to the root chain.`];
-  }
-  if (reachesSaveNode(chain, chains)) return [];
-  const name = quoted(chain.definition.ruleChain.id);
-  return [`The profile's rule chain ${name} ${NO_SAVE_NODE}, so what its devices send is not stored.`];
-}
-
-/**
- * What a profile asks for in vain. A missing chain is no refusal: one that is imported later
- * keeps its exported id, and then takes the messages.
- */
-export async function reviewProfile(sql: Sql, tenantId: string, details: ProfileDetails): Promise<string[]> {
-  const { defaultRuleChainId, defaultDashboardId, provisionType, profileData } = details;
-  const warnings = defaultRuleChainId ? await reviewChainChoice(sql, tenantId, defaultRuleChainId.id) : [];
+/** What a profile asks for in vain, apart from its rule chain. */
+export async function reviewProfileSettings(
+  sql: Sql,
+  tenantId: string,
+  details: ProfileDetails,
+): Promise<string[]> {
+  const { defaultDashboardId, provisionType, profileData } = details;
+  const warnings: string[] = [];
   if (
     defaultDashboardId &&
     (await findEntity(sql, "DASHBOARD", defaultDashboardId.id))?.tenantId !== tenantId

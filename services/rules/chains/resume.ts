@@ -1,5 +1,6 @@
 import type { MessageFields } from "../../../core/message.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
+import type { Hold } from "../../fleet/devices/held-messages.js";
 
 export interface Place {
   chainId: string;
@@ -23,17 +24,6 @@ export interface Resume extends Partial<Place> {
   tick?: { chain: string; version: number; count: number };
   waiter?: Waiter;
   hold?: Hold;
-}
-
-/** The message may not go to its device yet, and is a dead letter until it may. */
-export interface Hold {
-  error: string;
-  /** A gateway's id, or the origin of a mapping or an integration. */
-  sender: string;
-  gatewayId?: string;
-  /** Absent for a payload that its converter failed on. A replay converts that again. */
-  deviceName?: string;
-  deviceType?: string | undefined;
 }
 
 export interface Waiter {

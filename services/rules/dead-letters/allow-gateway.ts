@@ -7,7 +7,7 @@ import { allowGateway } from "../../fleet/devices/gateway-access.js";
 import { checkProfile } from "../../fleet/devices/gateway-children.js";
 import type { Cause } from "../../entities/events.js";
 import type { DeadLetters } from "./dead-letters.js";
-import type { HeldMessages } from "./held-messages.js";
+import type { HeldMessages } from "../../fleet/devices/held-messages.js";
 
 interface Parts {
   database: Database;

@@ -6,7 +6,7 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import { holdOf } from "./holds.js";
+import { holdOf } from "../../fleet/devices/held-messages.js";
 
 export interface NewDeadLetter extends StoredDelivery {
   error: string;

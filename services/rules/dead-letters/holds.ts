@@ -1,7 +1,7 @@
 import type { Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
-import type { Hold, Resume } from "../chains/resume.js";
 import { mayReportSql } from "../../fleet/devices/gateway-access.js";
+import { holdOf } from "../../fleet/devices/held-messages.js";
 
 interface Reachable {
   place: number;
@@ -9,8 +9,6 @@ interface Reachable {
   deviceName: string;
   deviceType: string;
 }
-
-export const holdOf = ({ resume }: StoredDelivery): Hold | undefined => (resume as Resume | undefined)?.hold;
 
 /**
  * Sends on those held messages whose device exists by now, and may be written to by their sender.

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { profileDetails } from "../../../fleet/devices/profile-details.js";
-import { reviewProfile } from "../../../fleet/devices/profile-review.js";
+import { reviewProfile } from "../../../rules/chains/profile-review.js";
 import type { DeviceProfile } from "../../../fleet/devices/profiles.js";
 import { defineKind, EVERYTHING, itemName } from "../kind.js";
 import type { Workspace } from "../workspace.js";

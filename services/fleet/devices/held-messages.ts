@@ -6,7 +6,21 @@ import type { Settings } from "../../../core/settings.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { messageSource, type NewMessage } from "../../../platform/queue/batch.js";
 import type { QueueWriter } from "../../../platform/queue/writer.js";
-import type { Hold, Resume } from "../chains/resume.js";
+import type { StoredDelivery } from "../../../platform/queue/inbox.js";
+
+/** The message may not go to its device yet, and is a dead letter until it may. Stored format. */
+export interface Hold {
+  error: string;
+  /** A gateway's id, or the origin of a mapping or an integration. */
+  sender: string;
+  gatewayId?: string;
+  /** Absent for a payload that its converter failed on. A replay converts that again. */
+  deviceName?: string;
+  deviceType?: string | undefined;
+}
+
+export const holdOf = ({ resume }: StoredDelivery): Hold | undefined =>
+  (resume as { hold?: Hold } | undefined)?.hold;
 
 /** What one gateway has reported for one device, and is kept. */
 export interface HeldGroup {
@@ -62,7 +76,7 @@ export class HeldMessages {
     const { deviceName, sender } = hold;
     const source = messageSource(standIn(tenantId, deviceName ?? sender), deviceName ? { deviceName } : {});
     for (let room; (room = writer.congestion(source));) await room;
-    const resume: Resume = { hold };
+    const resume = { hold };
     return {
       stored: writer.enqueue(
         source,
