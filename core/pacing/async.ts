@@ -51,13 +51,17 @@ export class Repeater {
   private readonly finished: Promise<void>;
   private isStopping = false;
 
-  constructor(pauseMs: number, task: () => Promise<unknown>, onError: (error: unknown) => void) {
+  constructor(
+    pauseMs: number | (() => number),
+    task: () => Promise<unknown>,
+    onError: (error: unknown) => void,
+  ) {
     this.finished = (async () => {
       // The owner's constructor finishes before the first run.
       await Promise.resolve();
       while (!this.isStopping) {
         await task().catch(onError);
-        await this.wakeup.sleep(pauseMs);
+        await this.wakeup.sleep(typeof pauseMs === "number" ? pauseMs : pauseMs());
       }
     })();
   }
