@@ -1,6 +1,7 @@
 import { displayText } from "../../core/json/stringify.js";
 import { numberOf } from "../../core/json/value.js";
-import type { AlarmRule, Comparison, Predicate } from "../../services/alarms/rules.js";
+import type { Comparison, Predicate } from "../../core/schemas/predicate.js";
+import type { AlarmRule } from "../../services/alarms/rules.js";
 import type { Snapshot } from "./snapshot.js";
 
 type Scalar = string | number | boolean;

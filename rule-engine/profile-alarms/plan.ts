@@ -1,5 +1,6 @@
 import { SEVERITIES, type Propagation, type Severity } from "../../services/alarms/alarm.js";
-import { type AlarmRule, alarmRulesIn, type Operand, type Predicate } from "../../services/alarms/rules.js";
+import type { Operand, Predicate } from "../../core/schemas/predicate.js";
+import { type AlarmRule, alarmRulesIn } from "../../services/alarms/rules.js";
 import type { RuledProfile } from "../../services/alarms/rules-store.js";
 import type { News } from "./sighting.js";
 import type { Key } from "./snapshot.js";

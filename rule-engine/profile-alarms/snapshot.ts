@@ -1,6 +1,6 @@
 import type { AttributeScope } from "../../core/entity.js";
 import { getKey, type JsonValue } from "../../core/json/value.js";
-import type { Operand } from "../../services/alarms/rules.js";
+import type { Operand } from "../../core/schemas/predicate.js";
 import type { News } from "./sighting.js";
 import { isOlder, type Moment } from "./state.js";
 

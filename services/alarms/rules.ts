@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { invalid } from "../../core/errors.js";
 import { timeUnit } from "../../core/time/units.js";
+import { dynamicValue, operand, predicateOf, scalar } from "../../core/schemas/predicate.js";
 import { describeIssues } from "../../core/schemas/validation.js";
 import { SEVERITIES } from "./alarm.js";
 
@@ -16,66 +17,23 @@ export const propagationFields = {
   propagateToTenant: orDefault(z.boolean(), false),
 };
 
-const dynamicValue = z
-  .object({
-    sourceType: z.enum(["CURRENT_DEVICE", "CURRENT_CUSTOMER", "CURRENT_TENANT", "CURRENT_USER"]).nullish(),
-    sourceAttribute: z.string().nullish(),
-    inherit: z.boolean().nullish(),
-  })
-  .nullish();
+const source = dynamicValue.nullish();
 
-const scalar = z.union([z.string(), z.number(), z.boolean()]).nullish();
-
-const operand = z
-  .object({ defaultValue: scalar, userValue: scalar, dynamicValue })
-  .refine(
-    (value) => (value.userValue ?? value.defaultValue ?? value.dynamicValue?.sourceAttribute) != null,
-    "needs a defaultValue or a dynamicValue",
-  );
-
-const EQUALITY = ["EQUAL", "NOT_EQUAL"] as const;
-
-const comparison = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("BOOLEAN"), operation: z.enum(EQUALITY), value: operand }),
-  z.object({
-    type: z.literal("NUMERIC"),
-    operation: z.enum([...EQUALITY, "GREATER", "LESS", "GREATER_OR_EQUAL", "LESS_OR_EQUAL"]),
-    value: operand,
-  }),
-  z.object({
-    type: z.literal("STRING"),
-    operation: z.enum([...EQUALITY, "STARTS_WITH", "ENDS_WITH", "CONTAINS", "NOT_CONTAINS", "IN", "NOT_IN"]),
-    value: operand,
-    ignoreCase: z.boolean().nullish(),
-  }),
-]);
-
-export type Comparison = z.output<typeof comparison>;
-
-export type Predicate = Comparison | { type: "COMPLEX"; operation: "AND" | "OR"; predicates: Predicate[] };
-
-const predicate: z.ZodType<Predicate> = z.discriminatedUnion("type", [
-  comparison,
-  z.object({
-    type: z.literal("COMPLEX"),
-    operation: z.enum(["AND", "OR"]),
-    predicates: z
-      .array(z.lazy(() => predicate))
-      .min(1)
-      .max(100),
-  }),
-]);
+const givenOperand = operand.refine(
+  (value) => (value.userValue ?? value.defaultValue ?? value.dynamicValue?.sourceAttribute) != null,
+  "needs a defaultValue or a dynamicValue",
+);
 
 const filter = z.object({
   key: z.object({ type: z.enum(["TIME_SERIES", "ATTRIBUTE", "ENTITY_FIELD", "CONSTANT"]), key: z.string() }),
   value: scalar,
-  predicate,
+  predicate: predicateOf(givenOperand, { min: 1, max: 100 }),
 });
 
 const spec = z.discriminatedUnion("type", [
   z.object({ type: z.literal("SIMPLE") }),
-  z.object({ type: z.literal("DURATION"), unit: timeUnit, predicate: operand }),
-  z.object({ type: z.literal("REPEATING"), predicate: operand }),
+  z.object({ type: z.literal("DURATION"), unit: timeUnit, predicate: givenOperand }),
+  z.object({ type: z.literal("REPEATING"), predicate: givenOperand }),
 ]);
 
 function isTimeZone(timeZone: string): boolean {
@@ -92,11 +50,17 @@ const msOfDay = orDefault(z.int().min(0).max(86_400_000), 0);
 const hours = { startsOn: msOfDay, endsOn: msOfDay };
 
 export const alarmSchedule = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("ANY_TIME"), dynamicValue }),
-  z.object({ type: z.literal("SPECIFIC_TIME"), dynamicValue, timezone, daysOfWeek: z.array(day), ...hours }),
+  z.object({ type: z.literal("ANY_TIME"), dynamicValue: source }),
+  z.object({
+    type: z.literal("SPECIFIC_TIME"),
+    dynamicValue: source,
+    timezone,
+    daysOfWeek: z.array(day),
+    ...hours,
+  }),
   z.object({
     type: z.literal("CUSTOM"),
-    dynamicValue,
+    dynamicValue: source,
     timezone,
     items: z.array(z.object({ enabled: z.boolean(), dayOfWeek: day, ...hours })).max(100),
   }),
@@ -137,7 +101,6 @@ const profileAlarms = z.object({
 export type ProfileAlarm = z.output<typeof profileAlarm>;
 export type AlarmRule = z.output<typeof rule>;
 export type AlarmSchedule = z.output<typeof alarmSchedule>;
-export type Operand = z.output<typeof operand>;
 
 /** The alarm rules in a device profile's `profileData`. Throws, naming the field, if one cannot be evaluated. */
 export function alarmRulesIn(profileData: unknown): ProfileAlarm[] {

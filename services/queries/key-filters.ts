@@ -1,10 +1,10 @@
 import { invalid, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { numberOf } from "../../core/json/value.js";
+import type { Comparison, Predicate } from "../../core/schemas/predicate.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { readAttributes } from "../data/attributes/attributes.js";
 import type { User } from "../accounts/users/users.js";
-import type { Comparison, Predicate } from "./schema.js";
 import { asNumber, type Statement } from "./statement.js";
 
 const OPERATORS = {

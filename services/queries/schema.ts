@@ -1,5 +1,12 @@
 import { z } from "zod";
 import { ENTITY_TYPES } from "../../core/entity.js";
+import {
+  dynamicSource,
+  dynamicValue,
+  operand,
+  type Predicate,
+  predicateOf,
+} from "../../core/schemas/predicate.js";
 import { relationSearch } from "../entities/relations/search.js";
 
 const MOST_KEYS = 200;
@@ -50,49 +57,9 @@ const entityFilter = z.discriminatedUnion("type", [
   rooted.extend({ type: z.literal("assetSearchQuery"), relationType, assetTypes: names }),
 ]);
 
-const scalar = z.union([z.string(), z.number(), z.boolean()]).nullish();
-
-const operand = z.object({
-  defaultValue: scalar,
-  userValue: scalar,
-  dynamicValue: z
-    .object({
-      sourceType: z.enum(["CURRENT_TENANT", "CURRENT_CUSTOMER", "CURRENT_USER"]).nullish(),
-      sourceAttribute: z.string().nullish(),
-      inherit: z.boolean().nullish(),
-    })
-    .nullish(),
-});
-
-const equality = ["EQUAL", "NOT_EQUAL"] as const;
-
-const comparison = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("BOOLEAN"), operation: z.enum(equality), value: operand }),
-  z.object({
-    type: z.literal("NUMERIC"),
-    operation: z.enum([...equality, "GREATER", "LESS", "GREATER_OR_EQUAL", "LESS_OR_EQUAL"]),
-    value: operand,
-  }),
-  z.object({
-    type: z.literal("STRING"),
-    operation: z.enum([...equality, "STARTS_WITH", "ENDS_WITH", "CONTAINS", "NOT_CONTAINS", "IN", "NOT_IN"]),
-    value: operand,
-    ignoreCase: z.boolean().nullish(),
-  }),
-]);
-
-export type Comparison = z.output<typeof comparison>;
-
-export type Predicate = Comparison | { type: "COMPLEX"; operation: "AND" | "OR"; predicates: Predicate[] };
-
-const predicate: z.ZodType<Predicate> = z.discriminatedUnion("type", [
-  comparison,
-  z.object({
-    type: z.literal("COMPLEX"),
-    operation: z.enum(["AND", "OR"]),
-    predicates: z.array(z.lazy(() => predicate)),
-  }),
-]);
+// A query has no current device.
+const source = dynamicValue.extend({ sourceType: dynamicSource.exclude(["CURRENT_DEVICE"]).nullish() });
+const predicate = predicateOf(operand.extend({ dynamicValue: source.nullish() }));
 
 const sizeOf = (condition: Predicate): number =>
   condition.type === "COMPLEX" ? condition.predicates.reduce((size, part) => size + sizeOf(part), 1) : 1;
