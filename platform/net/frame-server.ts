@@ -83,8 +83,10 @@ class FrameConnection {
     if (this.isFull) return void this.socket.pause();
     this.socket.resume();
     if (!this.isAtEnd) return this.watchSilence();
+    // What is left came last, and so is reported after the frames before it.
+    if (this.inFlight > 0) return;
     this.dropLeftover("when the connection closed");
-    if (this.inFlight === 0) this.finish();
+    this.finish();
   }
 
   private greet(greeting: NonNullable<FramePeer["greeting"]>): void {
