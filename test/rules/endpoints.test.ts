@@ -5,6 +5,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import mqtt from "mqtt";
 import { expect, test } from "vitest";
+import { Database } from "../../platform/postgres/database.js";
 import { WebSocket } from "ws";
 import { chain, pause, transform } from "./support.js";
 import { unique } from "../support/accounts.js";
@@ -242,6 +243,32 @@ test("a publish that the queue fails to take is reported, and kept until it does
     await gateway.sql("ALTER TABLE queue_inbox DROP CONSTRAINT fails");
   }
   await expect.poll(kept.messages).toMatchObject([{ type: "kept/1" }]);
+});
+
+test("an endpoint and a channel that fall 16 MiB behind the broker say that they lost messages", async () => {
+  const { path } = await endpoint(
+    "mqtt",
+    [{ from: { path: "flood" }, to: { path: (await recorder()).id } }],
+    {
+      server: "local",
+    },
+  );
+  const status = async () => (await api.get("/api/channel-connections/own")).status;
+  await api.put("/api/channel-connections/own", { type: "mqtt", builtIn: true });
+  await api.put("/api/channels/flooded", { mqtt: [{ connection: "own", topic: "flood" }] });
+  await expect.poll(status).toBe("connected");
+  const [client, locker] = [await gateway.connect({}), new Database(gateway.databaseUrl)];
+  // Neither can store its first message while the tables are locked.
+  await locker.transaction(async (transaction) => {
+    await transaction.query("LOCK queue_inbox, channel_message IN EXCLUSIVE MODE");
+    const payload = JSON.stringify({ text: "x".repeat(60_000) });
+    await Promise.all(Array.from({ length: 300 }, () => client.publishAsync("flood", payload, { qos: 1 })));
+    await expect.poll(() => codesOf(api, path)).toContain("queue_full");
+    await expect.poll(status).toMatch(/A message to "flood" was dropped/);
+  });
+  await locker.close();
+  await api.delete(path);
+  await api.delete("/api/channels/flooded");
 });
 
 test("two processes fire a schedule once and subscribe once, and the survivor goes on", async () => {

@@ -93,8 +93,10 @@ async function subscribeLocally(dispatcher: Dispatcher<Route>): Promise<Stop> {
     for (const [at, router] of dispatcher.routers.entries()) {
       const wanted = { tenantId, name: `endpoint ${id} ${router.id}`, filter: router.route };
       ends.push(
-        await broker.subscribe(wanted, (message) =>
-          take([dispatcher.routers[at]!], message, dispatcher, publish),
+        await broker.subscribe(
+          wanted,
+          (message) => take([dispatcher.routers[at]!], message, dispatcher, publish),
+          (cause, { payload }) => dispatcher.diagnose("queue_full", cause, payload),
         ),
       );
     }

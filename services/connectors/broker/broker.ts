@@ -12,7 +12,12 @@ import type { Platform } from "../../../platform/platform.js";
 import { type Holder, Holders } from "./holders.js";
 import { Lane } from "./lane.js";
 import { Mapper } from "./mapper.js";
-import { type MessageHandler, type ServerFilter, ServerSubscription } from "./server-subscription.js";
+import {
+  type DropHandler,
+  type MessageHandler,
+  type ServerFilter,
+  ServerSubscription,
+} from "./server-subscription.js";
 import { BrokerSession, type Core, type SessionName } from "./session.js";
 import type { Publication, Turn } from "./turn.js";
 import { Upkeep } from "./upkeep.js";
@@ -34,11 +39,20 @@ export class Broker {
    * For server code in any role. It gets what is published from now on, and no retained messages.
    * Resolves once the subscription is in force, with the function that ends it.
    */
-  async subscribe(wanted: ServerFilter, handle: MessageHandler): Promise<() => Promise<void>> {
+  async subscribe(
+    wanted: ServerFilter,
+    handle: MessageHandler,
+    onDropped?: DropHandler,
+  ): Promise<() => Promise<void>> {
     if (!isPlainFilter(wanted.filter))
       throw invalid(`${quoted(wanted.filter, 200)} is not a filter for plain topics.`, PLAIN_FORM);
-    const reports = { log: this.parts.log, onDropped: () => this.countDropped() };
-    const subscription = new ServerSubscription(this.core, wanted, handle, reports);
+    const subscription = new ServerSubscription(this.core, wanted, handle, {
+      log: this.parts.log,
+      onDropped: (cause, message) => {
+        this.countDropped();
+        onDropped?.(cause, message);
+      },
+    });
     await subscription.start().catch((error: unknown) => {
       void subscription.stop();
       throw error;

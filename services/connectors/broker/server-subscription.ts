@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
+import { quoted } from "../../../core/errors.js";
 import type { Logger } from "../../../platform/observability/log.js";
 import type { Holder } from "./holders.js";
 import { type Delivery, type PlainMessage, sizeOf } from "./message.js";
@@ -13,7 +14,11 @@ export interface ServerFilter {
 
 export type MessageHandler = (message: PlainMessage) => unknown;
 
+/** Is told of each message that the handler will not get, with the cause in words for its owner. */
+export type DropHandler = (cause: string, message: PlainMessage) => void;
+
 const MOST_WAITING_BYTES = 16 * 2 ** 20;
+const TOO_MANY = `Messages come faster than they are handled, and ${MOST_WAITING_BYTES / 2 ** 20} MiB of them are waiting.`;
 const MESSAGE_BYTES = 512;
 
 /** Server code's subscription. Its handler gets one message at a time, in order. */
@@ -27,7 +32,7 @@ export class ServerSubscription implements Holder {
     private readonly core: Core,
     private readonly wanted: ServerFilter,
     private readonly handle: MessageHandler,
-    private readonly reports: { log: Logger; onDropped(): void },
+    private readonly reports: { log: Logger; onDropped: DropHandler },
   ) {
     this.session = new BrokerSession(
       core,
@@ -53,7 +58,11 @@ export class ServerSubscription implements Holder {
   }
 
   onMessage({ message }: Delivery): void {
-    if (this.waitingBytes > MOST_WAITING_BYTES) return this.reports.onDropped();
+    if (this.waitingBytes > MOST_WAITING_BYTES)
+      return this.reports.onDropped(
+        `A message to ${quoted(message.topic, 200)} was dropped. ${TOO_MANY}`,
+        message,
+      );
     const weight = MESSAGE_BYTES + sizeOf(message);
     this.waitingBytes += weight;
     this.handled = this.handled

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Repeater } from "../../../../core/pacing/async.js";
 import { fitText, readContent } from "../../../../core/channels/message.js";
 import { messageOf } from "../../../../core/errors.js";
+import { TokenBucket } from "../../../../core/pacing/token-bucket.js";
 import { storableText } from "../../../../core/text/encoding.js";
 import { type Bus, BUS_GAP } from "../../../../platform/bus.js";
 import { type Logger, OutageLog } from "../../../../platform/observability/log.js";
@@ -25,6 +26,7 @@ interface Plan {
 }
 
 const REVIEW_MS = 5000;
+const LOSS_REPORT_MS = 10_000;
 const FIRST_RETRY_MS = 1000;
 const LONGEST_RETRY_MS = 30_000;
 
@@ -123,10 +125,14 @@ export class ChannelInputs {
       retryMs = FIRST_RETRY_MS;
       void report("connected");
     };
+    const losses = new TokenBucket(1, LOSS_REPORT_MS);
+    const lost = (cause: string): void => {
+      if (losses.take()) void report(storableText(`At ${new Date().toISOString()}: ${cause}`));
+    };
     const post = (channel: Channel, reading: Reading): Promise<void> =>
       this.post(connection, channel, reading);
     while (!signal.aborted) {
-      const problem = await listen(this.parts, { ...plan, ready, post }, signal).then(
+      const problem = await listen(this.parts, { ...plan, ready, lost, post }, signal).then(
         () => "The connection ended.",
         messageOf,
       );

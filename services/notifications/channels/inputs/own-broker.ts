@@ -18,12 +18,16 @@ export async function listenToOwnBroker(
   try {
     for (const filter of new Set(channels.flatMap(filtersOf))) {
       const wanted = { tenantId: connection.tenantId, name: `channels:${connection.id}`, filter };
-      const stop = await broker.subscribe(wanted, async ({ topic, payload }) => {
-        // A channel with several filters that match takes the message from the first.
-        for (const channel of channels)
-          if (filtersOf(channel).find((own) => overlaps(own, topic)) === filter)
-            await stay.post(channel, { text: textOf(payload), source: topic, isReplay: false });
-      });
+      const stop = await broker.subscribe(
+        wanted,
+        async ({ topic, payload }) => {
+          // A channel with several filters that match takes the message from the first.
+          for (const channel of channels)
+            if (filtersOf(channel).find((own) => overlaps(own, topic)) === filter)
+              await stay.post(channel, { text: textOf(payload), source: topic, isReplay: false });
+        },
+        stay.lost,
+      );
       stops.push(stop);
     }
     stay.ready();

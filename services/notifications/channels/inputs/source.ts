@@ -21,6 +21,8 @@ export interface Listening {
   /** The socket closes when the stay is to end. */
   dial(): Promise<Socket>;
   ready(): void;
+  /** Shows in the connection's status that it lost messages, though it is open. */
+  lost?: (cause: string) => void;
   /** Resolves once the message is stored. */
   post(channel: Channel, reading: Reading): Promise<void>;
 }
