@@ -7,6 +7,8 @@ import { redisUnavailable } from "./redis/client.js";
 export interface Topic<Payload> {
   readonly name: string;
   readonly payload?: Payload;
+  /** Reaches no other process, so its payload may be anything. */
+  readonly isLocal?: boolean;
 }
 
 export const defineTopic = <Payload = null>(name: string): Topic<Payload> => ({ name });
@@ -105,7 +107,7 @@ export class RedisBus extends Bus {
   }
 
   override publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    this.send(topic.name, payload);
+    if (!topic.isLocal) this.send(topic.name, payload);
     super.publish(topic, payload);
   }
 

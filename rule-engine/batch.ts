@@ -17,7 +17,6 @@ const TURN_MS = 50;
 /** The messages that are processed in one transaction. Nothing that they do shows before it commits. */
 export class Batch {
   private readonly buffers = new Map<BufferFactory<WriteBuffer>, WriteBuffer>();
-  private readonly effects: (() => void)[] = [];
   private turnEndsAt = performance.now() + TURN_MS;
 
   constructor(
@@ -53,10 +52,6 @@ export class Batch {
 
   /** For wake-ups and counters. A crash right after the commit skips them. */
   afterCommit(effect: () => void): void {
-    this.effects.push(effect);
-  }
-
-  committed(): void {
-    for (const effect of this.effects) effect();
+    this.transaction.afterCommit(effect);
   }
 }

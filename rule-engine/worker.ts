@@ -31,18 +31,13 @@ export class RuleWorker {
   }
 
   readonly handle: WorkHandler = async (work, transaction) => {
-    const batches = [
-      ...(await this.isolate(work.deliveries, transaction, work)),
-      await this.buryUnreadable(work, transaction),
-    ];
-    return () => {
-      for (const batch of batches) batch.committed();
-      this.processed.value += work.deliveries.length;
-    };
+    await this.isolate(work.deliveries, transaction, work);
+    await this.buryUnreadable(work, transaction);
+    transaction.afterCommit(() => (this.processed.value += work.deliveries.length));
   };
 
   /** Halves a batch that PostgreSQL refuses until the message at fault stands alone. */
-  private async isolate(deliveries: Delivery[], transaction: Connection, whole?: Work): Promise<Batch[]> {
+  private async isolate(deliveries: Delivery[], transaction: Connection, whole?: Work): Promise<void> {
     await transaction.query("SAVEPOINT batch");
     try {
       const batch = await this.run(deliveries, new Batch(transaction, this.services));
@@ -50,19 +45,17 @@ export class RuleWorker {
       await batch.flush();
       // For the whole, the commit does this.
       if (!whole) await transaction.query("RELEASE batch");
-      return [batch];
     } catch (error) {
       if (isDatabaseAway(error)) throw error;
       await transaction.query("ROLLBACK TO batch; RELEASE batch");
       if (deliveries.length > 1) {
         const middle = deliveries.length >> 1;
-        const first = await this.isolate(deliveries.slice(0, middle), transaction);
-        return [...first, ...(await this.isolate(deliveries.slice(middle), transaction))];
+        await this.isolate(deliveries.slice(0, middle), transaction);
+        return this.isolate(deliveries.slice(middle), transaction);
       }
       const batch = new Batch(transaction, this.services);
       for (const delivery of deliveries) batch.store.bury({ ...delivery, error: messageOf(error) });
       await batch.flush();
-      return [batch];
     }
   }
 
@@ -80,7 +73,7 @@ export class RuleWorker {
   }
 
   /** They name no tenant, so they go to the operator's. */
-  private async buryUnreadable({ unreadable }: Work, transaction: Connection): Promise<Batch> {
+  private async buryUnreadable({ unreadable }: Work, transaction: Connection): Promise<void> {
     const batch = new Batch(transaction, this.services);
     for (const data of unreadable) {
       const originator = await defaultTenant(transaction);
@@ -98,6 +91,5 @@ export class RuleWorker {
       });
     }
     await batch.flush();
-    return batch;
   }
 }

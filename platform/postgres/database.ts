@@ -2,8 +2,8 @@ import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { withDeadline } from "../../core/pacing/async.js";
-import type { Topic } from "../bus.js";
-import { CommitEffects, CommitListeners } from "./commits.js";
+import type { Bus, Topic } from "../bus.js";
+import { CommitEffects } from "./commits.js";
 import { Client, type ClientOptions, createPool, type PooledClient } from "./connecting/client.js";
 import { ownTarget } from "./connecting/target.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
@@ -13,8 +13,13 @@ import { Watchdog } from "./watchdog.js";
 /** A pool, a connection or a transaction: code that only reads or writes need not care which. */
 export interface Sql {
   query<Row = Record<string, unknown>>(statement: Statement, values?: unknown[]): Promise<Row[]>;
-  /** Tells `Database.commits` of a write once it has committed, and never if it is rolled back. */
-  announce<Payload>(topic: Topic<Payload>, payload: Payload): void;
+  /**
+   * Runs `effect` after the commit, and never if the transaction or its savepoint is rolled back. Outside
+   * a transaction, that is at once. A crash can skip it, and it must not throw.
+   */
+  afterCommit(effect: () => void): void;
+  /** Puts an event on the bus after the commit. One without a payload goes out once for each transaction. */
+  publish<Payload>(topic: Topic<Payload>, payload: Payload): void;
 }
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -30,7 +35,7 @@ types.setTypeParser(pg.types.builtins.INT8, Number);
 
 /** What a connection shares with the others of its database. */
 interface Shared {
-  commits: CommitListeners;
+  bus?: Bus;
   watchdog: Watchdog;
   /** Each client's process in PostgreSQL, once `Connection.setUp` has asked. */
   backends: WeakMap<Client, number>;
@@ -65,14 +70,21 @@ export class Connection implements Sql {
     return result.rows as Row[];
   }
 
-  announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    this.afterCommit(() => this.shared.commits.tell(topic, payload));
+  afterCommit(effect: () => void, key?: string): void {
+    if (this.effects) this.effects.add(effect, key);
+    else effect();
   }
 
-  /** Outside a transaction, that is at once. `effect` must not throw. */
-  afterCommit(effect: () => void): void {
-    if (this.effects) this.effects.add(effect);
-    else effect();
+  publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.afterCommit(
+      () => this.shared.bus?.publish(topic, payload),
+      payload === null ? topic.name : undefined,
+    );
+  }
+
+  /** @deprecated For rule modules; use `publish`. */
+  announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.publish({ ...topic, isLocal: true }, payload);
   }
 
   /** `rows` is COPY's text format; see `copyField`. From `onSent` on, PostgreSQL works alone. */
@@ -160,7 +172,6 @@ export class Connection implements Sql {
 }
 
 export class Database implements Sql {
-  readonly commits = new CommitListeners();
   private readonly options: ClientOptions;
   private readonly pool: pg.Pool;
   private readonly forConnections: Shared;
@@ -171,11 +182,7 @@ export class Database implements Sql {
       config: { application_name: "tidegate", types },
       connectTimeoutMs: CONNECT_TIMEOUT_MS,
     };
-    this.forConnections = {
-      commits: this.commits,
-      watchdog: new Watchdog(this.options),
-      backends: new WeakMap(),
-    };
+    this.forConnections = { watchdog: new Watchdog(this.options), backends: new WeakMap() };
     this.pool = createPool(this.options, { max: POOL_SIZE });
   }
 
@@ -183,8 +190,22 @@ export class Database implements Sql {
     return this.borrow((connection) => connection.query<Row>(statement, values));
   }
 
+  /** The bus is opened after the database. A command-line tool has none, and tells nobody. */
+  publishOn(bus: Bus): void {
+    this.forConnections.bus = bus;
+  }
+
+  afterCommit(effect: () => void): void {
+    effect();
+  }
+
+  publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.forConnections.bus?.publish(topic, payload);
+  }
+
+  /** @deprecated For rule modules; use `publish`. */
   announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    this.commits.tell(topic, payload);
+    this.publish({ ...topic, isLocal: true }, payload);
   }
 
   transaction<T>(work: (transaction: Connection) => Promise<T>): Promise<T> {

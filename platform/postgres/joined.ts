@@ -16,8 +16,12 @@ export class JoinedDatabase extends Database {
     return this.shared.query<Row>(statement, values);
   }
 
-  override announce<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    this.shared.announce(topic, payload);
+  override afterCommit(effect: () => void): void {
+    this.shared.afterCommit(effect);
+  }
+
+  override publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
+    this.shared.publish(topic, payload);
   }
 
   override transaction<T>(work: (transaction: Connection) => Promise<T>): Promise<T> {

@@ -17,10 +17,10 @@ export interface Work {
 }
 
 /**
- * Does the work inside `transaction`, and returns what to do once that has committed. It must use
- * the transaction every few seconds, or other workers take this one for frozen.
+ * Does the work inside `transaction`. It must use the transaction every few seconds, or other
+ * workers take this one for frozen.
  */
-export type WorkHandler = (work: Work, transaction: Connection) => Promise<() => void>;
+export type WorkHandler = (work: Work, transaction: Connection) => Promise<void>;
 
 const LONGEST_LINGER_MS = 20;
 const REBALANCE_MS = 1000;
@@ -114,15 +114,14 @@ export class QueueConsumer {
           .advance(batch, now)
           .forEach((message, at) => work.deliveries.push({ message, resume: batch.messages[at]!.resume }));
     }
-    const afterCommit = await connection.transaction(async (transaction) => {
+    await connection.transaction(async (transaction) => {
       await lease.savePositions([...new Set(entries.map(({ partition }) => partition))]);
       await removeFromInbox(
         transaction,
         raised.map(({ id }) => id),
       );
-      return this.handle(work, transaction);
+      await this.handle(work, transaction);
     });
-    afterCommit();
     reader.done();
     return work.deliveries.length;
   }

@@ -1,7 +1,7 @@
 import { Message, type MessageFields } from "../../core/message.js";
 import type { Sql } from "../postgres/database.js";
 import { prepared } from "../postgres/prepared.js";
-import { partitionOf } from "./queue.js";
+import { partitionOf, QUEUE_APPENDED } from "./queue.js";
 
 /** A message on its way into the rule engine. */
 export interface Delivery {
@@ -25,11 +25,14 @@ export interface NewDelivery extends StoredDelivery {
 const MOST_PER_BATCH = 2000;
 const BYTES_PER_BATCH = 4 * 1024 * 1024;
 
-/**
- * Raises messages as part of the caller's transaction, so they are processed exactly when it
- * commits. Publish QUEUE_APPENDED afterwards to spare them the wait for the worker's next look.
- */
+/** Raises messages as part of the caller's transaction, and wakes the workers when that commits. */
 export async function addToInbox(sql: Sql, deliveries: NewDelivery[]): Promise<void> {
+  await leaveInInbox(sql, deliveries);
+  if (deliveries.length > 0) sql.publish(QUEUE_APPENDED, null);
+}
+
+/** The same without the wake-up, for what a worker puts off: it looks again by itself. */
+export async function leaveInInbox(sql: Sql, deliveries: NewDelivery[]): Promise<void> {
   if (deliveries.length === 0) return;
   await sql.query(
     `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery, tag)

@@ -44,9 +44,12 @@ export const keyPrefixOf = async (sql: Sql): Promise<string> =>
 export async function openMessaging(parts: Parts): Promise<Messaging> {
   const { settings, database, log } = parts;
   const journal = new JournalQueue(database, settings.queueMaxBytes);
-  if (settings.redisUrl) return openRedis(settings.redisUrl, journal, parts);
-  await leaveOtherRedis(database, parts);
-  return { queue: journal, bus: new Bus(log), close: () => journal.close() };
+  if (!settings.redisUrl) await leaveOtherRedis(database, parts);
+  const messaging = settings.redisUrl
+    ? await openRedis(settings.redisUrl, journal, parts)
+    : { queue: journal, bus: new Bus(log), close: () => journal.close() };
+  database.publishOn(messaging.bus);
+  return messaging;
 }
 
 async function openRedis(url: string, journal: JournalQueue, parts: Parts): Promise<Messaging> {

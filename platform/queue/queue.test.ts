@@ -58,7 +58,6 @@ describe.each(Object.keys(makers))("the %s queue", (kind) => {
               ],
             );
             await beforeCommit();
-            return () => {};
           },
         );
         cleanUp(() => consumer.stop(0));

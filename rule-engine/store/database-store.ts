@@ -1,7 +1,7 @@
 import type { EntityRef } from "../../core/entity.js";
 import type { Metrics, Tally } from "../../platform/observability/metrics.js";
 import type { Connection } from "../../platform/postgres/database.js";
-import { addToInbox, countTagged, type NewDelivery } from "../../platform/queue/inbox.js";
+import { countTagged, leaveInInbox, type NewDelivery } from "../../platform/queue/inbox.js";
 import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/rules/chains/outbox.js";
 import { addReports, RUN_REPORTED, type RunReport } from "../../services/rules/chains/runs.js";
 import { addTraceSteps, type TraceStep } from "../../services/rules/chains/traces.js";
@@ -16,7 +16,6 @@ import type { NewCall, RuleStore } from "./store.js";
 interface Owner {
   transaction: Connection;
   services: Services;
-  afterCommit(effect: () => void): void;
 }
 
 const TRACE_STEPS_PER_BATCH = 1000;
@@ -79,28 +78,26 @@ class DatabaseStore implements RuleStore {
   }
 
   async flush(transaction: Connection): Promise<void> {
-    const { bus, log, metrics } = this.batch.services;
+    const { log, metrics } = this.batch.services;
     const [calls, letters, reports] = [this.calls.splice(0), this.letters.splice(0), this.reports.splice(0)];
     await this.state.flush(transaction);
-    await addToInbox(transaction, this.deliveries.splice(0));
+    await leaveInInbox(transaction, this.deliveries.splice(0));
     await addTraceSteps(transaction, this.steps.splice(0));
     if (calls.length > 0) {
       await addCalls(transaction, calls);
-      this.batch.afterCommit(() => bus.publish(CALLS_ADDED, null));
+      transaction.publish(CALLS_ADDED, null);
     }
     if (reports.length > 0) {
       await addReports(transaction, reports);
-      this.batch.afterCommit(() =>
-        bus.publish(
-          RUN_REPORTED,
-          reports.map(([waiterId]) => waiterId),
-        ),
+      transaction.publish(
+        RUN_REPORTED,
+        reports.map(([waiterId]) => waiterId),
       );
     }
     const buried = await releaseHolds(transaction, letters);
     if (buried.length > 0) {
       await addDeadLetters(transaction, buried);
-      this.batch.afterCommit(() => {
+      transaction.afterCommit(() => {
         deadLetterCount(metrics).value += buried.length;
         log.warn({ count: buried.length }, "messages went to the dead letters; see GET /api/dead-letters");
       });

@@ -1,5 +1,5 @@
 import type { AttributeScope, EntityRef } from "../../../core/entity.js";
-import { defineTopic } from "../../../platform/bus.js";
+import type { Topic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 
 /** The value is JSON text, which keeps numbers exact on the bus. Null means that the key was deleted. */
@@ -13,8 +13,10 @@ export interface Change {
 }
 
 /** A function, so that nothing is built for the entities that nobody watches. */
-export const DATA_COMMITTED =
-  defineTopic<(isWatched: (entity: EntityRef) => boolean) => Change[]>("data.committed");
+export const DATA_COMMITTED: Topic<(isWatched: (entity: EntityRef) => boolean) => Change[]> = {
+  name: "data.committed",
+  isLocal: true,
+};
 
 /** What can be watched is an entity's id, or this. */
 export const allDevicesOf = (tenantId: string): string => `devices of ${tenantId}`;
@@ -26,7 +28,7 @@ export function announceChanges<Row>(
   entityOf: (row: Row) => EntityRef,
   pointOf: (row: Row) => [Change["kind"], LivePoint],
 ): void {
-  sql.announce(DATA_COMMITTED, (isWatched) => {
+  sql.publish(DATA_COMMITTED, (isWatched) => {
     const changes = new Map<string, Change>();
     for (const row of rows) {
       const entity = entityOf(row);

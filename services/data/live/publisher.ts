@@ -12,25 +12,21 @@ export class LivePublisher {
   private readonly published: { value: number };
   private sequence = 0;
 
-  constructor(private readonly parts: Pick<Platform, "database" | "bus" | "log" | "metrics">) {
+  constructor(private readonly parts: Pick<Platform, "bus" | "metrics">) {
     this.published = parts.metrics.counter("live_points", "Points published for live subscribers.");
   }
 
   start(): void {
-    const { database, bus, log } = this.parts;
+    const { bus } = this.parts;
     bus.subscribe(WATCHING, (watching) => this.note(watching));
     bus.subscribe(BUS_GAP, () => bus.publish(ROLL_CALL, null));
     // Tells a newcomer how far the numbers have got.
     bus.subscribe(ROLL_CALL, () => this.sequence > 0 && this.publish([]));
-    database.commits.listen(DATA_COMMITTED, (changesOf) => {
+    bus.subscribe(DATA_COMMITTED, (changesOf) => {
       if (this.watchers.size === 0) return;
-      try {
-        this.forgetDead();
-        const changes = changesOf((entity) => this.isWatched(entity));
-        if (changes.length > 0) this.publish(changes);
-      } catch (err) {
-        log.warn({ err }, "a write was not passed to live subscribers");
-      }
+      this.forgetDead();
+      const changes = changesOf((entity) => this.isWatched(entity));
+      if (changes.length > 0) this.publish(changes);
     });
     bus.publish(ROLL_CALL, null);
   }

@@ -86,7 +86,7 @@ export class TelemetryWrites {
       sent.promise.then(() => latestColumns(kept)),
     ]);
     await transaction.query(UPSERT_LATEST, latest);
-    transaction.announce(DATA_COMMITTED, (isWatched) =>
+    transaction.publish(DATA_COMMITTED, (isWatched) =>
       kept.filter(({ entity }) => isWatched(entity)).map(changeOf),
     );
     this.onWritten?.(kept.reduce((rows, { history }) => rows + history.length, 0));

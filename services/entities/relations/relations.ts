@@ -9,7 +9,7 @@ import { whereOf } from "../table.js";
 
 export const COMMON = "COMMON";
 
-/** Its two ends. Announced to the process that saved it; between two devices, on the bus too. */
+/** The two ends of a relation between devices. */
 export const RELATION_SAVED = defineTopic<EntityRef[]>("relation.saved");
 
 /** The most that one list or search may hold. */
@@ -117,7 +117,8 @@ export async function saveRelation(
   );
   if (changed) {
     await reportToBothEnds(transaction, [changed], "RELATION_ADD_OR_UPDATE", cause);
-    transaction.announce(RELATION_SAVED, [changed.from, changed.to]);
+    const ends = [changed.from, changed.to];
+    if (ends.every(({ entityType }) => entityType === "DEVICE")) transaction.publish(RELATION_SAVED, ends);
   }
   const saved = changed ?? (await findRelation(transaction, relation));
   if (!saved) throw notFound("One end of the relation, in the tenant of the other,");

@@ -1,11 +1,11 @@
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../../core/errors.js";
 import { type Bus, BUS_GAP } from "../../../platform/bus.js";
-import type { Database } from "../../../platform/postgres/database.js";
 import { RELATION_SAVED } from "../../entities/relations/relations.js";
 import type { Devices } from "./devices.js";
 import type { DeviceDirectory, DeviceIdentity } from "./directory.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
+import type { Database } from "../../../platform/postgres/database.js";
 
 /** Why a gateway may not act for a name, and the device of that name if that is the cause. */
 export interface Refusal {
@@ -32,13 +32,10 @@ export class GatewayRefusals {
   constructor(
     private readonly parts: { database: Database; bus: Bus; devices: Devices; directory: DeviceDirectory },
   ) {
-    const { database, bus } = parts;
+    const { bus } = parts;
     bus.subscribe(DEVICE_CHANGED, ({ deviceId }) => this.note([deviceId, ANY_DEVICE]));
     bus.subscribe(RELATION_SAVED, (ends) => this.note(ends.map(({ id }) => id)));
     bus.subscribe(BUS_GAP, () => this.refusals.clear());
-    database.commits.listen(RELATION_SAVED, (ends) => {
-      if (ends.every(({ entityType }) => entityType === "DEVICE")) bus.publish(RELATION_SAVED, ends);
-    });
   }
 
   /** What `admit` gives, or the lasting refusal that it throws or threw before. */
