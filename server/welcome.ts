@@ -4,7 +4,7 @@ import { randomToken } from "../core/text/random.js";
 import type { DataFolder } from "../platform/installation/data-folder.js";
 import { readFact, writeFact } from "../platform/installation/facts.js";
 import { LOCKS } from "../platform/postgres/locks.js";
-import { profileDetails } from "../services/fleet/devices/profile-details.js";
+import { profileDetails } from "../core/contracts/profile-details.js";
 import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/accounts/tenants/tenants.js";
 import { readLocalServer, writeLocalServer } from "./local-server.js";

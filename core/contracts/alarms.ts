@@ -21,27 +21,33 @@ const once = time.describe("In milliseconds since 1970; 0 until it happens.");
 const times = z.object({ startTs: time, endTs: time, ackTs: once, clearTs: once, assignTs: once });
 export type AlarmTimes = z.infer<typeof times>;
 
-export const AlarmJson = named("Alarm", EntityJson.extend({
-  customerId: EntityId.nullable(),
-  assigneeId: EntityId.nullable(),
-  originator: EntityId,
-  type: text,
-  severity: z.enum(SEVERITIES),
-  acknowledged: bool,
-  cleared: bool,
-  status: z.enum(ALARM_STATUSES),
-  ...times.shape,
-  ...propagation.shape,
-  details: anyJson,
-}));
+export const AlarmJson = named(
+  "Alarm",
+  EntityJson.extend({
+    customerId: EntityId.nullable(),
+    assigneeId: EntityId.nullable(),
+    originator: EntityId,
+    type: text,
+    severity: z.enum(SEVERITIES),
+    acknowledged: bool,
+    cleared: bool,
+    status: z.enum(ALARM_STATUSES),
+    ...times.shape,
+    ...propagation.shape,
+    details: anyJson,
+  }),
+);
 export type AlarmJson = z.infer<typeof AlarmJson>;
 
 const assignee = z.object({ firstName: textOrNull, lastName: textOrNull, email: textOrNull });
 
-export const AlarmInfoJson = named("AlarmInfo", AlarmJson.extend({
-  originatorName: textOrNull,
-  originatorLabel: textOrNull,
-  originatorDisplayName: textOrNull,
-  assignee: assignee.partial().extend({ id: EntityId }).nullable(),
-}));
+export const AlarmInfoJson = named(
+  "AlarmInfo",
+  AlarmJson.extend({
+    originatorName: textOrNull,
+    originatorLabel: textOrNull,
+    originatorDisplayName: textOrNull,
+    assignee: assignee.partial().extend({ id: EntityId }).nullable(),
+  }),
+);
 export type AlarmInfoJson = z.infer<typeof AlarmInfoJson>;

@@ -5,22 +5,33 @@ import { EntityJson, freeFields } from "./entities.js";
 export const PACKAGE_TYPES = ["FIRMWARE", "SOFTWARE"] as const;
 export type PackageType = (typeof PACKAGE_TYPES)[number];
 
-export const CHECKSUM_ALGORITHMS = ["MD5", "SHA256", "SHA384", "SHA512", "CRC32", "MURMUR3_32", "MURMUR3_128"] as const;
+export const CHECKSUM_ALGORITHMS = [
+  "MD5",
+  "SHA256",
+  "SHA384",
+  "SHA512",
+  "CRC32",
+  "MURMUR3_32",
+  "MURMUR3_128",
+] as const;
 export type ChecksumAlgorithm = (typeof CHECKSUM_ALGORITHMS)[number];
 
-export const PackageJson = named("OtaPackageInfo", EntityJson.extend({
-  deviceProfileId: EntityId,
-  type: z.enum(PACKAGE_TYPES),
-  title: text,
-  version: text,
-  tag: text,
-  url: textOrNull,
-  hasData: bool,
-  fileName: textOrNull,
-  contentType: textOrNull,
-  checksumAlgorithm: z.enum(CHECKSUM_ALGORITHMS).nullable(),
-  checksum: textOrNull,
-  dataSize: int.nullable(),
-  additionalInfo: freeFields.nullable(),
-}));
+export const PackageJson = named(
+  "OtaPackageInfo",
+  EntityJson.extend({
+    deviceProfileId: EntityId,
+    type: z.enum(PACKAGE_TYPES),
+    title: text,
+    version: text,
+    tag: text,
+    url: textOrNull,
+    hasData: bool,
+    fileName: textOrNull,
+    contentType: textOrNull,
+    checksumAlgorithm: z.enum(CHECKSUM_ALGORITHMS).nullable(),
+    checksum: textOrNull,
+    dataSize: int.nullable(),
+    additionalInfo: freeFields.nullable(),
+  }),
+);
 export type PackageJson = z.infer<typeof PackageJson>;

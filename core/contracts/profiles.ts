@@ -3,21 +3,30 @@ import { bool, EntityId, named, textOrNull } from "./common.js";
 import { EntityJson } from "./entities.js";
 import { profileDetails, provisionType } from "./profile-details.js";
 
-export const AssetProfileJson = named("AssetProfile", EntityJson.extend({ default: bool, description: textOrNull, image: textOrNull }));
+export const AssetProfileJson = named(
+  "AssetProfile",
+  EntityJson.extend({ default: bool, description: textOrNull, image: textOrNull }),
+);
 export type AssetProfileJson = z.infer<typeof AssetProfileJson>;
 
-export const DeviceProfileJson = named("DeviceProfile", EntityJson.extend({
-  ...profileDetails.shape,
-  default: bool,
-  provisionType,
-  // These are converted on their way in.
-  provisionDeviceKey: textOrNull,
-  defaultRuleChainId: EntityId.nullish(),
-  defaultDashboardId: EntityId.nullish(),
-  firmwareId: EntityId.nullish(),
-  softwareId: EntityId.nullish(),
-}));
+export const DeviceProfileJson = named(
+  "DeviceProfile",
+  EntityJson.extend({
+    ...profileDetails.shape,
+    default: bool,
+    provisionType,
+    // These are converted on their way in.
+    provisionDeviceKey: textOrNull,
+    defaultRuleChainId: EntityId.nullish(),
+    defaultDashboardId: EntityId.nullish(),
+    firmwareId: EntityId.nullish(),
+    softwareId: EntityId.nullish(),
+  }),
+);
 export type DeviceProfileJson = z.infer<typeof DeviceProfileJson>;
 
-export const DeviceProfileInfoJson = named("DeviceProfileInfo", EntityJson.extend(profileDetails.pick({ type: true, transportType: true }).shape));
+export const DeviceProfileInfoJson = named(
+  "DeviceProfileInfo",
+  EntityJson.extend(profileDetails.pick({ type: true, transportType: true }).shape),
+);
 export type DeviceProfileInfoJson = z.infer<typeof DeviceProfileInfoJson>;

@@ -1,20 +1,9 @@
-import { mapPage, type Page, type PageRequest } from "../../core/contracts/page.js";
+import type { Page, PageRequest } from "../../core/contracts/page.js";
+import type { AlarmInfoJson } from "../../core/contracts/alarms.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import { selectPage } from "../../platform/postgres/paging.js";
-import { ENTITY_SORTS } from "../entities/entities.js";
 import { EntityFields, readFields } from "../entities/fields.js";
 import { entityId } from "../entities/json.js";
-import { whereOf } from "../entities/table.js";
-import {
-  type Alarm,
-  ALARM_COLUMNS,
-  ALARM_FROM,
-  alarmJson,
-  alarmOf,
-  type AlarmRow,
-  type AlarmStatus,
-  SEVERITIES,
-} from "./alarm.js";
+import { type Alarm, alarmJson, ALARMS, type AlarmStatus, STATUS } from "./alarm.js";
 
 /** What is left out does not narrow the choice. */
 export interface AlarmFilter {
@@ -31,47 +20,26 @@ export interface AlarmFilter {
   endTime?: number | undefined;
 }
 
-const STATUS = `CASE WHEN clear_ts = 0 THEN 'ACTIVE_' ELSE 'CLEARED_' END || CASE WHEN ack_ts = 0 THEN 'UNACK' ELSE 'ACK' END`;
-
-export async function listAlarms(sql: Sql, filter: AlarmFilter, request: PageRequest): Promise<Page<Alarm>> {
+export function listAlarms(sql: Sql, filter: AlarmFilter, request: PageRequest): Promise<Page<Alarm>> {
   const fields = new EntityFields(["DEVICE", "ASSET", "CUSTOMER", "TENANT", "USER"]);
   const originatorName = `(SELECT ${fields.expression("name")} FROM ${fields.from} WHERE entity.id = alarm.originator_id)`;
-  const page = await selectPage<AlarmRow>(
-    sql,
-    {
-      columns: ALARM_COLUMNS,
-      from: ALARM_FROM,
-      ...whereOf({
-        "entity.tenant_id = ? AND entity.type = 'ALARM'": filter.tenantId,
-        "entity.customer_id = ?": filter.customerId,
-        "alarm.id IN (SELECT alarm_id FROM alarm_entity WHERE entity_id = ?)": filter.entityId,
-        [`(${STATUS}) = ANY(?)`]: filter.statuses,
-        "severity = ANY(?)": filter.severities,
-        "alarm.type = ANY(?)": filter.types,
-        "assignee_id = ?": filter.assigneeId,
-        "entity.created_time >= ?": filter.startTime,
-        "entity.created_time <= ?": filter.endTime,
-      }),
-      searchIn: `concat_ws(chr(10), alarm.type, severity, ${originatorName})`,
-      sortable: {
-        ...ENTITY_SORTS,
-        startTs: "start_ts",
-        endTs: "end_ts",
-        ackTs: "ack_ts",
-        clearTs: "clear_ts",
-        type: "alarm.type",
-        severity: `array_position('{${SEVERITIES.join()}}'::text[], severity)`,
-        status: STATUS,
-        originatorName,
-      },
-    },
-    request,
-  );
-  return mapPage(page, alarmOf);
+  const conditions = {
+    "entity.tenant_id = ? AND entity.type = 'ALARM'": filter.tenantId,
+    "entity.customer_id = ?": filter.customerId,
+    "alarm.id IN (SELECT alarm_id FROM alarm_entity WHERE entity_id = ?)": filter.entityId,
+    [`(${STATUS}) = ANY(?)`]: filter.statuses,
+    "severity = ANY(?)": filter.severities,
+    "alarm.type = ANY(?)": filter.types,
+    "assignee_id = ?": filter.assigneeId,
+    "entity.created_time >= ?": filter.startTime,
+    "entity.created_time <= ?": filter.endTime,
+  };
+  const searchIn = `concat_ws(chr(10), alarm.type, severity, ${originatorName})`;
+  return ALARMS.list(sql, conditions, request, { searchIn, sortable: { originatorName } });
 }
 
 /** ThingsBoard's AlarmInfo for each. */
-export async function alarmInfos(sql: Sql, alarms: Alarm[]): Promise<object[]> {
+export async function alarmInfos(sql: Sql, alarms: Alarm[]): Promise<AlarmInfoJson[]> {
   const assigneeIds = alarms.flatMap(({ assigneeId }) => assigneeId ?? []);
   const originators = await readFields(
     sql,
@@ -90,10 +58,9 @@ export async function alarmInfos(sql: Sql, alarms: Alarm[]): Promise<object[]> {
       originatorName: originator?.name ?? null,
       originatorLabel: originator?.label ?? null,
       originatorDisplayName: originator?.displayName ?? null,
-      assignee: alarm.assigneeId && {
-        id: entityId("USER", alarm.assigneeId),
-        ...assignees.get(alarm.assigneeId),
-      },
+      assignee: alarm.assigneeId
+        ? { id: entityId("USER", alarm.assigneeId), ...assignees.get(alarm.assigneeId) }
+        : null,
     };
   });
 }

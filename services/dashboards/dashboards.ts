@@ -2,51 +2,11 @@ import type { EntityRef } from "../../core/entity.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { assignmentEvent, CUSTOMERS } from "../accounts/customers/customers.js";
-import type { Entity } from "../entities/entities.js";
 import { type Cause, reportChange } from "../entities/events.js";
-import { entityId, entityJson } from "../entities/json.js";
-import { EntityTable, type SaveTarget } from "../entities/table.js";
+import type { SaveTarget } from "../entities/table.js";
+import { type DashboardInfo, DASHBOARDS } from "../entities/types/dashboard.js";
 
-/** A dashboard without its configuration, which can be large. */
-export interface DashboardInfo extends Entity {
-  title: string;
-  /** `image`, `mobileHide` and `mobileOrder`. */
-  details: Record<string, unknown>;
-  customers: { id: string; title: string }[];
-}
-
-export function dashboardInfoJson(dashboard: DashboardInfo): object {
-  return {
-    image: null,
-    mobileHide: false,
-    mobileOrder: null,
-    ...dashboard.details,
-    ...entityJson(dashboard),
-    title: dashboard.title,
-    name: dashboard.title,
-    assignedCustomers: dashboard.customers.map(({ id, title }) => ({
-      customerId: entityId("CUSTOMER", id),
-      title,
-      public: false,
-    })),
-  };
-}
-
-export const DASHBOARDS = new EntityTable<DashboardInfo>({
-  entityType: "DASHBOARD",
-  table: "dashboard",
-  columns: `title, details, ARRAY(
-    SELECT json_build_object('id', customer.id, 'title', customer.title)
-    FROM dashboard_customer shared JOIN customer ON customer.id = shared.customer_id
-    WHERE dashboard_id = dashboard.id ORDER BY customer.title) AS customers`,
-  nameColumn: "title",
-  sortable: { title: "title" },
-  toJson: dashboardInfoJson,
-});
-
-/** A condition on `entity`, where `?` is a customer's id. */
-export const SHARED_WITH =
-  "entity.id IN (SELECT dashboard_id FROM dashboard_customer shared WHERE shared.customer_id = ?)";
+export * from "../entities/types/dashboard.js";
 
 export function saveDashboard(
   transaction: Sql,
@@ -64,14 +24,6 @@ export async function readConfiguration(sql: Sql, id: string): Promise<unknown> 
     [id],
   );
   return row?.configuration ?? null;
-}
-
-export async function isSharedWith(sql: Sql, dashboardId: string, customerId: string): Promise<boolean> {
-  const rows = await sql.query(
-    "SELECT FROM dashboard_customer WHERE dashboard_id = $1 AND customer_id = $2",
-    [dashboardId, customerId],
-  );
-  return rows.length > 0;
 }
 
 /** Lets a customer of the same tenant read the dashboard, or no longer. */

@@ -1,62 +1,9 @@
-import type { EntityType } from "../../core/entity.js";
+import { ENTITY_TYPES, type EntityType } from "../../core/entity.js";
 import { getKey } from "../../core/json/value.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { type Entity, ENTITY_COLUMNS } from "./entities.js";
-import { CONTACT_FIELDS } from "./json.js";
-import { detailFields } from "./table.js";
-
-/** Where the fields of one type are. Its table goes by the name `of_<table>`. */
-interface Source {
-  table: string;
-  /** A table that `profile_id` leads to. */
-  profile?: string;
-  fields: Record<string, string>;
-}
-
-const inDetails = (table: string, fields: readonly string[] = []): Record<string, string> =>
-  detailFields(`of_${table}`, [...fields, "additionalInfo"]);
-
-const profiled = (table: string): Source => ({
-  table,
-  profile: `${table}_profile`,
-  fields: {
-    name: `of_${table}.name`,
-    label: `of_${table}.label`,
-    type: `profile_of_${table}.name`,
-    [`${table}ProfileName`]: `profile_of_${table}.name`,
-    ...inDetails(table),
-  },
-});
-
-const titled = (table: string, fields?: readonly string[]): Source => ({
-  table,
-  fields: { name: `of_${table}.title`, title: `of_${table}.title`, ...inDetails(table, fields) },
-});
-
-const named = (table: string): Source => ({ table, fields: { name: `of_${table}.name` } });
-
-const SOURCES: Partial<Record<EntityType, Source>> = {
-  DEVICE: profiled("device"),
-  ASSET: profiled("asset"),
-  TENANT: titled("tenant", [...CONTACT_FIELDS, "region"]),
-  CUSTOMER: titled("customer", CONTACT_FIELDS),
-  DASHBOARD: titled("dashboard"),
-  OTA_PACKAGE: {
-    table: "ota_package",
-    fields: { name: "of_ota_package.title", title: "of_ota_package.title" },
-  },
-  DEVICE_PROFILE: named("device_profile"),
-  ASSET_PROFILE: named("asset_profile"),
-  ALARM: { table: "alarm", fields: { name: "of_alarm.type", type: "of_alarm.type" } },
-  USER: {
-    table: "user_account",
-    fields: {
-      name: "of_user_account.email",
-      email: "of_user_account.email",
-      ...inDetails("user_account", ["firstName", "lastName", "phone"]),
-    },
-  },
-};
+import type { EntityTable } from "./table.js";
+import { tableOf } from "./types/index.js";
 
 const CUSTOMER_TITLE = "(SELECT title FROM customer WHERE id = entity.customer_id)";
 
@@ -71,15 +18,15 @@ const COMMON_FIELDS: Record<string, string> = {
 
 /** SQL for the fields, such as `name`, of entities of the given types. */
 export class EntityFields {
-  private readonly sources: Source[];
+  private readonly sources: EntityTable["definition"][];
 
-  constructor(types: readonly EntityType[] = Object.keys(SOURCES) as EntityType[]) {
-    this.sources = [...new Set(types)].flatMap((type) => SOURCES[type] ?? []);
+  constructor(types: readonly EntityType[] = ENTITY_TYPES) {
+    this.sources = [...new Set(types)].flatMap((type) => tableOf(type)?.definition ?? []);
   }
 
   /** PostgreSQL drops the joins that a query does not use. */
   get from(): string {
-    const joins = this.sources.flatMap(({ table, profile }) => [
+    const joins = this.sources.flatMap(({ table, profileTable: profile }) => [
       `LEFT JOIN ${table} of_${table} ON of_${table}.id = entity.id`,
       ...(profile
         ? [`LEFT JOIN ${profile} profile_of_${table} ON profile_of_${table}.id = of_${table}.profile_id`]
@@ -141,10 +88,10 @@ export async function findEntityByName(
   entityType: EntityType,
   name: string,
 ): Promise<Entity | undefined> {
-  const source = SOURCES[entityType];
+  const source = tableOf(entityType)?.definition;
   if (!source) return undefined;
   // The index on names starts with the table's own tenant column, where it has one.
-  const owner = entityType === "USER" || entityType === "TENANT" ? "entity" : `of_${source.table}`;
+  const owner = source.lacksTenantColumn ? "entity" : `of_${source.table}`;
   const fields = new EntityFields([entityType]);
   const [entity] = await sql.query<Entity>(
     `SELECT ${ENTITY_COLUMNS} FROM ${fields.from} WHERE ${owner}.tenant_id = $1 AND ${fields.expression("name")} = $2

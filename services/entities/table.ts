@@ -1,9 +1,10 @@
+import type { z } from "zod";
 import type { EntityRef, EntityType } from "../../core/entity.js";
 import { invalid, notFound, quoted } from "../../core/errors.js";
 import type { Page, PageRequest } from "../../core/contracts/page.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { explainConstraints } from "../../platform/postgres/errors.js";
-import { selectPage } from "../../platform/postgres/paging.js";
+import { type PagedQuery, selectPage } from "../../platform/postgres/paging.js";
 import { prepared } from "../../platform/postgres/prepared.js";
 import {
   deleteEntity,
@@ -16,21 +17,54 @@ import {
 } from "./entities.js";
 import { type Cause, reportChange } from "./events.js";
 
+/** Who may use an entity besides its tenant's administrators. */
+export interface EntityAccess {
+  /** What a customer's users may do: read or change what is their customer's, or read all of the tenant's. */
+  customerUsers: "readOwn" | "changeOwn" | "readAll";
+  /** A condition on `entity` under which they may read it too, where `?` is the customer's id. */
+  sharedWith?: string;
+  /** System administrators may use those that no customer owns. */
+  isOpenToSystem?: boolean;
+  /** To another tenant it does not exist, rather than being forbidden. */
+  isHidden?: boolean;
+  /** It can be given to a customer and taken back. */
+  isAssignable?: boolean;
+}
+
+/** One way in which the REST API shows a row. */
+export interface EntityView<Row, Json> {
+  json: z.ZodType<Json>;
+  toJson(this: void, row: Row): NoInfer<Json>;
+}
+
 /** All SQL here is the code's own text. */
-export interface TableShape<Row> {
-  entityType: EntityType;
+export interface EntityDefinition<Row, Json, Type = EntityType> extends EntityView<Row, Json> {
+  entityType: Type;
   table: string;
   /** What is selected besides the columns of every entity. */
   columns: string;
   joins?: string;
+  /** Converts what the driver cannot. */
+  decode?(this: void, row: never): NoInfer<Row>;
   nameColumn: string;
   /** The constraint that keeps names apart, if they must be. */
   uniqueName?: string;
   /** Where `textSearch` looks, if not in the name alone. */
   searchIn?: string;
   sortable: Record<string, string>;
-  toJson(row: Row): object;
+  /** What queries and rule nodes read. The table goes by `of_<table>`, and its profile by `profile_of_<table>`. */
+  fields: { name: string } & Record<string, string>;
+  /** The table that `profile_id` leads to, if `fields` read it. */
+  profileTable?: string;
+  /** The table has no `tenant_id` of its own. */
+  lacksTenantColumn?: boolean;
+  access: EntityAccess;
 }
+
+/** Each is listed in types/index.ts. */
+export const defineEntity = <Row extends Entity, Json extends object, Type extends EntityType>(
+  definition: EntityDefinition<Row, Json, Type>,
+): EntityTable<Row, Json, Type> => new EntityTable(definition);
 
 /** With `id`, the entity to replace; without, the owner of a new one. */
 export interface SaveTarget {
@@ -44,41 +78,48 @@ export interface SaveTarget {
 export type Conditions = Record<string, unknown>;
 
 /** Reads and writes one type of named entity, and raises the events of its changes. */
-export class EntityTable<Row extends Entity> {
-  private readonly columns: string;
-  private readonly from: string;
+export class EntityTable<
+  Row extends Entity = Entity,
+  Json extends object = object,
+  Type extends EntityType = EntityType,
+> {
+  readonly columns: string;
+  readonly from: string;
+  /** The index on names starts with this column. */
+  readonly tenantColumn: string;
   private readonly name: string;
 
-  constructor(private readonly shape: TableShape<Row>) {
-    const { table, columns, joins = "", nameColumn } = shape;
+  constructor(readonly definition: EntityDefinition<Row, Json, Type>) {
+    const { table, columns, joins = "", nameColumn, lacksTenantColumn } = definition;
     this.columns = `${ENTITY_COLUMNS}, ${columns}`;
     this.from = `${table} JOIN entity ON entity.id = ${table}.id ${joins}`;
+    this.tenantColumn = `${lacksTenantColumn ? "entity" : table}.tenant_id`;
     this.name = `${table}.${nameColumn}`;
+  }
+
+  /** `clause` may end in an order or a lock. */
+  async where(sql: Sql, clause: string, values: unknown[]): Promise<Row[]> {
+    return this.decoded(await sql.query(`SELECT ${this.columns} FROM ${this.from} WHERE ${clause}`, values));
   }
 
   select(sql: Sql, conditions: Conditions): Promise<Row[]> {
     const { where, values } = whereOf(conditions);
-    return sql.query<Row>(
-      `SELECT ${this.columns} FROM ${this.from} WHERE ${where} ORDER BY entity.created_time`,
-      values,
-    );
+    return this.where(sql, `${where} ORDER BY entity.created_time`, values);
   }
 
   async find(sql: Sql, id: string): Promise<Row | undefined> {
     const statement = prepared(`SELECT ${this.columns} FROM ${this.from} WHERE entity.id = $1`);
-    return (await sql.query<Row>(statement, [id]))[0];
+    return this.decoded(await sql.query(statement, [id]))[0];
   }
 
   async get(sql: Sql, id: string): Promise<Row> {
     const row = await this.find(sql, id);
-    if (!row) throw notFound(describeEntity(this.shape.entityType, id));
+    if (!row) throw notFound(describeEntity(this.definition.entityType, id));
     return row;
   }
 
   async findByName(sql: Sql, tenantId: string, name: string): Promise<Row | undefined> {
-    return (
-      await this.select(sql, { [`${this.shape.table}.tenant_id = ?`]: tenantId, [`${this.name} = ?`]: name })
-    )[0];
+    return (await this.where(sql, `${this.tenantColumn} = $1 AND ${this.name} = $2`, [tenantId, name]))[0];
   }
 
   /** Finds the entity, or has `create` make it. Callers that arrive together make only one. */
@@ -89,19 +130,22 @@ export class EntityTable<Row extends Entity> {
     return (await this.findByName(transaction, tenantId, name)) ?? create();
   }
 
-  list(sql: Sql, conditions: Conditions, request: PageRequest): Promise<Page<Row>> {
-    const { searchIn = this.name, sortable } = this.shape;
-    return selectPage(
+  /** `more` is for searching and sorting by what other types hold. */
+  async list(
+    sql: Sql,
+    conditions: Conditions,
+    request: PageRequest,
+    more: Partial<Pick<PagedQuery, "searchIn" | "sortable">> = {},
+  ): Promise<Page<Row>> {
+    const { columns, from, definition } = this;
+    const searchIn = more.searchIn ?? definition.searchIn ?? this.name;
+    const sortable = { ...ENTITY_SORTS, ...definition.sortable, ...more.sortable };
+    const page = await selectPage(
       sql,
-      {
-        columns: this.columns,
-        from: this.from,
-        ...whereOf(conditions),
-        searchIn,
-        sortable: { ...ENTITY_SORTS, name: this.name, ...sortable },
-      },
+      { columns, from, ...whereOf(conditions), searchIn, sortable },
       request,
     );
+    return { ...page, data: this.decoded(page.data) };
   }
 
   /** `values` is by column name. */
@@ -111,7 +155,7 @@ export class EntityTable<Row extends Entity> {
     values: Record<string, unknown>,
     cause: Cause,
   ): Promise<Row> {
-    const { entityType, table, nameColumn, uniqueName } = this.shape;
+    const { entityType, table, nameColumn, uniqueName } = this.definition;
     if (target.id)
       await reviseEntity(
         transaction,
@@ -147,12 +191,17 @@ export class EntityTable<Row extends Entity> {
     await this.report(transaction, row, "ENTITY_DELETED", cause);
   }
 
-  async readJson(sql: Sql, id: string): Promise<object> {
-    return this.shape.toJson(await this.get(sql, id));
+  async readJson(sql: Sql, id: string): Promise<Json> {
+    return this.definition.toJson(await this.get(sql, id));
+  }
+
+  private decoded(rows: unknown[]): Row[] {
+    const { decode } = this.definition;
+    return decode ? (rows as never[]).map(decode) : (rows as Row[]);
   }
 
   private report(transaction: Sql, row: Row, type: string, cause: Cause): Promise<void> {
-    return reportChange(transaction, cause, [{ originator: row, type, data: this.shape.toJson(row) }]);
+    return reportChange(transaction, cause, [{ originator: row, type, data: this.definition.toJson(row) }]);
   }
 }
 

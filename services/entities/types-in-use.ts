@@ -1,15 +1,14 @@
+import type { Subtype } from "../../core/contracts/fleet.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { entityId } from "./json.js";
-
-const TABLES = { DEVICE: "device", ASSET: "asset" };
 
 /** ThingsBoard's subtypes: the names of the profiles that an owner's devices or assets have. */
 export async function typesInUse(
   sql: Sql,
-  entityType: keyof typeof TABLES,
+  entityType: Subtype["entityType"],
   { tenantId, customerId }: { tenantId: string; customerId: string | null },
-): Promise<object[]> {
-  const table = TABLES[entityType];
+): Promise<Subtype[]> {
+  const table = entityType.toLowerCase();
   const rows = await sql.query<{ name: string }>(
     `SELECT name FROM ${table}_profile profile WHERE tenant_id = $1 AND EXISTS (
        SELECT FROM ${table} member JOIN entity ON entity.id = member.id

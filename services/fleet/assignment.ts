@@ -1,4 +1,4 @@
-import type { EntityRef } from "../../core/entity.js";
+import { ENTITY_TYPES, type EntityRef } from "../../core/entity.js";
 import { invalid, notFound } from "../../core/errors.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
@@ -6,7 +6,7 @@ import { moveActiveAlarms } from "../alarms/changes.js";
 import { DEVICE_CHANGED } from "../entities/device-topics.js";
 import { describeEntity, type Entity, ENTITY_COLUMNS } from "../entities/entities.js";
 import { ACCESS_CHANGED, type Cause, commitChange, reportChange, type Stores } from "../entities/events.js";
-import { readEntityJson } from "../queries/lookup.js";
+import { accessTo, readEntityJson } from "../entities/types/index.js";
 import { USERS } from "../accounts/users/users.js";
 import { assignmentEvent, CUSTOMERS } from "../accounts/customers/customers.js";
 
@@ -21,7 +21,7 @@ export async function assignToCustomer(
   cause: Cause = {},
 ): Promise<boolean> {
   const name = describeEntity(entity.entityType, entity.id);
-  if (entity.entityType !== "DEVICE" && entity.entityType !== "ASSET")
+  if (!accessTo(entity.entityType).isAssignable)
     throw invalid(`${name} cannot be assigned: it is neither a device nor an asset.`);
   const [before] = await transaction.query<{ customerId: string | null }>(
     `SELECT customer_id AS "customerId" FROM entity WHERE id = $1 AND tenant_id = $2 FOR NO KEY UPDATE`,
@@ -68,8 +68,8 @@ export async function deleteCustomer(stores: Stores, customer: EntityRef, cause:
     // Nothing new can be given to it meanwhile.
     await transaction.query("SELECT FROM entity WHERE id = $1 FOR UPDATE", [customer.id]);
     const entities = await transaction.query<Entity>(
-      `SELECT ${ENTITY_COLUMNS} FROM entity WHERE customer_id = $1 AND type IN ('USER', 'DEVICE', 'ASSET')`,
-      [customer.id],
+      `SELECT ${ENTITY_COLUMNS} FROM entity WHERE customer_id = $1 AND type = ANY($2)`,
+      [customer.id, ["USER", ...ENTITY_TYPES.filter((type) => accessTo(type).isAssignable)]],
     );
     for (const entity of entities) {
       if (entity.entityType === "USER") await USERS.delete(transaction, entity, cause);

@@ -1,11 +1,11 @@
 import type { EntityType } from "../../core/entity.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import { SHARED_WITH } from "../dashboards/dashboards.js";
 import { findEntity } from "../entities/entities.js";
 import { findRelated } from "../entities/relations/search.js";
 import type { User } from "../accounts/users/users.js";
 import type { EntityFilter } from "./schema.js";
 import { Statement } from "./statement.js";
+import { visibleTo } from "../accounts/users/visibility.js";
 
 /** What is left out, or empty of names, does not narrow the choice. */
 interface Choice {
@@ -19,7 +19,7 @@ interface Choice {
 export async function chooseEntities(sql: Sql, user: User, filter: EntityFilter): Promise<Statement> {
   const { types, ids, profiles, nameStart } = await choiceOf(sql, user, filter);
   const statement = new Statement(types);
-  statement.require(visibleTo(user, statement));
+  statement.require(visibleTo(user, (value) => statement.bind(value)));
   statement.require(`entity.type = ANY(${statement.bind(types)})`);
   if (ids) statement.require(`entity.id = ANY(${statement.bind(ids)})`);
   if (profiles?.length)
@@ -29,17 +29,6 @@ export async function chooseEntities(sql: Sql, user: User, filter: EntityFilter)
     statement.require(`${statement.fields.expression("name")} ILIKE ${statement.bind(pattern)}`);
   }
   return statement;
-}
-
-/** What `authorize` in the API allows for reading, as a condition. */
-function visibleTo(user: User, statement: Statement): string {
-  if (user.authority === "SYS_ADMIN")
-    return "entity.type = 'TENANT' OR entity.type = 'USER' AND entity.customer_id IS NULL";
-  const inTenant = `entity.tenant_id = ${statement.bind(user.tenantId)}`;
-  if (user.authority === "TENANT_ADMIN") return inTenant;
-  const customer = statement.bind(user.customerId);
-  return `${inTenant} AND (entity.customer_id = ${customer} OR entity.id = ${customer}
-    OR entity.type IN ('DEVICE_PROFILE', 'ASSET_PROFILE') OR ${SHARED_WITH.replace("?", () => customer)})`;
 }
 
 const either = (many: string[] | null | undefined, one: string | null | undefined): string[] =>

@@ -8,7 +8,7 @@ import { ensureAsset } from "../../services/fleet/assets/assets.js";
 import { assignToCustomer } from "../../services/fleet/assignment.js";
 import { ensureCustomer } from "../../services/accounts/customers/customers.js";
 import { findEntityByName, readFields } from "../../services/entities/fields.js";
-import { readEntityJson } from "../../services/queries/lookup.js";
+import { readEntityJson } from "../../services/entities/types/index.js";
 import { saveRelation } from "../../services/entities/relations/relations.js";
 import { findRelated } from "../../services/entities/relations/search.js";
 import { createCustomer } from "../support/accounts.js";

@@ -1,6 +1,6 @@
 import type { SessionName } from "../../services/connectors/broker/session.js";
 import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
-import { fillPattern } from "../../services/fleet/devices/profile-details.js";
+import { fillPattern } from "../../core/contracts/profile-details.js";
 
 /** Who a connection is on plain topics, and the patterns of those it may use. */
 export interface PlainUser extends Omit<SessionName, "clientId"> {

@@ -6,7 +6,7 @@ import type { DecodeOptions } from "../../core/payload/decode.js";
 import { decodeMessage } from "../../core/protobuf/decode.js";
 import { encodeMessage } from "../../core/protobuf/encode.js";
 import { type MessageSchema, parseLastMessage } from "../../core/protobuf/schema.js";
-import type { PayloadConfiguration } from "../../services/fleet/devices/profile-details.js";
+import type { PayloadConfiguration } from "../../core/contracts/profile-details.js";
 import { type Codec, JSON_CODEC, type Uplink } from "./codec.js";
 import type { AttributeReply, AttributeUpdate, DeviceCommand } from "./messages.js";
 import {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { invalid, quoted } from "../../core/errors.js";
 import { describeIssues } from "../../core/schemas/validation.js";
-import type { PackageType } from "../../services/fleet/packages/package.js";
+import type { PackageType } from "../../services/entities/types/package.js";
 import type { DownloadRequest } from "../../services/fleet/packages/packages.js";
 import { readId } from "../topics/names.js";
 import type { DeviceSession } from "./session.js";

@@ -1,6 +1,6 @@
 import { matchesTopic } from "../../core/net/topics.js";
-import type { PackageType } from "../../services/fleet/packages/package.js";
-import type { ProfileDetails } from "../../services/fleet/devices/profile-details.js";
+import type { PackageType } from "../../services/entities/types/package.js";
+import type { ProfileDetails } from "../../core/contracts/profile-details.js";
 
 /** A way to name the device API's topics: the long ones, or the short ones with or without a format. */
 export interface Style {

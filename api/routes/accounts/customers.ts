@@ -4,11 +4,11 @@ import { mapPage } from "../../../core/contracts/page.js";
 import { changeAssignment, deleteCustomer } from "../../../services/fleet/assignment.js";
 import { CUSTOMERS, saveCustomer } from "../../../services/accounts/customers/customers.js";
 import { commitChange } from "../../../services/entities/events.js";
-import { partyJson } from "../../../services/entities/json.js";
-import { readEntityJson } from "../../../services/queries/lookup.js";
+import { readEntityJson } from "../../../services/entities/types/index.js";
 import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
 import { partyBody, saveTarget } from "../entities/saving.js";
+import { partyJson } from "../../../services/entities/types/party.js";
 
 export const ofCustomer = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("CUSTOMER") };
 

@@ -15,7 +15,6 @@ import {
   saveRelation,
 } from "../../../services/entities/relations/relations.js";
 import { relationSearch, searchRelations } from "../../../services/entities/relations/search.js";
-import { mayUse } from "../../access.js";
 import {
   type Call,
   defineRoute,
@@ -26,6 +25,7 @@ import {
 } from "../../route.js";
 import { entityParams, name, optionalText, upperCase, uuid } from "../../schemas.js";
 import type { AnyCall } from "./saving.js";
+import { mayUse } from "../../../services/accounts/users/visibility.js";
 
 const access = TENANT_OR_CUSTOMER;
 const entityType = upperCase(ENTITY_TYPES);

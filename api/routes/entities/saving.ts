@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import { type EntityType, NULL_UUID } from "../../../core/entity.js";
-import { CONTACT_FIELDS } from "../../../services/entities/json.js";
+import { CONTACT_FIELDS } from "../../../core/contracts/accounts.js";
 import type { SaveTarget } from "../../../services/entities/table.js";
 import type { Call } from "../../route.js";
 import { jsonObject, name, optionalText, savedEntity } from "../../schemas.js";

@@ -11,7 +11,6 @@ import {
 } from "../../../services/fleet/assets/assets.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
-import { mayUse } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
   byId,
@@ -29,6 +28,7 @@ import {
 import { ofCustomer } from "../accounts/customers.js";
 import { checkAssetProfileChoice } from "./profile-choice.js";
 import { saveTarget, warnOfFixedFields } from "../entities/saving.js";
+import { mayUse } from "../../../services/accounts/users/visibility.js";
 
 const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
-import { deviceJson } from "../../../services/fleet/devices/device-json.js";
+import { deviceJson } from "../../../services/entities/types/device.js";
 import { defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 
 const URL = "/api/customer/device/:name/claim";

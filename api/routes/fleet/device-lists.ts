@@ -6,7 +6,7 @@ import {
   listDeviceInfos,
 } from "../../../services/fleet/devices/device-infos.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
-import { deviceJson } from "../../../services/fleet/devices/device-json.js";
+import { deviceJson } from "../../../services/entities/types/device.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
 import { ofCustomer } from "../accounts/customers.js";

@@ -4,10 +4,10 @@ import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage } from "../../../core/contracts/page.js";
 import { randomToken } from "../../../core/text/random.js";
 import type { CredentialsInput } from "../../../services/fleet/devices/credentials.js";
-import { deviceJson } from "../../../services/fleet/devices/device-json.js";
+import { deviceJson } from "../../../services/entities/types/device.js";
 import type { Device, DeviceFields } from "../../../services/fleet/devices/devices.js";
 import { reviewDeviceData } from "../../../services/fleet/devices/profile-review.js";
-import { forbidden, mayUse } from "../../access.js";
+import { forbidden } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
   byId,
@@ -23,6 +23,7 @@ import {
 import { checkDeviceProfileChoice } from "./profile-choice.js";
 import { warnOfFixedFields } from "../entities/saving.js";
 import { credentialsBody } from "./credentials.js";
+import { mayUse } from "../../../services/accounts/users/visibility.js";
 
 const deviceBody = z.object({
   id: idField.nullish(),

@@ -5,7 +5,7 @@ import { sendFile } from "../../../platform/http/files.js";
 import { readFileForm } from "../../../platform/http/forms.js";
 import { CHECKSUM_ALGORITHMS } from "../../../services/fleet/packages/checksums.js";
 import { type FileDescription, storeFile } from "../../../services/fleet/packages/files.js";
-import { PACKAGE_TYPES, packageJson } from "../../../services/fleet/packages/package.js";
+import { PACKAGE_TYPES, packageJson } from "../../../services/entities/types/package.js";
 import { defineRoute, TENANT } from "../../route.js";
 import {
   byId,

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { mapPage } from "../../../core/contracts/page.js";
-import { profileDetails } from "../../../services/fleet/devices/profile-details.js";
+import { profileDetails } from "../../../core/contracts/profile-details.js";
 import { reviewProfile } from "../../../services/rules/chains/profile-review.js";
 import { type DeviceProfile, profileJson } from "../../../services/fleet/devices/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";

@@ -1,20 +1,12 @@
 import type { EntityRef } from "../../../core/entity.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import type { Cause, RuleEvent } from "../../entities/events.js";
-import { CONTACT_FIELDS, type Party, partyJson } from "../../entities/json.js";
-import { detailFields, EntityTable, type SaveTarget } from "../../entities/table.js";
+import type { SaveTarget } from "../../entities/table.js";
+import { CUSTOMERS, type Party } from "../../entities/types/party.js";
+
+export { CUSTOMERS } from "../../entities/types/party.js";
 
 export type Customer = Party;
-
-export const CUSTOMERS = new EntityTable<Customer>({
-  entityType: "CUSTOMER",
-  table: "customer",
-  columns: "title, details",
-  nameColumn: "title",
-  uniqueName: "customer_name_unique",
-  sortable: { title: "title", ...detailFields("customer", CONTACT_FIELDS) },
-  toJson: partyJson,
-});
 
 export function saveCustomer(
   transaction: Sql,

@@ -1,30 +1,14 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
+import type { Authority } from "../../../core/contracts/accounts.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import type { Entity } from "../../entities/entities.js";
 import { ACCESS_CHANGED, type Cause, commitChange, type Stores } from "../../entities/events.js";
-import { entityId, entityJson } from "../../entities/json.js";
-import { detailFields, EntityTable, type SaveTarget } from "../../entities/table.js";
+import type { SaveTarget } from "../../entities/table.js";
 import { hashPassword, verifyPassword } from "./passwords.js";
+import { type User, type UserFields, USERS } from "../../entities/types/user.js";
 
-export const AUTHORITIES = ["SYS_ADMIN", "TENANT_ADMIN", "CUSTOMER_USER"] as const;
-
-export type Authority = (typeof AUTHORITIES)[number];
-
-export interface UserFields {
-  email: string;
-  authority: Authority;
-  /** Fields that only the REST API knows, such as `firstName`. */
-  details: Record<string, unknown>;
-}
-
-export interface User extends Entity, UserFields {
-  /** Whether the user has a password. */
-  isActivated: boolean;
-  isEnabled: boolean;
-  /** Tokens from another epoch are revoked. */
-  tokenEpoch: number;
-}
+export { AUTHORITIES, type Authority } from "../../../core/contracts/accounts.js";
+export * from "../../entities/types/user.js";
 
 export interface NewUser {
   tenantId: string;
@@ -32,40 +16,6 @@ export interface NewUser {
   authority: Authority;
   password: string;
 }
-
-export function userJson(user: User): object {
-  return {
-    firstName: null,
-    lastName: null,
-    phone: null,
-    ...user.details,
-    additionalInfo: {
-      ...(user.details.additionalInfo as object | undefined),
-      userActivated: user.isActivated,
-      userCredentialsEnabled: user.isEnabled,
-    },
-    ...entityJson(user),
-    customerId: entityId("CUSTOMER", user.customerId),
-    email: user.email,
-    name: user.email,
-    authority: user.authority,
-  };
-}
-
-export const USERS = new EntityTable<User>({
-  entityType: "USER",
-  table: "user_account",
-  columns: `email, authority, details, password_hash IS NOT NULL AS "isActivated", is_enabled AS "isEnabled",
-    token_epoch AS "tokenEpoch"`,
-  nameColumn: "email",
-  uniqueName: "user_email_unique",
-  sortable: {
-    email: "email",
-    authority: "authority",
-    ...detailFields("user_account", ["firstName", "lastName"]),
-  },
-  toJson: userJson,
-});
 
 export class Users {
   constructor(private readonly stores: Stores) {}

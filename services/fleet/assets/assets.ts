@@ -1,19 +1,10 @@
 import type { Sql } from "../../../platform/postgres/database.js";
-import type { Entity } from "../../entities/entities.js";
 import type { Cause } from "../../entities/events.js";
-import { entityId, entityJson } from "../../entities/json.js";
-import { EntityTable, type SaveTarget } from "../../entities/table.js";
+import type { SaveTarget } from "../../entities/table.js";
 import { ensureAssetProfile } from "./profiles.js";
+import { type Asset, ASSETS } from "../../entities/types/asset.js";
 
-export interface Asset extends Entity {
-  name: string;
-  label: string | null;
-  profileId: string;
-  /** The profile's name. */
-  type: string;
-  customerTitle: string | null;
-  details: { additionalInfo?: Record<string, unknown> | null | undefined };
-}
+export { type Asset, assetInfoJson, assetJson, ASSETS } from "../../entities/types/asset.js";
 
 export interface AssetFields {
   name: string;
@@ -24,47 +15,6 @@ export interface AssetFields {
   type?: string | undefined;
   details?: Asset["details"];
 }
-
-export function assetJson(asset: Asset): object {
-  return {
-    ...entityJson(asset),
-    customerId: entityId("CUSTOMER", asset.customerId),
-    name: asset.name,
-    type: asset.type,
-    label: asset.label,
-    assetProfileId: entityId("ASSET_PROFILE", asset.profileId),
-    additionalInfo: asset.details.additionalInfo ?? null,
-    externalId: null,
-  };
-}
-
-export function assetInfoJson(asset: Asset): object {
-  return {
-    ...assetJson(asset),
-    customerTitle: asset.customerTitle,
-    customerIsPublic: false,
-    assetProfileName: asset.type,
-  };
-}
-
-export const ASSETS = new EntityTable<Asset>({
-  entityType: "ASSET",
-  table: "asset",
-  columns: `asset.name, asset.label, asset.profile_id AS "profileId", profile.name AS type, asset.details,
-    customer.title AS "customerTitle"`,
-  joins: `LEFT JOIN asset_profile profile ON profile.id = asset.profile_id
-    LEFT JOIN customer ON customer.id = entity.customer_id`,
-  nameColumn: "name",
-  uniqueName: "asset_name_unique",
-  searchIn: "concat_ws(chr(10), asset.name, asset.label)",
-  sortable: {
-    label: "asset.label",
-    type: "profile.name",
-    assetProfileName: "profile.name",
-    customerTitle: "customer.title",
-  },
-  toJson: assetJson,
-});
 
 export async function saveAsset(
   transaction: Sql,

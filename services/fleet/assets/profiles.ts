@@ -2,40 +2,11 @@ import type { EntityRef } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import type { Entity } from "../../entities/entities.js";
 import { type Cause, commitChange, type Stores } from "../../entities/events.js";
-import { entityJson } from "../../entities/json.js";
-import { detailFields, EntityTable, type SaveTarget } from "../../entities/table.js";
+import type { SaveTarget } from "../../entities/table.js";
+import { ASSET_PROFILES, type AssetProfile, DEFAULT_NAME } from "../../entities/types/asset.js";
 
-export interface AssetProfile extends Entity {
-  name: string;
-  details: Record<string, unknown>;
-}
-
-/** The profile of this name is the default one. */
-export const DEFAULT_NAME = "default";
-
-export function assetProfileJson(profile: AssetProfile): object {
-  const { name, details } = profile;
-  return {
-    description: null,
-    image: null,
-    ...details,
-    ...entityJson(profile),
-    name,
-    default: name === DEFAULT_NAME,
-  };
-}
-
-export const ASSET_PROFILES = new EntityTable<AssetProfile>({
-  entityType: "ASSET_PROFILE",
-  table: "asset_profile",
-  columns: "name, details",
-  nameColumn: "name",
-  uniqueName: "asset_profile_name_unique",
-  sortable: detailFields("asset_profile", ["description"]),
-  toJson: assetProfileJson,
-});
+export { ASSET_PROFILES, assetProfileJson, DEFAULT_NAME } from "../../entities/types/asset.js";
 
 export function saveAssetProfile(
   transaction: Sql,

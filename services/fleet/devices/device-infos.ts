@@ -1,9 +1,10 @@
 import { notFound } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
+import type { DeviceInfoJson } from "../../../core/contracts/fleet.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
-import { type Device, DEVICE_COLUMNS, DEVICE_FROM, type DeviceFilter } from "./devices.js";
-import { deviceJson } from "./device-json.js";
+import type { Device, DeviceFilter } from "./devices.js";
+import { deviceJson, DEVICES } from "../../entities/types/device.js";
 import { describeEntity, ENTITY_SORTS } from "../../entities/entities.js";
 import { whereOf } from "../../entities/table.js";
 
@@ -13,18 +14,18 @@ export interface DeviceInfo extends Device {
 }
 
 const ACTIVE = "coalesce(activity.value::text = 'true', false)";
-const COLUMNS = `${DEVICE_COLUMNS}, customer.title AS "customerTitle", ${ACTIVE} AS active`;
+const COLUMNS = `${DEVICES.columns}, customer.title AS "customerTitle", ${ACTIVE} AS active`;
 const EXTRAS = `LEFT JOIN customer ON customer.id = entity.customer_id
   LEFT JOIN attribute activity ON activity.entity_id = entity.id AND activity.scope = 'SERVER_SCOPE' AND activity.key = 'active'`;
 
-export function deviceInfoJson(info: DeviceInfo): object {
+export function deviceInfoJson(info: DeviceInfo): DeviceInfoJson {
   const { customerTitle, type, active } = info;
   return { ...deviceJson(info), customerTitle, customerIsPublic: false, deviceProfileName: type, active };
 }
 
 export async function getDeviceInfo(sql: Sql, id: string): Promise<DeviceInfo> {
   const [info] = await sql.query<DeviceInfo>(
-    `SELECT ${COLUMNS} FROM ${DEVICE_FROM} ${EXTRAS} WHERE device.id = $1`,
+    `SELECT ${COLUMNS} FROM ${DEVICES.from} ${EXTRAS} WHERE device.id = $1`,
     [id],
   );
   if (!info) throw notFound(describeEntity("DEVICE", id));
@@ -53,10 +54,7 @@ export async function listDeviceInfos(
       searchIn: "concat_ws(chr(10), device.name, device.label, profile.name, customer.title)",
       sortable: {
         ...ENTITY_SORTS,
-        name: "device.name",
-        label: "device.label",
-        type: "profile.name",
-        deviceProfileName: "profile.name",
+        ...DEVICES.definition.sortable,
         customerTitle: "customer.title",
         active: ACTIVE,
       },
@@ -64,7 +62,7 @@ export async function listDeviceInfos(
     request,
   );
   const data = await sql.query<DeviceInfo>(
-    `SELECT ${COLUMNS} FROM ${DEVICE_FROM} ${EXTRAS}
+    `SELECT ${COLUMNS} FROM ${DEVICES.from} ${EXTRAS}
      JOIN unnest($1::uuid[]) WITH ORDINALITY chosen (id, place) ON chosen.id = device.id ORDER BY chosen.place`,
     [page.data.map(({ id }) => id)],
   );

@@ -1,43 +1,22 @@
 import type { EntityRef } from "../../../core/entity.js";
-import { codeOf, invalid, notFound, quoted } from "../../../core/errors.js";
+import { codeOf, invalid, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { selectPage } from "../../../platform/postgres/paging.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import {
-  deleteEntity,
-  type Entity,
-  ENTITY_COLUMNS,
-  ENTITY_SORTS,
-  insertEntity,
-  reviseEntity,
-} from "../../entities/entities.js";
+import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
 import type { Commands } from "../commands/commands.js";
 import type { StoredCommand } from "../commands/command.js";
 import { type Cause, reportChange } from "../../entities/events.js";
-import { type Assignment, checkAssignment, updateTargets } from "../packages/targets.js";
-import { deviceJson } from "./device-json.js";
+import { checkAssignment, updateTargets } from "../packages/targets.js";
+import { type Device, type DeviceDetails, deviceJson, DEVICES } from "../../entities/types/device.js";
 import { writeCredentials } from "./credentials-store.js";
 import type { CredentialsInput } from "./credentials.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
 import type { Profiles } from "./profiles.js";
 
-export interface DeviceDetails extends Assignment {
-  additionalInfo?: Record<string, unknown> | null | undefined;
-  deviceData?: Record<string, unknown> | null | undefined;
-}
-
-export interface Device extends Entity {
-  name: string;
-  label: string | null;
-  profileId: string;
-  /** The profile's name. */
-  type: string;
-  details: DeviceDetails;
-  lastGatewayId: string | null;
-}
+export type { Device, DeviceDetails } from "../../entities/types/device.js";
 
 export interface DeviceFields {
   name: string;
@@ -61,11 +40,6 @@ export interface DeviceFilter {
   type?: string | undefined;
   profileId?: string | undefined;
 }
-
-export const DEVICE_COLUMNS = `${ENTITY_COLUMNS}, device.name, device.label, device.profile_id AS "profileId",
-  profile.name AS type, device.details, device.last_gateway_id AS "lastGatewayId"`;
-export const DEVICE_FROM = `device JOIN entity ON entity.id = device.id
-  JOIN device_profile profile ON profile.id = device.profile_id`;
 
 const NOTICE_LIFE_MS = 86_400_000;
 
@@ -160,44 +134,26 @@ export class Devices {
     this.announce(device, notice);
   }
 
-  async get(id: string, sql: Sql = this.parts.database): Promise<Device> {
-    const [device] = await select(sql, "device.id = $1", [id]);
-    if (!device) throw notFound(`The device ${id}`);
-    return device;
+  get(id: string, sql: Sql = this.parts.database): Promise<Device> {
+    return DEVICES.get(sql, id);
   }
 
-  async findByName(
-    tenantId: string,
-    name: string,
-    sql: Sql = this.parts.database,
-  ): Promise<Device | undefined> {
-    return (await select(sql, "device.tenant_id = $1 AND device.name = $2", [tenantId, name]))[0];
+  findByName(tenantId: string, name: string, sql: Sql = this.parts.database): Promise<Device | undefined> {
+    return DEVICES.findByName(sql, tenantId, name);
   }
 
   findAll(ids: string[]): Promise<Device[]> {
-    return select(this.parts.database, "device.id = ANY($1)", [ids]);
+    return DEVICES.where(this.parts.database, "device.id = ANY($1)", [ids]);
   }
 
   list(filter: DeviceFilter, request: PageRequest): Promise<Page<Device>> {
-    return selectPage(
-      this.parts.database,
-      {
-        columns: DEVICE_COLUMNS,
-        from: DEVICE_FROM,
-        where: `device.tenant_id = $1 AND ($2::uuid IS NULL OR entity.customer_id = $2)
-          AND ($3::text IS NULL OR profile.name = $3) AND ($4::uuid IS NULL OR profile.id = $4)`,
-        values: [filter.tenantId, filter.customerId ?? null, filter.type ?? null, filter.profileId ?? null],
-        searchIn: "concat_ws(chr(10), device.name, device.label)",
-        sortable: {
-          ...ENTITY_SORTS,
-          name: "device.name",
-          label: "device.label",
-          type: "profile.name",
-          deviceProfileName: "profile.name",
-        },
-      },
-      request,
-    );
+    const conditions = {
+      "device.tenant_id = ?": filter.tenantId ?? null,
+      "entity.customer_id = ?": filter.customerId ?? undefined,
+      "profile.name = ?": filter.type ?? undefined,
+      "profile.id = ?": filter.profileId ?? undefined,
+    };
+    return DEVICES.list(this.parts.database, conditions, request);
   }
 
   private async profileFor(transaction: Sql, tenantId: string, fields: DeviceFields): Promise<string> {
@@ -236,8 +192,4 @@ export class Devices {
 function report(transaction: Sql, device: Device, type: string, cause: Cause): Promise<void> {
   const metadata = { deviceName: device.name, deviceType: device.type };
   return reportChange(transaction, cause, [{ originator: device, type, data: deviceJson(device), metadata }]);
-}
-
-function select(sql: Sql, where: string, values: unknown[]): Promise<Device[]> {
-  return sql.query<Device>(`SELECT ${DEVICE_COLUMNS} FROM ${DEVICE_FROM} WHERE ${where}`, values);
 }

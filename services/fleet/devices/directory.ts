@@ -5,9 +5,10 @@ import type { Database } from "../../../platform/postgres/database.js";
 import { GroupedLookup } from "../../../platform/postgres/grouped-lookup.js";
 import { type MessageSource, messageSource } from "../../../platform/queue/batch.js";
 import { admits, candidateIds, type Credentials, type Login, LONGEST_ID } from "./credentials.js";
-import { type Device, DEVICE_COLUMNS, DEVICE_FROM } from "./devices.js";
+import type { Device } from "./devices.js";
 import { DEVICE_CHANGED, PROFILE_CHANGED } from "../../entities/device-topics.js";
-import type { ProfileDetails } from "./profile-details.js";
+import type { ProfileDetails } from "../../../core/contracts/profile-details.js";
+import { DEVICES } from "../../entities/types/device.js";
 
 /** All that a transport needs to know about a device. A change gives a new object. */
 export interface DeviceIdentity extends Device {
@@ -112,9 +113,9 @@ export class DeviceDirectory {
     this.changesDuringLoads.add(changes);
     const rows = await this.database
       .query<Row>(
-        `SELECT ${DEVICE_COLUMNS}, profile.details AS profile, profile_entity.version AS "profileVersion",
+        `SELECT ${DEVICES.columns}, profile.details AS profile, profile_entity.version AS "profileVersion",
            credentials.type AS "credentialsType", credentials_id AS "credentialsId", value AS "credentialsValue"
-         FROM ${DEVICE_FROM} JOIN device_credentials credentials ON credentials.device_id = device.id
+         FROM ${DEVICES.from} JOIN device_credentials credentials ON credentials.device_id = device.id
            JOIN entity profile_entity ON profile_entity.id = profile.id
          WHERE ${where}`,
         [keys],

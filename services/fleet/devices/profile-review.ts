@@ -3,7 +3,7 @@ import { getKey, isJsonObject } from "../../../core/json/value.js";
 import { isBlank } from "../../../core/schemas/unknown-fields.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { findEntity } from "../../entities/entities.js";
-import { PROFILE_DATA_PARTS, type ProfileDetails } from "./profile-details.js";
+import { PROFILE_DATA_PARTS, type ProfileDetails } from "../../../core/contracts/profile-details.js";
 
 const MOST_NAMED = 10;
 

@@ -1,31 +1,19 @@
 import type { EntityRef } from "../../../core/entity.js";
-import { invalid, notFound, quoted } from "../../../core/errors.js";
+import { invalid, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { selectPage } from "../../../platform/postgres/paging.js";
 import { alarmRulesIn } from "../../alarms/rules.js";
 import { raiseRevision } from "./rule-revision.js";
-import {
-  deleteEntity,
-  type Entity,
-  ENTITY_COLUMNS,
-  ENTITY_SORTS,
-  insertEntity,
-  reviseEntity,
-} from "../../entities/entities.js";
+import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
 import { type Cause, reportChange } from "../../entities/events.js";
-import { entityJson } from "../../entities/json.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
 import { PROFILE_CHANGED } from "../../entities/device-topics.js";
-import { type ProfileDetails, profileDetails } from "./profile-details.js";
+import { type ProfileDetails, profileDetails } from "../../../core/contracts/profile-details.js";
+import { DEVICE_PROFILES, type DeviceProfile, profileJson } from "../../entities/types/device.js";
 
-export interface DeviceProfile extends Entity {
-  name: string;
-  isDefault: boolean;
-  details: ProfileDetails;
-}
+export { type DeviceProfile, profileJson } from "../../entities/types/device.js";
 
 export interface ProfileFields {
   name: string;
@@ -33,8 +21,6 @@ export interface ProfileFields {
 }
 
 const DEFAULT_NAME = "default";
-const COLUMNS = `${ENTITY_COLUMNS}, name, is_default AS "isDefault", details`;
-const FROM = "device_profile JOIN entity USING (id, tenant_id)";
 
 const nameTaken = (name: string): ((error: unknown) => never) =>
   explainConstraints({
@@ -85,21 +71,11 @@ export class Profiles {
   }
 
   async findByProvisionKey(key: string): Promise<DeviceProfile | undefined> {
-    const where = "details ->> 'provisionDeviceKey' = $1";
-    return (
-      await this.database.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE ${where}`, [key])
-    )[0];
+    return (await DEVICE_PROFILES.where(this.database, "details ->> 'provisionDeviceKey' = $1", [key]))[0];
   }
 
-  async findByName(
-    tenantId: string,
-    name: string,
-    sql: Sql = this.database,
-  ): Promise<DeviceProfile | undefined> {
-    const where = "tenant_id = $1 AND name = $2";
-    return (
-      await sql.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE ${where}`, [tenantId, name])
-    )[0];
+  findByName(tenantId: string, name: string, sql: Sql = this.database): Promise<DeviceProfile | undefined> {
+    return DEVICE_PROFILES.findByName(sql, tenantId, name);
   }
 
   /** The id of the profile with this name, or of the default one. A missing one is created. */
@@ -120,10 +96,8 @@ export class Profiles {
     return (await find()) ?? insert(transaction, tenantId, fields, name === undefined);
   }
 
-  async get(id: string, sql: Sql = this.database): Promise<DeviceProfile> {
-    const [profile] = await sql.query<DeviceProfile>(`SELECT ${COLUMNS} FROM ${FROM} WHERE id = $1`, [id]);
-    if (!profile) throw notFound(`The device profile ${id}`);
-    return profile;
+  get(id: string, sql: Sql = this.database): Promise<DeviceProfile> {
+    return DEVICE_PROFILES.get(sql, id);
   }
 
   async getDefault(tenantId: string): Promise<DeviceProfile> {
@@ -143,26 +117,7 @@ export class Profiles {
   }
 
   list(tenantId: string, request: PageRequest): Promise<Page<DeviceProfile>> {
-    const sortable = {
-      ...ENTITY_SORTS,
-      name: "name",
-      isDefault: "is_default",
-      type: "details ->> 'type'",
-      transportType: "details ->> 'transportType'",
-      description: "details ->> 'description'",
-    };
-    return selectPage(
-      this.database,
-      {
-        columns: COLUMNS,
-        from: FROM,
-        where: "tenant_id = $1",
-        values: [tenantId],
-        searchIn: "name",
-        sortable,
-      },
-      request,
-    );
+    return DEVICE_PROFILES.list(this.database, { "device_profile.tenant_id = ?": tenantId ?? null }, request);
   }
 
   async delete(profile: EntityRef, cause: Cause = {}): Promise<void> {
@@ -191,13 +146,6 @@ export class Profiles {
     await reportChange(transaction, cause, [{ originator: profile, type, data }]);
     return profile;
   }
-}
-
-export function profileJson(profile: DeviceProfile): object {
-  const { name, isDefault, details } = profile;
-  const provisionType =
-    details.profileData.provisionConfiguration?.type ?? details.provisionType ?? "DISABLED";
-  return { ...entityJson(profile), name, default: isDefault, ...details, provisionType };
 }
 
 async function insert(

@@ -1,18 +1,9 @@
 import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
+import type { ChecksumAlgorithm } from "../../../core/contracts/packages.js";
 import { Murmur128, Murmur32 } from "./murmur.js";
 
-export const CHECKSUM_ALGORITHMS = [
-  "MD5",
-  "SHA256",
-  "SHA384",
-  "SHA512",
-  "CRC32",
-  "MURMUR3_32",
-  "MURMUR3_128",
-] as const;
-
-export type ChecksumAlgorithm = (typeof CHECKSUM_ALGORITHMS)[number];
+export { CHECKSUM_ALGORITHMS, type ChecksumAlgorithm } from "../../../core/contracts/packages.js";
 
 export interface Checksum {
   update(piece: Buffer): unknown;

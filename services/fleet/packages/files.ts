@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { GatewayError, invalid, notFound } from "../../../core/errors.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { type ChecksumAlgorithm, createChecksum } from "./checksums.js";
-import type { Package } from "./package.js";
+import type { Package } from "../../entities/types/package.js";
 
 /** Part of the stored format. */
 const PIECE_BYTES = 256 * 1024;

@@ -3,18 +3,15 @@ import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { selectPage } from "../../../platform/postgres/paging.js";
-import { deleteEntity, ENTITY_SORTS, insertEntity } from "../../entities/entities.js";
+import { deleteEntity, insertEntity } from "../../entities/entities.js";
 import { type FilePart, partOf } from "./files.js";
 import {
   type Package,
-  PACKAGE_COLUMNS,
-  PACKAGE_FROM,
   type PackageFields,
   type PackageFile,
+  PACKAGES,
   type PackageType,
-  selectPackages,
-} from "./package.js";
+} from "../../entities/types/package.js";
 
 export interface DownloadRequest {
   type: PackageType;
@@ -71,7 +68,7 @@ export class Packages {
   }
 
   async get(id: string): Promise<Package> {
-    const [found] = await selectPackages(this.database, "id = $1", [id]);
+    const found = await PACKAGES.find(this.database, id);
     if (!found) throw notFound(`The package ${id}`);
     return found;
   }
@@ -82,25 +79,12 @@ export class Packages {
     request: PageRequest,
     usableBy?: { profileId: string; type: PackageType },
   ): Promise<Page<Package>> {
-    return selectPage(
-      this.database,
-      {
-        columns: PACKAGE_COLUMNS,
-        from: PACKAGE_FROM,
-        where: `tenant_id = $1 AND ($2::uuid IS NULL
-          OR profile_id = $2 AND ota_package.type = $3 AND (file IS NOT NULL OR url IS NOT NULL))`,
-        values: [tenantId, usableBy?.profileId ?? null, usableBy?.type ?? null],
-        searchIn: "title",
-        sortable: {
-          ...ENTITY_SORTS,
-          title: "title",
-          version: "ota_package.version",
-          type: "ota_package.type",
-          tag: "tag",
-        },
-      },
-      request,
-    );
+    const conditions = {
+      "ota_package.tenant_id = ?": tenantId ?? null,
+      "profile_id = ? AND (file IS NOT NULL OR url IS NOT NULL)": usableBy?.profileId,
+      "ota_package.type = ?": usableBy?.type,
+    };
+    return PACKAGES.list(this.database, conditions, request);
   }
 
   async delete(target: EntityRef): Promise<void> {
@@ -132,9 +116,9 @@ export class Packages {
 
   /** The package that is assigned to the device; it can reach no other. */
   async downloadFor(deviceId: string, request: DownloadRequest): Promise<Download> {
-    const [found] = await selectPackages(
+    const [found] = await PACKAGES.where(
       this.database,
-      "id = (SELECT package_id FROM ota_target WHERE device_id = $1 AND type = $2)",
+      "ota_package.id = (SELECT package_id FROM ota_target WHERE device_id = $1 AND type = $2)",
       [deviceId, request.type],
     );
     if (!found?.file) {

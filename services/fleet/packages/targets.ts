@@ -4,13 +4,8 @@ import type { JsonObject } from "../../../core/json/value.js";
 import { columnsOf, type Connection, type Sql } from "../../../platform/postgres/database.js";
 import { AttributeWrites } from "../../data/attributes/writes.js";
 import { TelemetryWrites } from "../../data/telemetry/writes.js";
-import { type Package, PACKAGE_TYPES, type PackageType, selectPackages } from "./package.js";
-
-/** As a device or a profile names them. */
-export interface Assignment {
-  firmwareId?: { id: string } | null | undefined;
-  softwareId?: { id: string } | null | undefined;
-}
+import { type Package, PACKAGE_TYPES, PACKAGES, type PackageType } from "../../entities/types/package.js";
+import type { Assignment } from "../../entities/types/device.js";
 
 const FIELDS = { FIRMWARE: "firmwareId", SOFTWARE: "softwareId" } as const;
 const PREFIXES = { FIRMWARE: "fw", SOFTWARE: "sw" };
@@ -21,7 +16,10 @@ export async function checkAssignment(sql: Sql, profileId: string, assignment: A
   for (const type of PACKAGE_TYPES) {
     const id = assignment[FIELDS[type]]?.id;
     if (!id) continue;
-    const [found] = await selectPackages(sql, "id = $1 AND profile_id = $2 FOR KEY SHARE", [id, profileId]);
+    const [found] = await PACKAGES.where(sql, "ota_package.id = $1 AND profile_id = $2 FOR KEY SHARE", [
+      id,
+      profileId,
+    ]);
     if (found?.type !== type)
       throw invalid(`${FIELDS[type]} is not a ${type.toLowerCase()} package of this device profile.`);
     if (!found.file && !found.url)
@@ -39,7 +37,7 @@ export async function updateTargets(transaction: Connection, changed: EntityRef)
     for (;;) {
       const devices = await retarget(transaction, changed, type);
       if (devices.length === 0) break;
-      const packages = await selectPackages(transaction, "id = ANY($1)", [
+      const packages = await PACKAGES.where(transaction, "ota_package.id = ANY($1)", [
         [...new Set(devices.map(({ packageId }) => packageId))],
       ]);
       const telemetry = new TelemetryWrites();

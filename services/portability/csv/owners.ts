@@ -1,7 +1,7 @@
 import { invalid, quoted } from "../../../core/errors.js";
 import { CUSTOMERS, ensureCustomer } from "../../accounts/customers/customers.js";
 import { changeAssignment } from "../../fleet/assignment.js";
-import { isGateway } from "../../fleet/devices/device-json.js";
+import { isGateway } from "../../entities/types/device.js";
 import type { Device, Devices } from "../../fleet/devices/devices.js";
 import type { Entity } from "../../entities/entities.js";
 import { type Cause, commitChange, type Stores } from "../../entities/events.js";

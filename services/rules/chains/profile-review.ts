@@ -1,6 +1,6 @@
 import { quoted } from "../../../core/errors.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import type { ProfileDetails } from "../../fleet/devices/profile-details.js";
+import type { ProfileDetails } from "../../../core/contracts/profile-details.js";
 import { reviewProfileSettings } from "../../fleet/devices/profile-review.js";
 import { readChains } from "./chains.js";
 import { findRunning, isNamed, NO_SAVE_NODE, reachesSaveNode } from "./storage-check.js";

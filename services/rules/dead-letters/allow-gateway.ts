@@ -1,6 +1,6 @@
 import { codeOf, notFound } from "../../../core/errors.js";
 import type { Database } from "../../../platform/postgres/database.js";
-import { isGateway } from "../../fleet/devices/device-json.js";
+import { isGateway } from "../../entities/types/device.js";
 import type { Devices } from "../../fleet/devices/devices.js";
 import type { DeviceDirectory } from "../../fleet/devices/directory.js";
 import { allowGateway } from "../../fleet/devices/gateway-access.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { profileDetails } from "../../../fleet/devices/profile-details.js";
+import { profileDetails } from "../../../../core/contracts/profile-details.js";
 import { reviewProfile } from "../../../rules/chains/profile-review.js";
 import type { DeviceProfile } from "../../../fleet/devices/profiles.js";
 import { defineKind, EVERYTHING, itemName } from "../kind.js";

@@ -1,10 +1,8 @@
-import type { Sql } from "../../../platform/postgres/database.js";
-import { type Entity, ENTITY_COLUMNS } from "../../entities/entities.js";
-import type { ChecksumAlgorithm } from "./checksums.js";
+import { type ChecksumAlgorithm, PackageJson, type PackageType } from "../../../core/contracts/packages.js";
+import type { Entity } from "../entities.js";
+import { defineEntity } from "../table.js";
 
-export const PACKAGE_TYPES = ["FIRMWARE", "SOFTWARE"] as const;
-
-export type PackageType = (typeof PACKAGE_TYPES)[number];
+export { PACKAGE_TYPES, type PackageType } from "../../../core/contracts/packages.js";
 
 export interface PackageFile {
   fileName: string;
@@ -31,16 +29,8 @@ export interface Package extends Entity, PackageFields {
   file: PackageFile | null;
 }
 
-export const PACKAGE_COLUMNS = `${ENTITY_COLUMNS}, profile_id AS "profileId", ota_package.type, title,
-  ota_package.version AS "packageVersion", tag, url, additional_info AS "additionalInfo", upload_id AS "uploadId", file`;
-export const PACKAGE_FROM = "ota_package JOIN entity USING (id, tenant_id)";
-
-export function selectPackages(sql: Sql, where: string, values: unknown[]): Promise<Package[]> {
-  return sql.query<Package>(`SELECT ${PACKAGE_COLUMNS} FROM ${PACKAGE_FROM} WHERE ${where}`, values);
-}
-
 /** ThingsBoard's OtaPackageInfo. */
-export function packageJson(found: Package): object {
+export function packageJson(found: Package): PackageJson {
   return {
     id: { entityType: "OTA_PACKAGE", id: found.id },
     createdTime: found.createdTime,
@@ -63,3 +53,16 @@ export function packageJson(found: Package): object {
     additionalInfo: found.additionalInfo,
   };
 }
+
+export const PACKAGES = defineEntity({
+  entityType: "OTA_PACKAGE",
+  table: "ota_package",
+  columns: `profile_id AS "profileId", ota_package.type, title, ota_package.version AS "packageVersion", tag, url,
+    additional_info AS "additionalInfo", upload_id AS "uploadId", file`,
+  nameColumn: "title",
+  sortable: { title: "title", version: "ota_package.version", type: "ota_package.type", tag: "tag" },
+  fields: { name: "of_ota_package.title", title: "of_ota_package.title" },
+  access: { customerUsers: "readOwn" },
+  json: PackageJson,
+  toJson: packageJson,
+});

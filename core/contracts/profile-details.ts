@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { messageOf } from "../../../core/errors.js";
-import { parseLastMessage } from "../../../core/protobuf/schema.js";
-import { rateText } from "../../../core/pacing/rate-limit.js";
-import { isPlainFilter, isValidFilter } from "../../../core/net/topics.js";
+import { messageOf } from "../errors.js";
+import { parseLastMessage } from "../protobuf/schema.js";
+import { rateText } from "../pacing/rate-limit.js";
+import { isPlainFilter, isValidFilter } from "../net/topics.js";
 
 /** A pattern for one device. Nothing if its name would add levels or wildcards. */
 export function fillPattern(pattern: string, { id, name }: { id: string; name: string }): string | undefined {
@@ -96,7 +96,11 @@ const transportConfiguration = z
     "telemetry and attributes need different topics",
   );
 
-const provisionType = z.enum(["DISABLED", "ALLOW_CREATE_NEW_DEVICES", "CHECK_PRE_PROVISIONED_DEVICES"]);
+export const provisionType = z.enum([
+  "DISABLED",
+  "ALLOW_CREATE_NEW_DEVICES",
+  "CHECK_PRE_PROVISIONED_DEVICES",
+]);
 
 const reference = <Type extends string>(
   entityType: Type,
