@@ -3,7 +3,6 @@ import { quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import type { JsonObject } from "../../core/json/value.js";
 import type { Message } from "../../core/message.js";
-import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import { writeRuleStates } from "../../services/alarms/rules-store.js";
 import { AlarmWrites, lockActiveAlarms } from "../../services/alarms/writes.js";
 import type { Batch, WriteBuffer } from "../batch.js";
@@ -131,7 +130,6 @@ export class BatchRules implements WriteBuffer {
     }
     this.judged.clear();
     await writeRuleStates(batch.transaction, states);
-    if (this.writes.hasReported) batch.afterCommit(() => batch.services.bus.publish(QUEUE_APPENDED, null));
   }
 
   private reportUnreadable(watched: WatchedDevice): void {

@@ -26,8 +26,6 @@ type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" | "prop
  * and each change keeps its event. The caller holds the originators, and has locked the alarms that it changes.
  */
 export class AlarmWrites {
-  /** Whether there are events to wake the worker for. */
-  hasReported = false;
   /** `stored` is missing for a new one. */
   private changes = new Map<string, { stored: Alarm | undefined; alarm: Alarm }>();
   private events: { type: string; alarm: Alarm; names: OriginatorNames }[] = [];
@@ -66,7 +64,6 @@ export class AlarmWrites {
   }
 
   report(type: string, alarm: Alarm, names: OriginatorNames): void {
-    this.hasReported = true;
     this.events.push({ type, alarm, names });
   }
 

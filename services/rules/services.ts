@@ -34,7 +34,7 @@ export function createRuleServices(platform: Platform): RuleServices {
     chains: new Chains({ ...platform, secrets }),
     chainRuns: new ChainRuns(database, bus),
     traces: new Traces(database),
-    deadLetters: new DeadLetters(database, bus),
+    deadLetters: new DeadLetters(database),
   };
 }
 

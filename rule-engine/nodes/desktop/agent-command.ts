@@ -6,7 +6,6 @@ import type { Message } from "../../../core/message.js";
 import { parsedData } from "../../../core/templates/environment.js";
 import { isDatabaseFailure } from "../../../platform/postgres/errors.js";
 import { addToInbox } from "../../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { type Command, type Dispatch, errorIn } from "../../../services/monitoring/agents/downlinks.js";
 import { answered, type Continuation, failure } from "../../../services/rules/chains/resume.js";
 import { RPC_OUTCOME } from "../../../services/fleet/commands/changes.js";
@@ -38,18 +37,17 @@ interface Parked {
 }
 
 function parkedCommands(batch: Batch): WriteBuffer & { add(parked: Parked): void } {
-  const { downlinks, bus } = batch.services;
+  const { downlinks } = batch.services;
   const waiting: Parked[] = [];
   return {
     add: (parked) => waiting.push(parked),
     async flush(transaction) {
       for (const { device, command, dispatch } of waiting.splice(0)) {
         try {
-          batch.afterCommit((await downlinks.add(transaction, device, command, dispatch)).announce);
+          await downlinks.add(transaction, device, command, dispatch);
         } catch (error) {
           if (isDatabaseFailure(error)) throw error;
           await addToInbox(transaction, [answered(dispatch.continuation, failure(messageOf(error)))]);
-          batch.afterCommit(() => bus.publish(QUEUE_APPENDED, null));
         }
       }
     },

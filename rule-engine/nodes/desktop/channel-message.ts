@@ -54,7 +54,6 @@ export const channelMessage = defineNode({
       const { channel: name, content } = compose(message, visit);
       const channel = await ensureChannel(batch.transaction, tenantId, name);
       await services.channelMessages.add(batch.transaction, channel, { provider: "rule", content });
-      batch.afterCommit(() => services.channelMessages.announce(channel));
       return SUCCESS;
     };
   },

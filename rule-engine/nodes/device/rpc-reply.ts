@@ -30,7 +30,7 @@ export const rpcReply = defineNode({
         requestId,
         data,
       } as const;
-      batch.afterCommit(() => batch.services.bus.publish(DEVICE_REPLY, reply));
+      batch.transaction.publish(DEVICE_REPLY, reply);
       return SUCCESS;
     },
 });

@@ -4,7 +4,6 @@ import { parseJson } from "../../../core/json/parse.js";
 import { getKey, type JsonValue, numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { addToInbox } from "../../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { answered, type Continuation, failure } from "../../../services/rules/chains/resume.js";
 import { RPC_OUTCOME } from "../../../services/fleet/commands/changes.js";
 import type { NewCommand } from "../../../services/fleet/commands/commands.js";
@@ -24,17 +23,14 @@ class PendingCommands implements WriteBuffer {
     const refused: Continuation[] = [];
     for (const command of this.commands.splice(0)) {
       const { continuation } = command;
-      await services.commands.add(transaction, continuation.message.originator, command).then(
-        (rpc) => this.batch.afterCommit(() => services.commands.announce(rpc)),
-        (error: unknown) => {
+      await services.commands
+        .add(transaction, continuation.message.originator, command)
+        .catch((error: unknown) => {
           if (!(error instanceof GatewayError)) throw error;
           refused.push(answered(continuation, failure(error.message)));
-        },
-      );
+        });
     }
-    if (refused.length === 0) return;
     await addToInbox(transaction, refused);
-    this.batch.afterCommit(() => services.bus.publish(QUEUE_APPENDED, null));
   }
 }
 

@@ -12,9 +12,7 @@ export const integrationDownlink = defineNode({
   create:
     ({ integration }) =>
     async (message, batch) => {
-      batch.afterCommit(
-        await batch.services.integrationDownlinks.add(batch.transaction, integration, message),
-      );
+      await batch.services.integrationDownlinks.add(batch.transaction, integration, message);
       return SUCCESS;
     },
 });

@@ -42,7 +42,7 @@ export class IntegrationDownlinks {
     },
   ) {}
 
-  /** Converts a message for its originator. Gives what to call after the commit. */
+  /** Converts a message for its originator. The result is for rule modules, and has nothing left to do. */
   async add(transaction: Sql, name: string, message: Message): Promise<() => void> {
     const { tenantId, id: deviceId, entityType } = message.originator;
     if (entityType !== "DEVICE") throw invalid("The originator is not a device.");
@@ -63,14 +63,15 @@ export class IntegrationDownlinks {
        ) ${DROPPED}`,
       [inlet.id, deviceId, cacheSize],
     );
-    return () => {
+    transaction.afterCommit(() =>
       this.report(
         dropped,
         "downlink_dropped",
         `More than ${cacheSize} downlinks waited, so the oldest was dropped.`,
-      );
-      this.parts.bus.publish(DOWNLINK_WAITING, { inletId: inlet.id, deviceId });
-    };
+      ),
+    );
+    transaction.publish(DOWNLINK_WAITING, { inletId: inlet.id, deviceId });
+    return () => {};
   }
 
   /** Offers what waits to `send`, oldest first, until it declines. True if nothing is left. */

@@ -3,7 +3,6 @@ import { codeOf, GatewayError, notFound, quoted } from "../../../core/errors.js"
 import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isDatabaseAway } from "../../../platform/postgres/errors.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { Devices } from "../../fleet/devices/devices.js";
 import type { DeviceDirectory, DeviceIdentity } from "../../fleet/devices/directory.js";
 import type { Origin } from "../runtime/diagnostics.js";
@@ -68,8 +67,8 @@ export class NamedDevices {
     { tenantId, origin, maxDevices }: Creator,
     { deviceName: name, deviceType: type, deviceLabel: label }: UplinkResult,
   ): Promise<string> {
-    const { database, devices, bus } = this.parts;
-    const id = await database.transaction(async (transaction) => {
+    const { database, devices } = this.parts;
+    return database.transaction(async (transaction) => {
       await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", [tenantId + origin]);
       const raced = await devices.findByName(tenantId, name, transaction);
       if (raced) return raced.id;
@@ -90,7 +89,5 @@ export class NamedDevices {
       ]);
       return device.id;
     });
-    bus.publish(QUEUE_APPENDED, null);
-    return id;
   }
 }

@@ -1,7 +1,5 @@
-import type { Bus } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { isRaisedByNode, raiseEvents } from "../../entities/events.js";
 import { parseResponse, type StoredCommand, COMMAND_COLUMNS, commandJson } from "./command.js";
 import { COMMAND_ENDED, COMMANDS_PENDING } from "./topics.js";
@@ -14,8 +12,9 @@ export type ChangedCommand = StoredCommand & { continuation: StoredDelivery | nu
 /** Ends a statement that changes rows of `rpc`. */
 export const RETURNING_CHANGED = `RETURNING ${COMMAND_COLUMNS}, continuation`;
 
-/** Tells the rule chain of new statuses, in the transaction that set them. */
+/** Tells the rule chain, and whoever waits, of new statuses, in the transaction that set them. */
 export async function recordChanges(transaction: Sql, changed: ChangedCommand[]): Promise<void> {
+  wakeWaiters(transaction, changed);
   await raiseEvents(
     transaction,
     changed
@@ -23,12 +22,12 @@ export async function recordChanges(transaction: Sql, changed: ChangedCommand[])
       .filter(
         ({ isPersistent, continuation }) => isPersistent && !isRaisedByNode(continuation?.message.id ?? ""),
       )
-      .map((rpc) => ({
-        originator: { tenantId: rpc.tenantId, entityType: "DEVICE", id: rpc.deviceId },
-        type: `RPC_${rpc.status}`,
-        isNode: rpc.continuation !== null,
-        data: commandJson(rpc),
-        metadata: { deviceName: rpc.deviceName, deviceType: rpc.deviceType },
+      .map((command) => ({
+        originator: { tenantId: command.tenantId, entityType: "DEVICE", id: command.deviceId },
+        type: `RPC_${command.status}`,
+        isNode: command.continuation !== null,
+        data: commandJson(command),
+        metadata: { deviceName: command.deviceName, deviceType: command.deviceType },
       })),
   );
   await addToInbox(
@@ -46,14 +45,12 @@ export async function recordChanges(transaction: Sql, changed: ChangedCommand[])
   );
 }
 
-/** After the commit: wakes whoever can act on them. */
-export function announceChanges(bus: Bus, changed: ChangedCommand[]): void {
-  for (const { id, isOpen } of changed) if (!isOpen) bus.publish(COMMAND_ENDED, { id });
+/** Wakes the senders of commands that have ended, and the devices of those that wait. */
+export function wakeWaiters(sql: Sql, changed: StoredCommand[]): void {
+  for (const { id, isOpen } of changed) if (!isOpen) sql.publish(COMMAND_ENDED, { id });
   for (const deviceId of new Set(
-    changed.filter(({ status }) => status === "QUEUED").map((rpc) => rpc.deviceId),
+    changed.filter(({ status }) => status === "QUEUED").map((command) => command.deviceId),
   )) {
-    bus.publish(COMMANDS_PENDING, { deviceId });
+    sql.publish(COMMANDS_PENDING, { deviceId });
   }
-  if (changed.some(({ isPersistent, continuation }) => isPersistent || continuation))
-    bus.publish(QUEUE_APPENDED, null);
 }

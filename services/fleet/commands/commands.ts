@@ -11,7 +11,7 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
-import { announceChanges, type ChangedCommand, recordChanges, RETURNING_CHANGED } from "./changes.js";
+import { type ChangedCommand, recordChanges, RETURNING_CHANGED, wakeWaiters } from "./changes.js";
 import { type StoredCommand, COMMAND_COLUMNS, type CommandStatus, type Sender } from "./command.js";
 import { COMMAND_ENDED } from "./topics.js";
 
@@ -43,21 +43,19 @@ export class Commands {
 
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
+    bus: Bus,
   ) {
     bus.subscribe(COMMAND_ENDED, ({ id }) => this.waiting.get(id)?.forEach((wakeup) => wakeup.wake()));
   }
 
-  async send(device: EntityRef, command: NewCommand): Promise<StoredCommand> {
+  send(device: EntityRef, command: NewCommand): Promise<StoredCommand> {
     // Otherwise a burst to one device would fill the pool with transactions that wait for its counter.
-    const rpc = await this.sending.run(device.id, () =>
+    return this.sending.run(device.id, () =>
       this.database.transaction((transaction) => this.add(transaction, device, command)),
     );
-    this.announce(rpc);
-    return rpc;
   }
 
-  /** `send`, as part of the caller's transaction. Call `announce` once that has committed. */
+  /** `send`, as part of the caller's transaction. */
   async add(transaction: Sql, device: EntityRef, command: NewCommand): Promise<StoredCommand> {
     const params = stringifyJson(command.params ?? null);
     if (params.length > LONGEST_PARAMS) {
@@ -98,19 +96,20 @@ export class Commands {
       ],
     );
     await recordChanges(transaction, added);
-    const rpc = added[0] ?? (await this.find(id, transaction));
-    if (!rpc) {
+    const stored = added[0] ?? (await this.find(id, transaction));
+    if (!stored) {
       throw new GatewayError("rate_limited", {
         problem: `The device has ${MOST_OPEN_PER_DEVICE} commands waiting.`,
         fix: "Wait until it takes them, or delete some.",
       });
     }
-    if (rpc.deviceId !== device.id) throw invalid(`The id ${id} is in use for another device.`);
-    return rpc;
+    if (stored.deviceId !== device.id) throw invalid(`The id ${id} is in use for another device.`);
+    return stored;
   }
 
-  announce(rpc: StoredCommand): void {
-    announceChanges(this.bus, [{ ...rpc, continuation: null }]);
+  /** @deprecated For rule modules; `add` does this itself. */
+  announce(command: StoredCommand): void {
+    wakeWaiters(this.database, [command]);
   }
 
   /** The command once it has ended or its time is up; nothing if it was deleted. */
@@ -120,12 +119,12 @@ export class Commands {
     const waiters = this.waiting.get(id) ?? new Set();
     this.waiting.set(id, waiters.add(wakeup));
     try {
-      let rpc: StoredCommand | undefined = sent;
-      for (let left; rpc?.isOpen && (left = expirationTime - Date.now()) > 0 && !signal?.aborted;) {
+      let command: StoredCommand | undefined = sent;
+      for (let left; command?.isOpen && (left = expirationTime - Date.now()) > 0 && !signal?.aborted;) {
         await wakeup.sleep(Math.min(left, LOOK_AGAIN_MS));
-        rpc = await this.find(id);
+        command = await this.find(id);
       }
-      return rpc;
+      return command;
     } finally {
       if (waiters.delete(wakeup) && waiters.size === 0) this.waiting.delete(id);
     }
@@ -162,20 +161,18 @@ export class Commands {
   }
 
   async delete(id: string): Promise<void> {
-    const deleted = await this.database.transaction(async (transaction) => {
+    await this.database.transaction(async (transaction) => {
       const rows = await transaction.query<ChangedCommand>(
         `DELETE FROM rpc WHERE id = $1 ${RETURNING_CHANGED}`,
         [id],
       );
-      const changed = rows.map((rpc): ChangedCommand => ({
-        ...rpc,
+      const changed = rows.map((command): ChangedCommand => ({
+        ...command,
         status: "DELETED",
         isOpen: false,
-        continuation: rpc.isOpen ? rpc.continuation : null,
+        continuation: command.isOpen ? command.continuation : null,
       }));
       await recordChanges(transaction, changed);
-      return changed;
     });
-    announceChanges(this.bus, deleted);
   }
 }

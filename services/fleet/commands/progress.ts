@@ -1,10 +1,9 @@
 import type { Settings } from "../../../core/settings.js";
 import { storableText } from "../../../core/text/encoding.js";
 import { Turns } from "../../../core/pacing/turns.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
-import { announceChanges, type ChangedCommand, recordChanges, RETURNING_CHANGED } from "./changes.js";
+import { type ChangedCommand, recordChanges, RETURNING_CHANGED, wakeWaiters } from "./changes.js";
 import type { StoredCommand } from "./command.js";
 import { COMMANDS_PENDING } from "./topics.js";
 
@@ -36,14 +35,14 @@ const KEEP_OTHERS_MS = 60_000;
 export class CommandProgress {
   private readonly answers = new Turns();
 
-  constructor(private readonly parts: { database: Database; bus: Bus; settings: Settings }) {}
+  constructor(private readonly parts: { database: Database; settings: Settings }) {}
 
   /**
    * The next commands, in order. There are none while another process has a newer subscription, or
    * another subscription has yet to acknowledge one: that one may have to be sent again first.
    */
   async take(taker: Taker): Promise<StoredCommand[]> {
-    const { database, bus } = this.parts;
+    const { database } = this.parts;
     const waiting = `device_id = $1 AND is_open AND status IN ('QUEUED', 'TIMEOUT') AND expiration_time > now_ms()`;
     // Most new subscriptions find nothing, and need no transaction for that.
     if (
@@ -72,21 +71,21 @@ export class CommandProgress {
         ],
       );
       rows.sort((a, b) => a.requestId - b.requestId);
-      await recordChanges(
+      const isRecorded = ({ isPersistent }: ChangedCommand): boolean => taker.isConfirmed || !isPersistent;
+      await recordChanges(transaction, rows.filter(isRecorded));
+      wakeWaiters(
         transaction,
-        rows.filter(({ isPersistent }) => taker.isConfirmed || !isPersistent),
+        rows.filter((row) => !isRecorded(row)),
       );
       // The commit ends a one-way command that is not persistent, and `putBack` cannot undo that.
       if (rows.length > 0 && taker.hasEnded()) throw new TakerEnded();
       return rows;
     });
-    const taken = await taking.catch((error: unknown) => {
+    return taking.catch((error: unknown) => {
       if (!(error instanceof TakerEnded)) throw error;
-      bus.publish(COMMANDS_PENDING, { deviceId: taker.deviceId });
+      database.publish(COMMANDS_PENDING, { deviceId: taker.deviceId });
       return [];
     });
-    announceChanges(bus, taken);
-    return taken;
   }
 
   /** Taken, but the subscription ended during the commit. Those that the commit ended stay so. */
@@ -136,13 +135,13 @@ export class CommandProgress {
       prepared(`${statement} AND NOT is_persistent AND continuation IS NULL ${RETURNING_CHANGED}`),
       values,
     );
-    announceChanges(this.parts.bus, usual);
+    wakeWaiters(this.parts.database, usual);
     return usual.length > 0 || (await this.change(statement, values)).length > 0;
   }
 
   /** Ends what has expired, frees what a dead process had sent, and forgets old commands. */
   async sweep(): Promise<void> {
-    const { database, bus, settings } = this.parts;
+    const { database, settings } = this.parts;
     const some = (where: string): string =>
       `id = ANY(ARRAY(SELECT id FROM rpc WHERE ${where} LIMIT ${SWEEP_ROWS} FOR UPDATE SKIP LOCKED))`;
     const expired = "is_open AND expiration_time <= now_ms()";
@@ -158,13 +157,13 @@ export class CommandProgress {
       ...(due?.expired ? await this.change(`UPDATE rpc SET status = 'EXPIRED' WHERE ${some(expired)}`) : []),
       ...(due?.stranded ? await this.change(`UPDATE rpc SET ${TIMED_OUT} WHERE ${some(stranded)}`) : []),
     ];
-    for (const deviceId of new Set(changed.map((rpc) => rpc.deviceId)))
-      bus.publish(COMMANDS_PENDING, { deviceId });
+    for (const deviceId of new Set(changed.map((command) => command.deviceId)))
+      database.publish(COMMANDS_PENDING, { deviceId });
     if (due?.old) await database.query(`DELETE FROM rpc WHERE ${some(old)}`);
   }
 
-  private async change(statement: string, values?: unknown[]): Promise<StoredCommand[]> {
-    const changed = await this.parts.database.transaction(async (transaction) => {
+  private change(statement: string, values?: unknown[]): Promise<StoredCommand[]> {
+    return this.parts.database.transaction(async (transaction) => {
       const rows = await transaction.query<ChangedCommand>(
         prepared(`${statement} ${RETURNING_CHANGED}`),
         values,
@@ -172,8 +171,6 @@ export class CommandProgress {
       await recordChanges(transaction, rows);
       return rows;
     });
-    announceChanges(this.parts.bus, changed);
-    return changed;
   }
 }
 

@@ -4,7 +4,6 @@ import { Repeater } from "../../../core/pacing/async.js";
 import { plays } from "../../../core/settings.js";
 import { OutageLog } from "../../../platform/observability/log.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { COMMANDS_PENDING } from "../commands/topics.js";
 import { holdExisting } from "../../entities/existing.js";
 import type { Platform } from "../../../platform/platform.js";
@@ -105,7 +104,7 @@ export class Presence {
 
   /** Activity alone waits for a full report; that of a device that came or went goes with it. */
   private async write(isFull: boolean): Promise<void> {
-    const { database, bus, settings } = this.platform;
+    const { database, settings } = this.platform;
     const { happenings } = this;
     const activity = isFull ? this.activity : new Map<string, number>();
     this.happenings = new Map();
@@ -127,7 +126,6 @@ export class Presence {
         await this.writeHeld(transaction, [...happenings.keys()]);
         await applyHappenings(transaction, all, settings.inactivityTimeoutMs);
       });
-      bus.publish(QUEUE_APPENDED, null);
       if (this.platform.redis) await this.wakeOtherListeners([...happenings.keys()]);
     } catch (error) {
       for (const [id, own] of happenings) this.note(id, [...own, ...(this.happenings.get(id) ?? [])]);
@@ -167,10 +165,10 @@ export class Presence {
 
   /** Disconnects the devices of dead processes, and marks silent devices inactive. */
   private async sweep(): Promise<void> {
-    const { database, bus, settings, redis } = this.platform;
+    const { database, settings, redis } = this.platform;
     // Another process may not have reported its latest activity yet.
     const silent = await findSilent(database, settings.inactivityTimeoutMs, redis ? 2 * REPORT_EVERY_MS : 0);
-    const count = await database.transaction(async (transaction) => {
+    await database.transaction(async (transaction) => {
       await transaction.query("DELETE FROM transport_process WHERE seen_at < now_ms() - $1", [DEAD_AFTER_MS]);
       const orphans = await transaction.query<{ id: string }>(
         `DELETE FROM device_presence WHERE process_id NOT IN (SELECT id FROM transport_process)
@@ -184,9 +182,7 @@ export class Presence {
         if (!this.activity.has(id))
           happenings.set(id, [...(happenings.get(id) ?? []), { kind: "silence", ts }]);
       await applyHappenings(transaction, happenings, settings.inactivityTimeoutMs);
-      return happenings.size;
     });
-    if (count > 0) bus.publish(QUEUE_APPENDED, null);
   }
 }
 

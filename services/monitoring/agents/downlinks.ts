@@ -86,14 +86,13 @@ export class Downlinks {
   ) {}
 
   async send(device: EntityRef, command: Command, dispatch: Dispatch): Promise<Downlink> {
-    const { downlink, announce } = await this.parts.database.transaction((transaction) =>
+    const { downlink } = await this.parts.database.transaction((transaction) =>
       this.add(transaction, device, command, dispatch),
     );
-    announce();
     return downlink;
   }
 
-  /** `send`, as part of the caller's transaction. Call `announce` once that has committed. */
+  /** `send`, as part of the caller's transaction. `announce` is for rule modules, and has nothing left to do. */
   async add(
     transaction: Sql,
     device: EntityRef,
@@ -104,7 +103,6 @@ export class Downlinks {
     const id = randomUUID();
     const { kind, ...fields } = command;
     let params: unknown = command.kind === "rpc" ? command.params : { commandId: id, ...fields };
-    let announcePost: (() => void) | undefined;
     if (command.kind === "channelMessage") {
       const { channel: name, content, provider } = command;
       params = { commandId: id, id, channel: name, createdAt: Date.now(), ...content };
@@ -117,10 +115,9 @@ export class Downlinks {
           knownTo: device.id,
         });
         params = { commandId: id, ...message, display: channelDisplay.parse(channel.settings) };
-        announcePost = () => channelMessages.announce(channel);
       }
     }
-    const rpc = await commands.add(transaction, device, {
+    const stored = await commands.add(transaction, device, {
       id,
       method: command.kind === "rpc" ? command.method : kind,
       params,
@@ -130,11 +127,7 @@ export class Downlinks {
       sentBy,
       continuation,
     });
-    const announce = (): void => {
-      commands.announce(rpc);
-      announcePost?.();
-    };
-    return { downlink: downlinkOf(rpc), announce };
+    return { downlink: downlinkOf(stored), announce() {} };
   }
 
   /** Shared attributes are state: once stored, they are there whenever the device asks. */
@@ -153,8 +146,8 @@ export class Downlinks {
   }
 
   async get(device: EntityRef, id: string): Promise<Downlink> {
-    const rpc = await this.parts.commands.find(id);
-    if (rpc?.deviceId === device.id) return downlinkOf(rpc);
+    const command = await this.parts.commands.find(id);
+    if (command?.deviceId === device.id) return downlinkOf(command);
     const [record] = await this.parts.database.query<Pick<Downlink, "createdTime" | "sentBy">>(
       'SELECT created_time AS "createdTime", sent_by AS "sentBy" FROM attribute_downlink WHERE id = $1 AND device_id = $2',
       [id, device.id],

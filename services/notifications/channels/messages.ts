@@ -49,15 +49,11 @@ export class ChannelMessages {
     private readonly parts: { database: Database; bus: Bus; signalSubscribers: (channel: Channel) => void },
   ) {}
 
-  async post(channel: Channel, message: NewMessage): Promise<StoredMessage> {
-    const stored = await this.parts.database.transaction((transaction) =>
-      this.add(transaction, channel, message),
-    );
-    this.announce(channel);
-    return stored;
+  post(channel: Channel, message: NewMessage): Promise<StoredMessage> {
+    return this.parts.database.transaction((transaction) => this.add(transaction, channel, message));
   }
 
-  /** `post`, as part of the caller's transaction. Call `announce` once that has committed. */
+  /** `post`, as part of the caller's transaction. */
   async add(transaction: Sql, channel: Channel, message: NewMessage): Promise<StoredMessage> {
     const { provider, content, id = randomUUID(), createdAt, knownTo } = message;
     const refusal = refusalOf(channel, provider);
@@ -81,9 +77,11 @@ export class ChannelMessages {
       ],
     );
     await applyRetention(transaction, channel);
+    transaction.afterCommit(() => this.announce(channel));
     return messageOfRow(row!);
   }
 
+  /** Public for rule modules; `add` does this itself. */
   announce(channel: Channel): void {
     this.parts.bus.publish(MESSAGE_POSTED, { channelId: channel.id });
     this.parts.signalSubscribers(channel);

@@ -1,11 +1,9 @@
 import { notFound } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { storableText } from "../../../core/text/encoding.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { holdOf } from "../../fleet/devices/held-messages.js";
 
 export interface NewDeadLetter extends StoredDelivery {
@@ -59,10 +57,7 @@ export async function addDeadLetters(transaction: Sql, letters: NewDeadLetter[])
 export class DeadLetters {
   private convert: Reconvert = (deliveries) => Promise.resolve(deliveries);
 
-  constructor(
-    private readonly database: Database,
-    private readonly bus: Bus,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   attach(convert: Reconvert): void {
     this.convert = convert;
@@ -99,7 +94,6 @@ export class DeadLetters {
     await this.database.transaction(async (transaction) => {
       await addToInbox(transaction, await this.convert([(await take(transaction, tenantId, id)).delivery]));
     });
-    this.bus.publish(QUEUE_APPENDED, null);
   }
 
   /** Replays all that match, oldest first, and returns how many. Those that fail anew are not taken again. */
@@ -148,7 +142,6 @@ export class DeadLetters {
       });
       if (count === 0) return total;
       total += count;
-      this.bus.publish(QUEUE_APPENDED, null);
     }
   }
 
