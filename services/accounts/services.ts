@@ -16,6 +16,6 @@ export function createAccountServices({ database, bus, secretKey, settings }: Pl
   return {
     users,
     logins: new Logins({ database, bus, users, limits }, secretKey),
-    apiKeys: new ApiKeys(database, bus, users),
+    apiKeys: new ApiKeys(database, users),
   };
 }

@@ -2,13 +2,8 @@ import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
 import { quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { AttributeWrites } from "../../../services/data/attributes/writes.js";
-import type { Batch } from "../../batch.js";
 
-export function attributeWrites(batch: Batch): AttributeWrites {
-  const writes = new AttributeWrites();
-  batch.afterCommit(() => writes.announce(batch.services.bus));
-  return writes;
-}
+export const attributeWrites = (): AttributeWrites => new AttributeWrites();
 
 /** As in ThingsBoard, `metadata.scope` wins over the node's own. */
 export function scopeFor({ metadata }: Message, configured: AttributeScope): AttributeScope {

@@ -12,19 +12,18 @@ const DEVICES_AT_ONCE = 200;
  * Deletes all that the tenant has, and ends its devices' connections. Devices go first, in short
  * transactions; the tenant and its users go last, so a deletion that was cut off can be asked for again.
  */
-export async function deleteTenant({ database, bus }: Stores, tenant: EntityRef): Promise<void> {
+export async function deleteTenant({ database }: Stores, tenant: EntityRef): Promise<void> {
   if ((await defaultTenant(database)).id === tenant.id)
     throw invalid("The default tenant cannot be deleted.");
-  const remove = async (choose: (transaction: Sql) => Promise<Entity[]>): Promise<number> => {
-    const removed = await database.transaction(async (transaction) => {
+  const remove = (choose: (transaction: Sql) => Promise<Entity[]>): Promise<number> =>
+    database.transaction(async (transaction) => {
       const entities = await choose(transaction);
-      for (const entity of entities) await deleteEntity(transaction, entity);
-      return entities;
+      for (const entity of entities) {
+        await deleteEntity(transaction, entity);
+        if (entity.entityType === "DEVICE") transaction.publish(DEVICE_CHANGED, { deviceId: entity.id });
+      }
+      return entities.length;
     });
-    for (const { entityType, id } of removed)
-      if (entityType === "DEVICE") bus.publish(DEVICE_CHANGED, { deviceId: id });
-    return removed.length;
-  };
   const owned = `SELECT ${ENTITY_COLUMNS} FROM entity WHERE tenant_id = $1`;
 
   for (let count = DEVICES_AT_ONCE; count === DEVICES_AT_ONCE;)
@@ -34,8 +33,8 @@ export async function deleteTenant({ database, bus }: Stores, tenant: EntityRef)
   await remove(async (transaction) => {
     // Nothing can be added to it meanwhile.
     await transaction.query("SELECT FROM entity WHERE id = $1 FOR UPDATE", [tenant.id]);
+    transaction.publish(ACCESS_CHANGED, { tenantId: tenant.id });
     return transaction.query(`${owned} ORDER BY type = 'TENANT' DESC`, [tenant.id]);
   });
-  bus.publish(ACCESS_CHANGED, { tenantId: tenant.id });
   await database.query("DELETE FROM queue_inbox WHERE tenant_id = $1", [tenant.id]);
 }

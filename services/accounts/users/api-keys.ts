@@ -3,7 +3,6 @@ import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, notFound } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { randomToken } from "../../../core/text/random.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
@@ -33,7 +32,6 @@ const hashOf = (value: string): Buffer => createHash("sha256").update(value).dig
 export class ApiKeys {
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
     private readonly users: Users,
   ) {}
 
@@ -55,7 +53,7 @@ export class ApiKeys {
       [id, user.id, fields.description, fields.enabled, fields.expirationTime],
     );
     if (!key) throw notFound(`The API key ${id}`);
-    this.bus.publish(ACCESS_CHANGED, { tenantId: key.tenantId, userId: key.userId });
+    this.database.publish(ACCESS_CHANGED, { tenantId: key.tenantId, userId: key.userId });
     return key;
   }
 
@@ -89,7 +87,7 @@ export class ApiKeys {
 
   async delete({ id, tenantId, userId }: ApiKey): Promise<void> {
     await this.database.query("DELETE FROM api_key WHERE id = $1", [id]);
-    this.bus.publish(ACCESS_CHANGED, { tenantId, userId });
+    this.database.publish(ACCESS_CHANGED, { tenantId, userId });
   }
 
   async userOf(value: string): Promise<User> {

@@ -72,7 +72,7 @@ export class Logins {
        INSERT INTO revoked_login (session_id, tenant_id, expires_at) VALUES ($1, $2, now_ms() + $3) ON CONFLICT DO NOTHING`,
       [sessionId, user.tenantId, REFRESH_SECONDS * 1000],
     );
-    this.parts.bus.publish(ACCESS_CHANGED, { tenantId: user.tenantId, userId: user.id });
+    this.parts.database.publish(ACCESS_CHANGED, { tenantId: user.tenantId, userId: user.id });
   }
 
   async changePassword(

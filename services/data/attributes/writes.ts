@@ -1,7 +1,6 @@
 import type { AttributeScope, EntityRef } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import type { Bus } from "../../../platform/bus.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { holdExisting } from "../../entities/existing.js";
@@ -48,12 +47,12 @@ interface Outcome {
   rows: Map<string, Row>;
   floors: Map<string, TimedKey>;
   events: RuleEvent[];
+  pushes: NonNullable<typeof SHARED_ATTRIBUTES_CHANGED.payload>[];
 }
 
 /** Gathers attribute changes into few statements. The last change of a key wins, unless it yields. */
 export class AttributeWrites {
   private readonly pending: Pending[] = [];
-  private readonly pushes: NonNullable<typeof SHARED_ATTRIBUTES_CHANGED.payload>[] = [];
 
   add(write: AttributeWrite): void {
     this.pending.push(write);
@@ -70,7 +69,7 @@ export class AttributeWrites {
     const existing = await holdExisting(transaction, new Set(changes.map(({ entity }) => entity.id)));
     const yielding = earliestKeys(changes.filter(({ yieldsToNewer }) => yieldsToNewer));
     const times = await laterTimes(transaction, yielding, now);
-    const outcome: Outcome = { rows: new Map(), floors: new Map(), events: [] };
+    const outcome: Outcome = { rows: new Map(), floors: new Map(), events: [], pushes: [] };
     for (const change of changes) {
       const { entity, scope, ts = now, yieldsToNewer } = change;
       if (!existing.has(entity.id)) continue;
@@ -85,12 +84,11 @@ export class AttributeWrites {
     await store(transaction, [...outcome.rows.values()], yielding.length > 0 ? now : 0);
     await raiseFloors(transaction, [...outcome.floors.values()]);
     await raiseEvents(transaction, outcome.events);
+    for (const push of outcome.pushes) transaction.publish(SHARED_ATTRIBUTES_CHANGED, push);
   }
 
-  /** Call it once the transaction has committed. */
-  announce(bus: Bus): void {
-    for (const push of this.pushes.splice(0)) bus.publish(SHARED_ATTRIBUTES_CHANGED, push);
-  }
+  /** @deprecated For rule modules; `flush` does this itself. */
+  announce(_bus?: unknown): void {}
 
   private apply(change: Pending, isCurrent: (key: string) => boolean, outcome: Outcome): void {
     const { entity, scope, ts } = change;
@@ -107,7 +105,7 @@ export class AttributeWrites {
     if ("keys" in change) {
       if (unwritten.length === 0) return;
       for (const key of unwritten) set(key, 0, null);
-      if (isPushed(change)) this.pushes.push({ deviceId: id, deleted: unwritten });
+      if (isPushed(change)) outcome.pushes.push({ deviceId: id, deleted: unwritten });
       raise("ATTRIBUTES_DELETED", { attributes: unwritten });
       return;
     }
@@ -115,7 +113,7 @@ export class AttributeWrites {
     if (entries.length === 0) return;
     for (const [key, value] of entries) set(key, change.ts, stringifyJson(value));
     const values = Object.fromEntries(entries);
-    if (isPushed(change)) this.pushes.push({ deviceId: id, updated: stringifyJson(values) });
+    if (isPushed(change)) outcome.pushes.push({ deviceId: id, updated: stringifyJson(values) });
     raise("ATTRIBUTES_UPDATED", values);
   }
 }
