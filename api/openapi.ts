@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { SCHEMA_NAMES } from "../core/contracts/common.js";
 import type { Route, RouteGroups } from "./route.js";
 
 type Schema = z.core.JSONSchema.BaseSchema;
@@ -17,20 +18,58 @@ const json = (schemaName: string): object => ({
   "application/json": { schema: { $ref: `#/components/schemas/${schemaName}` } },
 });
 
+/** Bounds and patterns that only repeat the type would end up in the examples. */
+function tidy({ jsonSchema }: { jsonSchema: Schema }): void {
+  if (jsonSchema.format || jsonSchema.type === "integer") delete jsonSchema.pattern;
+  if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+  if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+}
+
 /** What a caller sends, before any conversion. */
 export function inputSchema(schema: z.ZodType | undefined): Schema {
   if (!schema) return {};
   const { $schema: _dialect, ...rest } = z.toJSONSchema(schema, {
     io: "input",
     unrepresentable: "any",
-    override({ jsonSchema }) {
-      // Bounds and patterns that only repeat the type would end up in the examples.
-      if (jsonSchema.format || jsonSchema.type === "integer") delete jsonSchema.pattern;
-      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
-      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
-    },
+    override: tidy,
   });
   return rest;
+}
+
+/** The named schemas, and each route's answer in terms of them. */
+function answerSchemas(routes: Route[]): { components: Record<string, Schema>; answers: Map<Route, Schema> } {
+  const registry = z.registry<{ id: string }>();
+  for (const [schema, id] of SCHEMA_NAMES) registry.add(schema, { id });
+  // As fields of one object, the answers are converted in the same pass, and refer to the names.
+  const fields = routes.map(({ response }, at) => [at, response instanceof z.ZodType ? response : z.never()]);
+  registry.add(z.object(Object.fromEntries(fields)), { id: "answers" });
+  const { schemas } = z.toJSONSchema(registry, {
+    uri: (id) => `#/components/schemas/${id}`,
+    unrepresentable: "any",
+    override(converted) {
+      tidy(converted);
+      // A generated client must not refuse the fields of a later release.
+      if (converted.jsonSchema.additionalProperties === false)
+        delete converted.jsonSchema.additionalProperties;
+    },
+  });
+  for (const schema of Object.values(schemas)) {
+    delete schema.$schema;
+    delete schema.$id;
+  }
+  const { answers, ...components } = schemas;
+  return {
+    components,
+    answers: new Map(routes.map((route, at) => [route, answers?.properties?.[at] as Schema])),
+  };
+}
+
+function successOf({ response }: Route, schema: Schema | undefined): object {
+  if (!response || response === "nothing") return { description: "Success, with an empty body." };
+  if ("file" in response)
+    return { description: "Success.", content: Object.fromEntries(response.file.map((type) => [type, {}])) };
+  const description = response instanceof z.ZodOptional ? "Success. The body may be empty." : "Success.";
+  return { description, content: { "application/json": { schema } } };
 }
 
 function parametersOf(route: Route, url: string): object[] {
@@ -75,7 +114,7 @@ function requestBodyOf(
   };
 }
 
-function operationOf(route: Route, url: string, operationId: string): object {
+function operationOf(route: Route, url: string, operationId: string, answer: Schema | undefined): object {
   const { access, summary } = route;
   return {
     operationId,
@@ -85,7 +124,7 @@ function operationOf(route: Route, url: string, operationId: string): object {
     parameters: parametersOf(route, url),
     requestBody: requestBodyOf(route, operationId),
     responses: {
-      200: { description: "Success." },
+      200: successOf(route, answer),
       default: { description: "A refusal that names its cause.", content: json("Error") },
     },
   };
@@ -94,7 +133,8 @@ function operationOf(route: Route, url: string, operationId: string): object {
 /** The OpenAPI 3.1 document of the routes. */
 export function openApiDocument(groups: RouteGroups): object {
   const paths: Record<string, Record<string, object>> = {};
-  const schemas: Record<string, unknown> = { Error: ERROR };
+  const { components, answers } = answerSchemas(Object.values(groups).flat());
+  const schemas: Record<string, unknown> = { Error: ERROR, ...components };
   for (const [tag, routes] of Object.entries(groups)) {
     for (const route of routes) {
       for (const url of [route.url].flat()) {
@@ -108,7 +148,7 @@ export function openApiDocument(groups: RouteGroups): object {
         if (route.body) schemas[operationId] = bodySchema(route.body, operationId);
         (paths[url.replace(/:(\w+)/g, "{$1}")] ??= {})[method] = {
           tags: [tag],
-          ...operationOf(route, url, operationId),
+          ...operationOf(route, url, operationId, answers.get(route)),
         };
       }
     }

@@ -1,9 +1,9 @@
 import type { z } from "zod";
+import type { BranchEnd } from "../core/contracts/rules.js";
 import type { Environment } from "../core/expr/expression.js";
 import type { Message } from "../core/message.js";
 import type { Script, ScriptOptions } from "../platform/sandbox/sandbox.js";
 import type { Answer } from "../services/rules/chains/resume.js";
-import type { BranchEnd } from "../services/rules/chains/runs.js";
 import type { Services } from "../services/services.js";
 import type { Batch } from "./batch.js";
 import type { Detour } from "./detours.js";

@@ -1,6 +1,6 @@
+import type { NodeTypeInfo } from "../core/contracts/rules.js";
 import { describeNodeTypes } from "../rule-engine/load/review.js";
 import { NODE_TYPES } from "../rule-engine/nodes/index.js";
-import type { NodeTypeInfo } from "../services/rules/chains/chains.js";
 import { code, table } from "./markdown.js";
 
 interface Field {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { SCHEMA_NAMES } from "../core/contracts/common.js";
 import type { Route } from "../api/route.js";
 import { ROUTE_GROUPS } from "../api/routes/index.js";
 import { flagOf, SETTINGS } from "../core/settings.js";
@@ -27,7 +28,23 @@ function fieldsOf(schema: z.ZodType | undefined): string {
     .join(", ");
 }
 
-function routeRow({ method, url, access, summary, query, body }: Route): string[] {
+function nameOf(schema: z.core.$ZodType): string {
+  const name = SCHEMA_NAMES.get(schema);
+  if (name) return name;
+  if (schema instanceof z.ZodArray) return `${nameOf(schema.element)}[]`;
+  if (schema instanceof z.ZodUnion) return schema.options.map(nameOf).join(" or ");
+  if (schema instanceof z.ZodOptional) return `${nameOf(schema.unwrap())} or nothing`;
+  if (schema instanceof z.ZodNullable) return `${nameOf(schema.unwrap())} or null`;
+  if (schema instanceof z.ZodObject) return `{${Object.keys(schema.shape).join(", ")}}`;
+  return schema._zod.def.type === "custom" ? "JSON" : schema._zod.def.type;
+}
+
+function answerOf(response: NonNullable<Route["response"]>): string {
+  if (response === "nothing") return response;
+  return "file" in response ? response.file.map(code).join(" or ") : code(nameOf(response));
+}
+
+function routeRow({ method, url, access, summary, query, body, response }: Route): string[] {
   const inputs = [query && `Query: ${fieldsOf(query)}.`, fieldsOf(body) && `Body: ${fieldsOf(body)}.`];
   return [
     [url]
@@ -35,14 +52,16 @@ function routeRow({ method, url, access, summary, query, body }: Route): string[
       .map((path) => code(`${method} ${path.replace(/:(\w+)/g, "{$1}")}`))
       .join("<br>"),
     access === "public" ? "anyone" : access.map((authority) => authority[0]).join(""),
-    [summary, ...inputs.filter(Boolean)].join("<br>"),
+    [summary, ...inputs.filter(Boolean), ...(response ? [`Answer: ${answerOf(response)}.`] : [])].join(
+      "<br>",
+    ),
   ];
 }
 
 function routesPage(): string[] {
   return [
     "# Routes",
-    "S, T and C are system administrators, tenant administrators and customer users. Required fields are bold. [The REST API](rest-api.md) covers signing in, paging and errors.",
+    "S, T and C are system administrators, tenant administrators and customer users. Required fields are bold. The server's `/docs` page shows the fields of each answer. [The REST API](rest-api.md) covers signing in, paging and errors.",
     ...Object.entries(ROUTE_GROUPS).flatMap(([heading, routes]) => [
       `## ${heading}`,
       table(["Route", "Who", "What"], routes.map(routeRow)),

@@ -45,12 +45,6 @@ export interface Device extends Owned {
   softwareId: EntityId | null;
 }
 
-export interface Attribute {
-  key: string;
-  value: unknown;
-  lastUpdateTs: number;
-}
-
 /** Where an entity's telemetry and attributes are. */
 export const dataPath = ({ entityType, id }: EntityId): string =>
   `/api/plugins/telemetry/${entityType}/${id}`;

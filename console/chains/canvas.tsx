@@ -1,6 +1,7 @@
 import { Background, Controls, MarkerType, ReactFlow, useReactFlow } from "@xyflow/react";
 import "@xyflow/react/dist/style.css";
 import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
+import type { TraceStep } from "../../core/contracts/rules.js";
 import type { Draft } from "../editing/draft.js";
 import { useTheme } from "../shell/theme.js";
 import { NODE_SIZE } from "./layout.js";
@@ -20,7 +21,7 @@ import {
   withMetadata,
 } from "./model.js";
 import { type Box, EdgeView, type Line, NodeView } from "./shapes.js";
-import { type Step, toneOf } from "./steps.js";
+import { toneOf } from "./steps.js";
 
 interface CanvasProps {
   chain: Chain;
@@ -29,7 +30,7 @@ interface CanvasProps {
   selectedId: string | undefined;
   onSelect: (id: string | undefined) => void;
   /** The steps of a message so far, to light up. */
-  path: Step[];
+  path: TraceStep[];
   /** The view fits the chain anew when this or its size changes. */
   fitCount: number;
 }
@@ -42,7 +43,7 @@ const pairOf = ({ fromId, toId }: Connection): string =>
   encodeURIComponent(`${fromId}\n${toId}`.toWellFormed());
 
 /** Connections between the same two nodes share one line. */
-function edgesOf({ metadata }: Chain, path: Step[], selectedPair: string | undefined): Line[] {
+function edgesOf({ metadata }: Chain, path: TraceStep[], selectedPair: string | undefined): Line[] {
   const lines = new Map<string, Connection[]>();
   for (const edge of metadata.connections)
     lines.set(pairOf(edge), [...(lines.get(pairOf(edge)) ?? []), edge]);

@@ -1,6 +1,7 @@
 import { MailWarning, Plus, Upload, Workflow } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link, useLocation } from "wouter";
+import type { ChainSummaryJson } from "../../core/contracts/rules.js";
 import { api } from "../api/client.js";
 import { useGet } from "../api/queries.js";
 import type { Page as Listing } from "../api/types.js";
@@ -16,14 +17,6 @@ import { Ago } from "../ui/time.js";
 import { ImportDialog } from "./import-dialog.js";
 import { starterChain } from "./model.js";
 import { chainPath, editorHref, findChain } from "./paths.js";
-
-interface Summary {
-  id: string;
-  name: string;
-  root: boolean;
-  disabled: boolean;
-  createdTime: number;
-}
 
 export function ChainBadges({ root, disabled }: { root: boolean; disabled: boolean }): ReactNode {
   return (
@@ -65,7 +58,7 @@ export function ChainList(): ReactNode {
         </>
       }
     >
-      <PagedTable<Summary>
+      <PagedTable<ChainSummaryJson>
         label="Rule chains"
         path="/api/chains"
         sorting={{ sortProperty: "name", sortOrder: "ASC" }}

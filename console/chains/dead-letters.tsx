@@ -1,6 +1,7 @@
 import { MailCheck, RotateCcw, Trash2 } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { DeadLetterJson, LetterCount } from "../../core/contracts/rules.js";
 import { api } from "../api/client.js";
 import { useAction } from "../api/queries.js";
 import { Button, IconButton } from "../ui/button.js";
@@ -13,26 +14,18 @@ import { Empty, Notice } from "../ui/states.js";
 import { Ago } from "../ui/time.js";
 import { toast } from "../ui/toast.js";
 import { editorHref } from "./paths.js";
-import { type MessageContent, MessageView } from "./steps.js";
-
-interface Letter {
-  id: string;
-  createdTime: number;
-  error: string;
-  message: MessageContent;
-  resume?: { chainId?: string; nodeId?: string };
-}
+import { MessageView } from "./steps.js";
 
 /** What to do, and to which letter; without one, to many. */
 interface Task {
   verb: "replay" | "discard";
-  letter?: Letter;
+  letter?: DeadLetterJson;
 }
 
 // A replay is only queued, so its outcome is not known yet.
 const MAY_RETURN = "What fails again comes back to this list.";
 
-function FailedAt({ resume: { chainId, nodeId } = {} }: Letter): ReactNode {
+function FailedAt({ resume: { chainId, nodeId } = {} }: DeadLetterJson): ReactNode {
   if (!chainId) return <span className="muted">the start</span>;
   const place = nodeId ? `${chainId} › ${nodeId}` : chainId;
   return chainId === "default" ? place : <Link href={editorHref(chainId, nodeId)}>{place}</Link>;
@@ -41,10 +34,10 @@ function FailedAt({ resume: { chainId, nodeId } = {} }: Letter): ReactNode {
 export function DeadLetters(): ReactNode {
   const [task, setTask] = useState<Task>();
   const replay = useAction(
-    ({ id }: Letter) => api.post(`/api/dead-letters/${id}/replay`),
+    ({ id }: DeadLetterJson) => api.post(`/api/dead-letters/${id}/replay`),
     `Replayed. ${MAY_RETURN}`,
   );
-  const open = (letter: Letter): void => setTask({ verb: "replay", letter });
+  const open = (letter: DeadLetterJson): void => setTask({ verb: "replay", letter });
   return (
     <Page
       title="Dead letters"
@@ -61,7 +54,7 @@ export function DeadLetters(): ReactNode {
         </>
       }
     >
-      <PagedTable<Letter>
+      <PagedTable<DeadLetterJson>
         label="Dead letters"
         path="/api/dead-letters"
         everyMs={3000}
@@ -110,7 +103,7 @@ function TaskDialog({ verb, letter, onClose }: Task & { onClose: () => void }): 
     const textSearch = values.text("search");
     const selection = letter ? { ids: [letter.id] } : textSearch ? { textSearch } : { all: true };
     const body = { ...selection, fromStart: values.checked("fromStart") };
-    const { count } = await api.post<{ count: number }>(`/api/dead-letters/${verb}`, body);
+    const { count } = await api.post<LetterCount>(`/api/dead-letters/${verb}`, body);
     const done = `${label}ed ${count.toLocaleString()} ${count === 1 ? "message" : "messages"}.`;
     toast(verb === "replay" ? `${done} ${MAY_RETURN}` : done);
   };

@@ -77,7 +77,10 @@ function ChainEditor(props: {
     const id = freeId(chain, type);
     editAndFit((before) => {
       const place = freePlace(before, selectedId);
-      const grown = moveNodes(addNode(before, { id, type, configuration: {} }), new Map([[id, place]]));
+      const grown = moveNodes(
+        addNode(before, { id, type, debugMode: false, configuration: {} }),
+        new Map([[id, place]]),
+      );
       return selected
         ? connect(grown, selected.id, id, relationsOf(selected, types.get(selected.type)))
         : grown;

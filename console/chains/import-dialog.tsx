@@ -1,12 +1,13 @@
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { SavedChainJson } from "../../core/contracts/rules.js";
 import { api, withQuery } from "../api/client.js";
 import { readDocument } from "../editing/files.js";
 import { Dialog } from "../ui/dialog.js";
 import { Checkbox, Field } from "../ui/field.js";
 import { Form, type FormValues } from "../ui/form.js";
 import { Notice } from "../ui/states.js";
-import { chainPath, editorHref, findChain, type SavedChain } from "./paths.js";
+import { chainPath, editorHref, findChain } from "./paths.js";
 import { Warnings } from "./warnings.js";
 
 /** As much of either format as the dialog needs. The server reads the rest. */
@@ -43,7 +44,7 @@ async function importOne(
 ): Promise<Outcome[]> {
   if (!overwrite && (await findChain(id)))
     throw new Error(`There is a chain “${id}” already. Give another id, or choose to replace it.`);
-  return [await api.put<SavedChain>(withQuery(chainPath(id), { root }), file)];
+  return [await api.put<SavedChainJson>(withQuery(chainPath(id), { root }), file)];
 }
 
 export function ImportDialog({ onClose }: { onClose: () => void }): ReactNode {

@@ -1,45 +1,15 @@
 // Edits to a chain in its stored form. Each gives a new chain, and keeps the fields that it does not know.
+import type { ChainDefinition, NodeEntry } from "../../core/contracts/chain-definition.js";
+import type { NodeTypeInfo } from "../../core/contracts/rules.js";
 import type { JsonSchema } from "../editing/schema.js";
 
 export type Values = Record<string, unknown>;
 
-export interface ChainNode extends Values {
-  id: string;
-  type: string;
-  name?: string | null | undefined;
-  configuration: Values;
-  additionalInfo?: Values | null;
-}
+export type Chain = ChainDefinition;
+export type ChainNode = NodeEntry & { additionalInfo?: Values | null };
+export type Connection = Chain["metadata"]["connections"][number];
 
-export interface Connection extends Values {
-  fromId: string;
-  toId: string;
-  type: string;
-}
-
-export interface Chain {
-  ruleChain: Values & {
-    id: string;
-    name?: string | null;
-    root: boolean;
-    disabled: boolean;
-    configuration: Values;
-  };
-  metadata: Values & {
-    firstNodeIndex: number;
-    nodes: ChainNode[];
-    connections: Connection[];
-    ruleChainConnections?: Connection[] | null | undefined;
-  };
-}
-
-export interface NodeType {
-  type: string;
-  group: string;
-  doc: string;
-  outputs: Record<string, string>;
-  schema: JsonSchema;
-}
+export type NodeType = NodeTypeInfo & { schema: JsonSchema };
 
 export interface Point {
   x: number;
@@ -82,7 +52,7 @@ export const moveNodes = (chain: Chain, places: ReadonlyMap<string, Point>): Cha
       const place = places.get(node.id);
       if (!place) return node;
       const rounded = { x: Math.round(place.x), y: Math.round(place.y) };
-      return { ...node, additionalInfo: { ...node.additionalInfo, place: rounded } };
+      return { ...node, additionalInfo: { ...(node as ChainNode).additionalInfo, place: rounded } };
     }),
   });
 
@@ -155,10 +125,18 @@ export function connect(chain: Chain, fromId: string, toId: string, relations: s
 
 /** It saves what devices send, so that it is safe to make it the root. */
 export const starterChain = (id: string): Chain => ({
-  ruleChain: { id, name: id, root: false, disabled: false, configuration: {} },
+  ruleChain: { id, name: id, root: false, disabled: false, debugMode: false, configuration: { vars: {} } },
   metadata: {
     firstNodeIndex: 0,
-    nodes: [{ id: "builtIn", type: "flow", name: "Built-in chain", configuration: { targetId: "default" } }],
+    nodes: [
+      {
+        id: "builtIn",
+        type: "flow",
+        name: "Built-in chain",
+        debugMode: false,
+        configuration: { targetId: "default" },
+      },
+    ],
     connections: [],
   },
 });

@@ -1,13 +1,6 @@
 import { api, ApiError, withQuery } from "../api/client.js";
 import type { Chain } from "./model.js";
 
-/** The answer to storing a chain. */
-export interface SavedChain {
-  id: string;
-  name: string;
-  warnings: string[];
-}
-
 export const chainPath = (id: string): string => `/api/chains/${encodeURIComponent(id)}`;
 
 /** An id is any text, so it goes in the query. */

@@ -1,11 +1,11 @@
 import { useEffect, useMemo, useState } from "react";
-import type { Step } from "./steps.js";
+import type { TraceStep } from "../../core/contracts/rules.js";
 
 export interface Playback {
-  path: Step[];
+  path: TraceStep[];
   /** The part of it that is lit by now. */
-  shown: Step[];
-  play: (path: Step[]) => void;
+  shown: TraceStep[];
+  play: (path: TraceStep[]) => void;
 }
 
 const STEP_MS = 300;
@@ -13,7 +13,7 @@ const MOST_TICKS = 20;
 
 /** Reveals a path node by node; a long one in larger strides. */
 export function usePlayback(): Playback {
-  const [{ path, count }, setState] = useState({ path: [] as Step[], count: 0 });
+  const [{ path, count }, setState] = useState({ path: [] as TraceStep[], count: 0 });
   useEffect(() => {
     if (count >= path.length) return;
     const timer = setTimeout(

@@ -1,11 +1,12 @@
 import { useState } from "react";
+import type { SavedChainJson } from "../../core/contracts/rules.js";
 import { api, messageOf } from "../api/client.js";
 import { stringifyJson } from "../api/json.js";
 import { queryClient } from "../api/queries.js";
 import { type Draft, useDraft } from "../editing/draft.js";
 import { toast } from "../ui/toast.js";
 import type { Chain } from "./model.js";
-import { chainPath, findChain, type SavedChain } from "./paths.js";
+import { chainPath, findChain } from "./paths.js";
 
 export interface ChainDraft extends Draft<Chain> {
   /** False if it was not saved; `outcome` says why. */
@@ -26,7 +27,7 @@ export function useChainDraft(stored: Chain, placed: Chain): ChainDraft {
     // The API takes no version with a chain, so look before writing.
     if (!overwrite && stringifyJson(await findChain(id)) !== stringifyJson(base))
       return { error: "The stored chain has changed since you began to edit it.", isConflict: true };
-    const { warnings } = await api.put<SavedChain>(chainPath(id), chain);
+    const { warnings } = await api.put<SavedChainJson>(chainPath(id), chain);
     queryClient.setQueryData([chainPath(id)], await findChain(id));
     draft.discard();
     toast("Saved.");

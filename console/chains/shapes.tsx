@@ -10,15 +10,16 @@ import {
   Position,
 } from "@xyflow/react";
 import type { ReactNode } from "react";
+import type { TraceStep } from "../../core/contracts/rules.js";
 import { type ChainNode, labelOf } from "./model.js";
-import { type Step, toneOf } from "./steps.js";
+import { toneOf } from "./steps.js";
 
 export type Box = Node<{
   node: ChainNode;
   group: string;
   isFirst: boolean;
   isStray: boolean;
-  step: Step | undefined;
+  step: TraceStep | undefined;
 }>;
 
 export type Line = Edge<{ isOnlyInput: boolean }>;

@@ -1,34 +1,14 @@
 import type { ReactNode } from "react";
-import type { EntityId } from "../api/types.js";
+import type { TracedMessage, TraceStep } from "../../core/contracts/rules.js";
 import { Badge, Notice, type Tone } from "../ui/states.js";
 import { type Chain, labelOf } from "./model.js";
 
-export interface MessageContent {
-  type: string;
-  metadata: Record<string, string>;
-  data: string;
-}
+export const hasFailed = ({ relation }: TraceStep): boolean => relation?.toLowerCase() === "failure";
 
-/** One message leaving one node. Without a relation, the node kept it. */
-export interface Step {
-  ts: number;
-  messageId: string;
-  originator: EntityId;
-  chainId: string;
-  nodeId: string;
-  input: MessageContent;
-  relation?: string;
-  output?: MessageContent;
-  durationMs: number;
-  error?: string;
-  console?: string[];
-}
+export const toneOf = (step: TraceStep): Tone =>
+  hasFailed(step) ? "bad" : step.relation ? "good" : "neutral";
 
-export const hasFailed = ({ relation }: Step): boolean => relation?.toLowerCase() === "failure";
-
-export const toneOf = (step: Step): Tone => (hasFailed(step) ? "bad" : step.relation ? "good" : "neutral");
-
-export function MessageView({ title, message }: { title: string; message: MessageContent }): ReactNode {
+export function MessageView({ title, message }: { title: string; message: TracedMessage }): ReactNode {
   const metadata = Object.entries(message.metadata).map(([key, value]) => `${key}: ${value}`);
   return (
     <div className="chain-message">
@@ -41,8 +21,8 @@ export function MessageView({ title, message }: { title: string; message: Messag
   );
 }
 
-export function StepList({ steps, chain }: { steps: Step[]; chain: Chain }): ReactNode {
-  const nameOf = ({ chainId, nodeId }: Step): string => {
+export function StepList({ steps, chain }: { steps: TraceStep[]; chain: Chain }): ReactNode {
+  const nameOf = ({ chainId, nodeId }: TraceStep): string => {
     if (chainId !== chain.ruleChain.id) return `${chainId} › ${nodeId}`;
     const node = chain.metadata.nodes.find(({ id }) => id === nodeId);
     return node ? labelOf(node) : nodeId;

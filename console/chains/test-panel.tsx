@@ -1,6 +1,7 @@
 import { useMutation } from "@tanstack/react-query";
 import { Play } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { RunReport } from "../../core/contracts/rules.js";
 import { api } from "../api/client.js";
 import { EntityPicker } from "../editing/entity-picker.js";
 import { CodeField, jsonOrText, MapField } from "../editing/inputs.js";
@@ -10,18 +11,13 @@ import { Notice } from "../ui/states.js";
 import type { Chain, Values } from "./model.js";
 import { chainPath } from "./paths.js";
 import type { Playback } from "./playback.js";
-import { type Step, StepList } from "./steps.js";
+import { StepList } from "./steps.js";
 
 interface TestPanelProps {
   chain: Chain;
   /** Set while there are changes, since only a saved chain can run. False if it was not saved. */
   saveFirst: (() => Promise<boolean>) | undefined;
   playback: Playback;
-}
-
-interface Report {
-  path: Step[];
-  isComplete: boolean;
 }
 
 export function TestPanel({ chain, saveFirst, playback }: TestPanelProps): ReactNode {
@@ -34,7 +30,7 @@ export function TestPanel({ chain, saveFirst, playback }: TestPanelProps): React
       playback.play([]);
       if (saveFirst && !(await saveFirst())) return undefined;
       const message = { type, data: jsonOrText(data) ?? "", metadata, deviceId: deviceId || undefined };
-      return api.post<Report>(`${chainPath(chain.ruleChain.id)}/test`, message);
+      return api.post<RunReport>(`${chainPath(chain.ruleChain.id)}/test`, message);
     },
     onSuccess: (report) => playback.play(report?.path ?? []),
   });

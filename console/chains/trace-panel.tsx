@@ -1,5 +1,6 @@
 import { Activity, Square } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { ChainSummaryJson, TraceStep, TraceSwitch } from "../../core/contracts/rules.js";
 import { api, withQuery } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import type { Page } from "../api/types.js";
@@ -10,14 +11,14 @@ import { Ago } from "../ui/time.js";
 import type { Chain } from "./model.js";
 import { chainPath } from "./paths.js";
 import type { Playback } from "./playback.js";
-import { hasFailed, type Step, StepList, toneOf } from "./steps.js";
+import { hasFailed, StepList, toneOf } from "./steps.js";
 
 const TRACE_SECONDS = 900;
 const MOST_MESSAGES = 25;
 
 /** The newest messages, each with its steps in order. A page of steps may end in the middle of a message. */
-function messagesIn({ data, hasNext }: Page<Step>): Step[][] {
-  const messages = new Map<string, Step[]>();
+function messagesIn({ data, hasNext }: Page<TraceStep>): TraceStep[][] {
+  const messages = new Map<string, TraceStep[]>();
   for (const step of data) messages.set(step.messageId, [step, ...(messages.get(step.messageId) ?? [])]);
   if (hasNext && messages.size > 1) messages.delete(data.at(-1)!.messageId);
   return [...messages.values()].slice(0, MOST_MESSAGES);
@@ -26,13 +27,13 @@ function messagesIn({ data, hasNext }: Page<Step>): Step[][] {
 export function TracePanel({ chain, playback }: { chain: Chain; playback: Playback }): ReactNode {
   const chainId = chain.ruleChain.id;
   const [deviceId, setDeviceId] = useState("");
-  const summaries = useGet<Page<{ id: string; uuid: string }>>(
+  const summaries = useGet<Page<ChainSummaryJson>>(
     withQuery("/api/chains", { textSearch: chainId, pageSize: 1000 }),
   );
   const subjectId = deviceId || summaries.data?.data.find(({ id }) => id === chainId)?.uuid;
-  const active = useGet<{ id: string; until: number }[]>("/api/traces/active", { everyMs: 5000 });
+  const active = useGet<TraceSwitch[]>("/api/traces/active", { everyMs: 5000 });
   const until = active.data?.find(({ id }) => id === subjectId)?.until;
-  const steps = useGet<Page<Step>>(withQuery("/api/traces", { chainId, deviceId, pageSize: 200 }), {
+  const steps = useGet<Page<TraceStep>>(withQuery("/api/traces", { chainId, deviceId, pageSize: 200 }), {
     everyMs: until ? 1000 : 5000,
   });
   const trace = useAction((seconds: number) =>

@@ -1,11 +1,12 @@
 import { Play, RefreshCw, RotateCw, Square } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { AttributeJson } from "../../core/contracts/data.js";
 import { api } from "../api/client.js";
 import { displayText } from "../api/json.js";
 import { useLatest } from "../api/live.js";
 import { useAction, useGet } from "../api/queries.js";
-import { type Attribute, dataPath, type EntityId } from "../api/types.js";
+import { dataPath, type EntityId } from "../api/types.js";
 import { pageOf } from "../entities/links.js";
 import { Button } from "../ui/button.js";
 import { Card } from "../ui/page.js";
@@ -48,7 +49,7 @@ const toolsOf = (reported: unknown): Tool[] =>
   }));
 
 export function AgentCard({ id, name }: { id: EntityId; name: string }): ReactNode {
-  const query = useGet<Attribute[]>(`${dataPath(id)}/values/attributes?keys=${KEYS}`, { everyMs: 1500 });
+  const query = useGet<AttributeJson[]>(`${dataPath(id)}/values/attributes?keys=${KEYS}`, { everyMs: 1500 });
   const { readings } = useLatest(id);
   const [last, setLast] = useState<{ id: string; caption: string }>();
   const send = useAction(async ([caption, command]: [string, object]) => {

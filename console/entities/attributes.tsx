@@ -1,10 +1,11 @@
 import { Pencil, Plus, Tags } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { AttributeJson } from "../../core/contracts/data.js";
 import type { AttributeScope } from "../../core/entity.js";
 import { api, withQuery } from "../api/client.js";
 import { displayText, readTyped, stringifyJson } from "../api/json.js";
 import { useGet } from "../api/queries.js";
-import { type Attribute, dataPath, type EntityId } from "../api/types.js";
+import { dataPath, type EntityId } from "../api/types.js";
 import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
@@ -24,10 +25,10 @@ const MEANINGS = {
 export function Attributes({ entity }: { entity: EntityId }): ReactNode {
   const isDevice = entity.entityType === "DEVICE";
   const [scope, setScope] = useState<AttributeScope>(isDevice ? "CLIENT_SCOPE" : "SERVER_SCOPE");
-  const query = useGet<Attribute[]>(`${dataPath(entity)}/values/attributes/${scope}`, { everyMs: 2000 });
+  const query = useGet<AttributeJson[]>(`${dataPath(entity)}/values/attributes/${scope}`, { everyMs: 2000 });
   const path = `${dataPath(entity)}/${scope}`;
   const isWritable = scope !== "CLIENT_SCOPE";
-  const actions = (attribute: Attribute): ReactNode => (
+  const actions = (attribute: AttributeJson): ReactNode => (
     <>
       {isWritable && (
         <DialogButton
@@ -87,7 +88,7 @@ function AttributeDialog({
   onClose,
 }: {
   path: string;
-  saved?: Attribute;
+  saved?: AttributeJson;
   onClose: () => void;
 }): ReactNode {
   return (

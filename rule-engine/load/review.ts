@@ -1,6 +1,7 @@
 import { z } from "zod";
+import type { NodeTypeInfo } from "../../core/contracts/rules.js";
 import { quoted } from "../../core/errors.js";
-import type { ChainSource, NodeTypeInfo, Review } from "../../services/rules/chains/chains.js";
+import type { ChainSource, Review } from "../../services/rules/chains/chains.js";
 import { NO_SAVE_NODE, reachesSaveNode } from "../../services/rules/chains/storage-check.js";
 import { strayFields } from "../../services/rules/chains/stray-fields.js";
 import { DEFAULT_ROOT_CHAIN } from "../default-chain.js";

@@ -1,5 +1,5 @@
+import type { RunReport } from "../../core/contracts/rules.js";
 import type { NewDelivery } from "../../platform/queue/inbox.js";
-import type { RunReport } from "../../services/rules/chains/runs.js";
 import type { NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
 import { NodeState } from "../store/node-state.js";
 import type { NewCall, RuleStore } from "../store/store.js";

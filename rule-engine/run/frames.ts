@@ -1,6 +1,6 @@
+import type { BranchEnd } from "../../core/contracts/rules.js";
 import type { MessageFields } from "../../core/message.js";
 import type { Place, Waiter } from "../../services/rules/chains/resume.js";
-import type { BranchEnd } from "../../services/rules/chains/runs.js";
 import type { ChainSet } from "../chain.js";
 
 /** The parent of what belongs to no frame. */

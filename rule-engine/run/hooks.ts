@@ -1,7 +1,7 @@
+import type { TracedMessage, TraceStep } from "../../core/contracts/rules.js";
 import type { EntityRef } from "../../core/entity.js";
 import type { Message } from "../../core/message.js";
 import type { Metrics, Tally } from "../../platform/observability/metrics.js";
-import type { TracedMessage, TraceStep } from "../../services/rules/chains/traces.js";
 import type { Chain, ChainNode, ChainSet } from "../chain.js";
 import { FAILURE, type Outcome } from "../node.js";
 

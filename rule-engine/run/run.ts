@@ -1,8 +1,9 @@
+import type { BranchEnd, RunReport } from "../../core/contracts/rules.js";
 import { messageOf } from "../../core/errors.js";
 import { asMessage, type Message } from "../../core/message.js";
 import { isDatabaseFailure } from "../../platform/postgres/errors.js";
 import type { Waiter } from "../../services/rules/chains/resume.js";
-import { type BranchEnd, emptyReport, type RunReport } from "../../services/rules/chains/runs.js";
+import { emptyReport } from "../../services/rules/chains/runs.js";
 import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";

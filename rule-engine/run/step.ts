@@ -1,8 +1,7 @@
+import type { RunReport, TraceStep } from "../../core/contracts/rules.js";
 import type { Environment } from "../../core/expr/expression.js";
 import { asMessage, type Message } from "../../core/message.js";
 import { messageEnvironment } from "../../core/templates/environment.js";
-import type { RunReport } from "../../services/rules/chains/runs.js";
-import type { TraceStep } from "../../services/rules/chains/traces.js";
 import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import type { Visit } from "../node.js";

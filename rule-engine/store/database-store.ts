@@ -1,10 +1,11 @@
+import type { RunReport, TraceStep } from "../../core/contracts/rules.js";
 import type { EntityRef } from "../../core/entity.js";
 import type { Metrics, Tally } from "../../platform/observability/metrics.js";
 import type { Connection } from "../../platform/postgres/database.js";
 import { countTagged, leaveInInbox, type NewDelivery } from "../../platform/queue/inbox.js";
 import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/rules/chains/outbox.js";
-import { addReports, RUN_REPORTED, type RunReport } from "../../services/rules/chains/runs.js";
-import { addTraceSteps, type TraceStep } from "../../services/rules/chains/traces.js";
+import { addReports, RUN_REPORTED } from "../../services/rules/chains/runs.js";
+import { addTraceSteps } from "../../services/rules/chains/traces.js";
 import { findEntity } from "../../services/entities/entities.js";
 import type { Services } from "../../services/services.js";
 import { addDeadLetters, type NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";

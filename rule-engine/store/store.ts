@@ -1,8 +1,7 @@
+import type { RunReport, TraceStep } from "../../core/contracts/rules.js";
 import type { EntityRef } from "../../core/entity.js";
 import type { NewDelivery } from "../../platform/queue/inbox.js";
 import type { StoredCall } from "../../services/rules/chains/outbox.js";
-import type { RunReport } from "../../services/rules/chains/runs.js";
-import type { TraceStep } from "../../services/rules/chains/traces.js";
 import type { NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
 import type { NodeState } from "./node-state.js";
 

@@ -1,3 +1,6 @@
+import { z } from "zod";
+import { texts } from "../../../core/contracts/common.js";
+import { AttributeJson } from "../../../core/contracts/data.js";
 import { ATTRIBUTE_SCOPES, ENTITY_TYPES } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import { objectOf } from "../../../core/payload/decode.js";
@@ -22,6 +25,7 @@ export const attributeRoutes = [
     summary: "The attribute keys of an entity.",
     ...ofEntity,
     params: anyScope,
+    response: texts,
     handle: ({ services, entity, params }) => attributeKeys(services.database, entity.id, params.scope),
   }),
   defineRoute({
@@ -31,6 +35,7 @@ export const attributeRoutes = [
     ...ofEntity,
     params: anyScope,
     query: keysQuery,
+    response: z.array(AttributeJson),
     async handle({ services, entity, params, query }) {
       const attributes = await readAttributes(services.database, entity.id, {
         scope: params.scope,
@@ -46,6 +51,7 @@ export const attributeRoutes = [
     bodyExample: { interval: 30 },
     ...ofEntity,
     params: oneScope,
+    response: "nothing",
     handle({ services, entity, user, params, request }) {
       if (params.scope === "CLIENT_SCOPE") throw invalid("Only the device sets its client attributes.");
       return services.attributes.save(entity, params.scope, objectOf(exactBody(request), "the body"), {
@@ -60,6 +66,7 @@ export const attributeRoutes = [
     ...ofEntity,
     params: oneScope,
     query: keysQuery,
+    response: "nothing",
     handle({ services, entity, user, params, query }) {
       const keys = keysOf(query);
       if (!keys) throw invalid("keys is required.");

@@ -44,6 +44,7 @@ export const changeRoutes = [
     ...ofEntity,
     params: entityParams.extend({ ttl: wholeNumber.pipe(z.int().min(0)).optional() }),
     bodyExample: { temperature: 25 },
+    response: "nothing",
     handle: async ({ services, entity, user, params, request }) =>
       services.timeseries.save(
         entity,
@@ -65,6 +66,7 @@ export const changeRoutes = [
       deleteLatest: flag.default(true),
       rewriteLatestIfDeleted: flag.default(false),
     }),
+    response: "nothing",
     handle({ services, entity, user, query }) {
       const keys = keysOf(query);
       if (!keys) throw invalid("No keys are named.", "Add keys=a,b.");

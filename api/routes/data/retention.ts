@@ -1,4 +1,4 @@
-import { z } from "zod";
+import { Retention } from "../../../core/contracts/data.js";
 import { setTenantRetention, tenantRetention } from "../../../services/data/telemetry/retention.js";
 import { defineRoute, TENANT } from "../../route.js";
 
@@ -8,6 +8,7 @@ export const retentionRoutes = [
     url: "/api/retention",
     summary: "How long the tenant's history is kept, as `{retentionDays}`; 0 is forever.",
     access: TENANT,
+    response: Retention,
     handle: async ({ services, user }) => ({
       retentionDays: await tenantRetention(services.database, user.tenantId),
     }),
@@ -17,7 +18,8 @@ export const retentionRoutes = [
     url: "/api/retention",
     summary: "Set that, for the points written from now on.",
     access: TENANT,
-    body: z.object({ retentionDays: z.int().min(0).max(36_500) }),
+    body: Retention,
+    response: Retention,
     async handle({ services, user, body }) {
       await setTenantRetention(services.database, user.tenantId, body.retentionDays);
       return body;

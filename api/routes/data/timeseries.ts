@@ -1,10 +1,12 @@
 import { z } from "zod";
+import { texts } from "../../../core/contracts/common.js";
+import { type Point, Timeseries } from "../../../core/contracts/data.js";
 import { invalid } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { bucketsOf, dividesRange, INTERVAL_TYPES } from "../../../services/data/telemetry/buckets.js";
 import { AGGREGATES, readAggregates, readHistory } from "../../../services/data/telemetry/history.js";
-import { type Point, readLatest, telemetryKeys } from "../../../services/data/telemetry/latest.js";
+import { readLatest, telemetryKeys } from "../../../services/data/telemetry/latest.js";
 import { defineRoute } from "../../route.js";
 import { flag, upperCase, wholeNumber } from "../../schemas.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
@@ -66,6 +68,7 @@ export const timeseriesRoutes = [
     url: `${ENTITY_DATA}/keys/timeseries`,
     summary: "The telemetry keys of an entity.",
     ...ofEntity,
+    response: texts,
     handle: ({ services, entity }) => telemetryKeys(services.database, entity.id),
   }),
   defineRoute({
@@ -75,6 +78,7 @@ export const timeseriesRoutes = [
       "Latest values; with `startTs` and `endTs`, a range. Values are strings unless `useStrictDataTypes`.",
     ...ofEntity,
     query: valuesQuery,
+    response: Timeseries,
     async handle({ services: { database }, entity, query, warn }) {
       const isRange = query.startTs !== undefined || query.endTs !== undefined;
       if (query.agg !== "NONE" && !(isRange && dividesRange(query)))

@@ -1,7 +1,10 @@
 import { z } from "zod";
+import { chainDefinition } from "../../../core/contracts/chain-definition.js";
+import { Warnings } from "../../../core/contracts/common.js";
+import { ChainSummaryJson, ChainTest, NodeTypeInfo, SavedChainJson } from "../../../core/contracts/rules.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
 import { bodyOf } from "../../../platform/http/server.js";
 import { onlyChain, readAnyChains } from "../../../services/portability/thingsboard/chains/files.js";
 import { parseChain } from "../../../services/rules/chains/chain-file.js";
@@ -16,7 +19,15 @@ export const chainParams = z.object({
   id: z.string().regex(/^\P{Cc}{1,255}$/u, "must be 1 to 255 characters on one line"),
 });
 
-const summaryJson = ({ chainId, id, name, root, disabled, version, createdTime }: ChainSummary): object => ({
+const summaryJson = ({
+  chainId,
+  id,
+  name,
+  root,
+  disabled,
+  version,
+  createdTime,
+}: ChainSummary): ChainSummaryJson => ({
   id: chainId,
   uuid: id,
   name,
@@ -27,7 +38,10 @@ const summaryJson = ({ chainId, id, name, root, disabled, version, createdTime }
 });
 
 /** The answer to a deletion: empty, unless there is something to say. */
-export function warnedOf({ warn }: { warn: (text: string) => void }, warnings: string[]): object | undefined {
+export function warnedOf(
+  { warn }: { warn: (text: string) => void },
+  warnings: string[],
+): Warnings | undefined {
   for (const warning of warnings) warn(warning);
   return warnings.length > 0 ? { warnings } : undefined;
 }
@@ -39,6 +53,7 @@ export const chainRoutes = [
     summary: "The stored rule chains.",
     access: TENANT,
     query: pageQuery,
+    response: pageOf(ChainSummaryJson),
     handle: async ({ services, user, query }) =>
       mapPage(await services.chains.list(user.tenantId, query), summaryJson),
   }),
@@ -50,6 +65,7 @@ export const chainRoutes = [
     access: TENANT,
     params: chainParams,
     query: z.object({ root: flag.optional() }),
+    response: SavedChainJson,
     async handle({ services, user, params, query, request }) {
       const { definition, notes } = onlyChain(await readAnyChains(bodyOf(request), params.id));
       const id = (await services.chains.find(user.tenantId, params.id))?.chainId ?? params.id;
@@ -74,6 +90,7 @@ export const chainRoutes = [
     summary: "A chain, by its id or uuid, without its secrets.",
     access: TENANT,
     params: chainParams,
+    response: chainDefinition,
     handle: async ({ services, user, params }) =>
       (await services.chains.get(user.tenantId, params.id)).definition,
   }),
@@ -84,6 +101,7 @@ export const chainRoutes = [
       "Delete it. Without a root chain, the built-in one runs. The reply has `warnings` if other chains needed it.",
     access: TENANT,
     params: chainParams,
+    response: Warnings.optional(),
     handle: async (call) =>
       warnedOf(call, await call.services.chains.delete(call.user.tenantId, call.params.id)),
   }),
@@ -99,6 +117,7 @@ export const chainRoutes = [
       nodeId: z.string().optional(),
       timeoutMs: z.int().min(0).max(60_000).default(10_000),
     }),
+    response: ChainTest,
     async handle({ services, user, params, body, request, authorize }) {
       const chain = await services.chains.get(user.tenantId, params.id);
       if (chain.disabled) throw invalid(`The chain ${quoted(chain.chainId)} is disabled.`);
@@ -127,6 +146,7 @@ export const chainRoutes = [
     url: "/api/chain-nodes",
     summary: "The node types, each with its outputs and the JSON Schema of its configuration.",
     access: TENANT,
+    response: z.array(NodeTypeInfo),
     handle: ({ services }) => services.chains.reviewer.nodeTypes(),
   }),
 ];

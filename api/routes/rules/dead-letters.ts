@@ -1,10 +1,12 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { DeadLetterJson, LetterCount } from "../../../core/contracts/rules.js";
 import type { DeadLetter } from "../../../services/rules/dead-letters/dead-letters.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { idParams, pageQuery, uuid } from "../../schemas.js";
 
-const letterJson = ({ delivery, ...letter }: DeadLetter): object => ({ ...letter, ...delivery });
+const letterJson = ({ delivery, ...letter }: DeadLetter): DeadLetterJson =>
+  ({ ...letter, ...delivery }) as DeadLetterJson;
 
 const selection = z
   .object({
@@ -21,6 +23,7 @@ export const deadLetterRoutes = [
     summary: "Messages that could not be processed, newest first.",
     access: TENANT,
     query: pageQuery,
+    response: pageOf(DeadLetterJson),
     handle: async ({ services, user, query }) =>
       services.chains.redact(
         user.tenantId,
@@ -33,6 +36,7 @@ export const deadLetterRoutes = [
     summary: "One dead letter.",
     access: TENANT,
     params: idParams,
+    response: DeadLetterJson,
     handle: async ({ services, user, params }) =>
       services.chains.redact(
         user.tenantId,
@@ -46,6 +50,7 @@ export const deadLetterRoutes = [
     access: TENANT,
     params: idParams,
     body: z.object({ fromStart: z.boolean().default(false) }),
+    response: "nothing",
     async handle({ services: { deadLetters }, user: { tenantId }, params: { id }, body }) {
       if (!body.fromStart) return deadLetters.replay(tenantId, id);
       await deadLetters.get(tenantId, id);
@@ -58,6 +63,7 @@ export const deadLetterRoutes = [
     summary: "Replay many, oldest first; with `fromStart`, from the root chain.",
     access: TENANT,
     body: selection.safeExtend({ fromStart: z.boolean().default(false) }),
+    response: LetterCount,
     handle: async ({ services, user, body }) => ({
       count: await services.deadLetters.replayAll(user.tenantId, body, body),
     }),
@@ -68,6 +74,7 @@ export const deadLetterRoutes = [
     summary: "Discard many.",
     access: TENANT,
     body: selection,
+    response: LetterCount,
     handle: async ({ services, user, body }) => ({
       count: await services.deadLetters.discardAll(user.tenantId, body),
     }),
@@ -78,6 +85,7 @@ export const deadLetterRoutes = [
     summary: "Discard it.",
     access: TENANT,
     params: idParams,
+    response: "nothing",
     handle: ({ services, user, params }) => services.deadLetters.discard(user.tenantId, params.id),
   }),
 ];

@@ -12,6 +12,7 @@ import { entityParams, wholeNumber } from "../../schemas.js";
 const USUAL_WAIT_MS = 10_000;
 const LONGEST_WAIT_MS = 120_000;
 const CONTENT_TYPES = { JSON: "application/json", TEXT: "text/plain", BINARY: "application/octet-stream" };
+const REPLY = { file: Object.values(CONTENT_TYPES) };
 
 async function ask(
   { services, request, reply }: Pick<Call<unknown, unknown, unknown>, "services" | "request" | "reply">,
@@ -43,6 +44,7 @@ export const ruleRequestRoutes = [
     summary:
       "Send any JSON into the root chain as the caller's `REST_API_REQUEST`. A restReply node answers; else 408.",
     access: TENANT_OR_CUSTOMER,
+    response: REPLY,
     handle: (call) => ask(call, call.user),
   }),
   defineRoute({
@@ -60,6 +62,7 @@ export const ruleRequestRoutes = [
       timeout: wholeNumber.pipe(z.int().min(0).max(LONGEST_WAIT_MS)).optional(),
     }),
     target: ({ params }) => params,
+    response: REPLY,
     handle: (call) => ask(call, call.entity, call.params.timeout),
   }),
 ];

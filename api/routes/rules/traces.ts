@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { TraceEnd, TraceStep, TraceSwitch } from "../../../core/contracts/rules.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
 import { chainParams } from "./chains.js";
@@ -14,6 +15,7 @@ export const traceRoutes = [
     access: TENANT,
     params: chainParams,
     body: duration,
+    response: TraceEnd,
     handle: async ({ services, user, params, body }) =>
       services.traces.set(await services.chains.get(user.tenantId, params.id), body.seconds),
   }),
@@ -25,6 +27,7 @@ export const traceRoutes = [
     params: idParams,
     body: duration,
     target: byId("DEVICE"),
+    response: TraceEnd,
     handle: ({ services, entity, body }) => services.traces.set(entity, body.seconds),
   }),
   defineRoute({
@@ -32,6 +35,7 @@ export const traceRoutes = [
     url: "/api/traces/active",
     summary: "What is being traced, and until when.",
     access: TENANT,
+    response: z.array(TraceSwitch),
     handle: ({ services, user }) => services.traces.switches(user.tenantId),
   }),
   defineRoute({
@@ -44,6 +48,7 @@ export const traceRoutes = [
       deviceId: uuid.optional(),
       messageId: uuid.optional(),
     }),
+    response: pageOf(TraceStep),
     handle: async ({ services, user, query }) =>
       mapPage(await services.traces.list(user.tenantId, query), ({ step }) => step),
   }),
@@ -52,6 +57,7 @@ export const traceRoutes = [
     url: "/api/traces",
     summary: "Delete the recorded steps.",
     access: TENANT,
+    response: "nothing",
     handle: ({ services, user }) => services.traces.clear(user.tenantId),
   }),
 ];

@@ -1,15 +1,9 @@
 import { Command } from "commander";
+import type { DeadLetterJson } from "../../../core/contracts/rules.js";
 import { invalid } from "../../../core/errors.js";
 import type { Page } from "../../../core/contracts/page.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printJson, printTable } from "../../output.js";
-
-interface LetterJson {
-  id: string;
-  createdTime: number;
-  error: string;
-  resume?: { chainId?: string; nodeId?: string };
-}
 
 type ManyOptions = ClientOptions & { all?: boolean; search?: string; fromStart?: boolean };
 
@@ -18,7 +12,7 @@ async function list(
   options: ClientOptions & { limit: string },
 ): Promise<void> {
   const client = await RestClient.connect(options);
-  const { data, totalElements } = await client.get<Page<LetterJson>>("/api/dead-letters", {
+  const { data, totalElements } = await client.get<Page<DeadLetterJson>>("/api/dead-letters", {
     textSearch,
     pageSize: options.limit,
   });

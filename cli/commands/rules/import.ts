@@ -1,3 +1,4 @@
+import type { SavedChainJson } from "../../../core/contracts/rules.js";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import { relink, withoutLinksTo } from "../../../services/portability/thingsboard/chains/links.js";
 import { BUILT_IN_ID, type ChainDefinition, reservedId } from "../../../services/rules/chains/definition.js";
@@ -9,12 +10,6 @@ export interface ImportOptions extends ClientOptions {
   root?: boolean;
   link?: string[];
   skipUnsupported?: boolean;
-}
-
-interface Saved {
-  id: string;
-  root: boolean;
-  warnings: string[];
 }
 
 const pathOf = (id: string): string => `/api/chains/${encodeURIComponent(id)}`;
@@ -70,7 +65,7 @@ export async function importChains(paths: string[], options: ImportOptions): Pro
     relink(definition, targets);
     definition.ruleChain.root = options.root ?? definition.ruleChain.root;
     const saved = await client
-      .send<Saved>("PUT", pathOf(definition.ruleChain.id), { body: definition })
+      .send<SavedChainJson>("PUT", pathOf(definition.ruleChain.id), { body: definition })
       .catch((error: unknown) => {
         throw invalid(`${path}: ${messageOf(error)}`);
       });
@@ -85,10 +80,10 @@ export async function linkChain(id: string, from: string, to: string, options: C
   await client.get(pathOf(to));
   if (relink(definition, new Map([[from, to]])).length === 0)
     throw invalid(`No node of ${quoted(id)} leads to ${quoted(from)}.`);
-  report(await client.send<Saved>("PUT", pathOf(id), { body: definition }), options);
+  report(await client.send<SavedChainJson>("PUT", pathOf(id), { body: definition }), options);
 }
 
-function report(saved: Saved, { json }: ClientOptions): void {
+function report(saved: SavedChainJson, { json }: ClientOptions): void {
   if (json) return printJson(saved);
   console.log(printable(`Saved ${saved.id}${saved.root ? " as the root chain" : ""}.`));
   for (const warning of saved.warnings) console.log(printable(`warning: ${warning}`));

@@ -1,17 +1,11 @@
 import { Command } from "commander";
+import type { Warnings } from "../../../core/contracts/common.js";
+import type { ChainSummaryJson, SavedChainJson } from "../../../core/contracts/rules.js";
 import { invalid, messageOf } from "../../../core/errors.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { exitOncePrinted } from "../../exit.js";
 import { printable, printJson, printTable } from "../../output.js";
 import type { ImportOptions } from "./import.js";
-
-interface ChainJson {
-  id: string;
-  uuid: string;
-  name: string;
-  root: boolean;
-  disabled: boolean;
-}
 
 const chainPath = (id: string): string => `/api/chains/${encodeURIComponent(id)}`;
 
@@ -23,11 +17,9 @@ async function put(paths: string[], options: ClientOptions & { root?: boolean })
     try {
       const { definition, notes } = await readLocalChain(path);
       definition.ruleChain.root = options.root ?? definition.ruleChain.root;
-      const saved = await client.send<ChainJson & { warnings: string[] }>(
-        "PUT",
-        chainPath(definition.ruleChain.id),
-        { body: definition },
-      );
+      const saved = await client.send<SavedChainJson>("PUT", chainPath(definition.ruleChain.id), {
+        body: definition,
+      });
       const warnings = [...notes, ...saved.warnings];
       if (options.json) printJson({ ...saved, warnings });
       else
@@ -55,8 +47,8 @@ async function get(id: string, options: ClientOptions & { yaml?: boolean }): Pro
 }
 
 async function list(options: ClientOptions): Promise<void> {
-  const chains: ChainJson[] = [];
-  for await (const page of (await RestClient.connect(options)).pages<ChainJson>("/api/chains"))
+  const chains: Omit<ChainSummaryJson, "version" | "createdTime">[] = [];
+  for await (const page of (await RestClient.connect(options)).pages<ChainSummaryJson>("/api/chains"))
     chains.push(...page.map(({ id, name, root, disabled, uuid }) => ({ id, name, root, disabled, uuid })));
   if (options.json) printJson(chains);
   else printTable(chains, "No chains are stored, so the built-in root chain runs.");
@@ -64,7 +56,7 @@ async function list(options: ClientOptions): Promise<void> {
 
 async function remove(id: string, options: ClientOptions): Promise<void> {
   const client = await RestClient.connect(options);
-  const answer = await client.send<{ warnings: string[] } | undefined>("DELETE", chainPath(id));
+  const answer = await client.send<Warnings | undefined>("DELETE", chainPath(id));
   if (options.json) return answer && printJson(answer);
   console.log(printable(`Deleted ${id}.`));
   for (const warning of answer?.warnings ?? []) console.log(printable(`warning: ${warning}`));

@@ -1,8 +1,8 @@
 import { z } from "zod";
+import type { BranchEnd } from "../../../core/contracts/rules.js";
 import { isJsonObject } from "../../../core/json/value.js";
 import { asMessage, type Message } from "../../../core/message.js";
 import { parsedData } from "../../../core/templates/environment.js";
-import type { BranchEnd } from "../../../services/rules/chains/runs.js";
 import { Descent } from "../../detours.js";
 import {
   FAILURE,

@@ -1,11 +1,12 @@
 import { z } from "zod";
+import type { Point } from "../../../core/contracts/data.js";
 import type { AttributeScope } from "../../../core/entity.js";
 import type { JsonValue } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { storableText } from "../../../core/text/encoding.js";
 import { readAttributes } from "../../../services/data/attributes/attributes.js";
-import { type Point, readLatest } from "../../../services/data/telemetry/latest.js";
+import { readLatest } from "../../../services/data/telemetry/latest.js";
 import type { Batch } from "../../batch.js";
 import { attributeWrites } from "../device/attribute-buffer.js";
 import { requiredObject, type Side, toMetadata } from "./keys.js";

@@ -1,9 +1,9 @@
 import { z } from "zod";
+import type { BranchEnd } from "../../../core/contracts/rules.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { asMessage, type Message } from "../../../core/message.js";
 import { parsedData } from "../../../core/templates/environment.js";
-import type { BranchEnd } from "../../../services/rules/chains/runs.js";
 import { type Link, type NodeEnvironment, type Output, succeed } from "../../node.js";
 import { linked } from "./branches.js";
 

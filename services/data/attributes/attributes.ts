@@ -1,14 +1,9 @@
+import type { AttributeJson } from "../../../core/contracts/data.js";
 import type { AttributeScope } from "../../../core/entity.js";
 import { parseJson } from "../../../core/json/parse.js";
-import type { JsonValue } from "../../../core/json/value.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 
-export interface Attribute {
-  scope: AttributeScope;
-  key: string;
-  value: JsonValue;
-  lastUpdateTs: number;
-}
+export type Attribute = AttributeJson & { scope: AttributeScope };
 
 /** What is left out does not narrow the choice. */
 export interface AttributeFilter {

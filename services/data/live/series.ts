@@ -1,9 +1,10 @@
+import type { Point } from "../../../core/contracts/data.js";
 import { invalid } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { bucketsOf, dividesRange, type Intervals } from "../telemetry/buckets.js";
 import { type Aggregate, ALL_TIME, readAggregates, readHistory } from "../telemetry/history.js";
-import { type Point, readLatest } from "../telemetry/latest.js";
+import { readLatest } from "../telemetry/latest.js";
 import type { TimeRange } from "../telemetry/pages.js";
 import type { LivePoint } from "./changes.js";
 

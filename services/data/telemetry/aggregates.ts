@@ -1,7 +1,7 @@
+import type { Point } from "../../../core/contracts/data.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { type Buckets, steppedBuckets } from "./buckets.js";
 import { type Chunk, POWERS_OF_TEN } from "./chunk.js";
-import type { Point } from "./latest.js";
 import { forEachCurrentCode, historyPages, type KeyPage, type TimeRange } from "./pages.js";
 import { type Aggregate, type Summary, summaryOf, Totals } from "./totals.js";
 

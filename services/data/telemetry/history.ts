@@ -1,6 +1,6 @@
+import type { Point } from "../../../core/contracts/data.js";
 import { parseJson } from "../../../core/json/parse.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import type { Point } from "./latest.js";
 import { forEachPoint, historyPages, type Order, type TimeRange } from "./pages.js";
 
 export { type Aggregate, AGGREGATES, readAggregates } from "./aggregates.js";

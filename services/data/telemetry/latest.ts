@@ -1,11 +1,6 @@
+import type { Point } from "../../../core/contracts/data.js";
 import { parseJson } from "../../../core/json/parse.js";
-import type { JsonValue } from "../../../core/json/value.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-
-export interface Point {
-  ts: number;
-  value: JsonValue;
-}
 
 export async function telemetryKeys(sql: Sql, entityId: string): Promise<string[]> {
   const rows = await sql.query<{ key: string }>(

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { NodeTypeInfo } from "../../../core/contracts/rules.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Settings } from "../../../core/settings.js";
@@ -58,14 +59,6 @@ export interface SavedChain {
 
 export const displacementOf = ({ chainId, name }: ChainSummary): string =>
   `It replaces ${quoted(chainId)}${name === chainId ? "" : ` (${quoted(name)})`} as the root chain. That one stays stored, but messages no longer start there.`;
-
-export interface NodeTypeInfo {
-  type: string;
-  group: string;
-  doc: string;
-  outputs: Record<string, string>;
-  schema: object;
-}
 
 /** What only the rule engine knows. Services cannot import it, so it is handed in. */
 export interface ChainReviewer {

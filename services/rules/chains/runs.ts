@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { RunReport } from "../../../core/contracts/rules.js";
 import { Wakeup } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
 import type { MessageFields } from "../../../core/message.js";
@@ -7,25 +8,6 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
 import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { Place, Resume } from "./resume.js";
-import type { TraceStep } from "./traces.js";
-
-/** Where a branch found no edge to go on by. */
-export interface BranchEnd extends Place {
-  nodeType: string;
-  relation: string;
-  message: MessageFields;
-  error?: string | undefined;
-}
-
-/** What has become of a message so far. */
-export interface RunReport {
-  ends: BranchEnd[];
-  /** What nodes sent with `visit.reply`. */
-  replies: MessageFields[];
-  path: TraceStep[];
-  /** No branch waits any more. */
-  isComplete: boolean;
-}
 
 export interface Watch extends Partial<Place> {
   timeoutMs: number;

@@ -1,35 +1,10 @@
+import type { TraceStep, TraceSwitch } from "../../../core/contracts/rules.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
-import type { MessageFields } from "../../../core/message.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { columnsOf, type Database, type Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
-import type { Place } from "./resume.js";
 import { raiseRevision } from "../../fleet/devices/rule-revision.js";
-
-export type TracedMessage = Pick<MessageFields, "type" | "metadata" | "dataType" | "data">;
-
-/** One message leaving one node. */
-export interface TraceStep extends Place {
-  ts: number;
-  messageId: string;
-  originator: EntityRef;
-  nodeType: string;
-  input: TracedMessage;
-  /** Both are absent when the node kept the message. */
-  relation?: string | undefined;
-  output?: TracedMessage | undefined;
-  durationMs: number;
-  error?: string | undefined;
-  /** What the node's script wrote to `console`. */
-  console?: string[] | undefined;
-}
-
-export interface TraceSwitch {
-  entityType: string;
-  id: string;
-  until: number;
-}
 
 const MOST_STEPS_PER_TENANT = 5000;
 
