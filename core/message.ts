@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { tryJson } from "./json/value.js";
 import type { EntityRef } from "./entity.js";
 import { parseJson } from "./json/parse.js";
 import { stringifyJson } from "./json/stringify.js";
@@ -88,12 +89,7 @@ export class Message implements MessageFields {
 
 /** Text is JSON if it reads as strict JSON. */
 export function textContent(data: string): Pick<MessageFields, "data" | "dataType"> {
-  try {
-    JSON.parse(data);
-    return { data, dataType: "JSON" };
-  } catch {
-    return { data, dataType: "TEXT" };
-  }
+  return { data, dataType: tryJson(data) === undefined ? "TEXT" : "JSON" };
 }
 
 /** For fields that may have been through JSON. */

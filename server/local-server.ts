@@ -1,3 +1,4 @@
+import { tryJson } from "../core/json/value.js";
 import { DataFolder, defaultDataDir } from "../platform/installation/data-folder.js";
 
 /** What a server leaves in its data folder, so that commands on the same machine find it. */
@@ -14,12 +15,7 @@ export const dataFolderOf = (dataDir: string | undefined): DataFolder =>
   new DataFolder(dataDir || process.env.TIDEGATE_DATA_DIR || defaultDataDir(process.env));
 
 export async function readLocalServer(folder: DataFolder): Promise<LocalServer | undefined> {
-  const text = await folder.read(FILE);
-  try {
-    return JSON.parse(text ?? "") as LocalServer;
-  } catch {
-    return undefined;
-  }
+  return tryJson((await folder.read(FILE)) ?? "") as LocalServer | undefined;
 }
 
 export function writeLocalServer(folder: DataFolder, server: LocalServer): Promise<void> {

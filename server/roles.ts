@@ -1,13 +1,11 @@
-import type { Server as HttpServer } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import { Server as TlsServer } from "node:tls";
 import { addApi } from "../api/api.js";
-import { withDeadline } from "../core/pacing/async.js";
 import { plays } from "../core/settings.js";
 import type { Ports } from "../core/settings/listeners.js";
 import { readCertificates, reloadCertificates } from "../platform/net/certificates.js";
 import { addMonitoringRoutes } from "../platform/http/monitoring.js";
-import { createHttpServer, httpOptions, requestListenerOf } from "../platform/http/server.js";
+import { createHttpServer, httpOptions, requestListenerOf, closeWebServer } from "../platform/http/server.js";
 import { serveUpgrades } from "../platform/http/upgrades.js";
 import { createServices, type Services } from "../services/services.js";
 import { DeviceSessions } from "../transports/session/sessions.js";
@@ -41,7 +39,7 @@ export async function startRoles(
   const https = tls && createHttpsServer({ ...httpOptions(settings), ...tls }, requestListenerOf(app));
   const webServers = https ? [app.server, https] : [app.server];
   for (const webServer of webServers) serveUpgrades(webServer, app.upgrades);
-  teardown.add(() => Promise.all(webServers.map(closeHttp)).then(() => app.close()));
+  teardown.add(() => Promise.all(webServers.map(closeWebServer)).then(() => app.close()));
   addMonitoringRoutes(app, health, platform.metrics);
   if (plays(settings, "api")) {
     await addApi(app, services);
@@ -62,12 +60,4 @@ export async function startRoles(
     teardown.add(() => reloader.stop());
   }
   return { services, ports: await openListeners(services, handlers) };
-}
-
-/** Lets requests that are under way finish. */
-async function closeHttp(server: HttpServer): Promise<void> {
-  const closed = new Promise((resolve) => server.close(resolve));
-  const sweeper = setInterval(() => server.closeIdleConnections(), 50);
-  await withDeadline(closed, LAST_WRITES_MS, () => new Error()).catch(() => server.closeAllConnections());
-  clearInterval(sweeper);
 }

@@ -1,12 +1,11 @@
+import { shellWord } from "../core/text/shell.js";
+
 interface Sample {
   url: string | undefined;
   mqttPort: number | undefined;
   host?: string;
   token: string;
 }
-
-const shellWord = (text: string): string =>
-  /^[\w.:/-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 
 /** Commands that publish a reading as the device with `token`. */
 export function sampleCommands({

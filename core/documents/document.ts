@@ -1,6 +1,6 @@
 import { invalid, messageOf, quoted } from "../errors.js";
 import { parseJson } from "../json/parse.js";
-import { ExactNumber, isJsonObject, type JsonValue } from "../json/value.js";
+import { ExactNumber, isJsonObject, type JsonValue, tryJson } from "../json/value.js";
 
 /** Hears of whatever is read otherwise than its writer may have meant. */
 export type Note = (note: string) => void;
@@ -20,14 +20,14 @@ export async function parseDocument(given: string, onNote: Note): Promise<unknow
     if (++count <= MOST_NOTES + 1)
       onNote(count > MOST_NOTES ? "Further warnings like these are left out." : text);
   };
-  const strict = strictJson(text);
-  if (strict) {
+  const strict = tryJson(text);
+  if (strict !== undefined) {
     try {
       forgivingJson(text, note);
     } catch {
       // It is only nested too deeply to be looked through.
     }
-    return strict.value;
+    return strict;
   }
   const { readYaml } = await import("./yaml.js");
   const yaml = readYaml(text);
@@ -42,14 +42,6 @@ export async function parseDocument(given: string, onNote: Note): Promise<unknow
   if (yaml.problem) throw invalid(yaml.problem);
   yaml.notes.forEach(note);
   return yaml.value;
-}
-
-function strictJson(text: string): { value: unknown } | undefined {
-  try {
-    return { value: JSON.parse(text) as unknown };
-  } catch {
-    return undefined;
-  }
 }
 
 function forgivingJson(text: string, note: Note): unknown {

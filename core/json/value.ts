@@ -61,3 +61,12 @@ export function parseNumber(literal: string): number | ExactNumber {
   if (!literal.includes(".")) return Number.isSafeInteger(number) ? number || 0 : new ExactNumber(literal);
   return Number.isInteger(number) && Math.abs(number) < 1e21 ? new ExactNumber(number.toFixed(1)) : number;
 }
+
+/** The value of strict JSON, with numbers as `JSON.parse` reads them. Undefined if the text is anything else. */
+export function tryJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

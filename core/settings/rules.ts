@@ -1,16 +1,8 @@
 import { z } from "zod";
+import { tryJson } from "../json/value.js";
 import { oneOf, optional, type Setting, text, url, wholeNumber } from "./kinds.js";
 
-const variables = z
-  .string()
-  .transform((json): unknown => {
-    try {
-      return JSON.parse(json);
-    } catch {
-      return undefined;
-    }
-  })
-  .pipe(z.record(z.string(), z.unknown()));
+const variables = z.string().transform(tryJson).pipe(z.record(z.string(), z.unknown()));
 
 export const RULE_SETTINGS = {
   outboundPrivate: {

@@ -8,3 +8,12 @@ export async function timeZoneNamed(name: string): Promise<Zone> {
   if (zone.isValid) return zone;
   throw invalid(`The time zone ${quoted(name)} is not known.`, "Use a name such as Europe/Berlin or UTC.");
 }
+
+/** Whether `Intl` knows the name. */
+export function isTimeZone(timeZone: string): boolean {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+  } catch {
+    return false;
+  }
+}

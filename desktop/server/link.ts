@@ -4,7 +4,7 @@ import type { MqttClient } from "mqtt";
 import type { AgentCalls, Reply } from "../../core/contracts/agent-protocol.js";
 import { deferred, withDeadline } from "../../core/pacing/async.js";
 import { GatewayError, messageOf } from "../../core/errors.js";
-import { isJsonObject } from "../../core/json/value.js";
+import { isJsonObject, tryJson } from "../../core/json/value.js";
 import { USER_AGENT } from "../../core/net/user-agent.js";
 import type { LogFile } from "../log-file.js";
 import type { Login } from "./login.js";
@@ -31,12 +31,8 @@ function problemOf(error: Error): string {
 }
 
 function objectIn(payload: Buffer): Record<string, unknown> {
-  try {
-    const value: unknown = JSON.parse(payload.toString());
-    return isJsonObject(value) ? value : {};
-  } catch {
-    return {};
-  }
+  const value = tryJson(payload.toString());
+  return isJsonObject(value) ? value : {};
 }
 
 /** The agent's connection to the server, as a device. It comes back by itself. */

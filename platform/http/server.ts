@@ -1,6 +1,7 @@
 import {
   type IncomingMessage,
   type RequestListener,
+  type Server,
   type ServerOptions,
   type ServerResponse,
   STATUS_CODES,
@@ -8,6 +9,7 @@ import {
 import type { Socket } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import { codeOf, GatewayError } from "../../core/errors.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { plays, type Settings } from "../../core/settings.js";
 import { TCP_KEEP_ALIVE } from "../net/listen.js";
 import type { Logger } from "../observability/log.js";
@@ -139,4 +141,14 @@ function refuseUnreadable(error: Error, socket: Socket): void {
 
 function noSchemas(): never {
   throw new Error("Routes declare zod schemas, not JSON Schema.");
+}
+
+const GOODBYE_MS = 5000;
+
+/** Lets requests that are under way finish. */
+export async function closeWebServer(server: Server): Promise<void> {
+  const sweeper = setInterval(() => server.closeIdleConnections(), 50);
+  const closed = new Promise((resolve) => server.close(resolve));
+  await withDeadline(closed, GOODBYE_MS, () => new Error()).catch(() => server.closeAllConnections());
+  clearInterval(sweeper);
 }

@@ -1,8 +1,7 @@
 import type { IncomingMessage } from "node:http";
-import { BlockList, isIP, isIPv6, type Server, type Socket } from "node:net";
+import type { Server, Socket } from "node:net";
 import { readProxyHeader } from "../../core/net/proxy-header.js";
-
-const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
+import { addressList } from "./address-list.js";
 
 const peerKey = ({ remoteAddress, remotePort, localPort }: Socket): string =>
   `${remoteAddress} ${remotePort} ${localPort}`;
@@ -13,16 +12,13 @@ function showAs(socket: Socket, address: string): void {
 
 /** The proxies whose word on a client's address counts. Anyone else's is ignored, or is a protocol error. */
 export class TrustedProxies {
-  private readonly ranges = new BlockList();
+  readonly trusts: (address: string | undefined) => boolean;
 
   constructor(
     ranges: string[],
     private readonly headerTimeoutMs: number,
   ) {
-    for (const range of ranges) {
-      const [address = "", bits] = range.split("/");
-      this.ranges.addSubnet(address, Number(bits ?? (isIPv6(address) ? 128 : 32)), familyOf(address));
-    }
+    this.trusts = addressList(ranges);
   }
 
   /** Makes `remoteAddress` the client's on all of the server's connections. Call it before `listen`. */
@@ -52,9 +48,6 @@ export class TrustedProxies {
       showAs(request.socket, this.clientOf(request)),
     );
   }
-
-  readonly trusts = (address: string | undefined): boolean =>
-    isIP(address ?? "") !== 0 && this.ranges.check(address!, familyOf(address!));
 
   /** The nearest address in X-Forwarded-For that is not a proxy of ours. */
   private clientOf({ socket, headers }: IncomingMessage): string {

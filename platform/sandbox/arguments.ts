@@ -1,3 +1,4 @@
+import { tryJson } from "../../core/json/value.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Message } from "../../core/message.js";
 import { markExactNumbers } from "./guest-json.js";
@@ -15,12 +16,7 @@ type Encoded = [kind: "s" | "j" | "e" | "b" | "y" | "u", text: string];
 function encodeJson(text: string): Encoded {
   if (text.includes("\0")) return ["j", JSON.stringify(text)];
   if (!/\d{16}|\.0+(?!\d)/.test(text)) return ["j", text];
-  try {
-    JSON.parse(text);
-  } catch {
-    return ["s", text];
-  }
-  return ["e", markExactNumbers(text)];
+  return tryJson(text) === undefined ? ["s", text] : ["e", markExactNumbers(text)];
 }
 
 export function encodeArgument(value: unknown, language: ScriptLanguage): Encoded {

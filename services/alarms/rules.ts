@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { isTimeZone } from "../../core/time/zone.js";
 import { invalid } from "../../core/errors.js";
 import { timeUnit } from "../../core/time/units.js";
 import { dynamicValue, operand, predicateOf, scalar } from "../../core/schemas/predicate.js";
@@ -35,14 +36,6 @@ const spec = z.discriminatedUnion("type", [
   z.object({ type: z.literal("DURATION"), unit: timeUnit, predicate: givenOperand }),
   z.object({ type: z.literal("REPEATING"), predicate: givenOperand }),
 ]);
-
-function isTimeZone(timeZone: string): boolean {
-  try {
-    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
-  } catch {
-    return false;
-  }
-}
 
 const timezone = orDefault(z.string().refine(isTimeZone, "is not a time zone"), "UTC");
 const day = z.int().min(1).max(7);

@@ -1,6 +1,6 @@
-import { createHash, timingSafeEqual } from "node:crypto";
-import { BlockList, isIPv6 } from "node:net";
+import { addressList } from "../../platform/net/address-list.js";
 import type { Integration } from "../../services/connectors/integrations/definition.js";
+import { isSameSecret } from "../../services/fleet/devices/credentials.js";
 import { LoginThrottle } from "../session/login-throttle.js";
 
 export interface Admission {
@@ -9,30 +9,22 @@ export interface Admission {
   admitsLine: ((line: Buffer, address: string) => Promise<boolean>) | undefined;
 }
 
-const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
-const digestOf = (text: string): Buffer => createHash("sha256").update(text).digest();
-
 /** With both a secret and addresses, a sender needs both. */
 export function admissionOf(
   { secret, addresses }: Integration["admission"],
   failuresPerMinute: number,
 ): Admission {
-  const listed = new BlockList();
-  for (const entry of addresses ?? []) {
-    const [address = "", bits] = entry.split("/");
-    if (bits === undefined) listed.addAddress(address, familyOf(address));
-    else listed.addSubnet(address, Number(bits), familyOf(address));
-  }
-  const expected = secret === undefined ? undefined : digestOf(secret);
+  const isListed = addressList(addresses ?? []);
   const throttle = new LoginThrottle(failuresPerMinute);
   return {
-    admitsAddress: (address) => !addresses || listed.check(address, familyOf(address)),
+    admitsAddress: (address) => !addresses || isListed(address),
     admitsLine:
-      expected &&
-      (async (line, address) => {
-        const isRight = timingSafeEqual(digestOf(line.toString().trim()), expected);
-        // A right secret waits its turn too, or a quick answer would tell a guesser that it is right.
-        return (await throttle.attempt(address, () => Promise.resolve(isRight || undefined))) ?? false;
-      }),
+      secret === undefined
+        ? undefined
+        : async (line, address) => {
+            const isRight = isSameSecret(secret, line.toString().trim());
+            // A right secret waits its turn too, or a quick answer would tell a guesser that it is right.
+            return (await throttle.attempt(address, () => Promise.resolve(isRight || undefined))) ?? false;
+          },
   };
 }

@@ -1,3 +1,4 @@
+import { shellWord } from "../../../core/text/shell.js";
 import { invalid } from "../../../core/errors.js";
 import { createLogger } from "../../../platform/observability/log.js";
 import { migrate } from "../../../platform/postgres/migrate.js";
@@ -25,9 +26,6 @@ function keyToWrite(
     `${secretKey ? "Unset TIDEGATE_SECRET_KEY and use an empty data folder" : "Set TIDEGATE_SECRET_KEY to that key"}, or give up the stored secrets with --new-secret-key.`,
   );
 }
-
-const shellWord = (text: string): string =>
-  /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 
 export async function restore(
   path: string,

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { z } from "zod";
+import { closeWebServer } from "../../../platform/http/server.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import { strictJson } from "../../../core/framing/content.js";
 import { displayText } from "../../../core/json/stringify.js";
@@ -13,7 +14,6 @@ import { defineEndpoint, listeningPort } from "../kind.js";
 import { bodyOf } from "../replies.js";
 import { matchPath, type PathPattern, pathPattern } from "./web-paths.js";
 import {
-  closeWebServer,
   createWebServer,
   hasUsableCertificate,
   readRequest,

@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import type { Cron } from "croner";
 import { z } from "zod";
+import { isTimeZone } from "../../../core/time/zone.js";
 import { Wakeup } from "../../../core/pacing/async.js";
 import { codeOf, invalid, messageOf, quoted } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
@@ -24,14 +25,6 @@ const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000 };
 /** The clock can be set meanwhile. */
 const LONGEST_SLEEP_MS = 60_000;
 const RETRY_MS = 1000;
-
-function isTimeZone(timeZone: string): boolean {
-  try {
-    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
-  } catch {
-    return false;
-  }
-}
 
 const NOT_A_ZONE = "must be a time zone such as Europe/Berlin";
 

@@ -1,17 +1,15 @@
-import { createHash, timingSafeEqual } from "node:crypto";
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import { createSecureContext } from "node:tls";
 import { z } from "zod";
-import { withDeadline } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
 import type { Metadata } from "../../../core/message.js";
 import type { Settings } from "../../../core/settings.js";
 import { httpOptions } from "../../../platform/http/server.js";
+import { isSameSecret } from "../../../services/fleet/devices/credentials.js";
 import { unsupported } from "../../nodes/parts/fields.js";
 
 const NO_FILES = "an endpoint cannot name a file; give the PEM text as cert and privateKey";
-const GOODBYE_MS = 5000;
 
 const seconds = (preset: number): z.ZodType<number> =>
   z
@@ -60,18 +58,6 @@ export function createWebServer(config: WebConfig, settings: Settings): Server {
     : createServer(options);
 }
 
-/** Lets requests that are under way finish. */
-export async function closeWebServer(server: Server): Promise<void> {
-  const sweeper = setInterval(() => server.closeIdleConnections(), 50);
-  await withDeadline(new Promise((closed) => server.close(closed)), GOODBYE_MS, () => new Error()).catch(
-    () => undefined,
-  );
-  clearInterval(sweeper);
-  server.closeAllConnections();
-}
-
-const digestOf = (text: string): Buffer => createHash("sha256").update(text).digest();
-
 export interface WebRequest {
   path: string;
   query: URLSearchParams;
@@ -84,7 +70,7 @@ export interface WebRequest {
 /** Throws if the endpoint has a key and the request lacks it. The key goes no further. */
 export function readRequest({ url = "/", headers }: IncomingMessage, { apiKey }: WebConfig): WebRequest {
   const given = String(headers["x-api-key"] ?? headers.authorization?.replace(/^Bearer +/i, "") ?? "");
-  if (apiKey && !timingSafeEqual(digestOf(given), digestOf(apiKey)))
+  if (apiKey && !isSameSecret(apiKey, given))
     throw new GatewayError("unauthenticated", {
       problem: "The key is missing or wrong.",
       fix: "Send it as the header X-API-Key.",

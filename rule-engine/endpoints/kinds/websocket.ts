@@ -2,6 +2,7 @@ import { type IncomingMessage, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { z } from "zod";
+import { closeWebServer } from "../../../platform/http/server.js";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
 import { Backlog } from "../../../platform/net/backlog.js";
 import { describeError } from "../../../platform/http/errors.js";
@@ -11,7 +12,6 @@ import { defineEndpoint, listeningPort } from "../kind.js";
 import { bodyOf, isBinary, repliesInOrder } from "../replies.js";
 import { matchPath, type PathPattern, pathPattern } from "./web-paths.js";
 import {
-  closeWebServer,
   createWebServer,
   hasUsableCertificate,
   readRequest,
