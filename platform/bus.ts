@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import type { Redis } from "ioredis";
-import { deferred, Repeater } from "../core/pacing/async.js";
-import { type Logger, OutageLog } from "./observability/log.js";
+import { deferred } from "../core/pacing/async.js";
+import type { Logger } from "./observability/log.js";
 import { redisUnavailable } from "./redis/client.js";
+import { Task } from "./tasks/task.js";
 
 export interface Topic<Payload> {
   readonly name: string;
@@ -69,8 +70,7 @@ const RECEIPT = "receipt";
 /** Also reaches the other processes, through Redis pub/sub. Payloads must be plain JSON. */
 export class RedisBus extends Bus {
   private readonly origin = randomUUID();
-  private keeper: Repeater | undefined;
-  private readonly outage: OutageLog;
+  private keeper: Task | undefined;
   private hasDroppedEvents = false;
   private lastTicket = 0;
   /** By ticket: counts one receipt. */
@@ -83,7 +83,6 @@ export class RedisBus extends Bus {
     log: Logger,
   ) {
     super(log);
-    this.outage = new OutageLog(log, "Listening to other processes");
   }
 
   static async start(redis: Redis, subscriber: Redis, keyPrefix: string, log: Logger): Promise<RedisBus> {
@@ -97,12 +96,14 @@ export class RedisBus extends Bus {
       await subscriber.subscribe(bus.channel);
       if (!isSubscribed) bus.deliver(BUS_GAP.name, null);
       isSubscribed = true;
-      bus.outage.recovered();
       if (!bus.hasDroppedEvents) return;
       bus.hasDroppedEvents = false;
       bus.send(BUS_GAP.name, null);
     };
-    bus.keeper = new Repeater(CHECK_EVERY_MS, keep, (error) => bus.outage.failed(redisUnavailable(error)));
+    const run = (): Promise<void> =>
+      keep().catch((error: unknown) => Promise.reject(redisUnavailable(error)));
+    bus.keeper = new Task({ name: "Listening to other processes", everyMs: CHECK_EVERY_MS, run });
+    bus.keeper.start(log);
     return bus;
   }
 
@@ -137,7 +138,7 @@ export class RedisBus extends Bus {
   }
 
   override check(): void {
-    this.outage.check();
+    this.keeper?.check();
   }
 
   override async close(): Promise<void> {

@@ -5,6 +5,7 @@ import type { Metrics } from "./observability/metrics.js";
 import type { Database } from "./postgres/database.js";
 import type { Messaging } from "./queue/open.js";
 import type { QueueWriter } from "./queue/writer.js";
+import type { Tasks } from "./tasks/tasks.js";
 
 /** What every service may be built from. */
 export interface Platform {
@@ -17,6 +18,7 @@ export interface Platform {
   redis: Messaging["redis"];
   bus: Bus;
   writer: QueueWriter;
+  tasks: Tasks;
   /** Steps run when the server stops, last added first. */
   teardown: { add(step: () => unknown): void };
 }

@@ -10,10 +10,12 @@ import { AlarmRuleLookup } from "./profile-alarms/lookup.js";
 import { countingHook, type Hook, TRACING_HOOK } from "./run/hooks.js";
 import { deadLetterCount } from "./store/database-store.js";
 import { RuleWorker } from "./worker.js";
+import type { ChainReviewer } from "../services/rules/chains/chains.js";
 
 export interface Rules {
   workshop: Workshop;
   hooks: Hook[];
+  reviewer: ChainReviewer;
 }
 
 /** Loads the node types, which also lets this process validate and save chains. */
@@ -32,11 +34,11 @@ export async function loadRules(services: Services): Promise<Rules> {
     },
   });
   const workshop: Workshop = { nodeTypes, services, sandbox, log, global: settings.ruleGlobals };
-  services.chains.attach({
+  const reviewer: ChainReviewer = {
     review: (chain, secrets, others) => reviewChain(chain, secrets, others, workshop),
     nodeTypes: () => describeNodeTypes(nodeTypes),
-  });
-  return { workshop, hooks: [TRACING_HOOK, countingHook(metrics), ...hooks] };
+  };
+  return { workshop, reviewer, hooks: [TRACING_HOOK, countingHook(metrics), ...hooks] };
 }
 
 export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWorker> {

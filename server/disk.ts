@@ -1,12 +1,12 @@
-import { Repeater } from "../core/pacing/async.js";
 import { type DiskRoom, diskRoom } from "../platform/observability/disk.js";
 import type { Metrics } from "../platform/observability/metrics.js";
 import type { Server } from "./platform.js";
+import { Task } from "../platform/tasks/task.js";
 
 const LOOK_MS = 10_000;
 
 /** For the embedded database, which can only say that it is away when its disk is full. */
-export function watchDisk({ folder, health, log, teardown }: Server, metrics: Metrics): void {
+export function watchDisk({ folder, health, log, tasks }: Server, metrics: Metrics): void {
   let logged: DiskRoom["state"] = "ok";
   const look = async (): Promise<DiskRoom> => {
     const room = await diskRoom(`${folder.path}/postgres`);
@@ -15,8 +15,7 @@ export function watchDisk({ folder, health, log, teardown }: Server, metrics: Me
     logged = room.state;
     return room;
   };
-  const watcher = new Repeater(LOOK_MS, look, (err) => log.warn({ err }, "the free space was not read"));
-  teardown.add(() => watcher.stop());
+  tasks.start(new Task({ name: "Reading the free space", everyMs: LOOK_MS, run: look, isMinor: true }));
   metrics.gauge(
     "disk_free_bytes",
     "Room left for the embedded database.",

@@ -19,6 +19,7 @@ import { packageFile } from "../platform/package.js";
 import { watchDisk } from "./disk.js";
 import { noteKey } from "./secret-key.js";
 import type { Teardown } from "./teardown.js";
+import type { Tasks } from "../platform/tasks/tasks.js";
 
 /** What exists before anything is started. */
 export interface Server {
@@ -26,6 +27,7 @@ export interface Server {
   log: Logger;
   folder: DataFolder;
   health: Health;
+  tasks: Tasks;
   teardown: Teardown;
 }
 
@@ -36,13 +38,13 @@ export async function startPlatform(
   server: Server,
   onFatal: (error: Error) => void,
 ): Promise<StartedPlatform> {
-  const { settings, log, folder, health, teardown } = server;
+  const { settings, log, folder, health, tasks, teardown } = server;
   const database = await openDatabase(server);
   const secretKey = settings.secretKey ?? (await folder.secret("secret.key"));
 
   const lock = new ServerLock(database, settings.redisUrl ? "shared" : "alone");
   teardown.add(() => lock.release());
-  await lock.acquire(onFatal);
+  await lock.acquire(tasks, onFatal);
   await migrate(database, packageFile("migrations"), log);
   if (!settings.redisUrl) await checkJobsSchema(database);
   await noteKey(database, secretKey, log);
@@ -58,7 +60,7 @@ export async function startPlatform(
   health.add("queue", () => writer.check());
   if (redis) health.add("redis", () => pingRedis(redis.client));
   if (redis) health.add("bus", () => bus.check());
-  return { settings, secretKey, log, metrics, database, redis, bus, writer, teardown, messaging };
+  return { settings, secretKey, log, metrics, database, redis, bus, writer, tasks, teardown, messaging };
 }
 
 async function openDatabase({ settings, log, folder, health, teardown }: Server): Promise<Database> {

@@ -7,15 +7,16 @@ import { readCertificates, reloadCertificates } from "../platform/net/certificat
 import { addMonitoringRoutes } from "../platform/http/monitoring.js";
 import { createHttpServer, httpOptions, requestListenerOf, closeWebServer } from "../platform/http/server.js";
 import { serveUpgrades } from "../platform/http/upgrades.js";
-import { createServices, type Services } from "../services/services.js";
+import type { Services } from "../services/services.js";
 import { DeviceSessions } from "../transports/session/sessions.js";
 import { addConsole } from "./console.js";
 import { startDesktopFeatures } from "./desktop.js";
 import { startEngine } from "./engine.js";
-import { startInlets } from "./inlets.js";
 import { openListeners } from "./listeners.js";
 import type { Server, StartedPlatform } from "./platform.js";
 import { createTransports } from "./transports.js";
+import { assembleServices, startServices } from "./services.js";
+import { startUpkeep } from "./upkeep.js";
 
 const LAST_WRITES_MS = 5000;
 
@@ -24,14 +25,19 @@ export async function startRoles(
   server: Server,
   platform: StartedPlatform,
 ): Promise<{ services: Services; ports: Ports }> {
-  const { settings, log, health, teardown } = server;
-  const services = createServices(platform);
-  await startEngine(server, services, platform.messaging.queue);
+  const { settings, log, health, tasks, teardown } = server;
+  const { services, rules, inletSupervisor } = await assembleServices(platform);
+  startServices(services);
+  if (rules) health.add("jobs", () => services.jobs.check());
+  if (rules && plays(settings, "engine")) {
+    startUpkeep(services);
+    await startEngine(rules, platform.messaging.queue, health);
+  }
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
   const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;
   await services.presence.start();
-  if (sessions) teardown.add(() => sessions.close());
+  sessions?.start();
 
   const app = createHttpServer(settings, log);
   const certificates = await readCertificates(settings);
@@ -51,13 +57,16 @@ export async function startRoles(
     ...(sessions && createTransports(services, sessions, app, tls)),
   };
   await startDesktopFeatures(services, app, health);
-  await startInlets(services, health);
+  if (plays(settings, "transport") || plays(settings, "engine")) {
+    tasks.start(inletSupervisor.task);
+    health.add("integrations", () => inletSupervisor.task.check());
+    await inletSupervisor.settle(() => false);
+  }
   await app.ready();
 
   if (certificates) {
     const secure = Object.values(handlers).filter((handler) => handler instanceof TlsServer);
-    const reloader = reloadCertificates(secure, certificates, settings, log);
-    teardown.add(() => reloader.stop());
+    tasks.start(reloadCertificates(secure, certificates, settings, log));
   }
   return { services, ports: await openListeners(services, handlers) };
 }

@@ -10,6 +10,7 @@ import { startPlatform } from "./platform.js";
 import { startRoles } from "./roles.js";
 import { Teardown } from "./teardown.js";
 import { welcome } from "./welcome.js";
+import { Tasks } from "../platform/tasks/tasks.js";
 
 // Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm.
 const SAME_SIGNAL_MS = 1000;
@@ -19,20 +20,15 @@ export async function serve(settings: Settings): Promise<void> {
   const log = await createLogger(settings.logLevel);
   const stop = deferred<Error | undefined>();
   onStopSignal(log, () => stop.resolve(undefined));
-  const server = {
-    settings,
-    log,
-    folder: dataFolderOf(settings.dataDir),
-    health: new Health(),
-    teardown: new Teardown(log),
-  };
+  const base = { log, health: new Health(), teardown: new Teardown(log) };
+  const server = { ...base, settings, folder: dataFolderOf(settings.dataDir), tasks: new Tasks(base) };
   try {
     await readCertificates(settings);
     await checkPorts(settings);
     const platform = await startPlatform(server, stop.resolve);
     const { services, ports } = await startRoles(server, platform);
     await welcome(services, server.folder, ports);
-    server.teardown.add(trimHeapWhenQuiet());
+    server.tasks.start(trimHeapWhenQuiet());
     server.health.phase = "running";
     log.info({ role: settings.role, ports }, "ready");
 

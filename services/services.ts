@@ -1,30 +1,33 @@
-import { type AccountServices, createAccountServices } from "./accounts/services.js";
-import { createDataServices, type DataServices } from "./data/services.js";
-import { createDesktopServices, type DesktopServices } from "./monitoring/services.js";
-import { createDeviceServices, type DeviceServices } from "./fleet/services.js";
-import { createIntegrationServices, type IntegrationServices } from "./connectors/services.js";
-import { createBrokerServices, type BrokerServices } from "./connectors/broker/services.js";
 import type { Platform } from "../platform/platform.js";
-import { createRuleServices, type RuleServices } from "./rules/services.js";
+import { type AccountServices, createAccountServices } from "./accounts/services.js";
+import {
+  type ConnectorCallbacks,
+  type ConnectorServices,
+  createConnectorServices,
+} from "./connectors/services.js";
+import { createDataServices, type DataServices } from "./data/services.js";
+import { createFleetServices, type FleetServices } from "./fleet/services.js";
+import { createMonitoringServices, type MonitoringServices } from "./monitoring/services.js";
+import { createNotificationServices, type NotificationServices } from "./notifications/services.js";
+import { createRuleServices, type RuleCallbacks, type RuleServices } from "./rules/services.js";
 
 export interface Services
   extends
     Platform,
-    AccountServices,
     DataServices,
-    DeviceServices,
+    AccountServices,
+    FleetServices,
+    ConnectorServices,
     RuleServices,
-    IntegrationServices,
-    BrokerServices,
-    DesktopServices {}
+    NotificationServices,
+    MonitoringServices {}
 
-/** Each group is handed all that come before it. */
-export function createServices(platform: Platform): Services {
-  const withData = { ...platform, ...createDataServices(platform) };
-  const withDevices = { ...withData, ...createDeviceServices(withData) };
-  const withAccounts = { ...withDevices, ...createAccountServices(withDevices) };
-  const withRules = { ...withAccounts, ...createRuleServices(withAccounts) };
-  const withIntegrations = { ...withRules, ...createIntegrationServices(withRules) };
-  const withBroker = { ...withIntegrations, ...createBrokerServices(withIntegrations) };
-  return { ...withBroker, ...createDesktopServices(withBroker) };
+/** Starts nothing. `callbacks` do what only the layers that import services can. */
+export function createServices(platform: Platform, callbacks: ConnectorCallbacks & RuleCallbacks): Services {
+  const withData = { ...platform, ...createDataServices(platform), ...createAccountServices(platform) };
+  const withFleet = { ...withData, ...createFleetServices(withData) };
+  const withConnectors = { ...withFleet, ...createConnectorServices(withFleet, callbacks) };
+  const withRules = { ...withConnectors, ...createRuleServices(withConnectors, callbacks) };
+  const withNotifications = { ...withRules, ...createNotificationServices(withRules) };
+  return { ...withNotifications, ...createMonitoringServices(withNotifications) };
 }

@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { createSecureContext, type SecureContextOptions, type Server } from "node:tls";
 import { isDeepStrictEqual } from "node:util";
-import { Repeater } from "../../core/pacing/async.js";
 import { cannotStart, messageOf } from "../../core/errors.js";
 import { decodeText } from "../../core/payload/bytes.js";
 import type { Settings } from "../../core/settings.js";
-import { type Logger, OutageLog } from "../observability/log.js";
+import { type Logger } from "../observability/log.js";
+import { Task } from "../tasks/task.js";
 
 const LOOK_EVERY_MS = 1000;
 
@@ -49,16 +49,19 @@ export function reloadCertificates(
   loaded: SecureContextOptions,
   settings: Settings,
   log: Logger,
-): Repeater {
-  const outage = new OutageLog(log, "Reloading the TLS certificate");
+): Task {
   let current = loaded;
   const reload = async (): Promise<void> => {
     const found = await readCertificates(settings);
-    outage.recovered();
     if (!found || isDeepStrictEqual(found, current)) return;
     current = found;
     for (const server of servers) server.setSecureContext(found);
     log.info("the TLS certificate was reloaded");
   };
-  return new Repeater(LOOK_EVERY_MS, reload, (error) => outage.failed(error));
+  return new Task({
+    name: "Reloading the TLS certificate",
+    everyMs: LOOK_EVERY_MS,
+    run: reload,
+    isMinor: true,
+  });
 }

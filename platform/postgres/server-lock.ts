@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Repeater } from "../../core/pacing/async.js";
 import { cannotStart } from "../../core/errors.js";
 import type { Connection, Database } from "./database.js";
 import { LOCKS } from "./locks.js";
+import { Task } from "../tasks/task.js";
+import type { Tasks } from "../tasks/tasks.js";
 
 // PostgreSQL needs a moment to notice that a killed server's connection is gone.
 const ATTEMPTS = 10;
@@ -13,7 +14,6 @@ const PAUSE_MS = 200;
 export class ServerLock {
   private readonly name = `tidegate server ${randomUUID()}`;
   private connection: Connection | undefined;
-  private keeper: Repeater | undefined;
 
   constructor(
     private readonly database: Database,
@@ -21,16 +21,18 @@ export class ServerLock {
   ) {}
 
   /** `onUsurped` is called if another server took the lock while PostgreSQL was away. */
-  async acquire(onUsurped: (error: Error) => void): Promise<void> {
+  async acquire(tasks: Tasks, onUsurped: (error: Error) => void): Promise<void> {
     if (!(await this.take())) throw this.refusal();
-    this.keeper = new Repeater(
-      1000,
-      async () => {
+    const keep = async (): Promise<void> => {
+      try {
         if (this.connection) await this.connection.query("SELECT 1");
         else if (!(await this.take())) onUsurped(this.refusal());
-      },
-      () => void this.disconnect(),
-    );
+      } catch (error) {
+        await this.disconnect();
+        throw error;
+      }
+    };
+    tasks.start(new Task({ name: "Holding the server's lock", everyMs: 1000, run: keep }));
   }
 
   /** Whether no other server runs. If so, none can start until `release`. */
@@ -39,7 +41,6 @@ export class ServerLock {
   }
 
   async release(): Promise<void> {
-    await this.keeper?.stop();
     await this.disconnect();
   }
 

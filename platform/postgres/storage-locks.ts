@@ -2,18 +2,9 @@ import { codeOf } from "../../core/errors.js";
 import type { Connection, Sql } from "./database.js";
 import { LOCKS } from "./locks.js";
 
-const COMPACTOR = 0;
+/** The key 0 elects the compactor. */
 const CHUNKS = 1;
 const LOCK_NOT_AVAILABLE = "55P03";
-
-/** Whether no other process compacts. If so, none can until the connection ends. */
-export async function becomeCompactor(connection: Connection): Promise<boolean> {
-  const [row] = await connection.query<{ held: boolean }>("SELECT pg_try_advisory_lock($1, $2) AS held", [
-    LOCKS.storage,
-    COMPACTOR,
-  ]);
-  return row?.held === true;
-}
 
 /** For a delete: a step that had already read the deleted rows would bring them back. */
 export async function holdOffCompaction(transaction: Sql): Promise<void> {

@@ -7,6 +7,8 @@ export interface TaskDefinition {
   /** The pause between the end of a run and the next. The first run is at the start. */
   everyMs: number;
   run(): unknown;
+  /** The server works without it, so `/health` only warns of its failure. */
+  isMinor?: boolean;
   /** Cuts off a run that is too long to wait for when the task stops. */
   interrupt?(): unknown;
   /** Called once, after the last run. */
@@ -24,7 +26,7 @@ export class Task {
   private repeater: Repeater | undefined;
   private stopped: Promise<void> | undefined;
 
-  constructor(private readonly definition: TaskDefinition) {}
+  constructor(readonly definition: TaskDefinition) {}
 
   get isRunning(): boolean {
     return this.repeater !== undefined && this.stopped === undefined;

@@ -1,3 +1,4 @@
+import { messageOf } from "../../core/errors.js";
 import type { Health } from "../observability/health.js";
 import type { Logger } from "../observability/log.js";
 import type { Task } from "./task.js";
@@ -12,7 +13,7 @@ export class Tasks {
   constructor(
     private readonly parts: { log: Logger; health: Health; teardown: { add(step: () => unknown): void } },
   ) {
-    parts.health.add("tasks", () => this.check());
+    parts.health.add("tasks", (warn) => this.check(warn));
   }
 
   /** It stops with the server, before all that was started earlier. */
@@ -27,15 +28,16 @@ export class Tasks {
     this.watched.add(task);
   }
 
-  private check(): void {
-    const causes = [...this.watched].flatMap((task) => {
+  private check(warn: (warning: string) => void): void {
+    const [faults, warnings]: [string[], string[]] = [[], []];
+    for (const task of this.watched) {
       try {
         if (task.isRunning && task.failures >= FAILURES_SHOWN) task.check();
-        return [];
       } catch (error) {
-        return (error as Error).message;
+        (task.definition.isMinor ? warnings : faults).push(messageOf(error));
       }
-    });
-    if (causes.length > 0) throw new Error(causes.join(" "));
+    }
+    if (warnings.length > 0) warn(warnings.join(" "));
+    if (faults.length > 0) throw new Error(faults.join(" "));
   }
 }

@@ -1,7 +1,6 @@
-import { Repeater, withDeadline } from "../../core/pacing/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
 import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
-import { OutageLog } from "../../platform/observability/log.js";
 import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import { pauseHost, pauseLeft } from "../../services/rules/chains/host-pauses.js";
 import {
@@ -17,6 +16,7 @@ import { type Answer, failure } from "../../services/rules/chains/resume.js";
 import type { Services } from "../../services/services.js";
 import { type NodeDefinition, SUCCESS } from "../node.js";
 import { CallError } from "./call.js";
+import { Task } from "../../platform/tasks/task.js";
 
 /** A job holds only the id of its row in the outbox. */
 const CALL = defineJob<string>("rule-calls");
@@ -34,32 +34,19 @@ const isFinal = (error: unknown): boolean =>
 
 /** Hands the outbox to BullMQ, makes the calls, and sends their messages back in. BullMQ starts with the first call. */
 export class CallDispatcher {
-  private readonly repeater: Repeater;
-  private readonly unsubscribe: () => void;
-  private readonly outage: OutageLog;
+  /** It fails while calls cannot be handed over. A call that fails is its tenant's matter. */
+  readonly task = new Task({
+    name: "Handing over outside calls",
+    everyMs: LOOK_MS,
+    run: () => this.handOver(),
+  });
   private isWorking = false;
 
   constructor(
     private readonly services: Services,
     private readonly nodeTypes: ReadonlyMap<string, NodeDefinition>,
   ) {
-    const outage = (this.outage = new OutageLog(services.log, "Handing over outside calls"));
-    this.repeater = new Repeater(
-      LOOK_MS,
-      () => this.handOver().then(() => outage.recovered()),
-      (error) => outage.failed(error),
-    );
-    this.unsubscribe = services.bus.subscribe(CALLS_ADDED, () => this.repeater.wake());
-  }
-
-  /** Throws the cause while calls cannot be handed over. A call that fails is its tenant's matter. */
-  check(): void {
-    this.outage.check();
-  }
-
-  async stop(): Promise<void> {
-    this.unsubscribe();
-    await this.repeater.stop();
+    services.bus.subscribe(CALLS_ADDED, this.task.wake);
   }
 
   private async handOver(): Promise<void> {
@@ -123,6 +110,6 @@ export class CallDispatcher {
     }
     await finishCall(database, id, answer);
     bus.publish(QUEUE_APPENDED, null);
-    this.repeater.wake();
+    this.task.wake();
   };
 }

@@ -1,58 +1,74 @@
-import { Repeater } from "../../core/pacing/async.js";
-import { plays } from "../../core/settings.js";
+import { Secrets } from "../../platform/installation/secrets.js";
+import { OutboundHttp } from "../../platform/outbound/http.js";
+import { Outbound } from "../../platform/outbound/outbound.js";
+import type { Platform } from "../../platform/platform.js";
 import { Sandbox } from "../../platform/sandbox/sandbox.js";
-import { Endpoints } from "../rules/endpoints/endpoints.js";
-import { InletDiagnostics } from "./runtime/diagnostics.js";
-import { Inlets } from "./runtime/inlets.js";
+import { defaultTenant } from "../accounts/tenants/tenants.js";
+import type { DataServices } from "../data/services.js";
+import type { FleetServices } from "../fleet/services.js";
+import { Broker } from "./broker/broker.js";
+import { TopicMappings } from "./broker/mappings.js";
 import { IntegrationDownlinks } from "./integrations/downlinks.js";
 import { Integrations } from "./integrations/integrations.js";
-import { Uplinks } from "./integrations/uplinks.js";
-import type { DeviceServices } from "../fleet/services.js";
-import type { Platform } from "../../platform/platform.js";
-import type { RuleServices } from "../rules/services.js";
+import { type Intake, Uplinks } from "./integrations/uplinks.js";
+import { InletDiagnostics } from "./runtime/diagnostics.js";
+import { Inlets, type SettleInlets } from "./runtime/inlets.js";
 
-export interface IntegrationServices {
+export interface ConnectorServices {
+  secrets: Secrets;
+  outbound: Outbound;
+  outboundHttp: OutboundHttp;
   converterSandbox: Sandbox;
   inletDiagnostics: InletDiagnostics;
   uplinks: Uplinks;
   inlets: Inlets;
   integrations: Integrations;
   integrationDownlinks: IntegrationDownlinks;
-  endpoints: Endpoints;
+  broker: Broker;
+  topicMappings: TopicMappings;
 }
 
-const SWEEP_EVERY_MS = 60_000;
+export interface ConnectorCallbacks {
+  intakeWith: (limits: FleetServices["deviceLimits"]) => Intake;
+  settleInlets: SettleInlets;
+}
 
-export function createIntegrationServices(
-  earlier: Platform & DeviceServices & RuleServices,
-): IntegrationServices {
-  const { settings, log, teardown } = earlier;
+export function createConnectorServices(
+  earlier: Platform & DataServices & FleetServices,
+  { intakeWith, settleInlets }: ConnectorCallbacks,
+): ConnectorServices {
+  const { settings, log } = earlier;
+  const secrets = new Secrets(earlier.secretKey);
+  const outbound = createOutbound(earlier);
   const converterSandbox = new Sandbox({
     timeoutMs: settings.scriptTimeoutMs,
     onPaused: ({ name, pauseMs }) =>
       log.warn({ script: name, pauseMs }, "a converter keeps timing out and is paused"),
   });
   const inletDiagnostics = new InletDiagnostics(earlier);
-  teardown.add(() => inletDiagnostics.close());
-  const inlets = new Inlets({ ...earlier, inletDiagnostics });
-  earlier.chains.keepEndpointsIn(inlets);
-  const parts = { ...earlier, converterSandbox, inletDiagnostics, inlets };
-  const integrationDownlinks = new IntegrationDownlinks(parts);
-  if (plays(settings, "engine")) {
-    const sweeper = new Repeater(
-      SWEEP_EVERY_MS,
-      () => integrationDownlinks.sweep().then(() => inletDiagnostics.sweep()),
-      (err) => log.debug({ err }, "expired downlinks or diagnostics were not removed"),
-    );
-    teardown.add(() => sweeper.stop());
-  }
+  const inlets = new Inlets({ ...earlier, secrets, inletDiagnostics }, settleInlets);
+  const own = { secrets, outbound, converterSandbox, inletDiagnostics, inlets };
+  const parts = { ...earlier, ...own };
+  const uplinks = new Uplinks({ ...parts, intake: intakeWith(earlier.deviceLimits) });
   return {
-    converterSandbox,
-    inletDiagnostics,
-    inlets,
-    integrationDownlinks,
-    uplinks: new Uplinks(parts),
+    ...own,
+    uplinks,
+    outboundHttp: new OutboundHttp(outbound),
     integrations: new Integrations(parts),
-    endpoints: new Endpoints(inlets),
+    integrationDownlinks: new IntegrationDownlinks(parts),
+    broker: new Broker({ ...parts, uplinks }),
+    topicMappings: new TopicMappings(parts),
   };
+}
+
+function createOutbound({ database, redis, settings }: Platform): Outbound {
+  let defaultTenantId: string | undefined;
+  return new Outbound({
+    databaseUrl: database.url,
+    redisUrl: redis?.url,
+    mayUsePrivate: async (tenantId) =>
+      settings.outboundPrivate === "default"
+        ? tenantId === (defaultTenantId ??= (await defaultTenant(database)).id)
+        : settings.outboundPrivate === "all",
+  });
 }

@@ -1,22 +1,22 @@
-import { plays } from "../../core/settings.js";
 import { LiveFeed } from "./live/feed.js";
-import { LivePublisher } from "./live/publisher.js";
-import { Compactor } from "./telemetry/compaction/compactor.js";
 import { Timeseries } from "./telemetry/timeseries.js";
 import type { Platform } from "../../platform/platform.js";
+import { AttributeStore } from "./attributes/store.js";
+import { Diagnostics } from "./diagnostics/diagnostics.js";
 
 export interface DataServices {
   timeseries: Timeseries;
+  attributes: AttributeStore;
   liveFeed: LiveFeed;
+  diagnostics: Diagnostics;
 }
 
 export function createDataServices(platform: Platform): DataServices {
-  if (plays(platform.settings, "engine")) {
-    const compactor = new Compactor(platform);
-    platform.teardown.add(() => compactor.stop());
-  }
-  new LivePublisher(platform).start();
-  const liveFeed = new LiveFeed(platform.bus);
-  platform.teardown.add(() => liveFeed.close());
-  return { timeseries: new Timeseries(platform.database, platform.bus), liveFeed };
+  const { database, bus } = platform;
+  return {
+    timeseries: new Timeseries(database, bus),
+    attributes: new AttributeStore(database, bus),
+    liveFeed: new LiveFeed(bus),
+    diagnostics: new Diagnostics(platform),
+  };
 }

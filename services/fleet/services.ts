@@ -1,6 +1,3 @@
-import { Repeater } from "../../core/pacing/async.js";
-import { plays } from "../../core/settings.js";
-import { AttributeStore } from "../data/attributes/store.js";
 import { HeldMessages } from "./devices/held-messages.js";
 import { Presence } from "./presence/presence.js";
 import { CredentialsStore } from "./devices/credentials-store.js";
@@ -10,7 +7,6 @@ import { GatewayChildren } from "./devices/gateway-children.js";
 import { GatewayRefusals } from "./devices/gateway-refusals.js";
 import { DeviceLimits } from "./devices/limits.js";
 import { Profiles } from "./devices/profiles.js";
-import { Diagnostics } from "../data/diagnostics/diagnostics.js";
 import { DeviceRequests } from "./commands/device-requests.js";
 import { Commands } from "./commands/commands.js";
 import { CommandProgress } from "./commands/progress.js";
@@ -19,14 +15,12 @@ import { Claims } from "./provisioning/claims.js";
 import { Provisioning } from "./provisioning/provisioning.js";
 import type { Platform } from "../../platform/platform.js";
 
-export interface DeviceServices {
+export interface FleetServices {
   profiles: Profiles;
   devices: Devices;
   credentials: CredentialsStore;
   directory: DeviceDirectory;
   deviceLimits: DeviceLimits;
-  diagnostics: Diagnostics;
-  attributes: AttributeStore;
   commands: Commands;
   deliveries: CommandProgress;
   clientRpc: DeviceRequests;
@@ -39,36 +33,21 @@ export interface DeviceServices {
   claims: Claims;
 }
 
-const SWEEP_EVERY_MS = 1000;
-
-export function createDeviceServices(platform: Platform): DeviceServices {
-  const { database, bus, log, settings, teardown } = platform;
+export function createFleetServices(platform: Platform): FleetServices {
+  const { database, bus, settings } = platform;
   const profiles = new Profiles(database, bus);
   const commands = new Commands(database, bus);
   const devices = new Devices({ database, bus, profiles, commands });
   const credentials = new CredentialsStore(database, bus);
   const directory = new DeviceDirectory(database, bus);
-  const diagnostics = new Diagnostics(platform);
-  teardown.add(() => diagnostics.close());
-  const deliveries = new CommandProgress(platform);
-  if (plays(settings, "engine")) {
-    const sweeper = new Repeater(
-      SWEEP_EVERY_MS,
-      () => deliveries.sweep(),
-      (err) => log.debug({ err }, "commands were not swept"),
-    );
-    teardown.add(() => sweeper.stop());
-  }
   return {
     profiles,
     devices,
     credentials,
     directory,
     deviceLimits: new DeviceLimits(settings, platform.redis && bus),
-    diagnostics,
-    attributes: new AttributeStore(database, bus),
     commands,
-    deliveries,
+    deliveries: new CommandProgress(platform),
     clientRpc: new DeviceRequests(),
     presence: new Presence(platform),
     gatewayChildren: new GatewayChildren({ database, devices, settings }),

@@ -85,7 +85,7 @@ const worker = await createWorker(
     log,
     metrics: new Metrics(),
     bus: { publish: () => {} },
-    chains: { attach: () => {}, openSecrets: () => ({}) },
+    chains: { openSecrets: () => ({}) },
   }),
 );
 

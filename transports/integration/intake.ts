@@ -1,9 +1,9 @@
 import type { Intake } from "../../services/connectors/integrations/uplinks.js";
-import type { DeviceServices } from "../../services/fleet/services.js";
+import type { DeviceLimits } from "../../services/fleet/devices/limits.js";
 import { attributeUpload, telemetryUpload } from "../session/uploads.js";
 
 /** Reads a converter's result as the device API reads an upload. */
-export function deviceIntake({ deviceLimits }: DeviceServices): Intake {
+export function deviceIntake(deviceLimits: DeviceLimits): Intake {
   return (device, { telemetry = {}, attributes = {} }, options) => {
     const now = Date.now();
     const [readings, facts] = [

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { Repeater, withDeadline } from "../../core/pacing/async.js";
+import { withDeadline } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
 import { devicesWithCommands } from "../../services/fleet/commands/progress.js";
 import type { StoredCommand } from "../../services/fleet/commands/command.js";
@@ -7,6 +7,7 @@ import { COMMANDS_PENDING } from "../../services/fleet/commands/topics.js";
 import type { Services } from "../../services/services.js";
 import { Listeners } from "./listeners.js";
 import type { DeviceCommand } from "./messages.js";
+import { Task } from "../../platform/tasks/task.js";
 
 /** A subscription to a device's commands. */
 export interface CommandReceiver {
@@ -44,15 +45,10 @@ export class CommandDispatcher {
   /** The devices being served, and whether more was asked meanwhile. */
   private readonly serving = new Map<string, { round: Promise<unknown>; isAskedAgain: boolean }>();
   private readonly underWay = new Set<Promise<unknown>>();
-  private readonly looker: Repeater;
+  readonly task = new Task({ name: "Looking for commands", everyMs: LOOK_EVERY_MS, run: () => this.look() });
 
   constructor(private readonly services: Services) {
     services.bus.subscribe(COMMANDS_PENDING, ({ deviceId }) => this.serve(deviceId));
-    this.looker = new Repeater(
-      LOOK_EVERY_MS,
-      () => this.look(),
-      (error) => this.report(error),
-    );
   }
 
   /** Returns the function that ends the subscription. */
@@ -85,7 +81,7 @@ export class CommandDispatcher {
 
   /** Waits until the statuses of what was sent are stored. */
   async close(): Promise<void> {
-    await this.looker.stop();
+    await this.task.stop();
     await withDeadline(Promise.all(this.underWay), 2000, () => new Error()).catch(() => undefined);
   }
 
@@ -177,13 +173,9 @@ export class CommandDispatcher {
 
   private track(work: Promise<unknown>): Promise<unknown> {
     const tracked: Promise<unknown> = work
-      .catch((error: unknown) => this.report(error))
+      .catch((error: unknown) => this.services.log.debug({ err: error }, "commands were not handed on"))
       .finally(() => this.underWay.delete(tracked));
     this.underWay.add(tracked);
     return tracked;
-  }
-
-  private report(err: unknown): void {
-    this.services.log.debug({ err }, "commands were not handed on");
   }
 }

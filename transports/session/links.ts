@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from "node:util";
-import { Repeater } from "../../core/pacing/async.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonObject } from "../../core/json/value.js";
 import { BUS_GAP } from "../../platform/bus.js";
@@ -10,6 +9,7 @@ import type { Services } from "../../services/services.js";
 import { Listeners } from "./listeners.js";
 import type { AttributeUpdate } from "./messages.js";
 import { SHARED_ATTRIBUTES_CHANGED } from "../../services/data/attributes/topics.js";
+import { Task } from "../../platform/tasks/task.js";
 
 /** Why the server ends a link of its own accord. */
 export type Eviction = "deleted" | "credentials_changed" | "too_many_connections";
@@ -33,15 +33,10 @@ const isConnection = ({ kind }: Link): boolean => kind !== "poll";
 export class Links {
   private readonly links = new Listeners<Link>();
   private readonly outdated = new Set<string>();
-  private readonly refresher: Repeater;
+  readonly task = new Task({ name: "Reloading devices", everyMs: 1000, run: () => this.refresh() });
 
   constructor(private readonly services: Services) {
-    const { bus, log, metrics } = services;
-    this.refresher = new Repeater(
-      1000,
-      () => this.refresh(),
-      (err) => log.debug({ err }, "devices were not reloaded"),
-    );
+    const { bus, metrics } = services;
     bus.subscribe(DEVICE_CHANGED, ({ deviceId }) => this.markOutdated([deviceId]));
     bus.subscribe(BUS_GAP, () => this.markOutdated(this.links.deviceIds));
     bus.subscribe(PROFILE_CHANGED, ({ profileId }) =>
@@ -90,10 +85,6 @@ export class Links {
     return true;
   }
 
-  close(): Promise<void> {
-    return this.refresher.stop();
-  }
-
   private evict(link: Link, reason: Eviction, detail: string): void {
     link.evict(reason, detail);
     this.remove(link);
@@ -101,7 +92,7 @@ export class Links {
 
   private markOutdated(deviceIds: string[]): void {
     for (const id of deviceIds) if (this.links.of(id).length > 0) this.outdated.add(id);
-    if (this.outdated.size > 0) this.refresher.wake();
+    if (this.outdated.size > 0) this.task.wake();
   }
 
   private async refresh(): Promise<void> {

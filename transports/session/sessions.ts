@@ -89,8 +89,11 @@ export class DeviceSessions {
     return answer;
   }
 
-  async close(): Promise<void> {
-    await Promise.all([this.context.links.close(), this.context.dispatcher.close()]);
+  start(): void {
+    const { services, links, dispatcher } = this.context;
+    services.tasks.start(links.task);
+    services.tasks.startOwned(dispatcher.task);
+    services.teardown.add(() => dispatcher.close());
   }
 
   private admit(device: DeviceIdentity, transport: TransportName): DeviceSession {

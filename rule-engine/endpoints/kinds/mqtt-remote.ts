@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { IClientOptions, MqttClient } from "mqtt";
-import { Repeater, withDeadline } from "../../../core/pacing/async.js";
+import { withDeadline } from "../../../core/pacing/async.js";
 import { messageOf } from "../../../core/errors.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { Lease } from "../../../services/rules/endpoints/claims.js";
 import type { Dispatcher } from "../dispatcher.js";
+import { Task } from "../../../platform/tasks/task.js";
 
 export interface RemoteBroker {
   host: string;
@@ -29,7 +30,11 @@ const PACKET_BYTES = 128 * 1024;
 /** A subscription at another broker. One process holds it, or each message would come in once for each. */
 export class RemoteSubscriber {
   private readonly lease: Lease;
-  private readonly keeper: Repeater;
+  private readonly keeper = new Task({
+    name: "Renewing a subscription's lease",
+    everyMs: CHECK_EVERY_MS,
+    run: () => this.keep(),
+  });
   private client: MqttClient | undefined;
   private taking: Promise<unknown> | undefined;
   private retry = { pauseMs: 0, at: 0 };
@@ -41,11 +46,10 @@ export class RemoteSubscriber {
   ) {
     const { services, inlet } = dispatcher;
     this.lease = new Lease(services.database, { inletId: inlet.id, subject: "subscription" }, LEASE_MS);
-    this.keeper = new Repeater(
-      CHECK_EVERY_MS,
-      () => this.keep(),
-      (err) => services.log.debug({ err }, "a subscription's lease was not renewed"),
-    );
+  }
+
+  start(): void {
+    this.keeper.start(this.dispatcher.services.log);
   }
 
   async stop(): Promise<void> {

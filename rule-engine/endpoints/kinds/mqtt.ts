@@ -130,6 +130,7 @@ export const mqtt = defineEndpoint<Config, Route>({
         publish,
       ),
     );
+    subscriber.start();
     return () => subscriber.stop();
   },
 });

@@ -6,12 +6,10 @@ import {
   MOST_PLAIN_LEVELS,
 } from "../../../core/net/topics.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
-import type { DeviceServices } from "../../fleet/services.js";
-import type { IntegrationServices } from "../services.js";
 import type { Platform } from "../../../platform/platform.js";
 import { type Holder, Holders } from "./holders.js";
 import { Lane } from "./lane.js";
-import { Mapper } from "./mapper.js";
+import { Mapper, type MapperParts } from "./mapper.js";
 import {
   type DropHandler,
   type MessageHandler,
@@ -21,6 +19,10 @@ import {
 import { BrokerSession, type Core, type SessionName } from "./session.js";
 import type { Publication, Turn } from "./turn.js";
 import { Upkeep } from "./upkeep.js";
+import type { DataServices } from "../../data/services.js";
+
+type Parts = MapperParts &
+  Pick<Platform & DataServices, "redis" | "log" | "metrics" | "tasks" | "diagnostics">;
 
 export const PLAIN_FORM = `It must be outside the device API, with at most ${LONGEST_PLAIN_TOPIC} bytes and ${MOST_PLAIN_LEVELS} levels.`;
 
@@ -29,8 +31,7 @@ export class Broker {
   private started: Core | undefined;
   private mapper: Mapper | undefined;
 
-  constructor(private readonly parts: Platform & DeviceServices & IntegrationServices) {
-    parts.teardown.add(() => this.started?.upkeep.stop());
+  constructor(private readonly parts: Parts) {
     // At 0 from the start, or an alert would miss the first.
     this.countDropped(0);
   }
@@ -90,11 +91,17 @@ export class Broker {
     return this.started?.lane.congestion();
   }
 
+  async close(): Promise<void> {
+    await this.started?.upkeep.task.stop();
+  }
+
   private get core(): Core {
     if (this.started) return this.started;
     const holders = new Holders(this.parts.bus);
     const lane = new Lane(this.parts, (turn) => this.afterCommit(turn, holders));
-    return (this.started = { lane, holders, upkeep: new Upkeep(this.parts, lane, holders) });
+    const upkeep = new Upkeep(this.parts, lane, holders);
+    this.parts.tasks.startOwned(upkeep.task);
+    return (this.started = { lane, holders, upkeep });
   }
 
   private afterCommit(turn: Turn, holders: Holders): void {

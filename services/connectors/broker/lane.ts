@@ -32,7 +32,7 @@ export class Lane {
   private relief: Deferred<void> | undefined;
 
   constructor(
-    private readonly platform: Platform,
+    private readonly platform: Pick<Platform, "database" | "settings" | "log">,
     private readonly afterCommit: (turn: Turn) => void,
   ) {}
 

@@ -11,12 +11,17 @@ import type { StoredDelivery } from "../../../platform/queue/inbox.js";
 import { badResult, compileDecoder, type Decode, readResult } from "../integrations/converter.js";
 import { ArrivalTimes } from "../integrations/reconversion.js";
 import { isWorthResending, type UplinkConverter } from "../integrations/uplinks.js";
-import type { DeviceServices } from "../../fleet/services.js";
-import type { IntegrationServices } from "../services.js";
+import type { FleetServices } from "../../fleet/services.js";
+import type { ConnectorServices } from "../services.js";
 import type { Platform } from "../../../platform/platform.js";
 import { listMappings, type Mapping, MAPPINGS_CHANGED, originOf } from "./mappings.js";
 import type { Publication } from "./turn.js";
 import { holdOf } from "../../fleet/devices/held-messages.js";
+
+export type MapperParts = Pick<
+  Platform & FleetServices & ConnectorServices,
+  "database" | "bus" | "settings" | "heldMessages" | "inletDiagnostics" | "uplinks" | "converterSandbox"
+>;
 
 interface Compiled {
   mapping: Mapping;
@@ -52,7 +57,7 @@ export class Mapper {
     sizeCalculation: () => 1,
   });
 
-  constructor(private readonly parts: Platform & DeviceServices & IntegrationServices) {
+  constructor(private readonly parts: MapperParts) {
     const distrust = (loaded: Loaded | undefined): unknown => loaded && (loaded.trustedUntil = 0);
     parts.bus.subscribe(MAPPINGS_CHANGED, ({ tenantId }) => distrust(this.tenants.peek(tenantId)));
     parts.bus.subscribe(BUS_GAP, () => this.tenants.forEach(distrust));

@@ -6,7 +6,7 @@ import type { Sql } from "../../../platform/postgres/database.js";
 import { converterFields } from "../integrations/converter.js";
 import { inSection } from "../integrations/downlink-converter.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
-import type { IntegrationServices } from "../services.js";
+import type { ConnectorServices } from "../services.js";
 import type { Platform } from "../../../platform/platform.js";
 
 const name = z
@@ -73,7 +73,12 @@ export async function listMappings(sql: Sql, tenantId: string): Promise<Mapping[
 
 /** The stored rules that turn plain topics into devices' telemetry. */
 export class TopicMappings {
-  constructor(private readonly parts: Platform & IntegrationServices) {}
+  constructor(
+    private readonly parts: Pick<
+      Platform & ConnectorServices,
+      "database" | "bus" | "converterSandbox" | "inletDiagnostics"
+    >,
+  ) {}
 
   list(tenantId: string): Promise<Mapping[]> {
     return listMappings(this.parts.database, tenantId);

@@ -1,41 +1,32 @@
-import { Repeater } from "../../../core/pacing/async.js";
-import { OutageLog } from "../../../platform/observability/log.js";
 import type { Platform } from "../../../platform/platform.js";
 import { BROKER_PROCESS_GONE, type Holders } from "./holders.js";
 import type { Lane } from "./lane.js";
 import { disconnection, tidy } from "./lifecycle.js";
+import { Task } from "../../../platform/tasks/task.js";
 
 const EVERY_MS = 1000;
 const DEAD_AFTER = "interval '15 s'";
 
 /** Shows that this process lives, frees the sessions of those that do not, and ends what is due. */
 export class Upkeep {
-  private readonly repeater: Repeater;
+  readonly task = new Task({
+    name: "The upkeep of plain MQTT sessions",
+    everyMs: EVERY_MS,
+    run: () => this.round(),
+    finish: () => this.lane.drained().then(() => this.release("id = $2").catch(() => undefined)),
+  });
   private readonly retries = new Set<() => Promise<unknown>>();
   private shownAt: number | undefined;
 
   constructor(
-    private readonly platform: Platform,
+    private readonly platform: Pick<Platform, "database" | "bus" | "redis">,
     private readonly lane: Lane,
     private readonly holders: Holders,
-  ) {
-    const outage = new OutageLog(platform.log, "The upkeep of plain MQTT sessions");
-    this.repeater = new Repeater(
-      EVERY_MS,
-      () => this.round().then(() => outage.recovered()),
-      (error) => outage.failed(error),
-    );
-  }
+  ) {}
 
   /** For work that must be done even if PostgreSQL is away now. */
   insist(work: () => Promise<unknown>): Promise<unknown> {
     return work().catch(() => this.retries.add(work));
-  }
-
-  async stop(): Promise<void> {
-    await this.repeater.stop();
-    await this.lane.drained();
-    await this.release("id = $2").catch(() => undefined);
   }
 
   private async round(): Promise<void> {
@@ -56,7 +47,7 @@ export class Upkeep {
       [Date.now()],
     );
     const hasMore = await Promise.all(due.map(({ id }) => this.lane.run(id, (turn) => tidy(turn, id))));
-    if (hasMore.includes(true)) this.repeater.wake();
+    if (hasMore.includes(true)) this.task.wake();
   }
 
   private async showLife(): Promise<void> {

@@ -35,7 +35,7 @@ export class IntegrationDownlinks {
   private readonly encoders = new LRUCache<string, Encoder>({ max: MOST_ENCODERS });
 
   constructor(
-    private readonly parts: Platform & {
+    private readonly parts: Pick<Platform, "database" | "bus"> & {
       inlets: Inlets;
       converterSandbox: Sandbox;
       diagnostics: Diagnostics;

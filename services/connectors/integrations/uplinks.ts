@@ -7,7 +7,7 @@ import type { NewMessage } from "../../../platform/queue/batch.js";
 import type { Sandbox } from "../../../platform/sandbox/sandbox.js";
 import type { DeviceIdentity } from "../../fleet/devices/directory.js";
 import type { InletDiagnostics } from "../runtime/diagnostics.js";
-import type { DeviceServices } from "../../fleet/services.js";
+import type { FleetServices } from "../../fleet/services.js";
 import type { Platform } from "../../../platform/platform.js";
 import {
   compileDecoder,
@@ -18,6 +18,7 @@ import {
 } from "./converter.js";
 import { type Creator, NamedDevices } from "./named-devices.js";
 import type { Converted } from "./reconversion.js";
+import type { DataServices } from "../../data/services.js";
 
 export interface UplinkOptions extends Creator {
   /** Shown in the devices' diagnostics. */
@@ -46,7 +47,13 @@ export type Intake = (
   options: DecodeOptions,
 ) => NewMessage[];
 
-type Parts = Platform & DeviceServices & { converterSandbox: Sandbox; inletDiagnostics: InletDiagnostics };
+type Parts = Pick<Platform, "database" | "bus" | "settings" | "writer"> &
+  Pick<DataServices, "diagnostics"> &
+  Pick<FleetServices, "devices" | "directory" | "heldMessages" | "presence"> & {
+    converterSandbox: Sandbox;
+    inletDiagnostics: InletDiagnostics;
+    intake: Intake;
+  };
 
 interface Taken {
   /** Absent for readings that are kept until their device exists. */
@@ -68,17 +75,10 @@ export const isWorthResending = (error: unknown): boolean =>
 /** Turns any bytes into devices' telemetry and attributes. */
 export class Uplinks {
   private readonly namedDevices: NamedDevices;
-  private intake: Intake = () => {
-    throw new GatewayError("unavailable", { problem: "This process takes no uplinks yet." });
-  };
   private turnEndsAt = 0;
 
   constructor(private readonly parts: Parts) {
     this.namedDevices = new NamedDevices(parts);
-  }
-
-  attach(intake: Intake): void {
-    this.intake = intake;
   }
 
   /** Throws "invalid" if the script does not compile. */
@@ -170,7 +170,7 @@ export class Uplinks {
       const device = await this.namedDevices.admit(options, result);
       converted.push({
         source: device.source,
-        messages: this.intake(undefined, result, this.decoding(options, device, payload)),
+        messages: this.parts.intake(undefined, result, this.decoding(options, device, payload)),
       });
     }
     return converted;
@@ -185,7 +185,11 @@ export class Uplinks {
     const { settings, heldMessages, inletDiagnostics } = this.parts;
     const notify = (code: string, message: string): void =>
       inletDiagnostics.record(options, code, message, payload);
-    const messages = this.intake(undefined, result, { limits: settings, castNumericStrings: false, notify });
+    const messages = this.parts.intake(undefined, result, {
+      limits: settings,
+      castNumericStrings: false,
+      notify,
+    });
     const hold = { error: refusal.message, sender: options.origin, deviceName: result.deviceName };
     return heldMessages.keep(options.tenantId, hold, messages);
   }
@@ -218,7 +222,7 @@ export class Uplinks {
     this.parts.presence.touch(device.id);
     for (const { code, message } of noticesOf(result)) decoding.notify(code, message);
     try {
-      return this.intake(device, result, decoding);
+      return this.parts.intake(device, result, decoding);
     } catch (error) {
       if (error instanceof GatewayError) decoding.notify(error.code, error.message);
       throw error;

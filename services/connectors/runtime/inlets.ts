@@ -40,11 +40,8 @@ export interface InletSummary {
   port: string | null;
 }
 
-/** What runs inlets in this process. */
-export interface InletHost {
-  /** Catches up with the database, and says what keeps the chosen inlets from running. */
-  settle(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]>;
-}
+/** Has this process catch up with the database, and says what keeps the chosen inlets from running in it. */
+export type SettleInlets = (isChosen: (inlet: StoredInlet) => boolean) => Promise<string[]>;
 
 export const INLETS_CHANGED = defineTopic("inlets.changed");
 
@@ -68,13 +65,13 @@ export async function readInlets(sql: Sql, where: string, values: unknown[]): Pr
 
 /** Stores integrations and endpoints, and decides who has which port. */
 export class Inlets {
-  private host: InletHost | undefined;
-
-  constructor(private readonly parts: Platform & { secrets: Secrets; inletDiagnostics: InletDiagnostics }) {}
-
-  attach(host: InletHost): void {
-    this.host = host;
-  }
+  constructor(
+    private readonly parts: Pick<Platform, "database" | "bus" | "settings"> & {
+      secrets: Secrets;
+      inletDiagnostics: InletDiagnostics;
+    },
+    private readonly settle?: SettleInlets,
+  ) {}
 
   open({ sealed, tenantId }: StoredInlet): unknown {
     return JSON.parse(this.parts.secrets.open(sealed, tenantId));
@@ -144,7 +141,7 @@ export class Inlets {
 
   async announce(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]> {
     this.parts.bus.publish(INLETS_CHANGED, null);
-    return (await this.host?.settle(isChosen)) ?? [];
+    return (await this.settle?.(isChosen)) ?? [];
   }
 
   private async write(

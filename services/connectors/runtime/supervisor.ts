@@ -1,9 +1,9 @@
-import { Repeater } from "../../../core/pacing/async.js";
 import { messageOf, quoted } from "../../../core/errors.js";
 import { BUS_GAP } from "../../../platform/bus.js";
-import { OutageLog } from "../../../platform/observability/log.js";
-import type { Services } from "../../services.js";
-import { type InletHost, type InletKind, INLETS_CHANGED, readInlets, type StoredInlet } from "./inlets.js";
+import { type InletKind, INLETS_CHANGED, readInlets, type StoredInlet } from "./inlets.js";
+import { Task } from "../../../platform/tasks/task.js";
+import type { Platform } from "../../../platform/platform.js";
+import type { ConnectorServices } from "../services.js";
 
 export interface RunningInlet {
   /** Takes a new definition and keeps its connections. False if it must be started anew for that. */
@@ -23,24 +23,25 @@ interface Entry {
 const CHECK_EVERY_MS = 5000;
 
 /** Keeps what runs in this process the same as what is stored. What cannot start is tried again. */
-export class InletSupervisor implements InletHost {
+export class InletSupervisor {
   private readonly entries = new Map<string, Entry>();
-  private readonly repeater: Repeater;
-  private readonly outage: OutageLog;
+  /** One that cannot start is its tenant's matter, and shows in its diagnostics instead of failing this. */
+  readonly task = new Task({
+    name: "Starting integrations and endpoints",
+    everyMs: CHECK_EVERY_MS,
+    run: () => this.catchUp(),
+    finish: () => this.stopAll(),
+  });
   private turn: Promise<unknown> = Promise.resolve();
-  private isStopped = false;
 
   constructor(
-    private readonly services: Services,
+    private readonly parts: Pick<
+      Platform & ConnectorServices,
+      "database" | "bus" | "log" | "inlets" | "inletDiagnostics"
+    >,
     private readonly starters: Record<InletKind, StartInlet>,
   ) {
-    this.outage = new OutageLog(services.log, "Starting integrations and endpoints");
-    this.repeater = new Repeater(
-      CHECK_EVERY_MS,
-      () => this.catchUp().then(() => this.outage.recovered()),
-      (error) => this.outage.failed(error),
-    );
-    for (const topic of [INLETS_CHANGED, BUS_GAP]) services.bus.subscribe(topic, () => this.repeater.wake());
+    for (const topic of [INLETS_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, this.task.wake);
   }
 
   async settle(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]> {
@@ -52,27 +53,20 @@ export class InletSupervisor implements InletHost {
     );
   }
 
-  /** One that cannot start is its tenant's matter, and shows in its diagnostics instead. */
-  check(): void {
-    this.outage.check();
-  }
-
-  async stop(): Promise<void> {
-    this.isStopped = true;
-    await this.repeater.stop();
+  private async stopAll(): Promise<void> {
     await this.turn;
     await Promise.all(Array.from(this.entries.values(), async ({ running }) => running?.stop()));
-    await this.services.inletDiagnostics.drained;
+    await this.parts.inletDiagnostics.drained;
   }
 
   private catchUp(): Promise<void> {
-    const done = this.turn.then(() => (this.isStopped ? undefined : this.reconcile()));
+    const done = this.turn.then(() => (this.task.isRunning ? this.reconcile() : undefined));
     this.turn = done.catch(() => undefined);
     return done;
   }
 
   private async reconcile(): Promise<void> {
-    const { database } = this.services;
+    const { database } = this.parts;
     const stored = await database.query<{ id: string; revision: string }>(
       "SELECT id, revision FROM inlet WHERE is_enabled",
     );
@@ -104,7 +98,7 @@ export class InletSupervisor implements InletHost {
 
   private async update(running: RunningInlet, inlet: StoredInlet): Promise<boolean> {
     try {
-      return await running.update(this.services.inlets.open(inlet));
+      return await running.update(this.parts.inlets.open(inlet));
     } catch {
       // Starting it anew fails in the same way, and reports why.
       return false;
@@ -112,7 +106,7 @@ export class InletSupervisor implements InletHost {
   }
 
   private async start(entry: Entry): Promise<void> {
-    const { inlets, inletDiagnostics, log } = this.services;
+    const { inlets, inletDiagnostics, log } = this.parts;
     const { inlet } = entry;
     try {
       entry.running = await this.starters[inlet.kind](inlet, inlets.open(inlet));

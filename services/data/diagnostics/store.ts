@@ -1,13 +1,12 @@
 import { LRUCache } from "lru-cache";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
-import { Repeater } from "../../../core/pacing/async.js";
 import { TokenBucket } from "../../../core/pacing/token-bucket.js";
 import { storableText } from "../../../core/text/encoding.js";
-import { OutageLog } from "../../../platform/observability/log.js";
 import type { Tally } from "../../../platform/observability/metrics.js";
 import type { Platform } from "../../../platform/platform.js";
 import type { Connection } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
+import { Task } from "../../../platform/tasks/task.js";
 
 export type DiagnosticParts = Pick<Platform, "database" | "log" | "metrics">;
 
@@ -56,7 +55,12 @@ export class DiagnosticStore<Subject> {
   private pending: Recorded<Subject>[] = [];
   private written: Promise<unknown> = Promise.resolve();
   private readonly allowances: LRUCache<string, { bucket: TokenBucket; leftOut: number }>;
-  private readonly writer: Repeater;
+  readonly task = new Task({
+    name: "Storing diagnostics",
+    everyMs: 1000,
+    run: () => this.write(),
+    finish: () => this.drained,
+  });
 
   constructor(
     protected readonly parts: DiagnosticParts,
@@ -65,12 +69,6 @@ export class DiagnosticStore<Subject> {
     this.allowances = new LRUCache({ maxSize: table.mostAllowances, sizeCalculation: () => 1 });
     // At 0 from the start, or an alert would miss the first.
     for (const code of REFUSALS) this.tallyOf(code);
-    const outage = new OutageLog(parts.log, "Storing diagnostics");
-    this.writer = new Repeater(
-      1000,
-      () => this.write().then(() => outage.recovered()),
-      (error) => outage.failed(error),
-    );
   }
 
   /** Resolves when what was recorded so far is stored, or could not be. */
@@ -78,9 +76,8 @@ export class DiagnosticStore<Subject> {
     return this.write().catch(() => undefined);
   }
 
-  async close(): Promise<void> {
-    await this.writer.stop();
-    await this.drained;
+  close(): Promise<void> {
+    return this.task.stop();
   }
 
   protected add(subject: Subject, { code, message, payload }: Problem): void {
@@ -107,7 +104,7 @@ export class DiagnosticStore<Subject> {
       leftOut: allowance.leftOut,
     });
     allowance.leftOut = 0;
-    this.writer.wake();
+    this.task.wake();
   }
 
   /** `owner` has a value for each of the table's `ownerColumns`. */

@@ -4,6 +4,7 @@ import { GatewayError } from "../../../core/errors.js";
 import { type Bus, LATE_RECEIPT } from "../../../platform/bus.js";
 import { allDevicesOf, type Change } from "./changes.js";
 import { CHANGED, ROLL_CALL, WATCH_LEASE_MS, WATCHING } from "./topics.js";
+import { Task } from "../../../platform/tasks/task.js";
 
 export interface Watcher {
   onChanges(changes: Change[]): void;
@@ -20,7 +21,11 @@ export class LiveFeed {
   private readonly id = randomUUID();
   private readonly watchers = new Map<string, Set<Watcher>>();
   private readonly sequences = new LRUCache<string, number>({ max: MOST_PUBLISHERS });
-  private readonly renewal = setInterval(() => this.renew(), RENEW_MS).unref();
+  readonly task = new Task({
+    name: "Renewing live subscriptions",
+    everyMs: RENEW_MS,
+    run: () => this.renew(),
+  });
   private renewedAt = Date.now();
   private watches = 0;
   /** The newest request to the publishers. They get requests in order, so it stands for all before it. */
@@ -64,7 +69,7 @@ export class LiveFeed {
   }
 
   close(): void {
-    clearInterval(this.renewal);
+    void this.task.stop();
   }
 
   private get whole(): NonNullable<typeof WATCHING.payload> {

@@ -1,13 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Repeater } from "../../../core/pacing/async.js";
 import { plays } from "../../../core/settings.js";
-import { OutageLog } from "../../../platform/observability/log.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { COMMANDS_PENDING } from "../commands/topics.js";
 import { holdExisting } from "../../entities/existing.js";
 import type { Platform } from "../../../platform/platform.js";
 import { applyHappenings, extendActivity, findSilent, type Happening } from "./states.js";
+import { Task } from "../../../platform/tasks/task.js";
 
 interface Held {
   isConnected: boolean;
@@ -28,31 +27,29 @@ export class Presence {
   private happenings = new Map<string, Happening[]>();
   private activity = new Map<string, number>();
   private reportedAt = 0;
-  private reporter: Repeater | undefined;
+  private reporter: Task | undefined;
 
-  constructor(private readonly platform: Platform) {}
+  constructor(
+    private readonly platform: Pick<Platform, "database" | "bus" | "redis" | "settings" | "tasks">,
+  ) {}
 
   /** A process without the transport role holds no connections, and only reports activity. */
   async start(): Promise<void> {
-    const { database, redis, log, settings, teardown } = this.platform;
+    const { database, redis, settings, tasks } = this.platform;
     const holdsDevices = plays(settings, "transport");
     // Without Redis there is one process, so any other on record is an earlier run.
     if (!redis) await database.query("DELETE FROM transport_process");
     if (holdsDevices) await this.showLife();
-    const outage = new OutageLog(log, "Recording device state");
-    const reporter = (this.reporter = new Repeater(
-      REPORT_EVERY_MS,
-      () =>
-        sleep(GATHER_MS)
-          .then(() => (holdsDevices ? this.report() : this.write(true)))
-          .then(() => outage.recovered()),
-      (error) => outage.failed(error),
-    ));
-    teardown.add(async () => {
-      await reporter.stop();
-      await this.write(true);
-      await database.query("DELETE FROM transport_process WHERE id = $1", [this.processId]);
+    this.reporter = new Task({
+      name: "Recording device state",
+      everyMs: REPORT_EVERY_MS,
+      run: () => sleep(GATHER_MS).then(() => (holdsDevices ? this.report() : this.write(true))),
+      finish: async () => {
+        await this.write(true);
+        await database.query("DELETE FROM transport_process WHERE id = $1", [this.processId]);
+      },
     });
+    tasks.start(this.reporter);
   }
 
   touch(deviceId: string, now = Date.now()): void {

@@ -1,4 +1,3 @@
-import { Repeater } from "../../../core/pacing/async.js";
 import { type Bus, BUS_GAP } from "../../../platform/bus.js";
 import { defineJob, type Jobs } from "../../../platform/jobs/jobs.js";
 import { type Logger, OutageLog } from "../../../platform/observability/log.js";
@@ -7,6 +6,7 @@ import type { Database } from "../../../platform/postgres/database.js";
 import type { Checked, ProbeChecks } from "./checks.js";
 import { PROBES_CHANGED } from "./events.js";
 import { type Probe, PROBE_COLUMNS } from "./probes.js";
+import { Task } from "../../../platform/tasks/task.js";
 
 interface Parts {
   database: Database;
@@ -38,39 +38,31 @@ const MOST_OF_ONE_PROBE = 4;
 export class ProbeSchedule {
   private readonly timers = new Set<NodeJS.Timeout>();
   private readonly underWay = new Map<string, number>();
-  private readonly supervisor: Repeater;
-  private readonly outages: Record<"schedule" | "claim" | "record", OutageLog>;
+  readonly task = new Task({
+    name: "Scheduling probes",
+    everyMs: SUPERVISE_MS,
+    run: () => this.supervise(),
+    interrupt: () => this.timers.forEach(clearTimeout),
+    finish: () => this.recorder.stop(),
+  });
+  private readonly recorder = new Task({
+    name: "Recording probes",
+    everyMs: RECORD_MS,
+    run: () => this.record(),
+  });
+  private readonly claims: OutageLog;
   private overdueSince: number | undefined;
   private readonly finished: Checked[] = [];
-  private recorder: Repeater | undefined;
   private claimed = 0;
-  private isClosed = false;
 
   constructor(private readonly parts: Parts) {
-    this.outages = {
-      schedule: new OutageLog(parts.log, "Scheduling probes"),
-      claim: new OutageLog(parts.log, "Starting probes"),
-      record: new OutageLog(parts.log, "Recording probes"),
-    };
-    this.supervisor = new Repeater(
-      SUPERVISE_MS,
-      () => this.supervise().then(() => this.outages.schedule.recovered()),
-      (error) => this.outages.schedule.failed(error),
-    );
-    for (const topic of [PROBES_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, () => this.supervisor.wake());
+    this.claims = new OutageLog(parts.log, "Starting probes");
+    for (const topic of [PROBES_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, this.task.wake);
   }
 
   /** Throws the cause while probes do not run. */
   checkHealth(): void {
-    // So that the end of a fault shows at the next ask, and not a whole pause later.
-    if (this.outages.schedule.cause) this.supervisor.wake();
-    for (const outage of Object.values(this.outages)) outage.check();
-  }
-
-  async close(): Promise<void> {
-    this.isClosed = true;
-    for (const timer of this.timers) clearTimeout(timer);
-    await Promise.all([this.supervisor.stop(), this.recorder?.stop()]);
+    for (const part of [this.task, this.claims, this.recorder]) part.check();
   }
 
   /** BullMQ is not even loaded while there are no probes. Redis can lose the schedule, so it is looked after. */
@@ -81,18 +73,12 @@ export class ProbeSchedule {
     );
     const lateMs = first?.lateMs ?? undefined;
     const isNeeded = lateMs !== undefined;
-    if (!isNeeded) this.outages.claim.recovered();
-    if (!isNeeded && !this.recorder) return;
+    if (!isNeeded) this.claims.recovered();
+    if (!isNeeded && !this.recorder.isRunning) return;
     const isScheduled = (await jobs.repeating(TICK)).length > 0;
-    if (!this.recorder) {
-      await jobs.work(TICK, 1, () =>
-        this.claim().catch((error: unknown) => this.outages.claim.failed(error)),
-      );
-      this.recorder = new Repeater(
-        RECORD_MS,
-        () => this.record(),
-        (error) => this.outages.record.failed(error),
-      );
+    if (!this.recorder.isRunning) {
+      await jobs.work(TICK, 1, () => this.claim().catch((error: unknown) => this.claims.failed(error)));
+      this.recorder.start(this.parts.log);
     }
     if (isNeeded && !isScheduled) await jobs.repeat(TICK, "tick", TICK_MS, null);
     if (!isNeeded && isScheduled) await jobs.stopRepeating(TICK, "tick");
@@ -100,11 +86,11 @@ export class ProbeSchedule {
     if (this.overdueSince && Date.now() - this.overdueSince > STALLED_MS)
       throw new Error("Probes are over a minute late.");
     // Another process may take every tick from now on.
-    if (isNeeded && lateMs < 0) this.outages.claim.recovered();
+    if (isNeeded && lateMs < 0) this.claims.recovered();
   }
 
   private async claim(): Promise<void> {
-    if (this.isClosed) return;
+    if (!this.task.isRunning) return;
     const due = await this.parts.database.query<Probe & { inMs: number }>(
       `WITH due AS MATERIALIZED (
          SELECT id, CASE WHEN due_at > now_ms() - ${LOOK_AHEAD_MS} THEN due_at
@@ -116,7 +102,7 @@ export class ProbeSchedule {
        FROM due WHERE probe.id = due.id RETURNING ${PROBE_COLUMNS}, slot - now_ms() AS "inMs"`,
       [Math.max(0, MOST_UNDER_WAY - this.claimed - this.finished.length)],
     );
-    this.outages.claim.recovered();
+    this.claims.recovered();
     this.claimed += due.length;
     for (const probe of due) {
       const timer = setTimeout(
@@ -136,7 +122,7 @@ export class ProbeSchedule {
       if (now > 0) this.underWay.set(probe.id, now);
       else this.underWay.delete(probe.id);
     };
-    if (this.isClosed || this.underWay.get(probe.id) === MOST_OF_ONE_PROBE) return;
+    if (!this.task.isRunning || this.underWay.get(probe.id) === MOST_OF_ONE_PROBE) return;
     count(1);
     this.finished.push(await this.parts.probeChecks.run(probe));
     count(-1);
@@ -149,6 +135,5 @@ export class ProbeSchedule {
     if (results.length === 0) return;
     await this.parts.probeChecks.record(results);
     this.finished.splice(0, results.length);
-    this.outages.record.recovered();
   }
 }

@@ -91,9 +91,6 @@ export async function readChains(sql: Sql, tenantId: string, name?: string): Pro
 
 /** A tenant's rule chains. Wherever one is named, its text id and its uuid both do. */
 export class Chains {
-  private attached: ChainReviewer | undefined;
-  private inlets: Inlets | undefined;
-
   constructor(
     private readonly parts: {
       database: Database;
@@ -101,20 +98,15 @@ export class Chains {
       log: Logger;
       secrets: Secrets;
       settings: Settings;
+      inlets: Inlets;
+      /** Gives none in a process that loads no rule nodes. */
+      chainReviewer(): ChainReviewer | undefined;
     },
   ) {}
 
-  attach(reviewer: ChainReviewer): void {
-    this.attached = reviewer;
-  }
-
-  /** They are made after the chains. */
-  keepEndpointsIn(inlets: Inlets): void {
-    this.inlets = inlets;
-  }
-
   get reviewer(): ChainReviewer {
-    if (this.attached) return this.attached;
+    const reviewer = this.parts.chainReviewer();
+    if (reviewer) return reviewer;
     throw new GatewayError("unavailable", { problem: "This process has not loaded the rule nodes." });
   }
 
@@ -198,7 +190,7 @@ export class Chains {
       await write(transaction, { tenantId, definition, secrets });
       const saved = await this.get(tenantId, chainId, transaction);
       await restartTimers(transaction, saved, saved.disabled ? [] : timers);
-      await this.inlets?.replaceOfChain(transaction, saved, endpoints);
+      await this.parts.inlets.replaceOfChain(transaction, saved, endpoints);
       if ([definition.ruleChain, ...definition.metadata.nodes].some(({ debugMode }) => debugMode))
         await switchTrace(transaction, saved, Date.now() + DEBUG_MODE_MS);
       const after = [saved, ...before.filter(({ id }) => id !== saved.id)];
@@ -214,8 +206,8 @@ export class Chains {
       return { chain: saved, displaced };
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId }, warning);
-    const problems = await this.inlets?.announce((inlet) => inlet.chain?.uuid === chain.id);
-    return { chain, displaced, warnings: [...warnings, ...(problems ?? [])] };
+    const problems = await this.parts.inlets.announce((inlet) => inlet.chain?.uuid === chain.id);
+    return { chain, displaced, warnings: [...warnings, ...problems] };
   }
 
   /** Gives warnings of what this means for the other chains. */
@@ -238,7 +230,7 @@ export class Chains {
       return consequencesOf(chain, await readChains(transaction, tenantId), profiles);
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId: name }, warning);
-    await this.inlets?.announce(() => false);
+    await this.parts.inlets.announce(() => false);
     return warnings;
   }
 

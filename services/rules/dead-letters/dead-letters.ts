@@ -55,13 +55,10 @@ export async function addDeadLetters(transaction: Sql, letters: NewDeadLetter[])
 
 /** Messages that could not be processed. They were acknowledged, so only a person discards them. */
 export class DeadLetters {
-  private convert: Reconvert = (deliveries) => Promise.resolve(deliveries);
-
-  constructor(private readonly database: Database) {}
-
-  attach(convert: Reconvert): void {
-    this.convert = convert;
-  }
+  constructor(
+    private readonly database: Database,
+    private readonly convert: Reconvert,
+  ) {}
 
   list(tenantId: string, request: PageRequest): Promise<Page<DeadLetter>> {
     return selectPage(

@@ -1,4 +1,3 @@
-import { GatewayError } from "../../../core/errors.js";
 import { withKeptSecrets, withoutSecrets } from "../../connectors/runtime/hidden.js";
 import type { InletContent, InletName, Inlets } from "../../connectors/runtime/inlets.js";
 
@@ -9,13 +8,10 @@ const SECRET_FIELDS = { section: "configuration", names: /^(password|privateKey|
 
 /** The endpoints that are not part of a chain. */
 export class Endpoints {
-  private review: ReviewEndpoint | undefined;
-
-  constructor(private readonly inlets: Inlets) {}
-
-  attach(review: ReviewEndpoint): void {
-    this.review = review;
-  }
+  constructor(
+    private readonly inlets: Inlets,
+    private readonly review: ReviewEndpoint,
+  ) {}
 
   /** Without its secrets. */
   async get(inlet: InletName): Promise<object> {
@@ -25,7 +21,6 @@ export class Endpoints {
   /** An invalid one is refused, and the running one stays. */
   async put(inlet: InletName, document: object): Promise<{ warnings: string[] }> {
     const { inlets } = this;
-    if (!this.review) throw new GatewayError("unavailable", { problem: "This process is still starting." });
     const stored = await inlets.find(inlet);
     const given = withKeptSecrets(document, SECRET_FIELDS, () => stored && inlets.open(stored));
     const { content, warnings } = await this.review({ ...given, id: inlet.name });

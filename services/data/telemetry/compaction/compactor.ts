@@ -1,11 +1,12 @@
-import { Repeater } from "../../../../core/pacing/async.js";
 import type { Settings } from "../../../../core/settings.js";
-import { type Logger, OutageLog } from "../../../../platform/observability/log.js";
 import type { Metrics, Tally } from "../../../../platform/observability/metrics.js";
 import type { Connection, Database, Sql } from "../../../../platform/postgres/database.js";
 import { chunkPartition, chunkPartitions } from "../chunk-table.js";
-import { becomeCompactor, unlessInUse } from "../../../../platform/postgres/storage-locks.js";
+import { unlessInUse } from "../../../../platform/postgres/storage-locks.js";
 import { type CompactionState, compactionState, compactStep, emptySlot, sealSlot } from "./round.js";
+import { Task } from "../../../../platform/tasks/task.js";
+import { LOCKS } from "../../../../platform/postgres/locks.js";
+import { Election } from "../../../../platform/tasks/election.js";
 
 const CHECK_EVERY_MS = 5000;
 /** Each try at a table that is in use stalls others for a moment. */
@@ -15,28 +16,21 @@ const ANSWER_TIMEOUT_MS = 3_600_000;
 
 /** Compacts history and drops what has expired. Of several processes, one works at a time. */
 export class Compactor {
-  private readonly repeater: Repeater;
+  readonly task: Task;
+  private readonly election: Election;
   private readonly compacted: Tally;
-  private connection: Connection | undefined;
   private checksToSkip = 0;
-  private isStopping = false;
 
-  constructor(
-    private readonly parts: { settings: Settings; database: Database; log: Logger; metrics: Metrics },
-  ) {
-    const outage = new OutageLog(parts.log, "Compaction");
+  constructor(private readonly parts: { settings: Settings; database: Database; metrics: Metrics }) {
     this.compacted = parts.metrics.counter("points_compacted", "Points that were moved into chunks.");
-    this.repeater = new Repeater(
-      Math.min(CHECK_EVERY_MS, parts.settings.compactAfterSeconds * 250),
-      () => this.check().then(() => outage.recovered()),
-      (error) => this.isStopping || outage.failed(error),
-    );
-  }
-
-  /** Cuts off the step that is under way; the next start takes it up again. */
-  async stop(): Promise<void> {
-    this.isStopping = true;
-    await Promise.all([this.repeater.stop(), this.connection?.close()]);
+    this.election = new Election(parts.database, LOCKS.storage, ANSWER_TIMEOUT_MS);
+    this.task = new Task({
+      name: "Compaction",
+      everyMs: Math.min(CHECK_EVERY_MS, parts.settings.compactAfterSeconds * 250),
+      run: () => this.check(),
+      // The next start takes up the step that this cuts off.
+      interrupt: () => this.election.resign(),
+    });
   }
 
   private async check(): Promise<void> {
@@ -44,19 +38,13 @@ export class Compactor {
     const { database } = this.parts;
     const state = await compactionState(database);
     if (!this.isDue(state) && (await expiredPartitions(database, state)).length === 0) return;
-    // Only now, since an idle connection is a PostgreSQL process with its memory.
-    const connection = (this.connection = await database.connect(ANSWER_TIMEOUT_MS));
     try {
-      if (this.isStopping || !(await becomeCompactor(connection))) return;
-      // A compactor whose machine vanished must not keep its locks for hours.
-      await connection.query(
-        "SET idle_session_timeout = '5min'; SET idle_in_transaction_session_timeout = '5min'",
-      );
+      const connection = await this.election.lead();
+      if (!connection || !this.task.isRunning) return;
       const isDone = [await dropExpired(connection), await this.compact(connection)].every(Boolean);
       this.checksToSkip = isDone ? 0 : CHECKS_SKIPPED_WHEN_IN_USE;
     } finally {
-      this.connection = undefined;
-      await connection.close();
+      await this.election.resign();
     }
   }
 

@@ -1,22 +1,21 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Repeater } from "../../../../core/pacing/async.js";
 import { fitText, readContent } from "../../../../core/channels/message.js";
 import { messageOf } from "../../../../core/errors.js";
 import { TokenBucket } from "../../../../core/pacing/token-bucket.js";
 import { storableText } from "../../../../core/text/encoding.js";
 import { type Bus, BUS_GAP } from "../../../../platform/bus.js";
-import { type Logger, OutageLog } from "../../../../platform/observability/log.js";
-import type { Connection, Database } from "../../../../platform/postgres/database.js";
+import type { Database } from "../../../../platform/postgres/database.js";
 import { LOCKS } from "../../../../platform/postgres/locks.js";
 import { type Channel, CHANNEL_COLUMNS, CHANNELS_CHANGED, findChannel } from "../channels.js";
 import { type ChannelConnection, CONNECTION_COLUMNS } from "../connections.js";
 import { type ChannelMessages, refusalOf } from "../messages.js";
 import { listen, type Reading, type SourceParts } from "./source.js";
+import { Task } from "../../../../platform/tasks/task.js";
+import { Election } from "../../../../platform/tasks/election.js";
 
 interface Parts extends SourceParts {
   database: Database;
   bus: Bus;
-  log: Logger;
   channelMessages: ChannelMessages;
 }
 
@@ -42,42 +41,24 @@ const keyOf = ({ connection: { id, settings, secret }, channels }: Plan): string
 /** Keeps the channels' connections open, in the one process that holds the lock. */
 export class ChannelInputs {
   private readonly running = new Map<string, { stop: AbortController; ended: Promise<void> }>();
-  private readonly reviewer: Repeater;
-  private readonly outage: OutageLog;
-  private lease: Connection | undefined;
-  private isLeader = false;
+  /** A connection that fails is its tenant's matter, and shows in its status instead of failing this. */
+  readonly task = new Task({
+    name: "Reading channel inputs",
+    everyMs: REVIEW_MS,
+    run: () => this.review().catch((error: unknown) => this.resign().then(() => Promise.reject(error))),
+    finish: () => this.resign(),
+  });
+  private readonly election: Election;
 
   constructor(private readonly parts: Parts) {
-    const outage = (this.outage = new OutageLog(parts.log, "Reading channel inputs"));
-    const review = (): Promise<void> =>
-      this.review().then(
-        () => outage.recovered(),
-        (error: unknown) => this.resign().then(() => outage.failed(error)),
-      );
-    this.reviewer = new Repeater(REVIEW_MS, review, () => undefined);
-    for (const topic of [CHANNELS_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, () => this.reviewer.wake());
-  }
-
-  /** A connection that fails is its tenant's matter, and shows in its status instead. */
-  check(): void {
-    this.outage.check();
-  }
-
-  async close(): Promise<void> {
-    await this.reviewer.stop();
-    await this.resign();
+    this.election = new Election(parts.database, LOCKS.channels, REVIEW_MS);
+    for (const topic of [CHANNELS_CHANGED, BUS_GAP]) parts.bus.subscribe(topic, this.task.wake);
   }
 
   private async review(): Promise<void> {
     const plans = await this.plans();
     if (plans.length === 0) return this.resign();
-    this.lease ??= await this.parts.database.connect(REVIEW_MS);
-    // Asked each time, since it also shows that the lock's connection is alive.
-    const [lock] = await this.lease.query<{ isHeld: boolean }>(
-      'SELECT CASE WHEN $2 THEN true ELSE pg_try_advisory_lock($1, 0) END AS "isHeld"',
-      [LOCKS.channels, this.isLeader],
-    );
-    if (!(this.isLeader = lock!.isHeld)) return;
+    if (!(await this.election.lead())) return;
     const wanted = new Map(plans.map((plan) => [keyOf(plan), plan]));
     await this.stopAllBut(wanted);
     for (const [key, plan] of wanted) {
@@ -167,7 +148,6 @@ export class ChannelInputs {
 
   private async resign(): Promise<void> {
     await this.stopAllBut(new Map());
-    await this.lease?.close();
-    [this.lease, this.isLeader] = [undefined, false];
+    await this.election.resign();
   }
 }

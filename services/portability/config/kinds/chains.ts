@@ -40,9 +40,11 @@ export const chains = defineKind<ChainDefinition>({
     return stored.map((chain) => withSecrets(chain.definition, outside.chains.openSecrets(chain)));
   },
   async write(wanted, { workspace, before, note }) {
-    const service = new Chains(workspace);
-    service.attach(workspace.outside.chains.reviewer);
-    service.keepEndpointsIn(inletsOf(workspace));
+    const service = new Chains({
+      ...workspace,
+      inlets: inletsOf(workspace),
+      chainReviewer: () => workspace.outside.chains.reviewer,
+    });
     const definition = parseChain(wanted);
     const removed = Object.keys(secretsIn(before) ?? {}).map((name) => [name, null] as const);
     definition.ruleChain.configuration.secrets = { ...Object.fromEntries(removed), ...secretsIn(wanted) };
