@@ -1,5 +1,6 @@
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { ChainImport } from "../../core/contracts/portability.js";
 import type { SavedChainJson } from "../../core/contracts/rules.js";
 import { api, withQuery } from "../api/client.js";
 import { readDocument } from "../editing/files.js";
@@ -23,13 +24,8 @@ interface Outcome {
   warnings?: string[] | undefined;
 }
 
-interface BulkResult extends Pick<Outcome, "error" | "warnings"> {
-  ruleChainId: { id: string } | null;
-  ruleChainName: string;
-}
-
 async function importMany(file: File, overwrite: boolean, root: false | undefined): Promise<Outcome[]> {
-  const results = await api.post<BulkResult[]>(
+  const results = await api.post<ChainImport[]>(
     withQuery("/api/ruleChains/import", { overwrite, root }),
     file,
   );

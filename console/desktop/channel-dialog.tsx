@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { useLocation } from "wouter";
+import type { ChannelJson } from "../../core/contracts/notifications.js";
 import { api, withQuery } from "../api/client.js";
 import { refuseTaken } from "../api/names.js";
 import { FormDialog } from "../ui/dialog.js";
@@ -7,16 +8,7 @@ import { Checkbox, Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
 import { channelPath } from "./notifications.js";
 
-export interface Channel {
-  name: string;
-  enabled: boolean;
-  hasApiKey: boolean;
-  subscribers: string[];
-  retentionCount: number | null;
-  retentionDays: number | null;
-}
-
-export function ChannelDialog({ saved, onClose }: { saved?: Channel; onClose: () => void }): ReactNode {
+export function ChannelDialog({ saved, onClose }: { saved?: ChannelJson; onClose: () => void }): ReactNode {
   const [, navigate] = useLocation();
   const save = async (values: FormValues): Promise<void> => {
     const name = saved?.name ?? values.text("name");

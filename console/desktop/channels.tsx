@@ -1,6 +1,7 @@
 import { Bell, BellRing, MessagesSquare, Pencil, Plus, SendHorizontal } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link, useLocation } from "wouter";
+import type { ChannelJson, StoredMessage } from "../../core/contracts/notifications.js";
 import { api, withQuery } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { Button } from "../ui/button.js";
@@ -11,15 +12,15 @@ import { useNameInQuery } from "../ui/route-tabs.js";
 import { Empty, Loaded } from "../ui/states.js";
 import { Status } from "../ui/status.js";
 import { Ago } from "../ui/time.js";
-import { type Channel, ChannelDialog } from "./channel-dialog.js";
-import { channelPath, type Message, useFollowing } from "./notifications.js";
+import { ChannelDialog } from "./channel-dialog.js";
+import { channelPath, useFollowing } from "./notifications.js";
 
-const pageOf = ({ name }: Channel): string => withQuery("/channels", { name });
+const pageOf = ({ name }: ChannelJson): string => withQuery("/channels", { name });
 
 export default function Channels(): ReactNode {
   const name = useNameInQuery();
   const [, navigate] = useLocation();
-  const query = useGet<Channel>(name && channelPath(name));
+  const query = useGet<ChannelJson>(name && channelPath(name));
   if (name) return <Loaded query={query}>{(channel) => <ChannelPage key={name} channel={channel} />}</Loaded>;
   return (
     <Page
@@ -34,7 +35,7 @@ export default function Channels(): ReactNode {
         />
       }
     >
-      <PagedTable<Channel>
+      <PagedTable<ChannelJson>
         label="Channels"
         path="/api/channels"
         sorting={{ sortProperty: "name", sortOrder: "ASC" }}
@@ -75,7 +76,7 @@ function FollowButton({ channel }: { channel: string }): ReactNode {
   );
 }
 
-function MessageText({ message: { text, link, messageContext } }: { message: Message }): ReactNode {
+function MessageText({ message: { text, link, messageContext } }: { message: StoredMessage }): ReactNode {
   return (
     <>
       <span className="value">{text}</span>
@@ -89,7 +90,7 @@ function MessageText({ message: { text, link, messageContext } }: { message: Mes
   );
 }
 
-function ChannelPage({ channel }: { channel: Channel }): ReactNode {
+function ChannelPage({ channel }: { channel: ChannelJson }): ReactNode {
   const { name, hasApiKey } = channel;
   const path = channelPath(name);
   const [, navigate] = useLocation();
@@ -135,7 +136,7 @@ function ChannelPage({ channel }: { channel: Channel }): ReactNode {
           Post
         </Button>
       </form>
-      <PagedTable<Message>
+      <PagedTable<StoredMessage>
         label="Messages"
         path={`${path}/messages`}
         everyMs={2000}

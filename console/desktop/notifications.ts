@@ -1,11 +1,9 @@
 import { useEffect, useSyncExternalStore } from "react";
-import type { ChannelMessage } from "../../core/channels/message.js";
+import type { StoredMessage } from "../../core/contracts/notifications.js";
 import { api, ApiError } from "../api/client.js";
 import type { Page } from "../api/types.js";
 import { useUser } from "../shell/user.js";
 import { toast } from "../ui/toast.js";
-
-export type Message = ChannelMessage & { seq: number };
 
 /** By channel, the `seq` up to which its messages were announced. */
 type Followed = [channel: string, seq: number][];
@@ -30,12 +28,12 @@ function mark(userId: string, channel: string, seq: number | undefined): void {
   for (const listener of listeners) listener();
 }
 
-const newestOf = async (channel: string): Promise<Message[]> =>
-  (await api.get<Page<Message>>(`${channelPath(channel)}/messages`, { pageSize: MOST_AT_ONCE })).data;
+const newestOf = async (channel: string): Promise<StoredMessage[]> =>
+  (await api.get<Page<StoredMessage>>(`${channelPath(channel)}/messages`, { pageSize: MOST_AT_ONCE })).data;
 
 const mayNotify = (): boolean => "Notification" in window && Notification.permission === "granted";
 
-function announce({ id, channel, text }: Message): void {
+function announce({ id, channel, text }: StoredMessage): void {
   try {
     if (mayNotify()) {
       new Notification(channel, { body: text, tag: id });

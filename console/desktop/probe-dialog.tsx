@@ -1,6 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { ProbeDefinition } from "../../core/probes/definition.js";
-import type { CheckResult } from "../../core/probes/state.js";
+import type { ProbeJson } from "../../core/contracts/monitoring.js";
 import { api } from "../api/client.js";
 import { refuseTaken } from "../api/names.js";
 import { FormDialog } from "../ui/dialog.js";
@@ -8,17 +7,9 @@ import { Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
 import { Tabs } from "../ui/tabs.js";
 
-export interface Probe extends ProbeDefinition {
-  name: string;
-  status: string;
-  deviceId: string;
-  lastCheck: CheckResult | null;
-  uptime?: Record<"day" | "week" | "month", number | null>;
-}
-
 export const probePath = (name: string): string => `/api/probes/${encodeURIComponent(name)}`;
 
-export function ProbeDialog({ saved, onClose }: { saved?: Probe; onClose: () => void }): ReactNode {
+export function ProbeDialog({ saved, onClose }: { saved?: ProbeJson; onClose: () => void }): ReactNode {
   const [kind, setKind] = useState<"http" | "tcp">(saved?.tcp ? "tcp" : "http");
   const save = async (values: FormValues): Promise<void> => {
     const path = probePath(saved?.name ?? values.text("name"));

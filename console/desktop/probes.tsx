@@ -1,6 +1,7 @@
 import { HeartPulse, Pause, Pencil, Play, Plus, RefreshCw } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link, useLocation } from "wouter";
+import type { ProbeInfo, ProbeJson } from "../../core/contracts/monitoring.js";
 import { api, withQuery } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { HistoryChart } from "../entities/history-chart.js";
@@ -13,17 +14,17 @@ import { useNameInQuery } from "../ui/route-tabs.js";
 import { Empty, Loaded, Notice } from "../ui/states.js";
 import { Status } from "../ui/status.js";
 import { Ago } from "../ui/time.js";
-import { type Probe, ProbeDialog, probePath } from "./probe-dialog.js";
+import { ProbeDialog, probePath } from "./probe-dialog.js";
 
 const HOUR_MS = 3_600_000;
 
-const pageOf = ({ name }: Probe): string => withQuery("/probes", { name });
+const pageOf = ({ name }: ProbeJson): string => withQuery("/probes", { name });
 
 /** Without the password that a URL may hold. */
-const targetOf = ({ http, tcp }: Probe): string =>
+const targetOf = ({ http, tcp }: ProbeJson): string =>
   http?.url.replace(/\/\/[^/]*@/, "//") ?? `${tcp?.host}:${tcp?.port}`;
 
-const latencyOf = ({ lastCheck }: Probe): string =>
+const latencyOf = ({ lastCheck }: ProbeJson): string =>
   lastCheck?.ok ? `${Math.round(lastCheck.latencyMs)} ms` : "–";
 
 const percent = (share: number | null | undefined): string =>
@@ -32,7 +33,7 @@ const percent = (share: number | null | undefined): string =>
 export default function Probes(): ReactNode {
   const name = useNameInQuery();
   const [, navigate] = useLocation();
-  const query = useGet<Probe>(name && probePath(name), { everyMs: 3000 });
+  const query = useGet<ProbeInfo>(name && probePath(name), { everyMs: 3000 });
   if (name) return <Loaded query={query}>{(probe) => <ProbePage key={name} probe={probe} />}</Loaded>;
   return (
     <Page
@@ -47,7 +48,7 @@ export default function Probes(): ReactNode {
         />
       }
     >
-      <PagedTable<Probe>
+      <PagedTable<ProbeJson>
         label="Probes"
         path="/api/probes"
         everyMs={3000}
@@ -73,14 +74,14 @@ export default function Probes(): ReactNode {
   );
 }
 
-function Uptime({ probe: { name, status } }: { probe: Probe }): ReactNode {
+function Uptime({ probe: { name, status } }: { probe: ProbeJson }): ReactNode {
   // The list has no uptime. The status in the address has it read again after a change.
   return percent(
-    useGet<Probe>(withQuery(probePath(name), { status }), { everyMs: 30_000 }).data?.uptime?.day,
+    useGet<ProbeInfo>(withQuery(probePath(name), { status }), { everyMs: 30_000 }).data?.uptime?.day,
   );
 }
 
-function Controls({ probe: { name, status } }: { probe: Probe }): ReactNode {
+function Controls({ probe: { name, status } }: { probe: ProbeJson }): ReactNode {
   const command = useAction((verb: string) => api.post(`${probePath(name)}/${verb}`));
   const isPaused = status === "paused";
   return (
@@ -100,7 +101,7 @@ function Controls({ probe: { name, status } }: { probe: Probe }): ReactNode {
   );
 }
 
-function ProbePage({ probe }: { probe: Probe }): ReactNode {
+function ProbePage({ probe }: { probe: ProbeInfo }): ReactNode {
   const [, navigate] = useLocation();
   const { name, status, interval, lastCheck, uptime, deviceId } = probe;
   return (

@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import type { ImportResult } from "../../core/contracts/portability.js";
 import type { ColumnType } from "../../core/csv/import-columns.js";
 import { api } from "../api/client.js";
 import { Button } from "../ui/button.js";
@@ -10,14 +11,6 @@ import { Notice } from "../ui/states.js";
 import { Table } from "../ui/table.js";
 import { type CsvHead, decodeFile, readHead } from "./csv-head.js";
 import type { Kind } from "./owned-dialog.js";
-
-interface ImportResult {
-  created: number;
-  updated: number;
-  errors: number;
-  errorsList: string[];
-  notices?: string[];
-}
 
 type Use = [type: ColumnType, caption: string, header: RegExp];
 

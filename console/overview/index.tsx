@@ -1,9 +1,10 @@
 import { BellOff, Plus } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link } from "wouter";
+import type { Figures, TenantFigures } from "../../core/contracts/monitoring.js";
 import { type Alarm, ALARM_COLUMNS } from "../alarms/alarm-table.js";
 import { useGet } from "../api/queries.js";
-import type { EntityId, Page as PageOf } from "../api/types.js";
+import type { Page as PageOf } from "../api/types.js";
 import { EntityLink } from "../entities/links.js";
 import { OwnedDialog } from "../entities/owned-dialog.js";
 import { CopyBlock } from "../ui/copy.js";
@@ -15,24 +16,6 @@ import { Table } from "../ui/table.js";
 import { TimeChart } from "../ui/time-chart.js";
 import { Ago, formatDuration } from "../ui/time.js";
 import { useRates } from "./rates.js";
-
-interface TenantFigures {
-  devices: number;
-  connectedDevices: number;
-  activeDevices: number;
-  openAlarms: number;
-  criticalAlarms: number;
-  probes: number;
-  failingProbes: number;
-  deadLetters: number;
-  lastHeard: { id: EntityId; name: string; ts: number }[];
-}
-
-interface Figures {
-  ts: number;
-  tenant: TenantFigures | null;
-  server: { storedMessages: number; queueBytes: number; queueLagMs: number } | null;
-}
 
 const SLOW_QUEUE_MS = 5000;
 const SHORTEST_CHART_MS = 60_000;

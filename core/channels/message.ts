@@ -28,7 +28,7 @@ const text = (longest: number): z.ZodType<string | undefined> =>
 
 export const contextText = text(4096);
 
-const content = z.object({
+export const messageContent = z.object({
   text: text(LONGEST_TEXT).pipe(z.string({ error: "is required" }).regex(/\S/, "must not be blank")),
   source: text(255),
   link: text(4096).refine((link) => !link || isWebUrl(link), "must be an http:// or https:// URL"),
@@ -41,14 +41,14 @@ const content = z.object({
 
 /** All that `readContent` reads. */
 export const CONTENT_FIELDS = [
-  ...Object.keys(content.shape),
+  ...Object.keys(messageContent.shape),
   "message",
   "args",
   "message_context",
   "channel_context",
 ];
 
-export type MessageContent = z.output<typeof content>;
+export type MessageContent = z.output<typeof messageContent>;
 
 export interface ChannelMessage extends MessageContent {
   id: string;
@@ -60,7 +60,7 @@ export interface ChannelMessage extends MessageContent {
 /** Takes both spellings: the webhook's and URL's (`message_context`, `args`) and the stored one. */
 export function readContent(input: unknown): MessageContent {
   if (!isJsonObject(input)) throw invalid("A message must be a JSON object.", 'Send {"text": "…"}.');
-  const result = content.safeParse({
+  const result = messageContent.safeParse({
     ...input,
     text: input.text === "" ? input.message : (input.text ?? input.message),
     openArgs: input.openArgs ?? input.args,

@@ -4,10 +4,10 @@ import { type IncomingMessage, request as httpRequest } from "node:http";
 import { request as httpsRequest } from "node:https";
 import { connect, type LookupFunction } from "node:net";
 import { unescape } from "node:querystring";
+import type { CheckResult } from "../contracts/monitoring.js";
 import { messageOf, quoted } from "../errors.js";
 import { storableText } from "../text/encoding.js";
 import { isWebUrl, type ProbeTarget, withoutLogin } from "./definition.js";
-import type { CheckResult } from "./state.js";
 
 /** Asked before each connection. Gives the addresses to use for the host, or throws to refuse it. */
 export type Admit = (host: string, port: number) => Promise<[LookupAddress, ...LookupAddress[]]>;

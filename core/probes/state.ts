@@ -2,15 +2,6 @@ export const PROBE_STATUSES = ["unknown", "healthy", "failing", "paused"] as con
 
 export type ProbeStatus = (typeof PROBE_STATUSES)[number];
 
-export interface CheckResult {
-  /** When the check began. */
-  ts: number;
-  ok: boolean;
-  latencyMs: number;
-  statusCode?: number | undefined;
-  error?: string | undefined;
-}
-
 export interface ProbeState {
   status: ProbeStatus;
   /** Failed checks in a row. */

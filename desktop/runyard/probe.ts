@@ -1,12 +1,7 @@
+import type { CheckResult } from "../../core/contracts/monitoring.js";
 import { runCheck } from "../../core/probes/check.js";
 import { endpointOf } from "../../core/probes/definition.js";
-import {
-  type CheckResult,
-  initialState,
-  type ProbeChange,
-  type ProbeState,
-  stateAfter,
-} from "../../core/probes/state.js";
+import { initialState, type ProbeChange, type ProbeState, stateAfter } from "../../core/probes/state.js";
 import type { LogFile } from "../log-file.js";
 import type { ProbeTool } from "./schema.js";
 

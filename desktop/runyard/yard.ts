@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
+import type { CheckResult } from "../../core/contracts/monitoring.js";
 import { invalid, messageOf, quoted } from "../../core/errors.js";
 import { endpointOf } from "../../core/probes/definition.js";
-import { type CheckResult, type ProbeChange, type ProbeStatus, uptimeOf } from "../../core/probes/state.js";
+import { type ProbeChange, type ProbeStatus, uptimeOf } from "../../core/probes/state.js";
 import { LogFile, logPath } from "../log-file.js";
 import { isShown, runAction } from "./actions.js";
 import { findTool, toolsOf } from "./config.js";

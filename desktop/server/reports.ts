@@ -1,5 +1,5 @@
+import type { CheckResult } from "../../core/contracts/monitoring.js";
 import { Repeater } from "../../core/pacing/async.js";
-import type { CheckResult } from "../../core/probes/state.js";
 import type { ToolStatus } from "../runyard/yard.js";
 import type { Link } from "./link.js";
 

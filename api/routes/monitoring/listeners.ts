@@ -1,3 +1,4 @@
+import { ListenerPorts } from "../../../core/contracts/monitoring.js";
 import type { Settings } from "../../../core/settings.js";
 import { listenersOf } from "../../../core/settings/listeners.js";
 import { DataFolder, defaultDataDir } from "../../../platform/installation/data-folder.js";
@@ -14,6 +15,7 @@ export const listenersRoute = defineRoute({
   url: "/api/listeners",
   summary: "The ports at which devices connect, by this process's settings. Those that are off are left out.",
   access: TENANT_OR_CUSTOMER,
+  response: ListenerPorts,
   async handle({ services: { settings } }) {
     const listeners = listenersOf(settings).filter(({ role }) => role === "transport");
     const chosen = listeners.some(({ port }) => port === 0) ? await chosenPorts(settings) : {};

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { channelName } from "../../../core/channels/message.js";
 import { connectionSettings } from "../../../core/channels/settings.js";
+import { ConnectionJson, ConnectionTest } from "../../../core/contracts/notifications.js";
 import { messageOf } from "../../../core/errors.js";
 import type { ChannelConnection } from "../../../services/notifications/channels/connections.js";
 import { tryConnection } from "../../../services/notifications/channels/inputs/source.js";
@@ -17,7 +18,7 @@ const connectionOf = ({
 }: Call<{ name: string }, unknown, unknown>): Promise<ChannelConnection> =>
   services.channelConnections.get(user.tenantId, params.name);
 
-function connectionJson({ name, settings, secret, status }: ChannelConnection): object {
+function connectionJson({ name, settings, secret, status }: ChannelConnection): ConnectionJson {
   return { name, ...settings, hasSecret: secret !== null, status };
 }
 
@@ -27,6 +28,7 @@ export const connectionRoutes = [
     url: "/api/channel-connections",
     summary: "The outside brokers and Home Assistant servers that channels read from.",
     access: TENANT,
+    response: z.array(ConnectionJson),
     handle: async ({ services, user }) =>
       (await services.channelConnections.list(user.tenantId)).map(connectionJson),
   }),
@@ -36,6 +38,7 @@ export const connectionRoutes = [
     summary: "Create or replace a connection.",
     ...one,
     body: connectionSettings.and(z.object({ password: secret, accessToken: secret })),
+    response: ConnectionJson,
     async handle({ services: { channelConnections }, user, params, body, request }) {
       const { password, accessToken, ...settings } = body;
       const [field, secret] =
@@ -49,6 +52,7 @@ export const connectionRoutes = [
     url: "/api/channel-connections/:name",
     summary: "A connection with its status, without its secret.",
     ...one,
+    response: ConnectionJson,
     handle: async (call) => connectionJson(await connectionOf(call)),
   }),
   defineRoute({
@@ -56,6 +60,7 @@ export const connectionRoutes = [
     url: "/api/channel-connections/:name/test",
     summary: "Try to connect and log in.",
     ...one,
+    response: ConnectionTest,
     handle: async (call) =>
       tryConnection(call.services, await connectionOf(call)).then(
         () => ({ ok: true }),
@@ -67,6 +72,7 @@ export const connectionRoutes = [
     url: "/api/channel-connections/:name",
     summary: "Delete a connection that no channel uses.",
     ...one,
+    response: "nothing",
     handle: async (call) => call.services.channelConnections.delete(await connectionOf(call)),
   }),
 ];

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { ApplyReport, ConfigExport } from "../../../core/contracts/portability.js";
 import { defineRoute, type RouteGroups, TENANT } from "../../route.js";
 import { jsonObject } from "../../schemas.js";
 
@@ -16,6 +17,7 @@ export const CONFIG_ROUTES: RouteGroups = {
       url: "/api/config",
       summary: "The tenant's configuration as `items`, with names for ids and variables for secrets.",
       access: TENANT,
+      response: ConfigExport,
       handle: async ({ services, user }) =>
         (await import("../../../services/portability/config/export.js")).exportConfig(services, user),
     }),
@@ -29,6 +31,7 @@ export const CONFIG_ROUTES: RouteGroups = {
         variables: z.record(z.string(), z.string()).default({}),
         dryRun: z.boolean().default(false),
       }),
+      response: ApplyReport,
       handle: async ({ services, user, body }) =>
         (await import("../../../services/portability/config/apply.js")).applyConfig(services, user, body),
     }),

@@ -23,6 +23,7 @@ const exportQuery = keysQuery.extend({
 });
 
 const MEDIA_TYPES = { csv: "text/csv; charset=utf-8", jsonl: "application/x-ndjson; charset=utf-8" };
+const HISTORY = { file: ["text/csv", "application/x-ndjson"] };
 
 /** A failure on the way cuts the connection, so a client cannot take a part for the whole. */
 async function sendExport(
@@ -52,6 +53,7 @@ export const exportRoutes = [
       "Stream an entity's history as `format=csv` or `jsonl`; `keys`, `startTs` and `endTs` narrow it.",
     ...ofEntity,
     query: exportQuery,
+    response: HISTORY,
     handle: (call) => sendExport(call, { sources: () => [{ id: call.entity.id }], hasDeviceColumn: false }),
   }),
   defineRoute({
@@ -63,6 +65,7 @@ export const exportRoutes = [
       device: z.union([z.string(), z.array(z.string())]).optional(),
       type: z.string().optional(),
     }),
+    response: HISTORY,
     async handle(call) {
       const { services, user, query } = call;
       const names = query.device === undefined ? undefined : [query.device].flat();

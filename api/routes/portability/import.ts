@@ -1,15 +1,12 @@
 import { z } from "zod";
+import { HistoryImport, ImportResult } from "../../../core/contracts/portability.js";
 import { COLUMN_TYPES, isField } from "../../../core/csv/import-columns.js";
 import { DECIMAL_MARKS } from "../../../core/csv/numbers.js";
 import { invalid } from "../../../core/errors.js";
 import { objectOf } from "../../../core/payload/decode.js";
 import { MAX_KEY_LENGTH, storableValues } from "../../../core/payload/values.js";
 import { saveAssetRow } from "../../../services/portability/csv/asset-rows.js";
-import {
-  bulkImport,
-  type ImportResult,
-  type ImportTarget,
-} from "../../../services/portability/csv/bulk-import.js";
+import { bulkImport, type ImportTarget } from "../../../services/portability/csv/bulk-import.js";
 import { saveDeviceRow } from "../../../services/portability/csv/device-rows.js";
 import { type DeviceReading, importHistory } from "../../../services/portability/csv/history-import.js";
 import { exactBody } from "../../input.js";
@@ -88,6 +85,7 @@ export const importRoutes = [
     summary: "Store `[{device, ts, values}]` by device name, without events. Answers `{unknownDevices}`.",
     access: TENANT,
     bodyExample: [{ device: "boiler", ts: 1_769_860_800_000, values: { temperature: 25 } }],
+    response: HistoryImport,
     handle: async ({ services, user, request }) => ({
       unknownDevices: await importHistory(
         services.database,
@@ -102,6 +100,7 @@ export const importRoutes = [
     summary: "Create or update devices from CSV text.",
     access: TENANT,
     body: bulkBody,
+    response: ImportResult,
     handle: (call) =>
       importRows(call, (row, checkUpdate) =>
         saveDeviceRow(call.services, call.user.tenantId, row, call, checkUpdate),
@@ -113,6 +112,7 @@ export const importRoutes = [
     summary: "Create or update assets from CSV text.",
     access: TENANT,
     body: bulkBody,
+    response: ImportResult,
     handle: (call) =>
       importRows(call, (row, checkUpdate) =>
         saveAssetRow(call.services, call.user.tenantId, row, call, checkUpdate),

@@ -1,14 +1,14 @@
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { MessageContent } from "../../../core/channels/message.js";
-import type { ChannelSettings } from "../../../core/channels/settings.js";
 import { renderMessage } from "../../../core/channels/template.js";
 import { readChannelUrl } from "../../../core/channels/url.js";
+import type { Warnings } from "../../../core/contracts/common.js";
+import type { ChannelJson, StoredMessage } from "../../../core/contracts/notifications.js";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import type { Page } from "../../../core/contracts/page.js";
 import { decodeText } from "../../../core/payload/bytes.js";
 import { readUserFile } from "../../../desktop/files.js";
-import type { StoredMessage } from "../../../services/notifications/channels/messages.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable, printJson, printTable } from "../../output.js";
 
@@ -21,8 +21,6 @@ interface Options extends ClientOptions, Partial<MessageContent> {
   webhookKey?: string;
   yes?: boolean;
 }
-
-type ChannelJson = ChannelSettings & { name: string; subscribers: string[] };
 
 const RETRY_MS = 1000;
 
@@ -163,6 +161,5 @@ export async function importAll(options: Options, [file = ""]: string[]): Promis
   const response = await (
     await RestClient.connect(options)
   ).request("POST", "/api/channel-import", {}, { body });
-  for (const warning of ((await response.json()) as { warnings: string[] }).warnings)
-    console.log(printable(warning));
+  for (const warning of ((await response.json()) as Warnings).warnings) console.log(printable(warning));
 }

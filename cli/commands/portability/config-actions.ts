@@ -1,7 +1,6 @@
+import type { ApplyReport, ConfigExport } from "../../../core/contracts/portability.js";
 import { getKey } from "../../../core/json/value.js";
-import type { ApplyReport } from "../../../services/portability/config/apply.js";
 import { leavesOf, markerOf } from "../../../services/portability/config/documents.js";
-import type { ConfigExport } from "../../../services/portability/config/export.js";
 import type { Document } from "../../../services/portability/config/kind.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";

@@ -1,4 +1,4 @@
-import type { FieldChange, ItemChange } from "../../../services/portability/config/apply.js";
+import type { FieldChange, ItemChange } from "../../../core/contracts/portability.js";
 
 /** Of a script, only the lines from the first that differs to the last. */
 function textLines(path: string, before: string, after: string): string[] {

@@ -2,10 +2,10 @@ import { createHash } from "node:crypto";
 import { mkdir, readdir, stat, writeFile } from "node:fs/promises";
 import { basename, extname, join } from "node:path";
 import { stringify } from "yaml";
+import type { ExportedItem } from "../../../core/contracts/portability.js";
 import { NOT_UTF8, readDocument } from "../../../core/documents/file.js";
 import { codeOf, GatewayError, invalid, messageOf } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import type { ExportedItem } from "../../../services/portability/config/export.js";
 import type { GivenItem } from "../../../services/portability/config/plan.js";
 import { readBytes } from "../rules/files.js";
 

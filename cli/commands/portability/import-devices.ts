@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import type { ImportResult } from "../../../core/contracts/portability.js";
 import { columnNamed, hasNameColumn } from "../../../core/csv/import-columns.js";
 import { openSheet } from "../../../core/csv/sheet.js";
 import { invalid } from "../../../core/errors.js";
-import type { ImportResult } from "../../../services/portability/csv/bulk-import.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson } from "../../output.js";
 import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";

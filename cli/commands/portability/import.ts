@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import type { HistoryImport } from "../../../core/contracts/portability.js";
 import { type HistoryReading, readHistoryFile } from "../../../core/csv/history-file.js";
 import { DECIMAL_MARKS } from "../../../core/csv/numbers.js";
 import type { DateOrder } from "../../../core/csv/times.js";
@@ -60,7 +61,7 @@ class Upload {
     this.length = 0;
     const body = `[${batch.flatMap((row) => (typeof row === "string" ? [] : row.json)).join()}]`;
     const response = await this.client.request("POST", "/api/timeseries/import", {}, { body });
-    const unknown = new Set(((await response.json()) as { unknownDevices: string[] }).unknownDevices);
+    const unknown = new Set(((await response.json()) as HistoryImport).unknownDevices);
     for (const row of batch) {
       if (typeof row === "string") this.reject(row);
       else if (unknown.has(row.device))

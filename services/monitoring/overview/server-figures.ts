@@ -1,16 +1,9 @@
+import type { ServerFigures } from "../../../core/contracts/monitoring.js";
 import { decodeBatch } from "../../../platform/queue/batch.js";
 import { JournalQueue } from "../../../platform/queue/journal.js";
 import { ALL_PARTITIONS, type Queue } from "../../../platform/queue/queue.js";
 import { StreamQueue } from "../../../platform/queue/streams.js";
 import type { Platform } from "../../../platform/platform.js";
-
-export interface ServerFigures {
-  /** Grows by one for each telemetry message that enters history. A crash or a retried batch makes it skip. */
-  storedMessages: number;
-  queueBytes: number;
-  /** How long the oldest message in the queue has waited. */
-  queueLagMs: number;
-}
 
 /** Read from the database and the queue, not from counters, so that they cover every process. */
 export async function serverFigures({ database, redis, settings }: Platform): Promise<ServerFigures> {

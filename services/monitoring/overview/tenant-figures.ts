@@ -1,10 +1,11 @@
+import type { TenantFigures } from "../../../core/contracts/monitoring.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 
 const LAST_HEARD = 6;
 
 /** How a tenant's devices are doing, in numbers. */
-export async function tenantFigures(sql: Sql, tenantId: string): Promise<object> {
-  const [figures] = await sql.query<object>(
+export async function tenantFigures(sql: Sql, tenantId: string): Promise<TenantFigures> {
+  const [figures] = await sql.query<Omit<TenantFigures, "lastHeard">>(
     `SELECT * FROM
        (SELECT count(*) AS devices FROM device WHERE tenant_id = $1) devices,
        (SELECT count(*) FILTER (WHERE is_connected) AS "connectedDevices",
@@ -16,12 +17,12 @@ export async function tenantFigures(sql: Sql, tenantId: string): Promise<object>
        (SELECT count(*) AS "deadLetters" FROM dead_letter WHERE tenant_id = $1) letters`,
     [tenantId],
   );
-  const lastHeard = await sql.query(
+  const lastHeard = await sql.query<TenantFigures["lastHeard"][number]>(
     `SELECT json_build_object('entityType', 'DEVICE', 'id', id) AS id, name, ts
      FROM (SELECT device_id AS id, last_activity_time AS ts FROM device_state
            WHERE tenant_id = $1 AND last_activity_time > 0 ORDER BY ts DESC LIMIT ${LAST_HEARD}) heard
        JOIN device USING (id) ORDER BY ts DESC`,
     [tenantId],
   );
-  return { ...figures, lastHeard };
+  return { ...figures!, lastHeard };
 }

@@ -1,7 +1,8 @@
+import type { CheckResult } from "../../../core/contracts/monitoring.js";
 import { messageOf } from "../../../core/errors.js";
 import { POST_TELEMETRY } from "../../../core/message.js";
 import { endpointOf } from "../../../core/probes/definition.js";
-import { type CheckResult, stateAfter } from "../../../core/probes/state.js";
+import { stateAfter } from "../../../core/probes/state.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Outbound } from "../../../platform/outbound/outbound.js";
 import { columnsOf, type Database } from "../../../platform/postgres/database.js";

@@ -1,14 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
+import type { CheckResult, ProbeInfo, StoredChange } from "../../../core/contracts/monitoring.js";
 import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { endpointOf, type ProbeDefinition } from "../../../core/probes/definition.js";
-import {
-  type CheckResult,
-  initialState,
-  type ProbeState,
-  type ProbeStatus,
-  uptimeOf,
-} from "../../../core/probes/state.js";
+import { initialState, type ProbeState, uptimeOf } from "../../../core/probes/state.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { LOCKS } from "../../../platform/postgres/locks.js";
@@ -25,13 +20,6 @@ export interface Probe extends ProbeState, SealedProbe {
   name: string;
   revision: number;
   lastCheck: CheckResult | null;
-}
-
-export interface StoredChange {
-  ts: number;
-  status: ProbeStatus;
-  previous: ProbeStatus;
-  error: string | null;
 }
 
 export const PROBE_COLUMNS = `probe.id, tenant_id AS "tenantId", name, definition, secret, revision, status,
@@ -133,7 +121,7 @@ export class Probes {
     );
   }
 
-  async uptime({ id }: Probe): Promise<Record<"day" | "week" | "month", number | null>> {
+  async uptime({ id }: Probe): Promise<ProbeInfo["uptime"]> {
     const changes = await this.parts.database.query<StoredChange>(
       "SELECT ts, status FROM probe_change WHERE probe_id = $1 ORDER BY seq",
       [id],

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
+import type { StoredMessage } from "../../../core/contracts/notifications.js";
 import { Wakeup } from "../../../core/pacing/async.js";
-import type { ChannelMessage, MessageContent, Provider } from "../../../core/channels/message.js";
+import type { MessageContent, Provider } from "../../../core/channels/message.js";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
@@ -17,11 +18,6 @@ export interface NewMessage {
   createdAt?: number;
   /** A device that has the message already. */
   knownTo?: string;
-}
-
-export interface StoredMessage extends ChannelMessage {
-  /** Grows with each message of a channel, with gaps. */
-  seq: number;
 }
 
 export type MessageRow = Omit<StoredMessage, keyof MessageContent> & { content: MessageContent };

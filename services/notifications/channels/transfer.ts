@@ -1,24 +1,9 @@
-import { z } from "zod";
-import { channelName, contextText } from "../../../core/channels/message.js";
-import { channelSettings, connectionSettings } from "../../../core/channels/settings.js";
+import type { ChannelExport } from "../../../core/contracts/notifications.js";
 import { quoted } from "../../../core/errors.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { type Channel, CHANNEL_COLUMNS, CHANNELS_CHANGED, writeChannel } from "./channels.js";
 import { connectionsOf, writeConnection } from "./connections.js";
-
-export const subscriberNames = z.array(z.string().min(1).max(255)).max(1000).default([]);
-
-/** A stored format: later releases must read it. */
-export const channelExport = z.object({
-  version: z.literal(1),
-  connections: z.array(z.object({ name: channelName }).and(connectionSettings)),
-  channels: z.array(
-    channelSettings.extend({ name: channelName, context: contextText, subscribers: subscriberNames }),
-  ),
-});
-
-type ChannelExport = z.output<typeof channelExport>;
 
 /** Holds no message, key, password or token. */
 export async function exportChannels(database: Database, tenantId: string): Promise<ChannelExport> {

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import type { ApplyReport, FieldChange, ItemChange } from "../../../core/contracts/portability.js";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import type { Services } from "../../services.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
@@ -10,23 +11,6 @@ import { type GivenItem, inFile, planSteps, type Step, wantedFor } from "./plan.
 import { References } from "./references.js";
 import { secretsOf } from "./secrets.js";
 import { inWorkspace, type Workspace } from "./workspace.js";
-
-/** A secret's values are never given. */
-export type FieldChange = { path: string } & ({ before?: unknown; after?: unknown } | { isSecret: true });
-
-export interface ItemChange {
-  kind: string;
-  name: string;
-  action: "create" | "update";
-  /** Of an update. */
-  fields: FieldChange[];
-}
-
-export interface ApplyReport {
-  changes: ItemChange[];
-  unchanged: number;
-  warnings: string[];
-}
 
 export interface ApplyRequest {
   items: GivenItem[];

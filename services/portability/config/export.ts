@@ -1,21 +1,12 @@
+import type { ConfigExport } from "../../../core/contracts/portability.js";
 import type { Services } from "../../services.js";
 import type { User } from "../../accounts/users/users.js";
 import { mapLeaves, readAll } from "./documents.js";
-import { type Document, nameOf } from "./kind.js";
+import { nameOf } from "./kind.js";
 import { KINDS } from "./kinds/index.js";
 import { ambiguous, References } from "./references.js";
 import { secretsOf, variableNamer } from "./secrets.js";
 import { inWorkspace } from "./workspace.js";
-
-export interface ExportedItem {
-  kind: string;
-  name: string;
-  document: Document;
-}
-
-export interface ConfigExport {
-  items: ExportedItem[];
-}
 
 /** The tenant's configuration at one moment, with names for uuids and variables for secrets. */
 export function exportConfig(services: Services, user: User): Promise<ConfigExport> {

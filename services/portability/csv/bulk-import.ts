@@ -1,3 +1,4 @@
+import type { ImportResult } from "../../../core/contracts/portability.js";
 import { readText } from "../../../core/csv/cells.js";
 import { hasNameColumn, type ImportColumn, isField } from "../../../core/csv/import-columns.js";
 import { KeyedColumns } from "../../../core/csv/keyed-columns.js";
@@ -23,15 +24,6 @@ export interface ImportTarget {
   save(fields: Fields, checkUpdate: () => void): Promise<{ entity: EntityRef; isNew: boolean }>;
   saveAttributes(entity: EntityRef, scope: AttributeScope, values: JsonObject): Promise<void>;
   saveTelemetry(entity: EntityRef, values: JsonObject): Promise<void>;
-}
-
-export interface ImportResult {
-  created: number;
-  updated: number;
-  errors: number;
-  errorsList: string[];
-  /** Of columns whose type the file left open. */
-  notices?: string[];
 }
 
 const MOST_ROWS = 20_000;

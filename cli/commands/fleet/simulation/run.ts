@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { invalid, messageOf } from "../../../../core/errors.js";
+import type { Ports } from "../../../../core/settings/listeners.js";
 import { RestClient } from "../../../client.js";
 import { printable, printJson } from "../../../output.js";
 import type { SimulateOptions } from "../simulate.js";
@@ -7,7 +8,7 @@ import { createFleet, removeFleet } from "./fleet.js";
 import { Player } from "./player.js";
 
 async function brokerUrlOf(client: RestClient): Promise<string> {
-  const { mqtt, mqtts } = await client.get<{ mqtt?: number; mqtts?: number }>("/api/listeners");
+  const { mqtt, mqtts } = await client.get<Ports>("/api/listeners");
   const { hostname, protocol } = new URL(client.url);
   if (mqtts && (protocol === "https:" || !mqtt)) return `mqtts://${hostname}:${mqtts}`;
   if (mqtt) return `mqtt://${hostname}:${mqtt}`;

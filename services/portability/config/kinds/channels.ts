@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { channelName, contextText } from "../../../../core/channels/message.js";
 import { channelSettings, connectionSettings } from "../../../../core/channels/settings.js";
+import { subscriberNames } from "../../../../core/contracts/notifications.js";
 import { invalid } from "../../../../core/errors.js";
 import {
   type Channel,
@@ -9,7 +10,6 @@ import {
   hashOfKey,
 } from "../../../notifications/channels/channels.js";
 import { ChannelConnections, connectionsOf } from "../../../notifications/channels/connections.js";
-import { subscriberNames } from "../../../notifications/channels/transfer.js";
 import { defineKind } from "../kind.js";
 
 const channelSchema = channelSettings.extend({

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { ChainImport } from "../../../../core/contracts/portability.js";
 import { GatewayError, invalid, quoted } from "../../../../core/errors.js";
 import type { Sql } from "../../../../platform/postgres/database.js";
 import { parseChain } from "../../../rules/chains/chain-file.js";
@@ -7,14 +8,6 @@ import { withPasswordsAsSecrets } from "../../../rules/chains/passwords.js";
 import { convertChain, convertHead, convertMetadata } from "./convert.js";
 import type { ChainHead, ChainMetadata, ExportedChain } from "./format.js";
 import { relink, withoutLinksTo } from "./links.js";
-
-export interface ImportResult {
-  ruleChainId: unknown;
-  ruleChainName: string;
-  updated?: boolean;
-  warnings?: string[];
-  error?: string;
-}
 
 function checkVersion(chain: StoredChain, version: number | null | undefined): void {
   if (version != null && version !== chain.version)
@@ -67,7 +60,7 @@ export class ImportedChains {
   }
 
   /** The links between the chains hold, whichever ids they get here. One that fails leaves the others alone. */
-  async import(exported: ExportedChain[], overwrite: boolean, mayBeRoot = true): Promise<ImportResult[]> {
+  async import(exported: ExportedChain[], overwrite: boolean, mayBeRoot = true): Promise<ChainImport[]> {
     const stored = await this.all();
     const keptRoot = overwrite ? undefined : stored.find((chain) => chain.root);
     const plans = exported.map(({ ruleChain, metadata }) => {
@@ -89,7 +82,7 @@ export class ImportedChains {
       };
     });
     const targets = new Map(plans.map(({ ruleChain, chainId }) => [ruleChain.id?.id, chainId]));
-    const results: ImportResult[] = [];
+    const results: ChainImport[] = [];
     for (const { chainId, updated, demotion, ...source } of plans) {
       const { id, name: ruleChainName } = source.ruleChain;
       try {

@@ -1,0 +1,76 @@
+import { z } from "zod";
+import { bool, EntityId, int, named, number, text, textOrNull, time, uuid } from "./common.js";
+import { probeDefinition } from "../probes/definition.js";
+import { PROBE_STATUSES } from "../probes/state.js";
+import { LISTENERS, type ListenerName } from "../settings/listeners.js";
+
+const status = z.enum(PROBE_STATUSES);
+const share = number.nullable();
+
+export const CheckResult = z.object({
+  ts: time.describe("When the check began."),
+  ok: bool,
+  latencyMs: number,
+  statusCode: int.optional(),
+  error: text.optional(),
+});
+export type CheckResult = z.infer<typeof CheckResult>;
+
+export const ProbeJson = named(
+  "Probe",
+  z.object({
+    name: text,
+    type: z.literal("probe"),
+    ...probeDefinition.shape,
+    status,
+    consecutiveFailures: int,
+    lastCheck: CheckResult.nullable(),
+    deviceId: uuid,
+  }),
+);
+export type ProbeJson = z.infer<typeof ProbeJson>;
+
+export const ProbeInfo = named(
+  "ProbeInfo",
+  ProbeJson.extend({ uptime: z.object({ day: share, week: share, month: share }) }),
+);
+export type ProbeInfo = z.infer<typeof ProbeInfo>;
+
+export const StoredChange = named(
+  "ProbeChange",
+  z.object({ ts: time, status, previous: status, error: textOrNull }),
+);
+export type StoredChange = z.infer<typeof StoredChange>;
+
+const tenantFigures = z.object({
+  devices: int,
+  connectedDevices: int,
+  activeDevices: int,
+  openAlarms: int,
+  criticalAlarms: int,
+  probes: int,
+  failingProbes: int,
+  deadLetters: int,
+  lastHeard: z.array(z.object({ id: EntityId, name: text, ts: time })),
+});
+export type TenantFigures = z.infer<typeof tenantFigures>;
+
+const serverFigures = z.object({
+  storedMessages: int.describe(
+    "Grows by one for each telemetry message that enters history. A crash or a retried batch makes it skip.",
+  ),
+  queueBytes: int,
+  queueLagMs: int.describe("How long the oldest message in the queue has waited."),
+});
+export type ServerFigures = z.infer<typeof serverFigures>;
+
+export const Figures = named(
+  "Overview",
+  z.object({ ts: time, tenant: tenantFigures.nullable(), server: serverFigures.nullable() }),
+);
+export type Figures = z.infer<typeof Figures>;
+
+export const ListenerPorts = named(
+  "ListenerPorts",
+  z.partialRecord(z.enum(Object.keys(LISTENERS) as ListenerName[]), int),
+);
