@@ -75,3 +75,16 @@ export type HeldSummary = z.infer<typeof HeldSummary>;
 
 export const Replayed = z.object({ devices: int, messages: int });
 export type Replayed = z.infer<typeof Replayed>;
+
+export const DeviceDiagnostic = named(
+  "DeviceDiagnostic",
+  z.object({
+    ts: time,
+    code: text,
+    message: text,
+    transport: text,
+    payload: textOrNull,
+    payloadBase64: text.optional().describe("The exact bytes, when the payload is not UTF-8."),
+  }),
+);
+export type DeviceDiagnostic = z.infer<typeof DeviceDiagnostic>;

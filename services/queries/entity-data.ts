@@ -1,22 +1,11 @@
-import type { EntityType } from "../../core/entity.js";
 import { setKey } from "../../core/json/value.js";
+import type { EntityData, TextPoint } from "../../core/contracts/entities.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { readFields } from "../entities/fields.js";
 import type { EntityKey } from "./schema.js";
 import { SCOPE_OF_KEY } from "./statement.js";
 
-export interface TextPoint {
-  ts: number;
-  value: string;
-}
-
-/** ThingsBoard's EntityData. The live API fills in `timeseries`. */
-export interface EntityData {
-  entityId: { entityType: EntityType; id: string };
-  latest: Partial<Record<EntityKey["type"], Record<string, TextPoint>>>;
-  timeseries: Record<string, TextPoint[]>;
-  aggLatest: object;
-}
+export { type EntityData, type TextPoint } from "../../core/contracts/entities.js";
 
 const MISSING: TextPoint = { ts: 0, value: "" };
 

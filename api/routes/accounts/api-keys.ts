@@ -1,12 +1,13 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { ApiKeyJson } from "../../../core/contracts/accounts.js";
 import type { ApiKey } from "../../../services/accounts/users/api-keys.js";
 import { forbidden } from "../../access.js";
 import { ANY_USER, type Call, defineRoute } from "../../route.js";
 import { entityId, idField, idParams, pageQuery } from "../../schemas.js";
 import type { Entity } from "../../../services/entities/entities.js";
 
-function apiKeyJson(key: ApiKey): object {
+function apiKeyJson(key: ApiKey): ApiKeyJson {
   return {
     ...key,
     id: entityId("API_KEY", key.id),
@@ -44,6 +45,7 @@ export const apiKeyRoutes = [
         .nullish()
         .transform((time) => time ?? 0),
     }),
+    response: ApiKeyJson,
     async handle(call) {
       const { services, body, user } = call;
       const owner = await keyOwner(call, body.userId?.id ?? user.id);
@@ -61,6 +63,7 @@ export const apiKeyRoutes = [
     access: ANY_USER,
     params: idParams,
     query: pageQuery,
+    response: pageOf(ApiKeyJson),
     async handle(call) {
       const owner = await keyOwner(call, call.params.id);
       return mapPage(await call.services.apiKeys.list(owner.id, call.query), apiKeyJson);
@@ -72,6 +75,7 @@ export const apiKeyRoutes = [
     summary: "Delete an API key.",
     access: ANY_USER,
     params: idParams,
+    response: "nothing",
     async handle(call) {
       const key = await call.services.apiKeys.get(call.params.id);
       await keyOwner(call, key.userId);

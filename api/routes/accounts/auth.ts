@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { TokenPair, UserJson } from "../../../core/contracts/accounts.js";
 import { newPassword } from "../../../services/accounts/users/passwords.js";
 import { userJson } from "../../../services/accounts/users/users.js";
 import { credentialsOf } from "../../access.js";
@@ -11,6 +12,7 @@ export const authRoutes = [
     summary: "Sign in; gives `token` and `refreshToken`.",
     access: "public",
     body: z.object({ username: z.string(), password: z.string() }),
+    response: TokenPair,
     handle: ({ services, body, request }) => services.logins.signIn(body.username, body.password, request.ip),
   }),
   defineRoute({
@@ -19,6 +21,7 @@ export const authRoutes = [
     summary: "Trade a refresh token for a new pair.",
     access: "public",
     body: z.object({ refreshToken: z.string() }),
+    response: TokenPair,
     handle: ({ services, body }) => services.logins.refresh(body.refreshToken),
   }),
   defineRoute({
@@ -26,6 +29,7 @@ export const authRoutes = [
     url: "/api/auth/user",
     summary: "The user who is signed in.",
     access: ANY_USER,
+    response: UserJson,
     handle: ({ user }) => userJson(user),
   }),
   defineRoute({
@@ -34,6 +38,7 @@ export const authRoutes = [
     summary: "Change the password and revoke all tokens; gives a new pair.",
     access: ANY_USER,
     body: z.object({ currentPassword: z.string(), newPassword }),
+    response: TokenPair,
     handle: ({ services, user, body, request }) => services.logins.changePassword(user, body, request.ip),
   }),
   defineRoute({
@@ -41,6 +46,7 @@ export const authRoutes = [
     url: "/api/auth/logout",
     summary: "Revoke the tokens of this sign-in. An API key stays as it is.",
     access: ANY_USER,
+    response: "nothing",
     async handle({ services, request }) {
       const { scheme, secret } = credentialsOf(request.headers);
       if (scheme === "bearer") await services.logins.signOut(secret);
@@ -52,8 +58,10 @@ export const authRoutes = [
     summary: "Where an activation link points. Redirects to the page that asks for a password.",
     access: "public",
     query: z.object({ activateToken: z.string() }),
-    handle: ({ query, reply }) =>
-      reply.redirect(`/login/createPassword?${new URLSearchParams(query).toString()}`, 303),
+    response: "nothing",
+    async handle({ query, reply }) {
+      await reply.redirect(`/login/createPassword?${new URLSearchParams(query).toString()}`, 303);
+    },
   }),
   defineRoute({
     method: "POST",
@@ -61,6 +69,7 @@ export const authRoutes = [
     summary: "Choose a new user's password; gives a pair of tokens.",
     access: "public",
     body: z.object({ activateToken: z.string(), password: newPassword }),
+    response: TokenPair,
     handle: ({ services, body }) => services.logins.activate(body.activateToken, body.password),
   }),
 ];

@@ -1,20 +1,23 @@
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
-import { mapPage } from "../../../core/contracts/page.js";
+import { PartyJson } from "../../../core/contracts/accounts.js";
 import { changeAssignment, deleteCustomer } from "../../../services/fleet/assignment.js";
 import { CUSTOMERS, saveCustomer } from "../../../services/accounts/customers/customers.js";
 import { commitChange } from "../../../services/entities/events.js";
-import { readEntityJson } from "../../../services/entities/types/index.js";
+import { ASSIGNABLE } from "../../../services/entities/types/index.js";
 import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
-import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
+import { byId, idParams, uuid } from "../../schemas.js";
 import { partyBody, saveTarget } from "../entities/saving.js";
 import { partyJson } from "../../../services/entities/types/party.js";
+import { listRoute, readRoute } from "../entities/reading.js";
+import type { EntityTable } from "../../../services/entities/table.js";
 
 export const ofCustomer = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("CUSTOMER") };
 
 export const assignmentParams = idParams.extend({ customerId: uuid });
 
-function assignmentRoutes(entityType: "DEVICE" | "ASSET"): Route[] {
+function assignmentRoutes(table: EntityTable): Route[] {
+  const { entityType } = table.definition;
   const noun = entityType.toLowerCase();
   return [
     defineRoute({
@@ -24,10 +27,11 @@ function assignmentRoutes(entityType: "DEVICE" | "ASSET"): Route[] {
       access: TENANT,
       params: assignmentParams,
       target: byId(entityType),
+      response: table.definition.json,
       async handle({ services, entity, params, user, authorize }) {
         const customer = await authorize({ entityType: "CUSTOMER", id: params.customerId });
         await changeAssignment(services, entity, customer.id, { user });
-        return readEntityJson(services.database, entity);
+        return table.readJson(services.database, entity.id);
       },
     }),
     defineRoute({
@@ -37,10 +41,11 @@ function assignmentRoutes(entityType: "DEVICE" | "ASSET"): Route[] {
       access: TENANT,
       params: idParams,
       target: byId(entityType),
+      response: table.definition.json,
       async handle({ services, entity, user }) {
         if (!(await changeAssignment(services, entity, null, { user })))
           throw invalid(`The ${noun} is not assigned to a customer.`);
-        return readEntityJson(services.database, entity);
+        return table.readJson(services.database, entity.id);
       },
     }),
   ];
@@ -53,6 +58,7 @@ export const customerRoutes = [
     summary: "Create a customer; with `id`, replace one.",
     access: TENANT,
     body: partyBody,
+    response: PartyJson,
     async handle(call) {
       const { id, version, title, ...details } = call.body;
       const target = await saveTarget(call, "CUSTOMER", { id, version });
@@ -63,13 +69,7 @@ export const customerRoutes = [
       );
     },
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/customer/:id",
-    summary: "A customer.",
-    ...ofCustomer,
-    handle: ({ services, entity }) => CUSTOMERS.readJson(services.database, entity.id),
-  }),
+  readRoute(CUSTOMERS, { url: "/api/customer/:id", summary: "A customer.", access: TENANT_OR_CUSTOMER }),
   defineRoute({
     method: "DELETE",
     url: "/api/customer/:id",
@@ -77,32 +77,22 @@ export const customerRoutes = [
     access: TENANT,
     params: idParams,
     target: byId("CUSTOMER"),
+    response: "nothing",
     handle: ({ services, entity, user }) => deleteCustomer(services, entity, { user }),
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/customers",
-    summary: "The tenant's customers.",
-    access: TENANT,
-    query: pageQuery,
-    handle: async ({ services, user, query }) =>
-      mapPage(
-        await CUSTOMERS.list(services.database, { "customer.tenant_id = ?": user.tenantId }, query),
-        partyJson,
-      ),
-  }),
+  listRoute(CUSTOMERS, { url: "/api/customers", summary: "The tenant's customers.", access: TENANT }),
   defineRoute({
     method: "GET",
     url: "/api/tenant/customers",
     summary: "The customer with this title.",
     access: TENANT,
     query: z.object({ customerTitle: z.string() }),
+    response: PartyJson,
     async handle({ services, user, query }) {
       const customer = await CUSTOMERS.findByName(services.database, user.tenantId, query.customerTitle);
       if (!customer) throw notFound(`A customer titled ${quoted(query.customerTitle)}`);
       return partyJson(customer);
     },
   }),
-  ...assignmentRoutes("DEVICE"),
-  ...assignmentRoutes("ASSET"),
+  ...ASSIGNABLE.flatMap(assignmentRoutes),
 ];

@@ -1,4 +1,5 @@
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { TenantJson } from "../../../core/contracts/accounts.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { entityId } from "../../../services/entities/json.js";
 import { deleteTenant } from "../../../services/accounts/tenants/deletion.js";
@@ -6,8 +7,7 @@ import { tenantJson, TENANTS } from "../../../services/accounts/tenants/tenants.
 import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
 import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
 import { givenId, partyBody, saveTarget } from "../entities/saving.js";
-
-const ofTenant = { access: SYSTEM_OR_TENANT, params: idParams, target: byId("TENANT") };
+import { readRoute } from "../entities/reading.js";
 
 export const tenantRoutes = [
   defineRoute({
@@ -16,6 +16,7 @@ export const tenantRoutes = [
     summary: "Create a tenant; with `id`, replace one.",
     access: SYSTEM,
     body: partyBody.extend({ region: optionalText, tenantProfileId: idField.nullish() }),
+    response: TenantJson,
     async handle(call) {
       const { id, version, title, tenantProfileId, ...fields } = call.body;
       const target = await saveTarget(call, "TENANT", { id, version });
@@ -38,21 +39,19 @@ export const tenantRoutes = [
     summary: "All tenants.",
     access: SYSTEM,
     query: pageQuery,
+    response: pageOf(TenantJson),
     handle: async ({ services, query }) =>
       mapPage(await TENANTS.list(services.database, {}, query), tenantJson),
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/tenant/:id",
-    summary: "A tenant.",
-    ...ofTenant,
-    handle: ({ services, entity }) => TENANTS.readJson(services.database, entity.id),
-  }),
+  readRoute(TENANTS, { url: "/api/tenant/:id", summary: "A tenant.", access: SYSTEM_OR_TENANT }),
   defineRoute({
     method: "DELETE",
     url: "/api/tenant/:id",
     summary: "Delete a tenant with all its data, and end its connections. The default tenant stays.",
-    ...ofTenant,
+    access: SYSTEM_OR_TENANT,
+    params: idParams,
+    target: byId("TENANT"),
+    response: "nothing",
     handle: ({ services, entity }) => deleteTenant(services, entity),
   }),
 ];

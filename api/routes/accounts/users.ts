@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
-import { mapPage, type Page } from "../../../core/contracts/page.js";
+import { mapPage, type Page, pageOf } from "../../../core/contracts/page.js";
+import { TokenPair, UserJson } from "../../../core/contracts/accounts.js";
 import type { Conditions, SaveTarget } from "../../../services/entities/table.js";
 import { ACTIVATION_SECONDS } from "../../../services/accounts/users/logins.js";
 import { emailAddress } from "../../../services/accounts/users/passwords.js";
@@ -27,6 +28,7 @@ import {
   savedEntity,
 } from "../../schemas.js";
 import { type AnyCall, givenId, saveTarget } from "../entities/saving.js";
+import { readRoute } from "../entities/reading.js";
 
 const userBody = savedEntity.extend({
   email: emailAddress,
@@ -83,7 +85,7 @@ async function activationLink({ services, entity, request }: AnyCall): Promise<s
 async function listUsers(
   { services, query }: Call<unknown, z.output<typeof pageQuery>, unknown>,
   conditions: Conditions,
-): Promise<Page<object>> {
+): Promise<Page<UserJson>> {
   return mapPage(await USERS.list(services.database, conditions, query), userJson);
 }
 
@@ -94,6 +96,7 @@ export const userRoutes = [
     summary: "Create a user, who then needs the activation link; with `id`, replace one. No mail is sent.",
     access: ANY_USER,
     body: userBody,
+    response: UserJson,
     async handle(call) {
       const { id, email, authority, firstName, lastName, phone, additionalInfo } = call.body;
       const target = await (id ? userToReplace(call, id.id) : ownerOfNewUser(call));
@@ -101,20 +104,14 @@ export const userRoutes = [
       return userJson(await call.services.users.save(target, fields, { user: call.user }));
     },
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/user/:id",
-    summary: "A user.",
-    access: ANY_USER,
-    ...ofUser,
-    handle: ({ services, entity }) => USERS.readJson(services.database, entity.id),
-  }),
+  readRoute(USERS, { url: "/api/user/:id", summary: "A user.", access: ANY_USER }),
   defineRoute({
     method: "DELETE",
     url: "/api/user/:id",
     summary: "Delete a user, unless it is the last administrator.",
     access: SYSTEM_OR_TENANT,
     ...ofUser,
+    response: "nothing",
     handle: ({ services, entity, user }) => services.users.delete(entity, { user }),
   }),
   defineRoute({
@@ -123,6 +120,7 @@ export const userRoutes = [
     summary: "The link with which a new user chooses a password, as text. It lasts 24 hours.",
     access: SYSTEM_OR_TENANT,
     ...ofUser,
+    response: { file: ["text/plain"] },
     async handle(call) {
       const link = await activationLink(call);
       return call.reply.type("text/plain").send(link);
@@ -134,6 +132,7 @@ export const userRoutes = [
     summary: "The activation link as `{value, ttlMs}`.",
     access: SYSTEM_OR_TENANT,
     ...ofUser,
+    response: z.object({ value: z.string(), ttlMs: z.int() }),
     handle: async (call) => ({ value: await activationLink(call), ttlMs: ACTIVATION_SECONDS * 1000 }),
   }),
   defineRoute({
@@ -142,6 +141,7 @@ export const userRoutes = [
     summary: "A pair of tokens with which to act as the user.",
     access: SYSTEM_OR_TENANT,
     ...ofUser,
+    response: TokenPair,
     async handle({ services, entity }) {
       const user = await USERS.get(services.database, entity.id);
       if (!user.isEnabled) throw invalid("The user is disabled.", "Enable them first.");
@@ -155,6 +155,7 @@ export const userRoutes = [
     access: SYSTEM_OR_TENANT,
     ...ofUser,
     query: z.object({ userCredentialsEnabled: flag.default(true) }),
+    response: "nothing",
     handle: ({ services, entity, query }) => services.users.setEnabled(entity, query.userCredentialsEnabled),
   }),
   defineRoute({
@@ -163,6 +164,7 @@ export const userRoutes = [
     summary: "The users of the caller's tenant or customer.",
     access: TENANT_OR_CUSTOMER,
     query: pageQuery,
+    response: pageOf(UserJson),
     handle: (call) =>
       listUsers(call, {
         "tenant_id = ?": call.user.tenantId,
@@ -177,6 +179,7 @@ export const userRoutes = [
     params: idParams,
     query: pageQuery,
     target: byId("CUSTOMER"),
+    response: pageOf(UserJson),
     handle: (call) => listUsers(call, { "customer_id = ?": call.entity.id }),
   }),
   defineRoute({
@@ -187,6 +190,7 @@ export const userRoutes = [
     params: idParams,
     query: pageQuery,
     target: byId("TENANT"),
+    response: pageOf(UserJson),
     handle: (call) => listUsers(call, { "tenant_id = ? AND authority = 'TENANT_ADMIN'": call.entity.id }),
   }),
 ];

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import type { Page } from "../../../core/contracts/page.js";
+import { type Page, pageOf } from "../../../core/contracts/page.js";
+import { AlarmInfoJson } from "../../../core/contracts/alarms.js";
 import { ALARM_STATUSES, type AlarmStatus, SEVERITIES } from "../../../services/alarms/alarm.js";
 import { alarmInfos, listAlarms } from "../../../services/alarms/lists.js";
 import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
@@ -41,7 +42,7 @@ function statusesOf({ status, searchStatus: one, statusList = [] }: AlarmQuery):
 async function list(
   { services: { database }, user, query }: Call<unknown, AlarmQuery, unknown>,
   entityId?: string,
-): Promise<Page<object>> {
+): Promise<Page<AlarmInfoJson>> {
   const filter = {
     tenantId: user.tenantId,
     customerId: user.customerId ?? undefined,
@@ -66,6 +67,7 @@ export const alarmListRoutes = [
     params: entityParams,
     query: alarmQuery,
     target: ({ params }) => params,
+    response: pageOf(AlarmInfoJson),
     handle: (call) => list(call, call.entity.id),
   }),
   defineRoute({
@@ -74,6 +76,7 @@ export const alarmListRoutes = [
     summary: "The alarms of the caller's tenant or customer.",
     access: TENANT_OR_CUSTOMER,
     query: alarmQuery,
+    response: pageOf(AlarmInfoJson),
     handle: (call) => list(call),
   }),
 ];

@@ -1,11 +1,13 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { isJsonObject } from "../../../core/json/value.js";
+import { AlarmInfoJson, AlarmJson } from "../../../core/contracts/alarms.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import {
   type Alarm,
   ALARM_STATUSES,
   alarmJson,
+  ALARMS,
   getAlarm,
   SEVERITIES,
 } from "../../../services/alarms/alarm.js";
@@ -25,6 +27,7 @@ import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityParams, idField, idParams, name, uuid } from "../../schemas.js";
 import { alarmListRoutes } from "./alarm-lists.js";
 import { type AnyCall, givenId } from "../entities/saving.js";
+import { readRoute } from "../entities/reading.js";
 
 const ofAlarm = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ALARM") };
 
@@ -116,15 +119,14 @@ function warnOfLastingFields(
     if (differs) warn(`The field "${field}" was ignored: once an alarm has it, it stays.`);
 }
 
-const infoOf = async (sql: Sql, alarm: Alarm): Promise<object | undefined> =>
-  (await alarmInfos(sql, [alarm]))[0];
+const infoOf = async (sql: Sql, alarm: Alarm): Promise<AlarmInfoJson> => (await alarmInfos(sql, [alarm]))[0]!;
 
 /** `change` gives nothing when the alarm is already in `state`. */
 async function changeAlarm(
   { services, entity, user }: AnyCall,
   state: string,
   change: (transaction: Sql, id: string, cause: Cause) => Promise<Alarm | undefined>,
-): Promise<object | undefined> {
+): Promise<AlarmInfoJson> {
   const alarm = await commitChange(services, (transaction) => change(transaction, entity.id, { user }));
   if (!alarm) throw invalid(`The alarm is already ${state}.`);
   return infoOf(services.database, alarm);
@@ -138,24 +140,20 @@ export const alarmRoutes = [
       "Create an alarm, or update the originator's uncleared one of this type; with `id`, update that one.",
     access: TENANT_OR_CUSTOMER,
     body: alarmBody,
+    response: AlarmJson,
     async handle(call) {
       const alarm = await saveAlarm(call);
       if (call.body.id) warnOfLastingFields(call, alarm);
       return alarmJson(alarm);
     },
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/alarm/:id",
-    summary: "An alarm.",
-    ...ofAlarm,
-    handle: async ({ services, entity }) => alarmJson(await getAlarm(services.database, entity.id)),
-  }),
+  readRoute(ALARMS, { url: "/api/alarm/:id", summary: "An alarm.", access: TENANT_OR_CUSTOMER }),
   defineRoute({
     method: "GET",
     url: "/api/alarm/info/:id",
     summary: "An alarm with the names of its originator and assignee.",
     ...ofAlarm,
+    response: AlarmInfoJson,
     handle: async ({ services: { database }, entity }) =>
       infoOf(database, await getAlarm(database, entity.id)),
   }),
@@ -164,9 +162,10 @@ export const alarmRoutes = [
     url: "/api/alarm/:id",
     summary: "Delete an alarm; gives `true`.",
     ...ofAlarm,
+    response: z.literal(true),
     async handle({ services, entity, user }) {
       await commitChange(services, (transaction) => deleteAlarm(transaction, entity.id, { user }));
-      return true;
+      return true as const;
     },
   }),
   defineRoute({
@@ -174,6 +173,7 @@ export const alarmRoutes = [
     url: "/api/alarm/:id/ack",
     summary: "Acknowledge an alarm.",
     ...ofAlarm,
+    response: AlarmInfoJson,
     handle: (call) => changeAlarm(call, "acknowledged", acknowledgeAlarm),
   }),
   defineRoute({
@@ -181,6 +181,7 @@ export const alarmRoutes = [
     url: "/api/alarm/:id/clear",
     summary: "Clear an alarm.",
     ...ofAlarm,
+    response: AlarmInfoJson,
     handle: (call) =>
       changeAlarm(call, "cleared", (transaction, id, cause) => clearAlarm(transaction, id, undefined, cause)),
   }),
@@ -190,6 +191,7 @@ export const alarmRoutes = [
     summary: "Assign an alarm to a user.",
     ...ofAlarm,
     params: idParams.extend({ userId: uuid }),
+    response: AlarmInfoJson,
     async handle(call) {
       const assignee = await call.authorize({ entityType: "USER", id: call.params.userId });
       return changeAlarm(call, "assigned to this user", (transaction, id, cause) =>
@@ -202,6 +204,7 @@ export const alarmRoutes = [
     url: "/api/alarm/:id/assign",
     summary: "Take an alarm from its assignee.",
     ...ofAlarm,
+    response: AlarmInfoJson,
     handle: (call) =>
       changeAlarm(call, "unassigned", (transaction, id, cause) => assignAlarm(transaction, id, null, cause)),
   }),

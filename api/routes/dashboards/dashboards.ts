@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
-import { mapPage, type Page } from "../../../core/contracts/page.js";
+import { mapPage, type Page, pageOf } from "../../../core/contracts/page.js";
+import { DashboardInfoJson, DashboardJson } from "../../../core/contracts/dashboards.js";
 import {
   type DashboardInfo,
   dashboardInfoJson,
@@ -21,14 +22,14 @@ import { type AnyCall, saveTarget } from "../entities/saving.js";
 const ofDashboard = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("DASHBOARD") };
 
 /** A customer does not learn who else has the dashboard. */
-function infoFor({ customerId }: User, dashboard: DashboardInfo): object {
+function infoFor({ customerId }: User, dashboard: DashboardInfo): DashboardInfoJson {
   return dashboardInfoJson({
     ...dashboard,
     customers: dashboard.customers.filter(({ id }) => !customerId || id === customerId),
   });
 }
 
-async function wholeDashboard({ services: { database }, user }: AnyCall, id: string): Promise<object> {
+async function wholeDashboard({ services: { database }, user }: AnyCall, id: string): Promise<DashboardJson> {
   return {
     ...infoFor(user, await DASHBOARDS.get(database, id)),
     configuration: await readConfiguration(database, id),
@@ -38,7 +39,7 @@ async function wholeDashboard({ services: { database }, user }: AnyCall, id: str
 async function list(
   { services, user, query }: Call<unknown, z.output<typeof pageQuery>, unknown>,
   customerId?: string,
-): Promise<Page<object>> {
+): Promise<Page<DashboardInfoJson>> {
   const conditions = { "dashboard.tenant_id = ?": user.tenantId, [SHARED_WITH]: customerId };
   return mapPage(await DASHBOARDS.list(services.database, conditions, query), (dashboard) =>
     infoFor(user, dashboard),
@@ -58,6 +59,7 @@ export const dashboardRoutes = [
       mobileHide: z.boolean().nullish().transform(Boolean),
       mobileOrder: z.int().nullish(),
     }),
+    response: DashboardJson,
     async handle(call) {
       const { id, version, title, configuration, ...details } = call.body;
       const target = await saveTarget(call, "DASHBOARD", { id, version });
@@ -72,6 +74,7 @@ export const dashboardRoutes = [
     url: "/api/dashboard/:id",
     summary: "A dashboard.",
     ...ofDashboard,
+    response: DashboardJson,
     handle: (call) => wholeDashboard(call, call.entity.id),
   }),
   defineRoute({
@@ -79,6 +82,7 @@ export const dashboardRoutes = [
     url: "/api/dashboard/info/:id",
     summary: "A dashboard without its configuration.",
     ...ofDashboard,
+    response: DashboardInfoJson,
     handle: async ({ services, entity, user }) =>
       infoFor(user, await DASHBOARDS.get(services.database, entity.id)),
   }),
@@ -88,6 +92,7 @@ export const dashboardRoutes = [
     summary: "Delete a dashboard.",
     ...ofDashboard,
     access: TENANT,
+    response: "nothing",
     async handle({ services, entity, user, warn }) {
       await commitChange(services, (transaction) => DASHBOARDS.delete(transaction, entity, { user }));
       for (const profile of await profilesShowing(services.database, entity.tenantId, entity.id))
@@ -100,6 +105,7 @@ export const dashboardRoutes = [
     summary: "The tenant's dashboards.",
     access: TENANT,
     query: pageQuery,
+    response: pageOf(DashboardInfoJson),
     handle: (call) => list(call),
   }),
   defineRoute({
@@ -108,6 +114,7 @@ export const dashboardRoutes = [
     summary: "The dashboards that are shared with a customer.",
     ...ofCustomer,
     query: pageQuery,
+    response: pageOf(DashboardInfoJson),
     handle: (call) => list(call, call.entity.id),
   }),
   ...(["POST", "DELETE"] as const).map((method) =>
@@ -118,6 +125,7 @@ export const dashboardRoutes = [
       access: TENANT,
       params: assignmentParams,
       target: byId("DASHBOARD"),
+      response: DashboardJson,
       async handle(call) {
         const { services, entity, params, user } = call;
         const customer = await call.authorize({ entityType: "CUSTOMER", id: params.customerId });

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { ENTITY_TYPES } from "../../../core/entity.js";
 import { invalid, notFound } from "../../../core/errors.js";
+import { RelationInfoJson, RelationJson } from "../../../core/contracts/entities.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { readFields } from "../../../services/entities/fields.js";
 import {
@@ -78,7 +79,8 @@ async function remove(call: KeyCall): Promise<Relation> {
 /** The routes that list relations, under `url`. */
 function listRoutes(url: string, hasNames: boolean): Route[] {
   const what = hasNames ? "relations, with `fromName` and `toName`" : "relations";
-  const present = async ({ services, user }: AnyCall, found: Relation[]): Promise<object[]> => {
+  const response = z.array(hasNames ? RelationInfoJson : RelationJson);
+  const present = async ({ services, user }: AnyCall, found: Relation[]): Promise<RelationJson[]> => {
     const relations = found.filter(({ from, to }) => mayUse(user, from) && mayUse(user, to));
     if (!hasNames) return relations.map(relationJson);
     const names = await readFields(
@@ -96,7 +98,7 @@ function listRoutes(url: string, hasNames: boolean): Route[] {
     call: AnyCall,
     side: "from" | "to",
     kind: z.output<typeof kindQuery>,
-  ): Promise<object[]> => {
+  ): Promise<RelationJson[]> => {
     const end = side === "from" ? { fromIds: [call.entity.id] } : { toIds: [call.entity.id] };
     const filter = { ...end, type: kind.relationType, typeGroup: kind.relationTypeGroup };
     return present(call, await listRelations(call.services.database, filter));
@@ -113,6 +115,7 @@ function listRoutes(url: string, hasNames: boolean): Route[] {
         if (!fromId && toId && toType) return { entityType: toType, id: toId };
         throw invalid("The query needs fromId and fromType, or toId and toType.");
       },
+      response,
       handle: (call) => list(call, call.query.fromId ? "from" : "to", call.query),
     }),
     ...(["from", "to"] as const).map((side) =>
@@ -124,6 +127,7 @@ function listRoutes(url: string, hasNames: boolean): Route[] {
         params: entityParams.extend({ relationType: z.string().optional() }),
         query: kindQuery,
         target: ({ params }) => params,
+        response,
         handle: (call) =>
           list(call, side, {
             ...call.query,
@@ -140,6 +144,7 @@ function listRoutes(url: string, hasNames: boolean): Route[] {
         parameters: relationSearch.omit({ filters: true }).extend({ rootId: uuid, rootType: entityType }),
         filters: relationSearch.shape.filters,
       }),
+      response,
       async handle(call) {
         const { parameters, filters } = call.body;
         const root = await call.authorize({ entityType: parameters.rootType, id: parameters.rootId });
@@ -159,6 +164,7 @@ export const relationRoutes = [
     summary: "Create or update a relation.",
     access,
     body: relationBody,
+    response: "nothing",
     async handle(call) {
       await save(call);
     },
@@ -169,6 +175,7 @@ export const relationRoutes = [
     summary: "The same, and gives the relation.",
     access,
     body: relationBody,
+    response: RelationJson,
     handle: async (call) => relationJson(await save(call)),
   }),
   defineRoute({
@@ -177,6 +184,7 @@ export const relationRoutes = [
     summary: "A relation.",
     access,
     query: keyQuery,
+    response: RelationJson,
     async handle(call) {
       const relation = await findRelation(call.services.database, await keyOf(call, "read"));
       if (!relation) throw relationNotFound();
@@ -189,6 +197,7 @@ export const relationRoutes = [
     summary: "Delete a relation.",
     access,
     query: keyQuery,
+    response: "nothing",
     async handle(call) {
       await remove(call);
     },
@@ -199,6 +208,7 @@ export const relationRoutes = [
     summary: "The same, and gives the relation.",
     access,
     query: keyQuery,
+    response: RelationJson,
     handle: async (call) => relationJson(await remove(call)),
   }),
   defineRoute({
@@ -208,6 +218,7 @@ export const relationRoutes = [
     access,
     query: z.object({ entityId: uuid, entityType }),
     target: ({ query }) => ({ entityType: query.entityType, id: query.entityId }),
+    response: "nothing",
     handle: ({ services, entity, user }) =>
       commitChange(services, (transaction) =>
         deleteAllRelations(transaction, entity, user.customerId, { user }),

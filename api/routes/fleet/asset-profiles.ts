@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/contracts/page.js";
+import { AssetProfileJson } from "../../../core/contracts/profiles.js";
 import {
   ASSET_PROFILES,
   assetProfileJson,
@@ -9,10 +9,9 @@ import {
 } from "../../../services/fleet/assets/profiles.js";
 import { commitChange } from "../../../services/entities/events.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
-import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
+import { byId, idParams, name, savedEntity } from "../../schemas.js";
 import { saveTarget } from "../entities/saving.js";
-
-const ofProfile = { params: idParams, target: byId("ASSET_PROFILE") };
+import { listRoute, readRoute } from "../entities/reading.js";
 
 export const assetProfileRoutes = [
   defineRoute({
@@ -21,6 +20,7 @@ export const assetProfileRoutes = [
     summary: "Create an asset profile; with `id`, replace one.",
     access: TENANT,
     body: savedEntity.extend({ name, description: z.string().nullish(), image: z.string().nullish() }),
+    response: AssetProfileJson,
     async handle(call) {
       const { services, body, user } = call;
       const target = await saveTarget(call, "ASSET_PROFILE", body);
@@ -32,42 +32,35 @@ export const assetProfileRoutes = [
       );
     },
   }),
-  defineRoute({
-    method: "GET",
+  readRoute(ASSET_PROFILES, {
     url: ["/api/assetProfile/:id", "/api/assetProfileInfo/:id"],
     summary: "An asset profile.",
     access: TENANT_OR_CUSTOMER,
-    ...ofProfile,
-    handle: ({ services, entity }) => ASSET_PROFILES.readJson(services.database, entity.id),
   }),
   defineRoute({
     method: "GET",
     url: "/api/assetProfileInfo/default",
     summary: "The asset profile named `default`.",
     access: TENANT_OR_CUSTOMER,
+    response: AssetProfileJson,
     handle: async ({ services, user }) =>
       assetProfileJson(
         await services.database.transaction((transaction) => ensureAssetProfile(transaction, user.tenantId)),
       ),
   }),
-  defineRoute({
-    method: "GET",
+  listRoute(ASSET_PROFILES, {
     url: ["/api/assetProfiles", "/api/assetProfileInfos"],
     summary: "The tenant's asset profiles.",
     access: TENANT_OR_CUSTOMER,
-    query: pageQuery,
-    handle: async ({ services, user, query }) =>
-      mapPage(
-        await ASSET_PROFILES.list(services.database, { "asset_profile.tenant_id = ?": user.tenantId }, query),
-        assetProfileJson,
-      ),
   }),
   defineRoute({
     method: "DELETE",
     url: "/api/assetProfile/:id",
     summary: "Delete an asset profile that no asset has.",
     access: TENANT,
-    ...ofProfile,
+    params: idParams,
+    target: byId("ASSET_PROFILE"),
+    response: "nothing",
     handle: ({ services, entity, user }) => deleteAssetProfile(services, entity, { user }),
   }),
 ];

@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
-import { mapPage, type Page } from "../../../core/contracts/page.js";
+import { mapPage, type Page, pageOf } from "../../../core/contracts/page.js";
 import { randomToken } from "../../../core/text/random.js";
+import { AssetInfoJson, AssetJson, Subtype } from "../../../core/contracts/fleet.js";
 import {
   type Asset,
   assetInfoJson,
@@ -29,10 +30,9 @@ import { ofCustomer } from "../accounts/customers.js";
 import { checkAssetProfileChoice } from "./profile-choice.js";
 import { saveTarget, warnOfFixedFields } from "../entities/saving.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
+import { readRoute } from "../entities/reading.js";
 
 const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
-
-const ofAsset = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ASSET") };
 
 function listAssets(
   { services, user, query }: Call<unknown, z.output<typeof listQuery>, unknown>,
@@ -62,6 +62,7 @@ export const assetRoutes = [
       assetProfileId: idField.nullish(),
       additionalInfo: jsonObject.nullish(),
     }),
+    response: AssetJson,
     async handle(call) {
       const { services, query, body, user, authorize } = call;
       const target = await saveTarget(call, "ASSET", body);
@@ -87,26 +88,24 @@ export const assetRoutes = [
       return assetJson(saved);
     },
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/asset/:id",
-    summary: "An asset.",
-    ...ofAsset,
-    handle: ({ services, entity }) => ASSETS.readJson(services.database, entity.id),
-  }),
-  defineRoute({
-    method: "GET",
-    url: "/api/asset/info/:id",
-    summary: "An asset with its customer's title.",
-    ...ofAsset,
-    handle: async ({ services, entity }) => assetInfoJson(await ASSETS.get(services.database, entity.id)),
-  }),
+  readRoute(ASSETS, { url: "/api/asset/:id", summary: "An asset.", access: TENANT_OR_CUSTOMER }),
+  readRoute(
+    ASSETS,
+    {
+      url: "/api/asset/info/:id",
+      summary: "An asset with its customer's title.",
+      access: TENANT_OR_CUSTOMER,
+    },
+    { json: AssetInfoJson, toJson: assetInfoJson },
+  ),
   defineRoute({
     method: "DELETE",
     url: "/api/asset/:id",
     summary: "Delete an asset with its data.",
-    ...ofAsset,
     access: TENANT,
+    params: idParams,
+    target: byId("ASSET"),
+    response: "nothing",
     handle: ({ services, entity, user }) =>
       commitChange(services, (transaction) => ASSETS.delete(transaction, entity, { user })),
   }),
@@ -116,6 +115,7 @@ export const assetRoutes = [
     summary: "The tenant's assets; with `assetName`, that one asset.",
     access: TENANT,
     query: listQuery.extend({ assetName: z.string().optional() }),
+    response: z.union([pageOf(AssetJson), AssetJson]),
     async handle(call) {
       const { services, user, query } = call;
       if (query.assetName === undefined) return mapPage(await listAssets(call), assetJson);
@@ -130,6 +130,7 @@ export const assetRoutes = [
     summary: "The tenant's assets, each with its customer's title.",
     access: TENANT,
     query: listQuery,
+    response: pageOf(AssetInfoJson),
     handle: async (call) => mapPage(await listAssets(call), assetInfoJson),
   }),
   defineRoute({
@@ -138,6 +139,7 @@ export const assetRoutes = [
     summary: "A customer's assets.",
     ...ofCustomer,
     query: listQuery,
+    response: pageOf(AssetJson),
     handle: async (call) => mapPage(await listAssets(call, call.entity.id), assetJson),
   }),
   defineRoute({
@@ -146,6 +148,7 @@ export const assetRoutes = [
     summary: "A customer's assets, each with the customer's title.",
     ...ofCustomer,
     query: listQuery,
+    response: pageOf(AssetInfoJson),
     handle: async (call) => mapPage(await listAssets(call, call.entity.id), assetInfoJson),
   }),
   defineRoute({
@@ -153,6 +156,7 @@ export const assetRoutes = [
     url: "/api/asset/types",
     summary: "The profile names of the assets that the caller may see.",
     access: TENANT_OR_CUSTOMER,
+    response: z.array(Subtype),
     handle: ({ services, user }) => typesInUse(services.database, "ASSET", user),
   }),
   defineRoute({
@@ -161,6 +165,7 @@ export const assetRoutes = [
     summary: "Those of the given assets that the caller may see.",
     access: TENANT_OR_CUSTOMER,
     query: z.object({ assetIds: commaList.pipe(z.array(uuid)) }),
+    response: z.array(AssetJson),
     handle: async ({ services, user, query }) =>
       (await ASSETS.select(services.database, { "asset.id = ANY(?)": query.assetIds }))
         .filter((asset) => mayUse(user, asset))

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
+import { DeviceJson } from "../../../core/contracts/fleet.js";
 import { deviceJson } from "../../../services/entities/types/device.js";
 import { defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 
@@ -14,13 +15,14 @@ export const claimRoutes = [
     access: ["CUSTOMER_USER"],
     params,
     body: z.object({ secretKey: z.union([z.string(), z.number().transform(String)]).nullish() }),
+    response: z.object({ device: DeviceJson, response: z.literal("SUCCESS") }),
     async handle({ services, user, params, body, reply }) {
       const claimant = { tenantId: user.tenantId, customerId: user.customerId ?? "" };
       const outcome = await services.claims.claim(claimant, params.name, body.secretKey ?? "", { user });
-      if (typeof outcome !== "string") return { device: deviceJson(outcome), response: "SUCCESS" };
+      if (typeof outcome !== "string") return { device: deviceJson(outcome), response: "SUCCESS" as const };
       // Apps written for ThingsBoard read this bare word.
       reply.code(400);
-      return outcome;
+      return outcome as never;
     },
   }),
   defineRoute({
@@ -29,6 +31,7 @@ export const claimRoutes = [
     summary: "Give a claimed device back.",
     access: TENANT_OR_CUSTOMER,
     params,
+    response: "nothing",
     async handle({ services, user, params, authorize }) {
       const device = await services.devices.findByName(user.tenantId, params.name);
       if (!device) throw notFound(`A device named ${quoted(params.name)}`);

@@ -1,13 +1,14 @@
 import { z } from "zod";
 import { notFound } from "../../../core/errors.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { CommandJson } from "../../../core/contracts/commands.js";
 import { errorBody } from "../../../platform/http/errors.js";
 import {
-  parseResponse,
-  type StoredCommand,
   COMMAND_STATUSES,
   commandJson,
+  parseResponse,
+  type StoredCommand,
 } from "../../../services/fleet/commands/command.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, type Intent, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
@@ -46,6 +47,7 @@ function sendRoute(prefix: keyof typeof SILENCES, isOneway: boolean): Route {
     params: idParams,
     body: commandBody,
     target: byId("DEVICE"),
+    response: z.unknown().optional().describe("The device's answer, if any; with `persistent`, `{rpcId}`."),
     async handle({ services: { commands }, user, entity, body, request, reply }) {
       const { params, additionalInfo } = exactBody(request) as JsonObject;
       const sent = await commands.send(entity, {
@@ -106,6 +108,7 @@ export const commandRoutes = [
     summary: "A persistent command, with its status and answer.",
     access: TENANT_OR_CUSTOMER,
     params: idParams,
+    response: CommandJson,
     handle: async (call) => commandJson(await persistentRpc(call, "read")),
   }),
   defineRoute({
@@ -114,6 +117,7 @@ export const commandRoutes = [
     summary: "Delete it; if it still waits, it is never sent.",
     access: TENANT,
     params: idParams,
+    response: "nothing",
     handle: async (call) => call.services.commands.delete((await persistentRpc(call, "write")).id),
   }),
   defineRoute({
@@ -124,6 +128,7 @@ export const commandRoutes = [
     params: idParams,
     query: pageQuery.extend({ rpcStatus: upperCase(COMMAND_STATUSES).optional() }),
     target: byId("DEVICE"),
+    response: pageOf(CommandJson),
     handle: async ({ services, entity, query }) =>
       mapPage(await services.commands.listPersistent(entity.id, query.rpcStatus, query), commandJson),
   }),

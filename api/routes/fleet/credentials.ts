@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { CredentialsJson } from "../../../core/contracts/fleet.js";
 import type { StoredCredentials } from "../../../services/fleet/devices/credentials-store.js";
 import { CREDENTIALS_TYPES } from "../../../services/fleet/devices/credentials.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
@@ -10,7 +11,7 @@ export const credentialsBody = z.object({
   credentialsValue: z.string().nullish(),
 });
 
-const credentialsJson = (stored: StoredCredentials): object => ({
+const credentialsJson = (stored: StoredCredentials): CredentialsJson => ({
   ...stored,
   id: { id: stored.id },
   deviceId: entityId("DEVICE", stored.deviceId),
@@ -24,6 +25,7 @@ export const credentialRoutes = [
     access: TENANT_OR_CUSTOMER,
     params: idParams,
     target: byId("DEVICE"),
+    response: CredentialsJson,
     handle: async ({ services, entity }) => credentialsJson(await services.credentials.get(entity.id)),
   }),
   defineRoute({
@@ -33,6 +35,7 @@ export const credentialRoutes = [
     access: TENANT,
     body: credentialsBody.extend({ deviceId: idField }),
     target: ({ body }) => ({ entityType: "DEVICE", id: body.deviceId.id }),
+    response: CredentialsJson,
     handle: async ({ services, entity, body }) =>
       credentialsJson(await services.credentials.replace(entity, body)),
   }),

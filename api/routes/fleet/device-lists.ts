@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { DeviceInfoJson, DeviceJson, Subtype } from "../../../core/contracts/fleet.js";
 import {
   deviceInfoJson,
   getDeviceInfo,
@@ -28,6 +29,7 @@ export const deviceListRoutes = [
     access: TENANT_OR_CUSTOMER,
     params: idParams,
     target: byId("DEVICE"),
+    response: DeviceInfoJson,
     handle: async ({ services, entity }) => deviceInfoJson(await getDeviceInfo(services.database, entity.id)),
   }),
   defineRoute({
@@ -36,6 +38,7 @@ export const deviceListRoutes = [
     summary: "The tenant's devices, each with its customer's title and whether it is active.",
     access: TENANT,
     query: infoQuery,
+    response: pageOf(DeviceInfoJson),
     handle: async ({ services, user: { tenantId }, query }) =>
       mapPage(
         await listDeviceInfos(services.database, { ...filterOf(query), tenantId }, query),
@@ -48,6 +51,7 @@ export const deviceListRoutes = [
     summary: "The same for a customer's devices.",
     ...ofCustomer,
     query: infoQuery,
+    response: pageOf(DeviceInfoJson),
     handle: async ({ services, entity: { tenantId, id }, query }) =>
       mapPage(
         await listDeviceInfos(services.database, { ...filterOf(query), tenantId, customerId: id }, query),
@@ -60,6 +64,7 @@ export const deviceListRoutes = [
     summary: "A customer's devices.",
     ...ofCustomer,
     query: typeQuery,
+    response: pageOf(DeviceJson),
     handle: async ({ services, entity: { tenantId, id }, query }) =>
       mapPage(await services.devices.list({ tenantId, customerId: id, type: query.type }, query), deviceJson),
   }),
@@ -68,6 +73,7 @@ export const deviceListRoutes = [
     url: "/api/device/types",
     summary: "The profile names of the devices that the caller may see.",
     access: TENANT_OR_CUSTOMER,
+    response: z.array(Subtype),
     handle: ({ services, user }) => typesInUse(services.database, "DEVICE", user),
   }),
 ];

@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { NULL_UUID } from "../../../core/entity.js";
 import { notFound, quoted } from "../../../core/errors.js";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
 import { randomToken } from "../../../core/text/random.js";
+import { DeviceDiagnostic, DeviceJson } from "../../../core/contracts/fleet.js";
 import type { CredentialsInput } from "../../../services/fleet/devices/credentials.js";
-import { deviceJson } from "../../../services/entities/types/device.js";
+import { deviceJson, DEVICES } from "../../../services/entities/types/device.js";
 import type { Device, DeviceFields } from "../../../services/fleet/devices/devices.js";
 import { reviewDeviceData } from "../../../services/fleet/devices/profile-review.js";
 import { forbidden } from "../../access.js";
@@ -24,6 +25,7 @@ import { checkDeviceProfileChoice } from "./profile-choice.js";
 import { warnOfFixedFields } from "../entities/saving.js";
 import { credentialsBody } from "./credentials.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
+import { readRoute } from "../entities/reading.js";
 
 const deviceBody = z.object({
   id: idField.nullish(),
@@ -108,6 +110,7 @@ export const deviceRoutes = [
     access: TENANT_OR_CUSTOMER,
     query: conflictQuery.extend({ accessToken: z.string().optional() }),
     body: deviceBody,
+    response: DeviceJson,
     async handle(call) {
       const { body, query, services, warn } = call;
       const token = { credentialsType: "ACCESS_TOKEN", credentialsId: query.accessToken } as const;
@@ -128,20 +131,13 @@ export const deviceRoutes = [
     access: TENANT_OR_CUSTOMER,
     query: conflictQuery,
     body: z.object({ device: deviceBody, credentials: credentialsBody }),
+    response: DeviceJson,
     async handle(call) {
       const { device, credentials } = call.body;
       return deviceJson(await saveDevice(call, device, credentials));
     },
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/device/:id",
-    summary: "A device.",
-    access: TENANT_OR_CUSTOMER,
-    params: idParams,
-    target: byId("DEVICE"),
-    handle: async ({ services, entity }) => deviceJson(await services.devices.get(entity.id)),
-  }),
+  readRoute(DEVICES, { url: "/api/device/:id", summary: "A device.", access: TENANT_OR_CUSTOMER }),
   defineRoute({
     method: "DELETE",
     url: "/api/device/:id",
@@ -149,6 +145,7 @@ export const deviceRoutes = [
     access: TENANT,
     params: idParams,
     target: byId("DEVICE"),
+    response: "nothing",
     handle: ({ services, entity, user }) => services.devices.delete(entity, { user }),
   }),
   defineRoute({
@@ -157,6 +154,7 @@ export const deviceRoutes = [
     summary: "The tenant's devices; with `deviceName`, that one device.",
     access: TENANT,
     query: pageQuery.extend({ deviceName: z.string().optional(), type: z.string().optional() }),
+    response: z.union([pageOf(DeviceJson), DeviceJson]),
     async handle({ services, user: { tenantId }, query }) {
       if (query.deviceName === undefined) {
         return mapPage(await services.devices.list({ tenantId, type: query.type }, query), deviceJson);
@@ -172,6 +170,7 @@ export const deviceRoutes = [
     summary: "Those of the given devices that the caller may see.",
     access: TENANT_OR_CUSTOMER,
     query: z.object({ deviceIds: commaList.pipe(z.array(uuid)) }),
+    response: z.array(DeviceJson),
     handle: async ({ services, user, query }) =>
       (await services.devices.findAll(query.deviceIds))
         .filter((device) => mayUse(user, device))
@@ -185,6 +184,7 @@ export const deviceRoutes = [
     params: idParams,
     query: pageQuery,
     target: byId("DEVICE"),
+    response: pageOf(DeviceDiagnostic),
     handle: ({ services, entity, query }) => services.diagnostics.list(entity.id, query),
   }),
 ];

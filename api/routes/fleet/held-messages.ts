@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { HeldSummary, Replayed } from "../../../core/contracts/fleet.js";
 import { allowAndReplay } from "../../../services/rules/dead-letters/allow-gateway.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { idParams } from "../../schemas.js";
@@ -12,6 +13,7 @@ export const heldMessageRoutes = [
     access: TENANT,
     params: idParams,
     target: ({ params }) => ({ entityType: "DEVICE", id: params.id }),
+    response: HeldSummary,
     handle: async ({ services, entity }) =>
       services.heldMessages.concerning(await services.devices.get(entity.id)),
   }),
@@ -29,6 +31,7 @@ export const heldMessageRoutes = [
       })
       .refine(({ deviceNames, all }) => deviceNames || all, "give deviceNames, or all: true"),
     target: ({ params }) => ({ entityType: "DEVICE", id: params.id }),
+    response: Replayed,
     handle: ({ services, entity, body, user }) =>
       allowAndReplay(services, entity.id, body.deviceNames, { user }),
   }),

@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { mapPage } from "../../../core/contracts/page.js";
+import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { PackageJson } from "../../../core/contracts/packages.js";
 import { sendFile } from "../../../platform/http/files.js";
 import { readFileForm } from "../../../platform/http/forms.js";
 import { CHECKSUM_ALGORITHMS } from "../../../services/fleet/packages/checksums.js";
 import { type FileDescription, storeFile } from "../../../services/fleet/packages/files.js";
-import { PACKAGE_TYPES, packageJson } from "../../../services/entities/types/package.js";
+import { PACKAGE_TYPES, packageJson, PACKAGES } from "../../../services/entities/types/package.js";
 import { defineRoute, TENANT } from "../../route.js";
 import {
   byId,
@@ -17,6 +18,7 @@ import {
   pageQuery,
   upperCase,
 } from "../../schemas.js";
+import { listRoute, readRoute } from "../entities/reading.js";
 
 const onePackage = { access: TENANT, params: idParams, target: byId("OTA_PACKAGE") };
 const algorithm = upperCase(CHECKSUM_ALGORITHMS);
@@ -37,6 +39,7 @@ export const packageRoutes = [
       url: z.string().trim().max(2048).nullish(),
       additionalInfo: jsonObject.nullish(),
     }),
+    response: PackageJson,
     async handle({ services: { packages }, user, body, authorize }) {
       const profile = await authorize({ entityType: "DEVICE_PROFILE", id: body.deviceProfileId.id });
       const fields = {
@@ -64,6 +67,7 @@ export const packageRoutes = [
     fileField: "file",
     ...onePackage,
     query: z.object({ checksumAlgorithm: algorithm.optional(), checksum: z.string().optional() }),
+    response: PackageJson,
     async handle({ services: { database, packages, settings }, entity, query, request }) {
       const target = await packages.get(entity.id);
       await readFileForm(
@@ -83,18 +87,17 @@ export const packageRoutes = [
       return packageJson(await packages.get(entity.id));
     },
   }),
-  defineRoute({
-    method: "GET",
+  readRoute(PACKAGES, {
     url: ["/api/otaPackage/info/:id", "/api/otaPackage/:id"],
     summary: "A package.",
-    ...onePackage,
-    handle: async ({ services, entity }) => packageJson(await services.packages.get(entity.id)),
+    access: TENANT,
   }),
   defineRoute({
     method: "GET",
     url: "/api/otaPackage/:id/download",
     summary: "Its file.",
     ...onePackage,
+    response: { file: ["*/*"] },
     async handle({ services: { packages }, entity, reply }) {
       const download = packages.download(await packages.get(entity.id));
       return sendFile(reply, download.file, download);
@@ -105,17 +108,10 @@ export const packageRoutes = [
     url: "/api/otaPackage/:id",
     summary: "Delete a package that is not assigned.",
     ...onePackage,
+    response: "nothing",
     handle: ({ services, entity }) => services.packages.delete(entity),
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/otaPackages",
-    summary: "The tenant's packages.",
-    access: TENANT,
-    query: pageQuery,
-    handle: async ({ services, user, query }) =>
-      mapPage(await services.packages.list(user.tenantId, query), packageJson),
-  }),
+  listRoute(PACKAGES, { url: "/api/otaPackages", summary: "The tenant's packages.", access: TENANT }),
   defineRoute({
     method: "GET",
     url: "/api/otaPackages/:id/:type",
@@ -124,6 +120,7 @@ export const packageRoutes = [
     params: idParams.extend({ type: upperCase(PACKAGE_TYPES) }),
     query: pageQuery,
     target: byId("DEVICE_PROFILE"),
+    response: pageOf(PackageJson),
     handle: async ({ services, entity, params, query }) =>
       mapPage(
         await services.packages.list(entity.tenantId, query, { profileId: entity.id, type: params.type }),

@@ -1,16 +1,19 @@
 import { z } from "zod";
-import { mapPage } from "../../../core/contracts/page.js";
 import { profileDetails } from "../../../core/contracts/profile-details.js";
+import { DeviceProfileInfoJson, DeviceProfileJson } from "../../../core/contracts/profiles.js";
 import { reviewProfile } from "../../../services/rules/chains/profile-review.js";
 import { type DeviceProfile, profileJson } from "../../../services/fleet/devices/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
-import { byId, entityJson, idField, idParams, name, pageQuery } from "../../schemas.js";
+import { byId, entityJson, idField, idParams, name } from "../../schemas.js";
+import { DEVICE_PROFILES } from "../../../services/entities/types/device.js";
+import { listRoute, readRoute } from "../entities/reading.js";
 
-function profileInfoJson(profile: DeviceProfile): object {
+function profileInfoJson(profile: DeviceProfile): DeviceProfileInfoJson {
   const { type, transportType } = profile.details;
   return { ...entityJson(profile), name: profile.name, type, transportType };
 }
 
+const info = { json: DeviceProfileInfoJson, toJson: profileInfoJson };
 const oneProfile = { params: idParams, target: byId("DEVICE_PROFILE") };
 
 export const profileRoutes = [
@@ -20,6 +23,7 @@ export const profileRoutes = [
     summary: "Create a device profile; with `id`, replace one.",
     access: TENANT,
     body: profileDetails.extend({ id: idField.nullish(), version: z.int().nullish(), name }),
+    response: DeviceProfileJson,
     async handle({ services: { database, profiles }, user, authorize, body, warn }) {
       const { id, version, name, ...details } = body;
       const stored = id && (await authorize({ entityType: "DEVICE_PROFILE", id: id.id }));
@@ -31,20 +35,14 @@ export const profileRoutes = [
       return profileJson(saved);
     },
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/deviceProfile/:id",
-    summary: "A device profile.",
-    access: TENANT,
-    ...oneProfile,
-    handle: async ({ services, entity }) => profileJson(await services.profiles.get(entity.id)),
-  }),
+  readRoute(DEVICE_PROFILES, { url: "/api/deviceProfile/:id", summary: "A device profile.", access: TENANT }),
   defineRoute({
     method: "DELETE",
     url: "/api/deviceProfile/:id",
     summary: "Delete a profile that no device uses.",
     access: TENANT,
     ...oneProfile,
+    response: "nothing",
     handle: ({ services, entity, user }) => services.profiles.delete(entity, { user }),
   }),
   defineRoute({
@@ -53,39 +51,30 @@ export const profileRoutes = [
     summary: "Make it the profile of devices that are created without one.",
     access: TENANT,
     ...oneProfile,
+    response: DeviceProfileJson,
     handle: async ({ services, entity }) => profileJson(await services.profiles.makeDefault(entity)),
   }),
-  defineRoute({
-    method: "GET",
+  listRoute(DEVICE_PROFILES, {
     url: "/api/deviceProfiles",
     summary: "The tenant's device profiles.",
     access: TENANT,
-    query: pageQuery,
-    handle: async ({ services, user, query }) =>
-      mapPage(await services.profiles.list(user.tenantId, query), profileJson),
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/deviceProfileInfos",
-    summary: "Their names and types.",
-    access: TENANT_OR_CUSTOMER,
-    query: pageQuery,
-    handle: async ({ services, user, query }) =>
-      mapPage(await services.profiles.list(user.tenantId, query), profileInfoJson),
-  }),
+  listRoute(
+    DEVICE_PROFILES,
+    { url: "/api/deviceProfileInfos", summary: "Their names and types.", access: TENANT_OR_CUSTOMER },
+    info,
+  ),
   defineRoute({
     method: "GET",
     url: "/api/deviceProfileInfo/default",
     summary: "The default profile's name and type.",
     access: TENANT_OR_CUSTOMER,
+    response: DeviceProfileInfoJson,
     handle: async ({ services, user }) => profileInfoJson(await services.profiles.getDefault(user.tenantId)),
   }),
-  defineRoute({
-    method: "GET",
-    url: "/api/deviceProfileInfo/:id",
-    summary: "A profile's name and type.",
-    access: TENANT_OR_CUSTOMER,
-    ...oneProfile,
-    handle: async ({ services, entity }) => profileInfoJson(await services.profiles.get(entity.id)),
-  }),
+  readRoute(
+    DEVICE_PROFILES,
+    { url: "/api/deviceProfileInfo/:id", summary: "A profile's name and type.", access: TENANT_OR_CUSTOMER },
+    info,
+  ),
 ];

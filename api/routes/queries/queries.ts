@@ -1,3 +1,6 @@
+import { z } from "zod";
+import { EntityData } from "../../../core/contracts/entities.js";
+import { pageOf } from "../../../core/contracts/page.js";
 import { countEntities, findEntityData } from "../../../services/queries/queries.js";
 import { entityCountQuery, entityDataQuery } from "../../../services/queries/schema.js";
 import { ANY_USER, defineRoute } from "../../route.js";
@@ -9,6 +12,7 @@ export const queryRoutes = [
     summary: "A page of the entities that match, with the fields and latest values asked for.",
     access: ANY_USER,
     body: entityDataQuery,
+    response: pageOf(EntityData),
     handle: ({ services, user, body }) => findEntityData(services.database, user, body),
   }),
   defineRoute({
@@ -17,6 +21,7 @@ export const queryRoutes = [
     summary: "How many entities match.",
     access: ANY_USER,
     body: entityCountQuery,
+    response: z.int(),
     handle: ({ services, user, body }) => countEntities(services.database, user, body),
   }),
 ];

@@ -3,14 +3,10 @@ import { SignJWT } from "jose/jwt/sign";
 import { jwtVerify } from "jose/jwt/verify";
 import { NULL_UUID } from "../../../core/entity.js";
 import { GatewayError, invalid } from "../../../core/errors.js";
+import type { TokenPair } from "../../../core/contracts/accounts.js";
 import { ACCESS_CHANGED, type Stores } from "../../entities/events.js";
 import type { LoginLimits } from "./login-limits.js";
 import type { User, Users } from "./users.js";
-
-export interface TokenPair {
-  token: string;
-  refreshToken: string;
-}
 
 interface Claims {
   /** The email address that the user had. */

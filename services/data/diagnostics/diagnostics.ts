@@ -2,6 +2,7 @@ import { isUtf8 } from "node:buffer";
 import type { EntityRef } from "../../../core/entity.js";
 import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { fromWindows1252 } from "../../../core/text/encoding.js";
+import type { DeviceDiagnostic as Diagnostic } from "../../../core/contracts/fleet.js";
 import { columnsOf } from "../../../platform/postgres/database.js";
 import { announceChanges } from "../live/changes.js";
 import {
@@ -14,15 +15,10 @@ import {
   type Recorded,
 } from "./store.js";
 
+export { type DeviceDiagnostic as Diagnostic } from "../../../core/contracts/fleet.js";
+
 export interface NewDiagnostic extends Problem {
   transport: string;
-}
-
-export interface Diagnostic extends Omit<NewDiagnostic, "payload"> {
-  ts: number;
-  payload: string | null;
-  /** The exact bytes, when the payload is not UTF-8. */
-  payloadBase64?: string;
 }
 
 interface Subject {

@@ -1,5 +1,6 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, notFound } from "../../../core/errors.js";
+import type { RelationJson } from "../../../core/contracts/entities.js";
 import { defineTopic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import type { OwnedEntity } from "../entities.js";
@@ -47,7 +48,7 @@ const endOf = (column: string): string =>
 const COLUMNS = `${endOf("from_id")} AS "from", ${endOf("to_id")} AS "to", type, type_group AS "typeGroup",
   additional_info AS "additionalInfo", version`;
 
-export function relationJson({ from, to, ...fields }: Relation): object {
+export function relationJson({ from, to, ...fields }: Relation): RelationJson {
   return { from: entityId(from.entityType, from.id), to: entityId(to.entityType, to.id), ...fields };
 }
 

@@ -25,6 +25,10 @@ const ENTITIES: { [Type in Exclude<EntityType, "RULE_CHAIN">]: EntityTable<Entit
   USER: USERS,
 };
 
+export const ASSIGNABLE: EntityTable[] = Object.values(ENTITIES).filter(
+  ({ definition }) => definition.access.isAssignable,
+);
+
 export const tableOf = (type: EntityType): EntityTable | undefined =>
   type === "RULE_CHAIN" ? undefined : ENTITIES[type];
 

@@ -1,25 +1,9 @@
 import { parseJson } from "../../../core/json/parse.js";
 import type { JsonValue } from "../../../core/json/value.js";
+import type { CommandJson, CommandStatus, Sender } from "../../../core/contracts/commands.js";
+import { entityId } from "../../entities/json.js";
 
-export const COMMAND_STATUSES = [
-  "QUEUED",
-  "SENT",
-  "DELIVERED",
-  "SUCCESSFUL",
-  "TIMEOUT",
-  "EXPIRED",
-  "FAILED",
-  "DELETED",
-] as const;
-
-export type CommandStatus = (typeof COMMAND_STATUSES)[number];
-
-/** Who or what sent a command. */
-export interface Sender {
-  type: "user" | "chain" | "server";
-  id?: string;
-  name?: string;
-}
+export { COMMAND_STATUSES, type CommandStatus, type Sender } from "../../../core/contracts/commands.js";
 
 export interface StoredCommand {
   id: string;
@@ -66,10 +50,10 @@ export function parseResponse(response: string): JsonValue | undefined {
 }
 
 /** ThingsBoard's shape, for the REST API and the RPC_* events. */
-export function commandJson(rpc: StoredCommand): object {
+export function commandJson(rpc: StoredCommand): CommandJson {
   const { id, createdTime, expirationTime, status, method, params, response, additionalInfo } = rpc;
-  const tenantId = { entityType: "TENANT", id: rpc.tenantId };
-  const deviceId = { entityType: "DEVICE", id: rpc.deviceId };
+  const tenantId = entityId("TENANT", rpc.tenantId);
+  const deviceId = entityId("DEVICE", rpc.deviceId);
   return {
     id: { entityType: "RPC", id },
     createdTime,

@@ -2,17 +2,12 @@ import { createHash, timingSafeEqual, X509Certificate } from "node:crypto";
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { randomToken } from "../../../core/text/random.js";
+import type { CredentialsJson } from "../../../core/contracts/fleet.js";
 
-export const CREDENTIALS_TYPES = ["ACCESS_TOKEN", "MQTT_BASIC", "X509_CERTIFICATE"] as const;
+export { CREDENTIALS_TYPES } from "../../../core/contracts/fleet.js";
 
-export type CredentialsType = (typeof CREDENTIALS_TYPES)[number];
-
-/** In ThingsBoard's shape: `credentialsId` is what a login is looked up by. */
-export interface Credentials {
-  credentialsType: CredentialsType;
-  credentialsId: string;
-  credentialsValue: string | null;
-}
+export type Credentials = Pick<CredentialsJson, "credentialsType" | "credentialsId" | "credentialsValue">;
+export type CredentialsType = Credentials["credentialsType"];
 
 export interface CredentialsInput {
   credentialsType: CredentialsType;

@@ -3,6 +3,7 @@ import { LRUCache } from "lru-cache";
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
+import type { HeldGroup, HeldSummary } from "../../../core/contracts/fleet.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { messageSource, type NewMessage } from "../../../platform/queue/batch.js";
 import type { QueueWriter } from "../../../platform/queue/writer.js";
@@ -21,23 +22,6 @@ export interface Hold {
 
 export const holdOf = ({ resume }: StoredDelivery): Hold | undefined =>
   (resume as { hold?: Hold } | undefined)?.hold;
-
-/** What one gateway has reported for one device, and is kept. */
-export interface HeldGroup {
-  gatewayId: string;
-  gatewayName: string;
-  /** Null if there is no device of that name. */
-  deviceId: string | null;
-  deviceName: string;
-  messages: number;
-}
-
-export interface HeldSummary {
-  totalGroups: number;
-  totalMessages: number;
-  /** The first few. */
-  groups: HeldGroup[];
-}
 
 const RECOUNT_MS = 10_000;
 const MOST_SENDERS = 10_000;
