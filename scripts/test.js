@@ -17,7 +17,7 @@ const SLOWEST = [
   "test/console/devices.test.ts",
   "test/console/operations.test.ts",
   "test/desktop/services.test.ts",
-  "test/limits/deadlines.test.ts",
+  "test/server/durability.test.ts",
   "test/fleet/simulate.test.ts",
 ];
 

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { check } from "../../test/support/property.js";
 import { channelDisplay } from "./display.js";
+import { fitText } from "./message.js";
 import { renderMessage } from "./template.js";
 import { readChannelUrl } from "./url.js";
 
@@ -54,4 +55,9 @@ test("URLs set and remove contexts, and a link must be a web address", () => {
     "link: must be an http",
   );
   expect(() => readChannelUrl("channelbar://set?channel=a")).toThrow("text: is required");
+});
+
+test("a channel's line is cut to 16,384 characters", () => {
+  expect(fitText("x".repeat(16_384))).toBe("x".repeat(16_384));
+  expect(fitText("x".repeat(1e6))).toBe(`${"x".repeat(16_383)}…`);
 });

@@ -1,9 +1,14 @@
+import { hkdfSync } from "node:crypto";
 import { request } from "node:http";
-import { expect, test } from "vitest";
+import { decodeJwt, SignJWT } from "jose";
+import { describe, expect, test } from "vitest";
 import { bearer, createCustomer, createUser, unique } from "../support/accounts.js";
-import { startGateway } from "../support/gateway.js";
+import { ADMIN, startGateway } from "../support/gateway.js";
+import { SECRET_KEY, verdict } from "../support/limits.js";
 
-const gateway = await startGateway({ env: { TIDEGATE_LOGIN_ATTEMPTS: "2" } });
+const gateway = await startGateway({
+  env: { TIDEGATE_LOGIN_ATTEMPTS: "2", TIDEGATE_SECRET_KEY: SECRET_KEY },
+});
 const { api } = gateway;
 const nobody = api.as(undefined);
 const password = "first-password";
@@ -37,6 +42,7 @@ function loginFrom(localAddress, body) {
       .end(JSON.stringify(body)),
   );
 }
+const attempt = async (...call) => verdict(await api.call(...call));
 
 test("an activation link leads a browser to a page", async () => {
   const { id } = await createUser(api, { authority: "TENANT_ADMIN" });
@@ -62,6 +68,56 @@ test("an activation link sets the first password, once, and does nothing else", 
   expect(
     await refusal("POST", "/api/user", { email: username.toUpperCase(), authority: "TENANT_ADMIN" }),
   ).toMatch(/already exists/);
+});
+
+test("a password has 6 to 72 characters", async () => {
+  const activate = async (length) => {
+    const { id } = await createUser(api, { authority: "TENANT_ADMIN" });
+    const activateToken = (await api.call("GET", `/api/user/${id}/activationLink`)).text.split("=")[1];
+    return attempt("POST", "/api/noauth/activate", { activateToken, password: "p".repeat(length) });
+  };
+  for (const length of [5, 73, 50_000]) expect(await activate(length)).toMatch(/^400 .*6 to 72/);
+  expect([await activate(6), await activate(72)]).toEqual(["ok", "ok"]);
+});
+
+describe("lifetimes", () => {
+  /** The token as it would be had the server issued it so long ago. */
+  function aged(jwt, seconds) {
+    const claims = decodeJwt(jwt);
+    return new SignJWT({ ...claims, iat: claims.iat - seconds, exp: claims.exp - seconds })
+      .setProtectedHeader({ alg: "HS512" })
+      .sign(new Uint8Array(hkdfSync("sha512", SECRET_KEY, "", "tidegate logins", 64)));
+  }
+  const logIn = () => nobody.post("/api/auth/login", ADMIN);
+
+  test.each([
+    [
+      "a token",
+      9000,
+      async () => (await logIn()).token,
+      (jwt) => api.as(`Bearer ${jwt}`).call("GET", "/api/auth/user"),
+    ],
+    [
+      "a refresh token",
+      604_800,
+      async () => (await logIn()).refreshToken,
+      (refreshToken) => nobody.call("POST", "/api/auth/token", { refreshToken }),
+    ],
+    [
+      "an activation link",
+      86_400,
+      async () => {
+        const { id } = await createUser(api, { authority: "TENANT_ADMIN" });
+        return (await api.call("GET", `/api/user/${id}/activationLink`)).text.split("=")[1];
+      },
+      (activateToken) => nobody.call("POST", "/api/noauth/activate", { activateToken, password: "secret" }),
+    ],
+  ])("%s lasts %i s", async (_name, seconds, issue, use) => {
+    const jwt = await issue();
+    for (const age of [seconds + 1, seconds * 100])
+      expect(verdict(await use(await aged(jwt, age)))).toMatch(/^40\d .*expired/);
+    expect(verdict(await use(await aged(jwt, seconds - 120)))).toBe("ok");
+  });
 });
 
 test("logout revokes one sign-in, and a new password all of them", async () => {

@@ -1,11 +1,15 @@
-import { join } from "node:path";
 import { writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
-import { expect, test } from "vitest";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { Metrics } from "../../platform/observability/metrics.js";
+import { Database } from "../../platform/postgres/database.js";
+import { InletDiagnostics } from "../../services/connectors/runtime/diagnostics.js";
 import { chain, lettersOf, listening, load } from "../rules/support.js";
 import { createCustomer, createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
 import { cleanUp, scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
+import { numbers } from "../support/limits.js";
 import { ROOT, shell, until } from "../support/process.js";
 import { codesOf, diagnosticsOf, dial, sparePort, tell } from "./support.js";
 
@@ -48,6 +52,10 @@ const TEXT_CONVERTERS = {
     for (var i = 2; i < parts.length; i = i + 2) { readings[parts[i]] = parseFloat(parts[i + 1]); }
     return { deviceName: parts[0], deviceType: parts[1], telemetry: readings, attributes: {} };`,
 };
+
+const database = new Database(gateway.databaseUrl);
+cleanUp(() => database.close());
+const DAY_MS = 86_400_000;
 
 test.for(["js", "tbel"])("text, JSON and binary payloads come in by echo and nc, in %s", async (language) => {
   const send = async (framing, script, payload) => {
@@ -139,6 +147,50 @@ test("several results follow the input rules, and devices are created up to the 
   await api.delete(`/api/device/${one.id}`);
   await tell(port, '{"deviceName":"one","telemetry":{"again":1}}');
   await expectLatest("one", { again: 1 });
+});
+
+test("an integration's diagnostics are kept for 30 days", async () => {
+  await database.query(
+    `INSERT INTO inlet_diagnostic (tenant_id, origin, ts, code, message)
+       SELECT $1, 'integration:old', now_ms() - days * ${DAY_MS}, 'old', days FROM unnest('{29.99,30.01,3000}'::numeric[]) days`,
+    [(await api.createDevice()).json.tenantId.id],
+  );
+  // The server sweeps only once a minute.
+  const diagnostics = new InletDiagnostics({ database, log: console, metrics: new Metrics() });
+  await diagnostics.sweep();
+  await diagnostics.close();
+  expect(await database.query("SELECT message FROM inlet_diagnostic WHERE code = 'old'")).toEqual([
+    { message: "29.99" },
+  ]);
+});
+
+describe("an integration", () => {
+  const uplink = { script: "return { deviceName: decodeToString(payload) };" };
+
+  test("sends a downlink of 64 KiB", async () => {
+    const device = await api.createDevice();
+    const downlink = { script: "return { contentType: 'TEXT', data: 'x'.repeat(msg.bytes) };" };
+    const { port, name } = await integration({ uplink, downlink });
+    const down = ["integrationDownlink", { integration: name }];
+    const send = await load(gateway, chain({ down }));
+    const errorOf = async (bytes) => (await send({ bytes }, { deviceId: device.id })).end.error;
+    for (const bytes of [65_537, 500_000]) expect(await errorOf(bytes)).toMatch(/65536 bytes/);
+    expect(await errorOf(65_536)).toBeUndefined();
+    const socket = await dial(port);
+    socket.write(`${device.name}\n`);
+    await expect.poll(() => socket.received.length).toBe(65_536);
+  });
+
+  test("records 60 diagnostics of a code in a minute, and keeps the newest 50", async () => {
+    const { port, path } = await integration({ uplink: { script: "return {};" } });
+    // The last line fails under another code, and so shows when the others are stored.
+    await tell(port, `${numbers(500).join("\n")}\nunfinished`);
+    await until(async () => (await diagnosticsOf(api, path)).at(-1)?.payload === "unfinished");
+    const payloads = (await diagnosticsOf(api, path)).slice(0, -1).map(({ payload }) => Number(payload));
+    expect(payloads).toHaveLength(50);
+    // One more is allowed each second, so a few later ones may follow it.
+    expect(payloads).toContain(59);
+  });
 });
 
 test("a burst keeps its order", async () => {

@@ -3,8 +3,10 @@ import { describe, expect, test } from "vitest";
 import { Database } from "../../platform/postgres/database.js";
 import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
+import { race, verdict } from "../support/limits.js";
 import { until } from "../support/process.js";
 import { rawMqtt } from "../support/raw-mqtt.js";
+import { beginWaits, expectWait } from "../support/waits.js";
 import { mqttLink } from "../transports/drivers.js";
 import { persistent } from "./setup.js";
 
@@ -28,6 +30,27 @@ async function listening(server, device, filter = COMMANDS) {
 }
 
 const idOf = ({ topic }) => Number(topic.split("/").at(-1));
+
+const DAY_MS = 86_400_000;
+
+const waits = await beginWaits({
+  "a command waits for its acknowledgement": [
+    10,
+    1,
+    async () => {
+      const [device, client] = [await api.createDevice(), await rawMqtt(gateway)];
+      await client.logIn(device);
+      client.send({
+        cmd: "subscribe",
+        messageId: 1,
+        subscriptions: [{ topic: "v1/devices/me/rpc/request/+", qos: 1 }],
+      });
+      await client.next();
+      const command = await persistent(api, device, { retries: 0 });
+      return { end: until(async () => (await command.status()) === "FAILED" && client.received.length) };
+    },
+  ],
+});
 
 describe("a persistent command", () => {
   test("is SENT until the device acknowledges it, and is then not sent again", async () => {
@@ -222,3 +245,66 @@ describe("with several connections", () => {
     expect(idOf(await second.next())).toBe(1);
   });
 });
+
+test("an ended command is kept for 30 days past its expiry", async () => {
+  const [device, ids] = [await api.createDevice(), []];
+  for (const days of [29.99, 30.01, 3000]) {
+    const { id } = await persistent(api, device);
+    ids.push(id);
+    await gateway.sql("UPDATE rpc SET expiration_time = now_ms() - $2 WHERE id = $1", [
+      id,
+      Math.round(days * DAY_MS),
+    ]);
+  }
+  await expect
+    .poll(() => gateway.sql("SELECT id, status FROM rpc WHERE device_id = $1", [device.id]))
+    .toEqual([{ id: ids[0], status: "EXPIRED" }]);
+});
+
+describe("commands", () => {
+  test("one waits 10 s by default", async () => {
+    const [device, before] = [await api.createDevice(), Date.now()];
+    const { rpcId } = await api.post(`/api/rpc/twoway/${device.id}`, { method: "go", persistent: true });
+    const sentAt = (await api.get(`/api/rpc/persistent/${rpcId}`)).expirationTime - 10_000;
+    expect([before <= sentAt, sentAt <= Date.now()]).toEqual([true, true]);
+  });
+
+  test("a device has 1,000 open, even when they are sent together", async () => {
+    const device = await api.createDevice();
+    const first = await persistent(api, device);
+    await gateway.sql(
+      `INSERT INTO rpc (id, tenant_id, device_id, request_id, expiration_time, is_persistent, is_oneway, retries,
+         method, params, sent_by)
+       SELECT gen_random_uuid(), tenant_id, device_id, -n, expiration_time, true, false, 0, method, params, sent_by
+       FROM rpc, generate_series(1, 996) n WHERE id = $1`,
+      [first.id],
+    );
+    const send = (fields) =>
+      api.call("POST", `/api/rpc/twoway/${device.id}`, {
+        method: "go",
+        persistent: true,
+        timeout: 6e5,
+        ...fields,
+      });
+    expect(await race(60, () => send({}))).toEqual({
+      ok: 3,
+      "429 The device has 1000 commands waiting. Wait until it takes them, or delete some.": 57,
+    });
+    expect((await send({ requestUUID: first.id })).body).toEqual({ rpcId: first.id });
+    await api.delete(`/api/rpc/persistent/${first.id}`);
+    expect(verdict(await send({}))).toBe("ok");
+  });
+
+  test("one waits at least 5 s, and is retried at most 5 times", async () => {
+    const device = await api.createDevice();
+    const sentAt = Date.now();
+    const brief = await (await persistent(api, device, { timeout: 1 })).read();
+    expect(brief.expirationTime).toBeGreaterThanOrEqual(sentAt + 5000);
+    for (const retries of [4, 1e9]) await persistent(api, device, { retries });
+    expect(
+      await gateway.sql("SELECT retries FROM rpc WHERE device_id = $1 ORDER BY request_id", [device.id]),
+    ).toEqual([{ retries: 5 }, { retries: 4 }, { retries: 5 }]);
+  });
+});
+
+test.each(waits)("%s for %i s", expectWait);

@@ -4,6 +4,7 @@ import { copyFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:tls";
 import { describe, expect, test } from "vitest";
 import { WebSocket } from "ws";
+import { createCustomer } from "../support/accounts.js";
 import { makeCertificate } from "../support/certificates.js";
 import { startGateway } from "../support/gateway.js";
 import { run, until } from "../support/process.js";
@@ -30,6 +31,8 @@ const outcome = (scheme, options) =>
   );
 const setCredentials = (device, credentialsType, credentialsValue) =>
   api.post("/api/device/credentials", { deviceId: device.json.id, credentialsType, credentialsValue });
+
+const DAY_MS = 86_400_000;
 
 describe("credentials", () => {
   test("basic: every field that is stored must match", async () => {
@@ -163,6 +166,18 @@ test("a claim needs the right secret in time, and a device without a customer", 
     claimingData: { secretKey: "printed", expirationTime: Date.now() + 600_000 },
   });
   expect((await claim(second, "printed")).response).toBe("SUCCESS");
+});
+
+test("an offer to be claimed lasts a day", async () => {
+  const [device, buyer] = [await api.createDevice(), await createCustomer(api)];
+  const claimAfter = async (ms) => {
+    await gateway.upload(device, "", "claim");
+    await gateway.sql("UPDATE device_claim SET expiration_time = expiration_time - $1", [ms]);
+    return (await buyer.api.call("POST", `/api/customer/device/${device.name}/claim`, { secretKey: "" }))
+      .body;
+  };
+  for (const ms of [DAY_MS + 1, 100 * DAY_MS]) expect(await claimAfter(ms)).toBe("FAILURE");
+  expect((await claimAfter(DAY_MS - 120_000)).response).toBe("SUCCESS");
 });
 
 test("of claim offers sent at once, the last holds", async () => {

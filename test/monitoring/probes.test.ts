@@ -1,11 +1,22 @@
-import { expect, test } from "vitest";
-import { createSystemAdministrator, createTenant } from "../support/accounts.js";
+import { createServer } from "node:http";
+import { describe, expect, test } from "vitest";
+import { runCheck } from "../../core/probes/check.js";
+import { probeTarget } from "../../core/probes/definition.js";
+import { Database } from "../../platform/postgres/database.js";
+import { ProbeSchedule } from "../../services/monitoring/probes/schedule.js";
+import { listen, startTarget } from "../desktop/support/targets.js";
+import { createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
+import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
-import { startTarget } from "../desktop/support/targets.js";
+import { numbers, verdict } from "../support/limits.js";
+import { until } from "../support/process.js";
 
 const gateway = await startGateway();
 const { api } = gateway;
 const statusOf = (name) => async () => (await api.get(`/api/probes/${name}`)).status;
+const attempt = async (...call) => verdict(await api.call(...call));
+const database = new Database(gateway.databaseUrl);
+cleanUp(() => database.close());
 
 test("a probe has Runyard's defaults, fails at its threshold and recovers at once", async () => {
   const target = await startTarget();
@@ -108,4 +119,70 @@ test("another tenant sees none of them, and its checks pass the address guard", 
   await tenant.api.put("/api/probes/db", probe);
   expect((await api.post("/api/probes/db/check")).lastCheck.ok).toBe(true);
   expect((await tenant.api.post("/api/probes/db/check")).lastCheck.error).toContain("a private address");
+});
+
+test("a probe's interval is at least 5 s, and its history has the last 10,000 changes", async () => {
+  const [path, tcp] = [`/api/probes/${unique("probe")}`, { host: "127.0.0.1", port: gateway.ports.http }];
+  expect(await attempt("PUT", path, { tcp, interval: 0.001 })).toMatch(/^400 .*at least 5 seconds/);
+  const { deviceId } = await api.put(path, { tcp, interval: 5 });
+  await gateway.sql(
+    "INSERT INTO probe_change (probe_id, ts, status, previous) SELECT $1, n, 'healthy', 'failing' FROM generate_series(1, 20000) n",
+    [deviceId],
+  );
+  await api.post(`${path}/pause`);
+  expect(await api.get(`${path}/history?pageSize=1`)).toMatchObject({
+    totalElements: 10_000,
+    data: [{ status: "paused" }],
+  });
+});
+
+test.each([
+  ["10,000 checks", 15_000, 2, 10_000],
+  ["4 checks of one probe", 1, 20, 4],
+])("a process runs %s at once", async (_name, probes, ticks, most) => {
+  await database.transaction(async (transaction) => {
+    // The server does not see this table, and so opens no sockets for its rows.
+    await transaction.query("CREATE TEMP TABLE probe (LIKE probe INCLUDING DEFAULTS) ON COMMIT DROP");
+    await transaction.query(
+      `INSERT INTO probe (id, tenant_id, name, definition, status)
+       SELECT gen_random_uuid(), gen_random_uuid(), n, '{"interval":0}', 'unknown' FROM generate_series(1, $1) n`,
+      [probes],
+    );
+    let [tick, hanging] = [undefined, 0];
+    const schedule = new ProbeSchedule({
+      database: transaction,
+      log: console,
+      bus: { subscribe() {} },
+      jobs: { repeating: async () => ["tick"], work: async (_job, _count, handler) => (tick = handler) },
+      probeChecks: { run: () => new Promise(() => hanging++) },
+    });
+    cleanUp(() => schedule.close());
+    await until(() => tick);
+    for (const _ of numbers(ticks)) await tick();
+    await until(() => schedule["timers"].size === 0);
+    expect(hanging).toBe(most);
+  });
+});
+
+describe("a probe", async () => {
+  const port = await listen(
+    createServer(({ url }, response) => {
+      const [, kind, count] = url.split("/");
+      if (kind === "body") response.end("end".padStart(Number(count)));
+      else if (count === "0") response.end("end");
+      else response.writeHead(302, { location: `/hops/${count - 1}` }).end();
+    }),
+  );
+  const errorOf = async (path) => {
+    const http = { url: `http://127.0.0.1:${port}${path}`, expectBodyContains: "end", requestTimeout: 60 };
+    return (await runCheck(probeTarget.parse({ http }))).error;
+  };
+
+  test.each([
+    ["follows 5 redirects", "hops", 5, /more than 5 times/],
+    ["reads 4 MiB", "body", 4 << 20, /first 4194304 bytes/],
+  ])("%s", async (_name, kind, most, cause) => {
+    expect(await errorOf(`/${kind}/${most}`)).toBeUndefined();
+    for (const count of [most + 1, most * 5]) expect(await errorOf(`/${kind}/${count}`)).toMatch(cause);
+  });
 });

@@ -1,9 +1,11 @@
 import { writeFile } from "node:fs/promises";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
+import { race, verdict } from "../support/limits.js";
 import { CLI, launch, run, until } from "../support/process.js";
+import { beginWaits, expectWait } from "../support/waits.js";
 
 const gateway = await startGateway();
 const { api } = gateway;
@@ -20,6 +22,18 @@ async function createChannel(settings = {}, owner = api, name = unique("räum"))
       fetch(url(), { method: "POST", headers, body: JSON.stringify(body) }),
   };
 }
+const attempt = async (...call) => verdict(await api.call(...call));
+
+const waits = await beginWaits({
+  "a channel's news are awaited": [
+    3,
+    [],
+    async () => {
+      const { seq } = await api.post("/api/channels/quiet/messages", { text: "old" });
+      return { end: api.get(`/api/channels/quiet/news?after=${seq}`) };
+    },
+  ],
+});
 
 test("curl posts all of the webhook's fields, and the channel's context stays", async () => {
   const channel = await createChannel();
@@ -184,6 +198,9 @@ test("a misspelt field is refused by name, and what a GET gave can be sent back"
   await api.delete(connection);
 });
 
+// Before the next test restarts the server.
+test.each(waits)("%s for %i s", expectWait);
+
 test("follow gets what it missed while it could not reach the server, in order", async () => {
   const channel = await createChannel();
   await channel.hook({ text: 1 });
@@ -195,4 +212,50 @@ test("follow gets what it missed while it could not reach the server, in order",
   for (const text of [2, 3, 4]) await channel.hook({ text });
   follower.child.kill("SIGCONT");
   await expect.poll(() => follower.stdout).toBe("1\n2\n3\n4\n");
+});
+
+describe("channels", () => {
+  test("a message has 16,384 characters, however JSON spells them", async () => {
+    const channel = unique("channel");
+    await api.put(`/api/channels/${channel}`, { apiKey: channel });
+    const hook = async (length) => {
+      const response = await fetch(`${gateway.url}/message/${channel}`, {
+        method: "POST",
+        headers: { "x-api-key": channel },
+        body: `{"text":"${"\\u00e9".repeat(length)}"}`,
+      });
+      return verdict({ status: response.status, body: await response.json() });
+    };
+    expect(await hook(16_385)).toMatch(/^400 .*16384 characters/);
+    expect(await hook(100_000)).toMatch(/^413 .*limit of 262144 bytes/);
+    expect(await attempt("POST", `/api/channels/${channel}/messages`, { text: "x".repeat(1e6) })).toMatch(
+      /^400 .*16384 characters/,
+    );
+    expect(await hook(16_384)).toBe("ok");
+    expect((await api.get(`/api/channels/${channel}/messages`)).data).toMatchObject([
+      { text: "é".repeat(16_384) },
+    ]);
+  });
+
+  test("news come 100 at a time", async () => {
+    const path = `/api/channels/${unique("channel")}`;
+    const { id } = await api.post(`${path}/messages`, { text: "again" });
+    await gateway.sql(
+      `INSERT INTO channel_message (channel_id, id, created_at, provider, content)
+       SELECT channel_id, gen_random_uuid(), created_at, provider, content
+       FROM channel_message, generate_series(1, 900) WHERE id = $1`,
+      [id],
+    );
+    const news = await api.get(`${path}/news?after=0`);
+    expect([news.length, news[0].id]).toEqual([100, id]);
+  });
+});
+
+test("a tenant has 100 channel-connections, even when they are sent together", async () => {
+  const tenant = await createTenant(await createSystemAdministrator(gateway));
+  expect(
+    await race(130, (n) =>
+      tenant.api.call("PUT", `/api/channel-connections/n${n}`, { type: "mqtt", builtIn: true }),
+    ),
+  ).toEqual({ ok: 100, "400 There are 100 connections already.": 30 });
 });

@@ -2,8 +2,10 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import iconv from "iconv-lite";
 import { describe, expect, test } from "vitest";
+import { bulkImport } from "../../services/portability/csv/bulk-import.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
+import { numbers } from "../support/limits.js";
 import { CLI, run } from "../support/process.js";
 
 const gateway = await startGateway({ env: { TIDEGATE_COMPACT_AFTER_SECONDS: "1" } });
@@ -232,4 +234,14 @@ describe("devices", () => {
     );
     expect(stderr).toContain('The column "acess token" is not known');
   });
+});
+
+test("a file of devices has 20,000 rows, and a longer one stores nothing", async () => {
+  let saved = 0;
+  const save = async () => ({ entity: { id: saved++ }, isNew: true });
+  const importRows = (count) =>
+    bulkImport(numbers(count).join("\n"), { columns: [{ type: "NAME" }], header: false }, { save });
+  await expect(importRows(200_000)).rejects.toThrow("20000 rows");
+  expect(saved).toBe(0);
+  expect(await importRows(20_000)).toMatchObject({ created: 20_000, errors: 0 });
 });

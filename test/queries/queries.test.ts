@@ -1,7 +1,9 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
+import { openSocket, signIn } from "../data/live/socket.js";
 import { createCustomer } from "../support/accounts.js";
 import { startGateway } from "../support/gateway.js";
+import { numbers, verdict } from "../support/limits.js";
 
 const gateway = await startGateway();
 const { api } = gateway;
@@ -57,6 +59,17 @@ async function namesOf({ pageLink, ...query }, caller = api) {
   });
   if (!pageLink) expect(await caller.post("/api/entitiesQuery/count", whole)).toBe(page.data.length);
   return page.data.map(({ latest }) => latest.ENTITY_FIELD.name.value);
+}
+const token = await signIn(gateway);
+const connect = () => openSocket(gateway, `/api/ws?token=${token}`);
+
+/** Bare entities: through the API they would take minutes. */
+async function seedEntities(entityType, count, tenantId) {
+  await gateway.sql(
+    "INSERT INTO entity (id, type, tenant_id) SELECT gen_random_uuid(), $1, $2 FROM generate_series(1, $3)",
+    [entityType, tenantId, count],
+  );
+  await gateway.sql("ANALYZE entity");
 }
 
 test.each([
@@ -199,4 +212,44 @@ test("device infos say whose a device is and whether it is active", async () => 
   expect((await customer.api.get(`/api/customer/${customer.id}/devices?type=listed`)).data).toEqual([
     active.json,
   ]);
+});
+
+describe("entity queries", () => {
+  const name = { type: "ENTITY_FIELD", key: "name" };
+  const startsWith = (defaultValue) => ({
+    type: "STRING",
+    operation: "STARTS_WITH",
+    value: { defaultValue },
+  });
+
+  test("take 50 predicates, side by side or nested", async () => {
+    const device = await api.createDevice();
+    const count = (predicates) =>
+      api.call("POST", "/api/entitiesQuery/count", {
+        entityFilter: { type: "entityType", entityType: "DEVICE" },
+        keyFilters: predicates.map((predicate) => ({ key: name, predicate })),
+      });
+    const wide = (size) => Array(size).fill(startsWith(device.name));
+    const deep = (size) =>
+      size === 1 ? wide(1) : [{ type: "COMPLEX", operation: "OR", predicates: deep(size - 1) }];
+    for (const predicates of [wide(51), deep(51), wide(5000)])
+      expect(verdict(await count(predicates))).toMatch(/^400 .*50 predicates/);
+    expect(verdict(await count(deep(1000)))).toMatch(/^4\d\d .*\d+ levels/);
+    expect([(await count(wide(50))).text, (await count(deep(50))).text]).toEqual(["1", "1"]);
+  });
+
+  test("have pages of 200,000 values, and on a socket of 10,000 entities", async () => {
+    await seedEntities(
+      "ASSET",
+      12_000 - (await api.get("/api/tenant/assets")).totalElements,
+      site.tenantId.id,
+    );
+    const query = { entityFilter: { type: "entityType", entityType: "ASSET" }, pageLink: { pageSize: 1e9 } };
+    const latestValues = numbers(199).map((n) => ({ type: "TIME_SERIES", key: `k${n}` }));
+    const page = await api.post("/api/entitiesQuery/find", { ...query, latestValues });
+    // An entity's id counts as a value.
+    expect([page.data.length, page.totalElements, page.hasNext]).toEqual([1000, 12_000, true]);
+    const { data } = await (await connect()).ask({ type: "ENTITY_DATA", cmdId: 1, query });
+    expect([data.data.length, data.hasNext]).toEqual([10_000, true]);
+  });
 });

@@ -1,7 +1,13 @@
 import { createServer } from "node:http";
 import { describe, expect, test } from "vitest";
 import { Secrets } from "../../platform/installation/secrets.js";
-import { dial, diagnosticsOf, sparePort, tell } from "../connectors/support.js";
+import { diagnosticsOf, dial, sparePort, tell } from "../connectors/support.js";
+import { unique } from "../support/accounts.js";
+import { cleanUp } from "../support/cleanup.js";
+import { startGateway } from "../support/gateway.js";
+import { numbers, race, SECRET_KEY, sized, verdict } from "../support/limits.js";
+import { until } from "../support/process.js";
+import { beginWaits, expectWait } from "../support/waits.js";
 import {
   chain,
   deviceOn,
@@ -14,11 +20,6 @@ import {
   transform,
   webhook,
 } from "./support.js";
-import { unique } from "../support/accounts.js";
-import { cleanUp } from "../support/cleanup.js";
-import { startGateway } from "../support/gateway.js";
-import { until } from "../support/process.js";
-import { numbers, race, SECRET_KEY, sized, verdict } from "../support/limits.js";
 
 // No script here should time out on a busy machine.
 const gateway = await startGateway({
@@ -34,6 +35,25 @@ const row = (count, last = PASS) =>
     Object.fromEntries(numbers(count).map((n) => [`n${n}`, n === count - 1 ? last : PASS])),
     numbers(count - 1).map((n) => `n${n}>n${n + 1}`),
   );
+
+const waits = await beginWaits({
+  "an endpoint waits for its chain": [
+    30,
+    expect.stringMatching(/no answer within 30000 ms/),
+    async () => {
+      await load(gateway, chain({ wait: pause(600_000) }), "slow");
+      const port = await sparePort();
+      await api.put("/api/endpoints/slow", {
+        type: "net",
+        configuration: { server: `:${port}`, encode: "text" },
+        routers: [{ from: { path: "" }, to: { path: "slow", wait: true, processors: ["responseToBody"] } }],
+      });
+      const socket = await dial(port);
+      socket.write("ping\n");
+      return { end: until(() => socket.received, 60_000) };
+    },
+  ],
+});
 
 describe("a stored chain", () => {
   test("has 500 nodes, and an imported one 499", async () => {
@@ -211,6 +231,8 @@ describe("a call to the outside", () => {
   });
 
   test("is one of 1,024 that a process has under way", async () => {
+    // Its jobs end with this server. On the shared one, the next tests' calls would wait behind them.
+    const server = await startGateway();
     const held = [];
     const port = await listening(createServer((_request, response) => held.push(response)));
     const call = webhook(`http://127.0.0.1:${port}`, { readTimeoutMs: 0, maxParallelRequestsCount: 64 });
@@ -221,20 +243,15 @@ describe("a call to the outside", () => {
       ...Object.fromEntries(names.map((name) => [name, call])),
     };
     const device = await deviceOn(
-      gateway,
+      server,
       chain(nodes, ["list>split", ...names.map((name) => `split>${name}`)]),
     );
-    await gateway.upload(device, { n: 1 });
-    await until(() => held.length >= 1024);
+    await server.upload(device, { n: 1 });
+    await until(() => held.length >= 1024, 100_000);
     held[0].end("{}");
     await until(() => held.length > 1024);
-    expect(await gateway.sql("SELECT count(*) FROM rule_call WHERE handed_at > 0")).toEqual([
-      { count: 1279 },
-    ]);
+    expect(await server.sql("SELECT count(*) FROM rule_call WHERE handed_at > 0")).toEqual([{ count: 1279 }]);
     expect(held.length).toBe(1025);
-    // Their jobs then end at once, with nothing to call or to resume.
-    await gateway.sql("TRUNCATE rule_call");
-    for (const response of held.slice(1)) response.end("{}");
   });
 
   test.each([
@@ -343,39 +360,12 @@ describe("an endpoint", () => {
   });
 });
 
-describe("an integration", () => {
-  const admission = { open: true };
-  const uplink = { script: "return { deviceName: decodeToString(payload) };" };
-
-  test("sends a downlink of 64 KiB", async () => {
-    const [port, device] = [await sparePort(), await api.createDevice()];
-    const downlink = { script: "return { contentType: 'TEXT', data: 'x'.repeat(msg.bytes) };" };
-    const path = await inlet("integrations", { port, admission, uplink, downlink });
-    const down = ["integrationDownlink", { integration: path.split("/").at(-1) }];
-    const send = await load(gateway, chain({ down }));
-    const errorOf = async (bytes) => (await send({ bytes }, { deviceId: device.id })).end.error;
-    for (const bytes of [65_537, 500_000]) expect(await errorOf(bytes)).toMatch(/65536 bytes/);
-    expect(await errorOf(65_536)).toBeUndefined();
-    const socket = await dial(port);
-    socket.write(`${device.name}\n`);
-    await expect.poll(() => socket.received.length).toBe(65_536);
-  });
-
-  test("records 60 diagnostics of a code in a minute, and keeps the newest 50", async () => {
-    const port = await sparePort();
-    const path = await inlet("integrations", { port, admission, uplink: { script: "return {};" } });
-    // The last line fails under another code, and so shows when the others are stored.
-    await tell(port, `${numbers(500).join("\n")}\nunfinished`);
-    await until(async () => (await diagnosticsOf(api, path)).at(-1)?.payload === "unfinished");
-    const payloads = (await diagnosticsOf(api, path)).slice(0, -1).map(({ payload }) => Number(payload));
-    expect(payloads).toHaveLength(50);
-    // One more is allowed each second, so a few later ones may follow it.
-    expect(payloads).toContain(59);
-  });
-});
+test.each(waits)("%s for %i s", expectWait);
 
 describe("a tenant, even when requests come together,", () => {
   test("has 200 endpoints and integrations", async () => {
+    // It would count too.
+    await api.delete("/api/endpoints/slow");
     const off = { type: "http", disabled: true };
     const endpoints = numbers(196).map((n) => ({ ...off, id: `e${n}` }));
     await api.put("/api/chains/inlets", {

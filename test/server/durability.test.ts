@@ -1,16 +1,44 @@
+import { pino } from "pino";
 import { describe, expect, test } from "vitest";
+import { Database } from "../../platform/postgres/database.js";
+import { migrate } from "../../platform/postgres/migrate.js";
+import { Lease } from "../../platform/queue/lease.js";
 import { partitionOf } from "../../platform/queue/queue.js";
+import { cleanUp } from "../support/cleanup.js";
 import { QUEUES, startGateway } from "../support/gateway.js";
 import { Ledger } from "../support/ledger.js";
-import { CLI, run } from "../support/process.js";
+import { numbers, sized } from "../support/limits.js";
+import { CLI, ROOT, run, until } from "../support/process.js";
 import { publish, rawMqtt } from "../support/raw-mqtt.js";
-import { startRedis } from "../support/stores.js";
+import { createDatabase, startRedis } from "../support/stores.js";
+import { beginWaits, expectToLast, expectWait } from "../support/waits.js";
 
 /** Stands in for a database that cannot store: the worker retries, and the queue fills. */
 async function stallWorker(gateway) {
   await gateway.sql("ALTER TABLE telemetry_latest RENAME TO away");
   return () => gateway.sql("ALTER TABLE away RENAME TO telemetry_latest");
 }
+
+const waits = await beginWaits({
+  "a silent worker keeps its lease": [
+    10,
+    16,
+    async () => {
+      const database = new Database(await createDatabase());
+      cleanUp(() => database.close());
+      await migrate(database, `${ROOT}migrations`, pino({ level: "silent" }));
+      const silent = await Lease.open(database);
+      await silent.rebalance();
+      const other = await Lease.open(database);
+      for (const { connection } of [silent, other]) cleanUp(() => connection.close());
+      return {
+        end: until(() =>
+          other.rebalance().then(() => other.partitions.length > 8 && other.partitions.length),
+        ),
+      };
+    },
+  ],
+});
 
 describe.each(QUEUES)("on the %s queue", (queue) => {
   test("what was acknowledged is stored once, across two kill -9", async () => {
@@ -163,3 +191,26 @@ describe("changing the queue", () => {
     expect(gateway.process.stderr).toMatch(/is abandoned/);
   });
 });
+
+test("a stop drains the queue for 10 s, and leaves the rest to the next start", async () => {
+  const server = await startGateway();
+  const device = await server.api.createDevice();
+  await server.sql(`
+    CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(1); RETURN NULL; END';
+    CREATE TRIGGER dawdle AFTER INSERT ON telemetry_latest EXECUTE FUNCTION dawdle()`);
+  // Each is a batch of its own.
+  for (const _ of numbers(45)) expect((await server.upload(device, sized(140_000))).status).toBe(200);
+  const stored = async () => (await server.sql("SELECT FROM telemetry")).length;
+  const stoppedAt = performance.now();
+  await server.stop();
+  expectToLast(10, performance.now() - stoppedAt);
+  expect(await stored()).toBeLessThan(45);
+
+  await server.sql(
+    "CREATE OR REPLACE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.03); RETURN NULL; END'",
+  );
+  await (await server.start()).stop();
+  expect(await stored()).toBe(45);
+});
+
+test.each(waits)("%s for %i s", expectWait);

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { share } from "../../fleet/setup.js";
 import { createSystemAdministrator, createTenant, unique } from "../../support/accounts.js";
 import { startGateway } from "../../support/gateway.js";
+import { race } from "../../support/limits.js";
 import { until } from "../../support/process.js";
 import { publish, rawMqtt, TELEMETRY } from "../../support/raw-mqtt.js";
 import { deviceWith, KEPT, plainClient, profileWith } from "./support.js";
@@ -356,5 +357,12 @@ describe("who may use which topics", () => {
     async (topic) => {
       expect(await sender.publish(topic, "x")).toBe(0x90);
     },
+  );
+});
+
+test("a tenant has 100 topic-mappings, even when they are sent together", async () => {
+  const tenant = await createTenant(system);
+  expect(await race(130, (n) => tenant.api.call("PUT", `/api/topic-mappings/n${n}`, { topic: "a" }))).toEqual(
+    { ok: 100, "400 There are 100 topic mappings already. Delete one first.": 30 },
   );
 });

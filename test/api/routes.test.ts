@@ -47,3 +47,34 @@ test.skipIf(!existsSync(THINGSBOARD_ROUTES))(
     for (const route of missing) expect.soft(await answerTo(route), route).toMatch(/^404 There is no route/);
   },
 );
+
+test("the OpenAPI document has every route, and its page needs nothing from outside", async () => {
+  const nobody = api.as(undefined);
+  const { body: document, text } = await nobody.call("GET", "/docs/openapi.json");
+  for (const { method, url } of ROUTES)
+    for (const path of [url].flat())
+      expect(document.paths[path.replace(/:(\w+)/g, "{$1}")], path).toHaveProperty(method.toLowerCase());
+  for (const [, pointer] of text.matchAll(/"\$ref":"#\/([^"]*)"/g))
+    expect(document).toHaveProperty(pointer.split("/"));
+  const operationIds = Object.values(document.paths).flatMap((path) =>
+    Object.values(path).map(({ operationId }) => operationId),
+  );
+  expect(operationIds.filter((id, n) => operationIds.indexOf(id) !== n)).toEqual([]);
+  const changes = Object.values(document.paths).flatMap(({ post, put }) => [post ?? [], put ?? []].flat());
+  expect(changes.filter(({ requestBody }) => !requestBody).map(({ operationId }) => operationId)).toEqual([]);
+  expect(document.components.schemas.postAlarm.required).toEqual(["type", "originator", "severity"]);
+  expect(document.paths["/api/customers"].get.parameters).toContainEqual(
+    expect.objectContaining({
+      name: "sortOrder",
+      required: false,
+      schema: { type: "string", enum: ["ASC", "DESC"] },
+    }),
+  );
+
+  const page = await nobody.call("GET", "/docs");
+  expect(page.headers.get("content-security-policy")).toContain("default-src 'self'");
+  const assets = Array.from(page.text.matchAll(/(?:src|href)="(?!data:)([^"]+)"/g), ([, path]) =>
+    nobody.call("GET", path),
+  );
+  expect((await Promise.all(assets)).map(({ status }) => status)).toEqual([200, 200, 200]);
+});

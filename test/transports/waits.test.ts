@@ -4,13 +4,12 @@ import Fastify from "fastify";
 import { beforeEach, expect, test, vi } from "vitest";
 import { deferred } from "../../core/pacing/async.js";
 import { readSettings } from "../../core/settings.js";
-import { classified } from "../../platform/postgres/errors.js";
-import { Uplinks } from "../../services/connectors/integrations/uplinks.js";
 import { Blocks } from "../../transports/coap/blocks.js";
 import { addDeviceRoutes } from "../../transports/http/routes.js";
 import { LoginThrottle } from "../../transports/session/login-throttle.js";
 import { OwnWrites } from "../../transports/session/own-writes.js";
 import { cleanUp } from "../support/cleanup.js";
+import { useFakeClock } from "../support/fake-clock.js";
 import { numbers } from "../support/limits.js";
 
 // Node's own would not follow the fake clock.
@@ -19,15 +18,7 @@ vi.mock("node:timers/promises", async (original) => ({
   setTimeout: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
 }));
 
-beforeEach(() => {
-  vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"] });
-  // The caches hold on to the real `performance`, so it is changed and not replaced.
-  const now = vi.spyOn(performance, "now").mockImplementation(() => Date.now());
-  return () => {
-    now.mockRestore();
-    vi.useRealTimers();
-  };
-});
+beforeEach(useFakeClock);
 
 test.each([
   [0, 60_000],
@@ -88,20 +79,4 @@ test("a read waits 3 s for attributes that the queue does not take", async () =>
   expect(answer).not.toHaveBeenCalled();
   await vi.advanceTimersByTimeAsync(1);
   expect(answer).toHaveBeenCalled();
-});
-
-test("an integration's frame waits 30 s for the database", async () => {
-  const [away, refused] = [classified(new Error("connect ECONNREFUSED")), vi.fn()];
-  const uplinks = new Uplinks({
-    settings: readSettings({}, {}),
-    devices: { findByName: () => Promise.reject(away) },
-    inletDiagnostics: { refused },
-  });
-  const converter = uplinks.converter({ tenantId: "t", origin: "o" }, () => [{ deviceName: "a" }]);
-  const outcome = converter.accept(Buffer.from("a"), {}).catch((error) => error);
-  await vi.advanceTimersByTimeAsync(29_000);
-  expect(refused).not.toHaveBeenCalled();
-  await vi.advanceTimersByTimeAsync(2000);
-  expect(refused).toHaveBeenCalledOnce();
-  expect(await outcome).toBe(away);
 });
