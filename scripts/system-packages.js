@@ -13,6 +13,7 @@ const PROGRAMS = {
   "mosquitto-clients": "mosquitto_pub",
   "libcoap3-bin": "coap-client-notls",
   chromium: "chromium",
+  "chromium-headless-shell": "chromium-headless-shell",
   curl: "curl",
   "netcat-openbsd": "nc",
   openssl: "openssl",

@@ -1,33 +1,16 @@
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 import { expect } from "vitest";
+import { CHROMIUM_FLAGS, findChromium } from "../support/chromium.js";
 import { cleanUp } from "../support/cleanup.js";
 import { ADMIN } from "../support/gateway.js";
 
 export const WIDE = { width: 1360, height: 860 };
 export const NARROW = { width: 390, height: 800 };
 
-const FLAGS = [
-  "--disable-gpu",
-  "--disable-quic",
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-];
-
-function findChromium() {
-  const found = (process.env.PATH ?? "")
-    .split(delimiter)
-    .flatMap((folder) => ["chromium", "chromium-browser"].map((name) => join(folder, name)))
-    .find((path) => existsSync(path));
-  if (!found) throw new Error("The console's tests need chromium on the PATH.");
-  return found;
-}
-
 /** One browser for a test file. Call it at the top. */
-export async function startBrowser(gateway) {
-  const browser = await chromium.launch({ executablePath: findChromium(), args: FLAGS });
+export async function startBrowser(gateway, { isFull = false } = {}) {
+  const executablePath = findChromium({ isFull });
+  const browser = await chromium.launch({ executablePath, args: CHROMIUM_FLAGS });
   cleanUp(() => browser.close());
   const signIn = () => gateway.api.as(undefined).post("/api/auth/login", ADMIN);
   let administrator;

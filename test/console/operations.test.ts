@@ -8,7 +8,8 @@ import { startBrowser } from "./browser.js";
 import { button, fill, MARKUP, rowOf, shows, submit, textOf, visit } from "./steps.js";
 
 const gateway = await startGateway({ queue: "redis" });
-const browser = await startBrowser(gateway);
+// The headless shell never allows notifications.
+const browser = await startBrowser(gateway, { isFull: true });
 const { api } = gateway;
 
 test("a probe shows its status, and its failure reaches the overview", async () => {

@@ -226,7 +226,7 @@ test.skipIf(!mayMount)(
 );
 
 test.skipIf(process.platform !== "linux")("a log on a full disk does not end the process", async () => {
-  const script = `const log = await (await import("${ROOT}dist/platform/log.js")).createLogger("info");
+  const script = `const log = await (await import("${ROOT}dist/platform/observability/log.js")).createLogger("info");
     log.info("a"); log.info("b"); setImmediate(() => console.log("alive"));`;
   const { stdout } = await run("sh", [
     "-c",

@@ -5,7 +5,7 @@ import { SETTINGS } from "../../core/settings.js";
 import { Api } from "./api.js";
 import { cleanUp, scratchFolder } from "./cleanup.js";
 import { CLI, launch, run, until } from "./process.js";
-import { createDatabase, queryOnce, startRedis } from "./stores.js";
+import { createDatabase, query, startRedis } from "./stores.js";
 
 export const ADMIN = { username: "admin@tidegate.local", password: "test-password" };
 
@@ -104,7 +104,7 @@ export class Gateway {
   }
 
   sql(text, values?) {
-    return queryOnce(this.databaseUrl, text, values);
+    return query(this.databaseUrl, text, values);
   }
 
   /** POSTs as a device. */

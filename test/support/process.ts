@@ -9,7 +9,18 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = `${ROOT}dist/cli/main.js`;
 
 /** Waits until `condition` gives something, and returns it. Works outside a test too. */
-export const until = (condition, timeout = 60_000) => vi.waitUntil(condition, { timeout, interval: 20 });
+export function until(condition, timeout = 60_000) {
+  const start = process.uptime();
+  let next = start;
+  // A long wait asks less often, which leaves the cores to the other tests.
+  const whenDue = () => {
+    const now = process.uptime();
+    if (now < next) return undefined;
+    next = now + Math.min((now - start) / 20, 0.25);
+    return condition();
+  };
+  return vi.waitUntil(whenDue, { timeout, interval: 20 });
+}
 
 /** A program whose output is collected. It gets no settings from the developer's own environment. */
 export function launch(command, args, { env = {}, input, ...options } = {}) {

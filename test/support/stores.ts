@@ -14,13 +14,26 @@ export async function queryOnce(url, text, values?) {
   }
 }
 
+/** By URL, for the databases that `createDatabase` made. */
+const pools = new Map();
+
+/** Keeps its connection where it can: polling with a new one each time takes most of a core. */
+export const query = (url, text, values?) =>
+  pools.get(url)?.query(text, values) ?? queryOnce(url, text, values);
+
 /** The URL of a new, empty database. */
 export async function createDatabase() {
   const cluster = inject("postgresUrl");
   const name = `test_${randomBytes(6).toString("hex")}`;
   await queryOnce(cluster, `CREATE DATABASE ${name}`);
-  cleanUp(() => queryOnce(cluster, `DROP DATABASE ${name} WITH (FORCE)`));
-  return cluster.replace(/postgres$/, name);
+  const url = cluster.replace(/postgres$/, name);
+  pools.set(url, new Database(url));
+  cleanUp(async () => {
+    await queryOnce(cluster, `DROP DATABASE ${name} WITH (FORCE)`);
+    await pools.get(url).close();
+    pools.delete(url);
+  });
+  return url;
 }
 
 /** A durable Redis of its own, which keeps its port and data across `kill` and `start`. */

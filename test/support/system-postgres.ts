@@ -42,7 +42,14 @@ export async function startSystemPostgres(folder, files = {}) {
   }
 
   // No test cuts the power, and without fsync creating a database is quick.
-  const settings = ["listen_addresses=127.0.0.1", `port=${port}`, "unix_socket_directories=", "fsync=off"];
+  const settings = [
+    "listen_addresses=127.0.0.1",
+    `port=${port}`,
+    "unix_socket_directories=",
+    "fsync=off",
+    // Several files run at once, each with the pools of one or more servers.
+    "max_connections=400",
+  ];
   const server = spawn(postgres, ["-D", "data", ...settings.flatMap((setting) => ["-c", setting])], {
     ...options,
     stdio: ["ignore", "ignore", "pipe"],

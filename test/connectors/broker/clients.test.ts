@@ -1,13 +1,13 @@
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { delimiter, join } from "node:path";
 import mqtt from "mqtt";
 import { describe, expect, test } from "vitest";
 import { createProfile, uploadPackage } from "../../fleet/setup.js";
 import { chain, transform } from "../../rules/support.js";
 import { createSystemAdministrator, createTenant, unique } from "../../support/accounts.js";
 import { makeCertificate } from "../../support/certificates.js";
+import { CHROMIUM_FLAGS, findChromium } from "../../support/chromium.js";
 import { cleanUp, scratchFolder } from "../../support/cleanup.js";
 import { startGateway } from "../../support/gateway.js";
 import { launch, ROOT, run, until } from "../../support/process.js";
@@ -44,11 +44,6 @@ async function echo(client, options = {}) {
   expect([topic, String(payload)]).toEqual(["sensors/temperature", "Hello World"]);
   return packet;
 }
-
-const chromium = (process.env.PATH ?? "")
-  .split(delimiter)
-  .flatMap((folder) => ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)))
-  .find(existsSync);
 
 describe("real clients", () => {
   test.each(["mqtt", "mqtts", "ws", "wss"])(
@@ -90,7 +85,7 @@ describe("real clients", () => {
     expect((await run("mosquitto_sub", [...login, "-t", "sensors/lost", "-C", "1"])).stdout).toBe("gone\n");
   });
 
-  test.skipIf(!chromium)("the example page answers a request in a browser", async () => {
+  test("the example page answers a request in a browser", async () => {
     const files = {
       "/": "examples/browser-mqtt/index.html",
       "/mqtt.min.js": "node_modules/mqtt/dist/mqtt.min.js",
@@ -103,14 +98,14 @@ describe("real clients", () => {
     const asker = await plainClient(gateway, demo);
     await asker.subscribe("sensors/browser");
     const home = await scratchFolder();
-    const flags =
-      "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync";
     const browser = launch(
-      chromium,
+      findChromium(),
       [
-        ...flags.split(" ").map((flag) => `--${flag}`),
+        "--headless",
+        "--no-first-run",
+        "--disable-sync",
+        ...CHROMIUM_FLAGS,
         ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         `--user-data-dir=${home}`,
         `http://127.0.0.1:${site.address().port}/#token=${String(demo.token)}&url=${urlOf("ws")}`,
       ],
