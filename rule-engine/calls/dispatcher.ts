@@ -1,7 +1,6 @@
 import { withDeadline } from "../../core/pacing/async.js";
 import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
 import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
-import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 import { pauseHost, pauseLeft } from "../../services/rules/chains/host-pauses.js";
 import {
   CALLS_ADDED,
@@ -71,7 +70,7 @@ export class CallDispatcher {
   }
 
   private readonly run: JobHandler<string> = async (id, attempt) => {
-    const { database, secrets, metrics, bus } = this.services;
+    const { database, secrets, metrics } = this.services;
     const call = await findCall(database, id);
     if (!call) return;
     const { tenantId, nodeType, policy } = call;
@@ -109,7 +108,6 @@ export class CallDispatcher {
       answer = failure(messageOf(error) + attempts, error instanceof CallError ? error.details.metadata : {});
     }
     await finishCall(database, id, answer);
-    bus.publish(QUEUE_APPENDED, null);
     this.task.wake();
   };
 }

@@ -6,7 +6,6 @@ import { Wakeup } from "../../../core/pacing/async.js";
 import { codeOf, invalid, messageOf, quoted } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject } from "../../../core/json/value.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { claimMoment, forgetClaimsExcept } from "../../../services/rules/endpoints/claims.js";
 import type { Dispatcher } from "../dispatcher.js";
 import { defineEndpoint } from "../kind.js";
@@ -73,7 +72,6 @@ async function fire(router: Router<Route>, at: number, dispatcher: Dispatcher<Ro
     if (await claimMoment(transaction, { inletId: inlet.id, subject: router.id }, at))
       await inbox.write(transaction, [{ message: { ...message, ts: at }, resume }]);
   });
-  services.bus.publish(QUEUE_APPENDED, null);
 }
 
 async function keepFiring(

@@ -95,7 +95,7 @@ export class TopicMappings {
     name: string,
     { name: _ignored, ...settings }: z.output<typeof mappingSettings>,
   ): Promise<Mapping> {
-    const { database, bus, converterSandbox } = this.parts;
+    const { database, converterSandbox } = this.parts;
     if (settings.converter) {
       const { script: source, language } = settings.converter;
       (
@@ -107,6 +107,7 @@ export class TopicMappings {
     }
     const saved = await database.transaction(async (transaction) => {
       await lockConfiguration(transaction, tenantId);
+      transaction.publish(MAPPINGS_CHANGED, { tenantId });
       return transaction.query(
         `INSERT INTO broker_mapping (tenant_id, name, settings) SELECT $1, $2, $3
          WHERE (SELECT count(*) FROM broker_mapping WHERE tenant_id = $1 AND name <> $2) < ${MOST_MAPPINGS}
@@ -116,16 +117,15 @@ export class TopicMappings {
     });
     if (saved.length === 0)
       throw invalid(`There are ${MOST_MAPPINGS} topic mappings already.`, "Delete one first.");
-    bus.publish(MAPPINGS_CHANGED, { tenantId });
     return { name, ...settings };
   }
 
   /** The devices that it created stay. */
   async delete(tenantId: string, name: string): Promise<void> {
-    const { database, bus, inletDiagnostics } = this.parts;
+    const { database, inletDiagnostics } = this.parts;
     await this.get(tenantId, name);
     await database.query("DELETE FROM broker_mapping WHERE tenant_id = $1 AND name = $2", [tenantId, name]);
-    bus.publish(MAPPINGS_CHANGED, { tenantId });
+    database.publish(MAPPINGS_CHANGED, { tenantId });
     await inletDiagnostics.forget(originOf(tenantId, name));
   }
 }

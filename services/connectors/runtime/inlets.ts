@@ -140,7 +140,7 @@ export class Inlets {
   }
 
   async announce(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]> {
-    this.parts.bus.publish(INLETS_CHANGED, null);
+    this.parts.database.publish(INLETS_CHANGED, null);
     return (await this.settle?.(isChosen)) ?? [];
   }
 

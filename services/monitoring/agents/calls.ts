@@ -7,7 +7,6 @@ import { describeIssues } from "../../../core/schemas/validation.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isRejection } from "../../../platform/postgres/errors.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { Channels } from "../../notifications/channels/channels.js";
 import type { ChannelMessages } from "../../notifications/channels/messages.js";
 import type { Subscriptions } from "../../notifications/channels/subscriptions.js";
@@ -42,14 +41,7 @@ const isFinal = (error: unknown): boolean =>
   isRejection(error) || ["invalid", "forbidden", "not_found"].includes(codeOf(error) ?? "");
 
 /** Answers the client-side RPC of desktop agents. */
-export function answerAgents({
-  database,
-  bus,
-  clientRpc,
-  channels,
-  channelMessages,
-  subscriptions,
-}: Parts): void {
+export function answerAgents({ database, clientRpc, channels, channelMessages, subscriptions }: Parts): void {
   function answer<Params>(
     method: keyof AgentCalls,
     schema: z.ZodType<Params>,
@@ -121,6 +113,5 @@ export function answerAgents({
       );
       if (fresh.length > 0) await raiseEvents(transaction, [probeEvent(device, change)]);
     });
-    bus.publish(QUEUE_APPENDED, null);
   });
 }

@@ -234,14 +234,13 @@ export class Chains {
     return warnings;
   }
 
-  private async change<T>(tenantId: string, work: (transaction: Sql) => Promise<T>): Promise<T> {
-    const result = await this.parts.database.transaction(async (transaction) => {
+  private change<T>(tenantId: string, work: (transaction: Sql) => Promise<T>): Promise<T> {
+    return this.parts.database.transaction(async (transaction) => {
       await lockConfiguration(transaction, tenantId);
       await raiseRevision(transaction, tenantId);
+      transaction.publish(CHAINS_CHANGED, { tenantId });
       return work(transaction);
     });
-    this.parts.bus.publish(CHAINS_CHANGED, { tenantId });
-    return result;
   }
 }
 

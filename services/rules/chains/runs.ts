@@ -6,7 +6,6 @@ import type { MessageFields } from "../../../core/message.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { Place, Resume } from "./resume.js";
 
 export interface Watch extends Partial<Place> {
@@ -41,7 +40,7 @@ export class ChainRuns {
 
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
+    bus: Bus,
   ) {
     bus.subscribe(RUN_REPORTED, (ids) => ids.forEach((id) => this.waiters.get(id)?.wake()));
   }
@@ -75,10 +74,7 @@ export class ChainRuns {
     }
   }
 
-  private readonly send = async (delivery: StoredDelivery): Promise<void> => {
-    await addToInbox(this.database, [delivery]);
-    this.bus.publish(QUEUE_APPENDED, null);
-  };
+  private readonly send = (delivery: StoredDelivery): Promise<void> => addToInbox(this.database, [delivery]);
 
   private async collect(waiterId: string, report: RunReport): Promise<void> {
     const rows = await this.database.query<{ part: RunReport }>(

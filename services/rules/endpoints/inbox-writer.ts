@@ -3,7 +3,6 @@ import { GatewayError } from "../../../core/errors.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, countTagged, type StoredDelivery } from "../../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 
 const MOST_BYTES = 16 * 1024 * 1024;
 const MESSAGE_BYTES = 1024;
@@ -40,7 +39,7 @@ export class InboxWriter {
     return batch.written.promise;
   };
 
-  /** As part of the caller's transaction, who then publishes QUEUE_APPENDED. */
+  /** As part of the caller's transaction. */
   async write(sql: Sql, deliveries: StoredDelivery[]): Promise<void> {
     if (Date.now() - this.backlog.countedAt > RECOUNT_MS)
       this.backlog = { count: await countTagged(sql, this.tag), countedAt: Date.now() };
@@ -52,7 +51,7 @@ export class InboxWriter {
   }
 
   private async writeAll(): Promise<void> {
-    const { database, bus } = this.parts;
+    const { database } = this.parts;
     this.isWriting = true;
     for (let batch; (batch = this.gathering);) {
       const { deliveries, written } = batch;
@@ -66,7 +65,6 @@ export class InboxWriter {
           await this.write(transaction, deliveries);
         })
         .then(written.resolve, written.reject);
-      bus.publish(QUEUE_APPENDED, null);
     }
     this.isWriting = false;
   }
