@@ -10,12 +10,13 @@ import {
   ENTITY_COLUMNS,
   insertEntity,
 } from "../entities/entities.js";
-import { type Cause, reportChange } from "../entities/events.js";
+import type { Cause } from "../entities/events.js";
 import { readFields } from "../entities/fields.js";
 import { type Alarm, findActiveAlarm, getAlarm, type Propagation, type Severity } from "./alarm.js";
 import { refusalOfAssignee } from "./assignees.js";
 import { alarmEvent } from "./events.js";
 import { propagate, propagateAnew } from "./propagation.js";
+import { Change } from "../entities/change.js";
 
 /** What is left out stays as it is, but `endTs` moves on to now. */
 export interface AlarmUpdate {
@@ -45,14 +46,15 @@ const NO_PROPAGATION: Propagation = {
 };
 
 /** Creates an alarm, or updates the originator's uncleared one of this type. */
-export async function raiseAlarm(transaction: Sql, fields: NewAlarm, cause: Cause = {}): Promise<SavedAlarm> {
-  const active = await findActiveAlarm(transaction, fields.originator, fields.type);
-  if (active) return updateAlarm(transaction, active, fields, cause);
-  const id = await insertAlarm(transaction, fields);
-  if (!id) return raiseAlarm(transaction, fields, cause);
-  const alarm = await getAlarm(transaction, id);
-  await propagate(transaction, alarm);
-  await report(transaction, alarm, "ALARM_CREATED", cause);
+export async function raiseAlarm(transaction: Sql, fields: NewAlarm, cause?: Cause): Promise<SavedAlarm> {
+  const change = Change.within(transaction, cause);
+  const active = await findActiveAlarm(change, fields.originator, fields.type);
+  if (active) return updateAlarm(change, active, fields);
+  const id = await insertAlarm(change, fields);
+  if (!id) return raiseAlarm(change, fields);
+  const alarm = await getAlarm(change, id);
+  await propagate(change, alarm);
+  await report(change, alarm, "ALARM_CREATED");
   return { alarm, outcome: "created" };
 }
 
@@ -61,41 +63,33 @@ export async function updateAlarm(
   transaction: Sql,
   before: Alarm,
   fields: AlarmUpdate,
-  cause: Cause = {},
+  cause?: Cause,
 ): Promise<SavedAlarm> {
+  const change = Change.within(transaction, cause);
   const propagation = { ...before.propagation, ...fields.propagation };
   const details = stringifyJson(fields.details ?? before.details);
-  await transaction.query(
+  await change.query(
     "UPDATE alarm SET severity = $2, details = $3, propagation = $4, end_ts = greatest(start_ts, $5) WHERE id = $1",
     [before.id, fields.severity, details, propagation, fields.endTs ?? Date.now()],
   );
-  const alarm = await getAlarm(transaction, before.id);
+  const alarm = await getAlarm(change, before.id);
   const isRerouted = !isDeepStrictEqual(propagation, before.propagation);
-  if (isRerouted) await propagateAnew(transaction, alarm);
+  if (isRerouted) await propagateAnew(change, alarm);
   const hasNewSeverity = alarm.severity !== before.severity;
   if (!hasNewSeverity && !isRerouted && isDeepStrictEqual(alarm.details, before.details))
     return { alarm, outcome: "repeated" };
-  await report(transaction, alarm, hasNewSeverity ? "ALARM_SEVERITY_UPDATED" : "ALARM_UPDATED", cause);
+  await report(change, alarm, hasNewSeverity ? "ALARM_SEVERITY_UPDATED" : "ALARM_UPDATED");
   return { alarm, outcome: hasNewSeverity ? "severityUpdated" : "updated" };
 }
 
 /** Gives nothing if it was acknowledged already. Without `ts`, it happens now. */
-export function acknowledgeAlarm(
-  transaction: Sql,
-  id: string,
-  cause: Cause = {},
-  ts?: number,
-): Promise<Alarm | undefined> {
-  return change(
-    transaction,
-    {
-      set: "ack_ts = coalesce($2, now_ms())",
-      where: "ack_ts = 0",
-      values: [id, ts || null],
-      event: "ALARM_ACK",
-    },
-    cause,
-  );
+export function acknowledgeAlarm(change: Change, id: string, ts?: number): Promise<Alarm | undefined> {
+  return amend(change, {
+    set: "ack_ts = coalesce($2, now_ms())",
+    where: "ack_ts = 0",
+    values: [id, ts || null],
+    event: "ALARM_ACK",
+  });
 }
 
 /** Gives nothing if it was cleared already. Without `details`, they stay; without `ts`, it happens now. */
@@ -103,45 +97,41 @@ export function clearAlarm(
   transaction: Sql,
   id: string,
   details?: unknown,
-  cause: Cause = {},
+  cause?: Cause,
   ts?: number,
 ): Promise<Alarm | undefined> {
+  const change = Change.within(transaction, cause);
   const set = "clear_ts = coalesce($3, now_ms()), details = coalesce($2, details)";
   const values = [id, details == null ? null : stringifyJson(details), ts || null];
-  return change(transaction, { set, where: "clear_ts = 0", values, event: "ALARM_CLEAR" }, cause);
+  return amend(change, { set, where: "clear_ts = 0", values, event: "ALARM_CLEAR" });
 }
 
 /** With null, to nobody. Gives nothing if that was so already. Refuses a user who cannot see the alarm. */
 export async function assignAlarm(
-  transaction: Sql,
+  change: Change,
   id: string,
   userId: string | null,
-  cause: Cause = {},
   ts?: number,
 ): Promise<Alarm | undefined> {
   if (userId) {
-    await getAlarm(transaction, id, { isLocked: true });
+    await getAlarm(change, id, { isLocked: true });
     // Read again, since its customer may have changed while this waited for the lock.
-    const alarm = await getAlarm(transaction, id);
-    const refusal = alarm.assigneeId !== userId && (await refusalOfAssignee(transaction, alarm, userId));
+    const alarm = await getAlarm(change, id);
+    const refusal = alarm.assigneeId !== userId && (await refusalOfAssignee(change, alarm, userId));
     if (refusal) throw refusal;
   }
-  return change(
-    transaction,
-    {
-      set: "assignee_id = $2, assign_ts = coalesce($3, now_ms())",
-      where: "assignee_id IS DISTINCT FROM $2",
-      values: [id, userId, ts || null],
-      event: userId ? "ALARM_ASSIGNED" : "ALARM_UNASSIGNED",
-    },
-    cause,
-  );
+  return amend(change, {
+    set: "assignee_id = $2, assign_ts = coalesce($3, now_ms())",
+    where: "assignee_id IS DISTINCT FROM $2",
+    values: [id, userId, ts || null],
+    event: userId ? "ALARM_ASSIGNED" : "ALARM_UNASSIGNED",
+  });
 }
 
-export async function deleteAlarm(transaction: Sql, id: string, cause: Cause = {}): Promise<void> {
-  const alarm = await getAlarm(transaction, id, { isLocked: true });
-  await deleteEntity(transaction, alarm);
-  await report(transaction, alarm, "ALARM_DELETE", cause);
+export async function deleteAlarm(change: Change, id: string): Promise<void> {
+  const alarm = await getAlarm(change, id, { isLocked: true });
+  await deleteEntity(change, alarm);
+  await report(change, alarm, "ALARM_DELETE");
 }
 
 /**
@@ -149,21 +139,20 @@ export async function deleteAlarm(transaction: Sql, id: string, cause: Cause = {
  * It is taken from an assignee who then cannot see it.
  */
 export async function moveActiveAlarms(
-  transaction: Sql,
+  change: Change,
   originatorId: string,
   customerId: string | null,
-  cause: Cause = {},
 ): Promise<void> {
-  const moved = await transaction.query<{ id: string }>(
+  const moved = await change.query<{ id: string }>(
     `UPDATE entity SET customer_id = $2 FROM alarm
      WHERE alarm.id = entity.id AND originator_id = $1 AND clear_ts = 0 RETURNING entity.id`,
     [originatorId, customerId],
   );
   for (const { id } of moved) {
-    const alarm = await getAlarm(transaction, id, { isLocked: true });
-    await propagateAnew(transaction, alarm);
-    if (alarm.assigneeId && (await refusalOfAssignee(transaction, alarm, alarm.assigneeId)))
-      await assignAlarm(transaction, id, null, cause);
+    const alarm = await getAlarm(change, id, { isLocked: true });
+    await propagateAnew(change, alarm);
+    if (alarm.assigneeId && (await refusalOfAssignee(change, alarm, alarm.assigneeId)))
+      await assignAlarm(change, id, null);
   }
 }
 
@@ -201,24 +190,23 @@ async function insertAlarm(transaction: Sql, fields: NewAlarm): Promise<string |
   return undefined;
 }
 
-async function change(
-  transaction: Sql,
+async function amend(
+  change: Change,
   { set, where, values, event }: { set: string; where: string; values: unknown[]; event: string },
-  cause: Cause,
 ): Promise<Alarm | undefined> {
-  const [changed] = await transaction.query<{ id: string }>(
+  const [changed] = await change.query<{ id: string }>(
     `UPDATE alarm SET ${set} WHERE id = $1 AND ${where} RETURNING id`,
     values,
   );
   if (!changed) return undefined;
-  const alarm = await getAlarm(transaction, changed.id);
-  await report(transaction, alarm, event, cause);
+  const alarm = await getAlarm(change, changed.id);
+  await report(change, alarm, event);
   return alarm;
 }
 
-async function report(transaction: Sql, alarm: Alarm, type: string, cause: Cause): Promise<void> {
-  if (cause.isQuiet) return;
+async function report(change: Change, alarm: Alarm, type: string): Promise<void> {
+  if (change.cause.isQuiet) return;
   const { originator } = alarm;
-  const names = (await readFields(transaction, [originator], ["name", "label", "type"])).get(originator.id);
-  await reportChange(transaction, cause, [alarmEvent(type, alarm, names ?? {})]);
+  const names = (await readFields(change, [originator], ["name", "label", "type"])).get(originator.id);
+  await change.report([alarmEvent(type, alarm, names ?? {})]);
 }

@@ -5,7 +5,6 @@ import type { Metadata } from "../../core/message.js";
 import { type Bus, defineTopic } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { addToInbox } from "../../platform/queue/inbox.js";
-import { QUEUE_APPENDED } from "../../platform/queue/queue.js";
 
 /**
  * Someone in the tenant may have lost access: `userId` their tokens, keys or account, or a customer the
@@ -15,8 +14,14 @@ export const ACCESS_CHANGED = defineTopic<{ tenantId: string; userId?: string; e
   "access.changed",
 );
 
-/** What is behind a change. */
-export interface Cause {
+/** What is behind a change: a user, a rule chain, or whatever `by` names. */
+export type Cause = CauseDetails & ({ user: object } | { isNode: true } | { by: string });
+
+export const BY_SERVER: Cause = { by: "server" };
+export const BY_DEVICE: Cause = { by: "device" };
+
+interface CauseDetails {
+  by?: "device" | "import" | "server";
   /** Named in the event's metadata. */
   user?: { id: string; email: string };
   /** A rule node made it, which `isRaisedByNode` can tell from the event. */
@@ -64,7 +69,7 @@ export function raiseEvents(transaction: Sql, events: RuleEvent[]): Promise<void
   );
 }
 
-/** Raises the events of a change as its `cause` asks. System administrators have no rule chain. */
+/** For `Change.report` and rule modules. System administrators have no rule chain. */
 export async function reportChange(
   transaction: Sql,
   { user, isNode, isQuiet }: Cause,
@@ -78,14 +83,4 @@ export async function reportChange(
       .filter(({ originator }) => originator.tenantId !== NULL_UUID)
       .map((event) => ({ ...event, isNode, metadata: { ...byUser, ...event.metadata } })),
   );
-}
-
-/** Runs a transaction that raises events, and then wakes the worker for them. */
-export async function commitChange<T>(
-  { database, bus }: Stores,
-  work: (transaction: Sql) => Promise<T>,
-): Promise<T> {
-  const result = await database.transaction(work);
-  bus.publish(QUEUE_APPENDED, null);
-  return result;
 }

@@ -15,7 +15,7 @@ import {
   insertEntity,
   reviseEntity,
 } from "./entities.js";
-import { type Cause, reportChange } from "./events.js";
+import type { Change } from "./change.js";
 
 /** Who may use an entity besides its tenant's administrators. */
 export interface EntityAccess {
@@ -149,20 +149,11 @@ export class EntityTable<
   }
 
   /** `values` is by column name. */
-  async save(
-    transaction: Sql,
-    target: SaveTarget,
-    values: Record<string, unknown>,
-    cause: Cause,
-  ): Promise<Row> {
+  async save(change: Change, target: SaveTarget, values: Record<string, unknown>): Promise<Row> {
     const { entityType, table, nameColumn, uniqueName } = this.definition;
     if (target.id)
-      await reviseEntity(
-        transaction,
-        { tenantId: target.tenantId, entityType, id: target.id },
-        target.version,
-      );
-    const id = target.id ?? (await insertEntity(transaction, entityType, target));
+      await reviseEntity(change, { tenantId: target.tenantId, entityType, id: target.id }, target.version);
+    const id = target.id ?? (await insertEntity(change, entityType, target));
     const columns = Object.keys(values).join(", ");
     const places = Object.keys(values)
       .map((_, n) => `$${n + 2}`)
@@ -172,7 +163,7 @@ export class EntityTable<
         `${describeEntity(entityType, quoted(String(values[nameColumn])))} already exists.`,
         `Choose another ${nameColumn}.`,
       );
-    await transaction
+    await change
       .query(
         target.id
           ? `UPDATE ${table} SET (${columns}) = ROW(${places}) WHERE id = $1`
@@ -180,15 +171,15 @@ export class EntityTable<
         [id, ...Object.values(values)],
       )
       .catch(explainConstraints(uniqueName ? { [uniqueName]: nameTaken } : {}));
-    const row = await this.get(transaction, id);
-    await this.report(transaction, row, target.id ? "ENTITY_UPDATED" : "ENTITY_CREATED", cause);
+    const row = await this.get(change, id);
+    await this.report(change, row, target.id ? "ENTITY_UPDATED" : "ENTITY_CREATED");
     return row;
   }
 
-  async delete(transaction: Sql, entity: EntityRef, cause: Cause): Promise<void> {
-    const row = await this.get(transaction, entity.id);
-    await deleteEntity(transaction, entity);
-    await this.report(transaction, row, "ENTITY_DELETED", cause);
+  async delete(change: Change, entity: EntityRef): Promise<void> {
+    const row = await this.get(change, entity.id);
+    await deleteEntity(change, entity);
+    await this.report(change, row, "ENTITY_DELETED");
   }
 
   async readJson(sql: Sql, id: string): Promise<Json> {
@@ -200,8 +191,8 @@ export class EntityTable<
     return decode ? (rows as never[]).map(decode) : (rows as Row[]);
   }
 
-  private report(transaction: Sql, row: Row, type: string, cause: Cause): Promise<void> {
-    return reportChange(transaction, cause, [{ originator: row, type, data: this.definition.toJson(row) }]);
+  private report(change: Change, row: Row, type: string): Promise<void> {
+    return change.report([{ originator: row, type, data: this.definition.toJson(row) }]);
   }
 }
 

@@ -136,19 +136,19 @@ export class CommandDispatcher {
       const taken = count > 0 ? await deliveries.take(taker) : [];
       subscription.isBehind = taken.length >= count;
       if (subscription.isClosed && taken.length > 0) await deliveries.putBack(taken.map(({ id }) => id));
-      else for (const rpc of taken) void this.track(this.deliver(subscription, rpc));
+      else for (const command of taken) void this.track(this.deliver(subscription, command));
       if (!requestIds) return;
     }
   }
 
-  private async deliver(subscription: Subscription, rpc: StoredCommand): Promise<void> {
+  private async deliver(subscription: Subscription, command: StoredCommand): Promise<void> {
     const { deliveries, settings } = this.services;
     let sent: Promise<unknown>;
     try {
-      sent = subscription.receiver.send(rpc);
+      sent = subscription.receiver.send(command);
     } catch (error) {
-      await deliveries.failed(rpc.id, messageOf(error));
-      return this.serve(rpc.deviceId);
+      await deliveries.failed(command.id, messageOf(error));
+      return this.serve(command.deviceId);
     }
     subscription.inFlight++;
     try {
@@ -156,18 +156,18 @@ export class CommandDispatcher {
         () => true,
         () => false,
       );
-      if (!rpc.isPersistent) return;
-      if (isAcknowledged) return await deliveries.delivered(rpc.id);
+      if (!command.isPersistent) return;
+      if (isAcknowledged) return await deliveries.delivered(command.id);
       subscription.restsUntil = Date.now() + REST_MS;
-      await deliveries.unacknowledged(rpc.id, subscription.id);
+      await deliveries.unacknowledged(command.id, subscription.id);
       // An acknowledgement that comes late still counts.
       sent.then(
-        () => this.track(deliveries.delivered(rpc.id)),
+        () => this.track(deliveries.delivered(command.id)),
         () => undefined,
       );
     } finally {
       subscription.inFlight--;
-      if (subscription.isBehind || subscription.isClosed) this.serve(rpc.deviceId);
+      if (subscription.isBehind || subscription.isClosed) this.serve(command.deviceId);
     }
   }
 

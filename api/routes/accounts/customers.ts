@@ -3,7 +3,6 @@ import { invalid, notFound, quoted } from "../../../core/errors.js";
 import { PartyJson } from "../../../core/contracts/accounts.js";
 import { changeAssignment, deleteCustomer } from "../../../services/fleet/assignment.js";
 import { CUSTOMERS, saveCustomer } from "../../../services/accounts/customers/customers.js";
-import { commitChange } from "../../../services/entities/events.js";
 import { ASSIGNABLE } from "../../../services/entities/types/index.js";
 import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, uuid } from "../../schemas.js";
@@ -11,6 +10,7 @@ import { partyBody, saveTarget } from "../entities/saving.js";
 import { partyJson } from "../../../services/entities/types/party.js";
 import { listRoute, readRoute } from "../entities/reading.js";
 import type { EntityTable } from "../../../services/entities/table.js";
+import { Change } from "../../../services/entities/change.js";
 
 export const ofCustomer = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("CUSTOMER") };
 
@@ -63,8 +63,8 @@ export const customerRoutes = [
       const { id, version, title, ...details } = call.body;
       const target = await saveTarget(call, "CUSTOMER", { id, version });
       return partyJson(
-        await commitChange(call.services, (transaction) =>
-          saveCustomer(transaction, target, { title, details }, { user: call.user }),
+        await Change.commit(call.services.database, { user: call.user }, (change) =>
+          saveCustomer(change, target, { title, details }),
         ),
       );
     },

@@ -1,6 +1,5 @@
 import { mapPage, pageOf } from "../../../core/contracts/page.js";
 import { TenantJson } from "../../../core/contracts/accounts.js";
-import { commitChange } from "../../../services/entities/events.js";
 import { entityId } from "../../../services/entities/json.js";
 import { deleteTenant } from "../../../services/accounts/tenants/deletion.js";
 import { tenantJson, TENANTS } from "../../../services/accounts/tenants/tenants.js";
@@ -8,6 +7,7 @@ import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
 import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
 import { givenId, partyBody, saveTarget } from "../entities/saving.js";
 import { readRoute } from "../entities/reading.js";
+import { Change } from "../../../services/entities/change.js";
 
 export const tenantRoutes = [
   defineRoute({
@@ -27,8 +27,8 @@ export const tenantRoutes = [
         tenantProfileId: tenantProfileId && entityId("TENANT_PROFILE", tenantProfileId.id),
       };
       return tenantJson(
-        await commitChange(call.services, (transaction) =>
-          TENANTS.save(transaction, target, { title, details }, { user: call.user }),
+        await Change.commit(call.services.database, { user: call.user }, (change) =>
+          TENANTS.save(change, target, { title, details }),
         ),
       );
     },

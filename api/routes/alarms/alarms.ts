@@ -21,13 +21,13 @@ import {
   updateAlarm,
 } from "../../../services/alarms/changes.js";
 import { alarmInfos } from "../../../services/alarms/lists.js";
-import { type Cause, commitChange } from "../../../services/entities/events.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityParams, idField, idParams, name, uuid } from "../../schemas.js";
 import { alarmListRoutes } from "./alarm-lists.js";
 import { type AnyCall, givenId } from "../entities/saving.js";
 import { readRoute } from "../entities/reading.js";
+import { Change } from "../../../services/entities/change.js";
 
 const ofAlarm = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ALARM") };
 
@@ -83,22 +83,21 @@ async function saveAlarm({
       propagateRelationTypes: body.propagateRelationTypes ?? [],
     },
   };
-  const cause = { user };
   const { status, ackTs, clearTs } = body;
   const isAcknowledged = body.acknowledged ?? (ackTs !== undefined || status?.endsWith("_ACK"));
   const isCleared = body.cleared ?? (clearTs !== undefined || status?.startsWith("CLEARED"));
-  return commitChange(services, async (transaction) => {
+  return Change.commit(services.database, { user }, async (change) => {
     const {
       alarm: { id },
     } = await (existing
-      ? updateAlarm(transaction, await getAlarm(transaction, existing.id, { isLocked: true }), fields, cause)
-      : raiseAlarm(transaction, { ...fields, originator, type, startTs }, cause));
-    if (isAcknowledged) await acknowledgeAlarm(transaction, id, cause, ackTs);
-    if (isCleared) await clearAlarm(transaction, id, undefined, cause, clearTs);
+      ? updateAlarm(change, await getAlarm(change, existing.id, { isLocked: true }), fields)
+      : raiseAlarm(change, { ...fields, originator, type, startTs }));
+    if (isAcknowledged) await acknowledgeAlarm(change, id, ackTs);
+    if (isCleared) await clearAlarm(change, id, undefined, change.cause, clearTs);
     // Only a replacement unassigns: a script that raises an alarm again must not take it from its assignee.
     if (assigneeId || (existing && body.assigneeId !== undefined))
-      await assignAlarm(transaction, id, assigneeId ?? null, cause, assigneeId ? body.assignTs : undefined);
-    return getAlarm(transaction, id);
+      await assignAlarm(change, id, assigneeId ?? null, assigneeId ? body.assignTs : undefined);
+    return getAlarm(change, id);
   });
 }
 
@@ -121,13 +120,13 @@ function warnOfLastingFields(
 
 const infoOf = async (sql: Sql, alarm: Alarm): Promise<AlarmInfoJson> => (await alarmInfos(sql, [alarm]))[0]!;
 
-/** `change` gives nothing when the alarm is already in `state`. */
+/** `amend` gives nothing when the alarm is already in `state`. */
 async function changeAlarm(
   { services, entity, user }: AnyCall,
   state: string,
-  change: (transaction: Sql, id: string, cause: Cause) => Promise<Alarm | undefined>,
+  amend: (change: Change, id: string) => Promise<Alarm | undefined>,
 ): Promise<AlarmInfoJson> {
-  const alarm = await commitChange(services, (transaction) => change(transaction, entity.id, { user }));
+  const alarm = await Change.commit(services.database, { user }, (change) => amend(change, entity.id));
   if (!alarm) throw invalid(`The alarm is already ${state}.`);
   return infoOf(services.database, alarm);
 }
@@ -164,7 +163,7 @@ export const alarmRoutes = [
     ...ofAlarm,
     response: z.literal(true),
     async handle({ services, entity, user }) {
-      await commitChange(services, (transaction) => deleteAlarm(transaction, entity.id, { user }));
+      await Change.commit(services.database, { user }, (change) => deleteAlarm(change, entity.id));
       return true as const;
     },
   }),
@@ -182,8 +181,7 @@ export const alarmRoutes = [
     summary: "Clear an alarm.",
     ...ofAlarm,
     response: AlarmInfoJson,
-    handle: (call) =>
-      changeAlarm(call, "cleared", (transaction, id, cause) => clearAlarm(transaction, id, undefined, cause)),
+    handle: (call) => changeAlarm(call, "cleared", (change, id) => clearAlarm(change, id)),
   }),
   defineRoute({
     method: "POST",
@@ -194,9 +192,7 @@ export const alarmRoutes = [
     response: AlarmInfoJson,
     async handle(call) {
       const assignee = await call.authorize({ entityType: "USER", id: call.params.userId });
-      return changeAlarm(call, "assigned to this user", (transaction, id, cause) =>
-        assignAlarm(transaction, id, assignee.id, cause),
-      );
+      return changeAlarm(call, "assigned to this user", (change, id) => assignAlarm(change, id, assignee.id));
     },
   }),
   defineRoute({
@@ -205,8 +201,7 @@ export const alarmRoutes = [
     summary: "Take an alarm from its assignee.",
     ...ofAlarm,
     response: AlarmInfoJson,
-    handle: (call) =>
-      changeAlarm(call, "unassigned", (transaction, id, cause) => assignAlarm(transaction, id, null, cause)),
+    handle: (call) => changeAlarm(call, "unassigned", (change, id) => assignAlarm(change, id, null)),
   }),
   ...alarmListRoutes,
 ];

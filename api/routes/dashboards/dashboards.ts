@@ -12,12 +12,13 @@ import {
   shareDashboard,
 } from "../../../services/dashboards/dashboards.js";
 import { profilesShowing } from "../../../services/fleet/devices/profile-review.js";
-import { ACCESS_CHANGED, commitChange } from "../../../services/entities/events.js";
+import { ACCESS_CHANGED } from "../../../services/entities/events.js";
 import type { User } from "../../../services/accounts/users/users.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
 import { assignmentParams, ofCustomer } from "../accounts/customers.js";
 import { type AnyCall, saveTarget } from "../entities/saving.js";
+import { Change } from "../../../services/entities/change.js";
 
 const ofDashboard = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("DASHBOARD") };
 
@@ -63,8 +64,8 @@ export const dashboardRoutes = [
     async handle(call) {
       const { id, version, title, configuration, ...details } = call.body;
       const target = await saveTarget(call, "DASHBOARD", { id, version });
-      const saved = await commitChange(call.services, (transaction) =>
-        saveDashboard(transaction, target, { title, details, configuration }, { user: call.user }),
+      const saved = await Change.commit(call.services.database, { user: call.user }, (change) =>
+        saveDashboard(change, target, { title, details, configuration }),
       );
       return { ...dashboardInfoJson(saved), configuration: configuration ?? null };
     },
@@ -94,7 +95,7 @@ export const dashboardRoutes = [
     access: TENANT,
     response: "nothing",
     async handle({ services, entity, user, warn }) {
-      await commitChange(services, (transaction) => DASHBOARDS.delete(transaction, entity, { user }));
+      await Change.commit(services.database, { user }, (change) => DASHBOARDS.delete(change, entity));
       for (const profile of await profilesShowing(services.database, entity.tenantId, entity.id))
         warn(`The device profile ${quoted(profile)} still names this dashboard.`);
     },
@@ -130,8 +131,10 @@ export const dashboardRoutes = [
         const { services, entity, params, user } = call;
         const customer = await call.authorize({ entityType: "CUSTOMER", id: params.customerId });
         const sharing = { customerId: customer.id, isShared: method === "POST" };
-        await commitChange(services, (transaction) => shareDashboard(transaction, entity, sharing, { user }));
-        services.bus.publish(ACCESS_CHANGED, { tenantId: entity.tenantId, entityId: entity.id });
+        await Change.commit(services.database, { user }, async (change) => {
+          await shareDashboard(change, entity, sharing);
+          change.publish(ACCESS_CHANGED, { tenantId: entity.tenantId, entityId: entity.id });
+        });
         return wholeDashboard(call, entity.id);
       },
     }),

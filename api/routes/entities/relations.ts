@@ -2,7 +2,6 @@ import { z } from "zod";
 import { ENTITY_TYPES } from "../../../core/entity.js";
 import { invalid, notFound } from "../../../core/errors.js";
 import { RelationInfoJson, RelationJson } from "../../../core/contracts/entities.js";
-import { commitChange } from "../../../services/entities/events.js";
 import { readFields } from "../../../services/entities/fields.js";
 import {
   deleteAllRelations,
@@ -27,6 +26,7 @@ import {
 import { entityParams, name, optionalText, upperCase, uuid } from "../../schemas.js";
 import type { AnyCall } from "./saving.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
+import { Change } from "../../../services/entities/change.js";
 
 const access = TENANT_OR_CUSTOMER;
 const entityType = upperCase(ENTITY_TYPES);
@@ -64,13 +64,13 @@ async function save({
 }: Call<unknown, unknown, z.output<typeof relationBody>>): Promise<Relation> {
   const [from, to] = [await authorize(body.from, "write"), await authorize(body.to, "write")];
   const relation = { ...body, from, to, typeGroup: body.typeGroup || undefined };
-  return commitChange(services, (transaction) => saveRelation(transaction, relation, { user }));
+  return Change.commit(services.database, { user }, (change) => saveRelation(change, relation));
 }
 
 async function remove(call: KeyCall): Promise<Relation> {
   const filter = filterOf(await keyOf(call, "write"));
-  const [deleted] = await commitChange(call.services, (transaction) =>
-    deleteRelations(transaction, filter, { user: call.user }),
+  const [deleted] = await Change.commit(call.services.database, { user: call.user }, (change) =>
+    deleteRelations(change, filter),
   );
   if (!deleted) throw relationNotFound();
   return deleted;
@@ -220,8 +220,8 @@ export const relationRoutes = [
     target: ({ query }) => ({ entityType: query.entityType, id: query.entityId }),
     response: "nothing",
     handle: ({ services, entity, user }) =>
-      commitChange(services, (transaction) =>
-        deleteAllRelations(transaction, entity, user.customerId, { user }),
+      Change.commit(services.database, { user }, (change) =>
+        deleteAllRelations(change, entity, user.customerId),
       ),
   }),
   ...listRoutes("/api/relations", false),

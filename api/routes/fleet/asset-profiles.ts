@@ -7,11 +7,11 @@ import {
   ensureAssetProfile,
   saveAssetProfile,
 } from "../../../services/fleet/assets/profiles.js";
-import { commitChange } from "../../../services/entities/events.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, idParams, name, savedEntity } from "../../schemas.js";
 import { saveTarget } from "../entities/saving.js";
 import { listRoute, readRoute } from "../entities/reading.js";
+import { Change } from "../../../services/entities/change.js";
 
 export const assetProfileRoutes = [
   defineRoute({
@@ -26,8 +26,8 @@ export const assetProfileRoutes = [
       const target = await saveTarget(call, "ASSET_PROFILE", body);
       const fields = { name: body.name, details: { description: body.description, image: body.image } };
       return assetProfileJson(
-        await commitChange(services, (transaction) =>
-          saveAssetProfile(transaction, target, fields, { user }),
+        await Change.commit(services.database, { user }, (change) =>
+          saveAssetProfile(change, target, fields),
         ),
       );
     },

@@ -10,7 +10,6 @@ import {
   ASSETS,
   saveAsset,
 } from "../../../services/fleet/assets/assets.js";
-import { commitChange } from "../../../services/entities/events.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import {
@@ -31,6 +30,7 @@ import { checkAssetProfileChoice } from "./profile-choice.js";
 import { saveTarget, warnOfFixedFields } from "../entities/saving.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
 import { readRoute } from "../entities/reading.js";
+import { Change } from "../../../services/entities/change.js";
 
 const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
 
@@ -81,8 +81,8 @@ export const assetRoutes = [
       };
       await checkAssetProfileChoice(call, fields);
       const before = target.id ? await ASSETS.get(services.database, target.id) : undefined;
-      const saved = await commitChange(services, (transaction) =>
-        saveAsset(transaction, target, fields, { user }),
+      const saved = await Change.commit(services.database, { user }, (change) =>
+        saveAsset(change, target, fields),
       );
       warnOfFixedFields(call, body, saved, before);
       return assetJson(saved);
@@ -107,7 +107,7 @@ export const assetRoutes = [
     target: byId("ASSET"),
     response: "nothing",
     handle: ({ services, entity, user }) =>
-      commitChange(services, (transaction) => ASSETS.delete(transaction, entity, { user })),
+      Change.commit(services.database, { user }, (change) => ASSETS.delete(change, entity)),
   }),
   defineRoute({
     method: "GET",

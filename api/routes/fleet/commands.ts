@@ -66,22 +66,23 @@ function sendRoute(prefix: keyof typeof SILENCES, isOneway: boolean): Route {
 
       const gone = new AbortController();
       reply.raw.once("close", () => gone.abort());
-      const rpc = await commands.outcome(sent, gone.signal);
+      const command = await commands.outcome(sent, gone.signal);
       const refuse = (status: number, message: string): unknown =>
         reply.code(status).send(errorBody(status, 2, message));
-      if (!rpc) throw notFound(`The device ${entity.id}`);
-      if (rpc.status === "FAILED") return refuse(400, `The command could not be sent: ${rpc.response}`);
-      if (!rpc.wasSent)
+      if (!command) throw notFound(`The device ${entity.id}`);
+      if (command.status === "FAILED")
+        return refuse(400, `The command could not be sent: ${command.response}`);
+      if (!command.wasSent)
         return refuse(
           SILENCES[prefix].unsent,
           "The device did not subscribe to commands in time, or was still busy with earlier ones.",
         );
-      if (isOneway || rpc.response === "") return undefined;
-      if (rpc.response === null)
+      if (isOneway || command.response === "") return undefined;
+      if (command.response === null)
         return refuse(SILENCES[prefix].unanswered, "The device got the command, but did not answer in time.");
-      const answer = parseResponse(rpc.response);
+      const answer = parseResponse(command.response);
       return answer === undefined
-        ? refuse(406, `The device's answer is not JSON: ${rpc.response.slice(0, 200)}`)
+        ? refuse(406, `The device's answer is not JSON: ${command.response.slice(0, 200)}`)
         : answer;
     },
   });
@@ -91,10 +92,11 @@ async function persistentRpc(
   { services, user, params, authorize }: Call<{ id: string }, unknown, unknown>,
   intent: Intent,
 ): Promise<StoredCommand> {
-  const rpc = await services.commands.find(params.id);
-  if (!rpc?.isPersistent || rpc.tenantId !== user.tenantId) throw notFound(`The command ${params.id}`);
-  await authorize({ entityType: "DEVICE", id: rpc.deviceId }, intent);
-  return rpc;
+  const command = await services.commands.find(params.id);
+  if (!command?.isPersistent || command.tenantId !== user.tenantId)
+    throw notFound(`The command ${params.id}`);
+  await authorize({ entityType: "DEVICE", id: command.deviceId }, intent);
+  return command;
 }
 
 export const commandRoutes = [

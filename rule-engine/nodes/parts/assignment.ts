@@ -1,5 +1,5 @@
 import type { Message } from "../../../core/message.js";
-import { announceAssignment, assignToCustomer } from "../../../services/fleet/assignment.js";
+import { assignToCustomer } from "../../../services/fleet/assignment.js";
 import type { Batch } from "../../batch.js";
 import { SUCCESS } from "../../node.js";
 import { causeOf } from "./changes.js";
@@ -11,7 +11,6 @@ export async function assignOriginator(
   customerId: string | null,
 ): Promise<string> {
   const { originator } = message;
-  if (await assignToCustomer(batch.transaction, originator, customerId, causeOf(message, batch)))
-    batch.afterCommit(() => announceAssignment(batch.services.bus, originator));
+  await assignToCustomer(batch.transaction, originator, customerId, causeOf(message, batch));
   return SUCCESS;
 }

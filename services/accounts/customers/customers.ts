@@ -3,18 +3,18 @@ import type { Sql } from "../../../platform/postgres/database.js";
 import type { Cause, RuleEvent } from "../../entities/events.js";
 import type { SaveTarget } from "../../entities/table.js";
 import { CUSTOMERS, type Party } from "../../entities/types/party.js";
+import { Change } from "../../entities/change.js";
 
 export { CUSTOMERS } from "../../entities/types/party.js";
 
 export type Customer = Party;
 
 export function saveCustomer(
-  transaction: Sql,
+  change: Change,
   target: SaveTarget,
   { title, details }: Pick<Customer, "title" | "details">,
-  cause: Cause = {},
 ): Promise<Customer> {
-  return CUSTOMERS.save(transaction, target, { tenant_id: target.tenantId, title, details }, cause);
+  return CUSTOMERS.save(change, target, { tenant_id: target.tenantId, title, details });
 }
 
 /** The customer with this title. A missing one is created. */
@@ -22,10 +22,11 @@ export function ensureCustomer(
   transaction: Sql,
   tenantId: string,
   title: string,
-  cause: Cause = {},
+  cause?: Cause,
 ): Promise<Customer> {
-  return CUSTOMERS.ensure(transaction, tenantId, title, () =>
-    saveCustomer(transaction, { tenantId }, { title, details: {} }, cause),
+  const change = Change.within(transaction, cause);
+  return CUSTOMERS.ensure(change, tenantId, title, () =>
+    saveCustomer(change, { tenantId }, { title, details: {} }),
   );
 }
 

@@ -2,10 +2,11 @@ import type { EntityRef } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import type { Authority } from "../../../core/contracts/accounts.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import { ACCESS_CHANGED, type Cause, commitChange, type Stores } from "../../entities/events.js";
+import { ACCESS_CHANGED, type Cause, type Stores } from "../../entities/events.js";
 import type { SaveTarget } from "../../entities/table.js";
 import { hashPassword, verifyPassword } from "./passwords.js";
 import { type User, type UserFields, USERS } from "../../entities/types/user.js";
+import { Change } from "../../entities/change.js";
 
 export { AUTHORITIES, type Authority } from "../../../core/contracts/accounts.js";
 export * from "../../entities/types/user.js";
@@ -23,22 +24,23 @@ export class Users {
   /** A user who can sign in at once. No event is raised: this is how an installation is set up. */
   async create(transaction: Sql, { tenantId, email, authority, password }: NewUser): Promise<string> {
     const values = { email, authority, password_hash: await hashPassword(password) };
-    return (await USERS.save(transaction, { tenantId }, values, { isQuiet: true })).id;
+    const change = new Change(transaction, { by: "server", isQuiet: true });
+    return (await USERS.save(change, { tenantId }, values)).id;
   }
 
   /** A new user has no password until they are activated. */
   save(target: SaveTarget, { email, authority, details }: UserFields, cause: Cause): Promise<User> {
-    return commitChange(this.stores, (transaction) =>
-      USERS.save(transaction, target, { email, authority, details }, cause),
+    return Change.commit(this.stores.database, cause, (change) =>
+      USERS.save(change, target, { email, authority, details }),
     );
   }
 
   async delete(entity: EntityRef, cause: Cause): Promise<void> {
-    await commitChange(this.stores, async (transaction) => {
-      await keepAnAdministrator(transaction, entity, "deleted");
-      await USERS.delete(transaction, entity, cause);
+    await Change.commit(this.stores.database, cause, async (change) => {
+      await keepAnAdministrator(change, entity, "deleted");
+      await USERS.delete(change, entity);
+      recheckAccess(change, entity);
     });
-    this.announce(entity);
   }
 
   /** A disabled user's tokens stay revoked; their API keys work again once they are enabled. */
@@ -49,8 +51,8 @@ export class Users {
         "UPDATE user_account SET is_enabled = $2, token_epoch = token_epoch + (NOT $2)::int WHERE id = $1",
         [entity.id, isEnabled],
       );
+      recheckAccess(transaction, entity);
     });
-    this.announce(entity);
   }
 
   /** Revokes the user's tokens. Gives nothing if that has happened since `user` was read. */
@@ -60,7 +62,7 @@ export class Users {
       [user.id, user.tokenEpoch, await hashPassword(password)],
     );
     if (!changed) return undefined;
-    this.announce(user);
+    recheckAccess(this.stores.database, user);
     return { ...user, isActivated: true, tokenEpoch: user.tokenEpoch + 1 };
   }
 
@@ -88,10 +90,10 @@ export class Users {
     });
     return enabled.find(({ isActivated }) => isActivated) ?? enabled[0];
   }
+}
 
-  private announce({ tenantId, id }: EntityRef): void {
-    this.stores.bus.publish(ACCESS_CHANGED, { tenantId, userId: id });
-  }
+function recheckAccess(sql: Sql, { tenantId, id }: EntityRef): void {
+  sql.publish(ACCESS_CHANGED, { tenantId, userId: id });
 }
 
 async function keepAnAdministrator(

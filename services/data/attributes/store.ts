@@ -4,18 +4,18 @@ import type { JsonObject } from "../../../core/json/value.js";
 import { storableValues } from "../../../core/payload/values.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import { type Cause, reportChange, type RuleEvent } from "../../entities/events.js";
+import { BY_SERVER, type Cause, type RuleEvent } from "../../entities/events.js";
 import { AttributeWrites } from "./writes.js";
+import { Change } from "../../entities/change.js";
 
 /** Changes attributes at once, past the queue. The device and the rule chain are told. */
 export class AttributeStore {
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
+    readonly bus: Bus,
   ) {}
 
-  async save(entity: EntityRef, scope: AttributeScope, sent: JsonObject, cause: Cause = {}): Promise<void> {
+  async save(entity: EntityRef, scope: AttributeScope, sent: JsonObject, cause = BY_SERVER): Promise<void> {
     const values = storableValues(sent, false, (_code, problem) => {
       throw invalid(problem.replace("was skipped", "cannot be stored"));
     });
@@ -35,7 +35,7 @@ export class AttributeStore {
     );
   }
 
-  async remove(entity: EntityRef, scope: AttributeScope, keys: string[], cause: Cause = {}): Promise<void> {
+  async remove(entity: EntityRef, scope: AttributeScope, keys: string[], cause = BY_SERVER): Promise<void> {
     const writes = new AttributeWrites();
     writes.remove({ entity, scope, keys, ts: Date.now() });
     const data = { attributes: keys };
@@ -51,12 +51,10 @@ export class AttributeStore {
     );
   }
 
-  private async commit(writes: AttributeWrites, event: RuleEvent, cause: Cause): Promise<void> {
-    await this.database.transaction(async (transaction) => {
-      await writes.flush(transaction);
-      await reportChange(transaction, cause, [event]);
+  private commit(writes: AttributeWrites, event: RuleEvent, cause: Cause): Promise<void> {
+    return Change.commit(this.database, cause, async (change) => {
+      await writes.flush(change);
+      await change.report([event]);
     });
-    writes.announce(this.bus);
-    this.bus.publish(QUEUE_APPENDED, null);
   }
 }

@@ -2,13 +2,13 @@ import type { EntityRef } from "../../../core/entity.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Connection, Database } from "../../../platform/postgres/database.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
-import { type Cause, reportChange, type RuleEvent } from "../../entities/events.js";
+import { BY_SERVER, type Cause, type RuleEvent } from "../../entities/events.js";
 import { announceChanges } from "../live/changes.js";
 import { deleteRange } from "./deletion.js";
 import { ALL_TIME, readHistory } from "./history.js";
 import type { TimeRange } from "./pages.js";
 import { TelemetryWrites } from "./writes.js";
+import { Change } from "../../entities/change.js";
 
 export interface TimedValues {
   ts: number;
@@ -25,10 +25,10 @@ export interface Deletion extends TimeRange {
 export class Timeseries {
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
+    readonly bus: Bus,
   ) {}
 
-  save(entity: EntityRef, readings: TimedValues[], cause: Cause = {}, ttlSeconds?: number): Promise<void> {
+  save(entity: EntityRef, readings: TimedValues[], cause = BY_SERVER, ttlSeconds?: number): Promise<void> {
     const writes = new TelemetryWrites();
     const arrivedAt = Date.now();
     for (const reading of readings) writes.add({ entity, ...reading, arrivedAt, ttlSeconds });
@@ -36,7 +36,7 @@ export class Timeseries {
     return this.change(event, cause, (transaction) => writes.flush(transaction));
   }
 
-  delete(entity: EntityRef, { keys, startTs, endTs, latest }: Deletion, cause: Cause = {}): Promise<void> {
+  delete(entity: EntityRef, { keys, startTs, endTs, latest }: Deletion, cause = BY_SERVER): Promise<void> {
     const event = {
       originator: entity,
       type: "TIMESERIES_DELETED",
@@ -66,15 +66,14 @@ export class Timeseries {
     });
   }
 
-  private async change(
+  private change(
     event: RuleEvent,
     cause: Cause,
     work: (transaction: Connection) => Promise<void>,
   ): Promise<void> {
-    await this.database.transaction(async (transaction) => {
-      await work(transaction);
-      await reportChange(transaction, cause, [event]);
+    return Change.commit(this.database, cause, async (change) => {
+      await work(change.transaction);
+      await change.report([event]);
     });
-    this.bus.publish(QUEUE_APPENDED, null);
   }
 }

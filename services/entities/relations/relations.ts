@@ -4,9 +4,10 @@ import type { RelationJson } from "../../../core/contracts/entities.js";
 import { defineTopic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import type { OwnedEntity } from "../entities.js";
-import { type Cause, reportChange } from "../events.js";
+import type { Cause } from "../events.js";
 import { entityId } from "../json.js";
 import { whereOf } from "../table.js";
+import { Change } from "../change.js";
 
 export const COMMON = "COMMON";
 
@@ -96,10 +97,11 @@ export async function findRelation(sql: Sql, key: RelationKey): Promise<Relation
 export async function saveRelation(
   transaction: Sql,
   relation: RelationKey & { additionalInfo?: unknown },
-  cause: Cause = {},
+  cause?: Cause,
 ): Promise<Relation> {
+  const change = Change.within(transaction, cause);
   const { from, to, type, typeGroup = COMMON, additionalInfo } = relation;
-  const [changed] = await transaction.query<Relation>(
+  const [changed] = await change.query<Relation>(
     `INSERT INTO relation (tenant_id, from_id, to_id, type, type_group, additional_info)
      SELECT $1, source.id, target.id, $4, $5, $6 FROM entity source, entity target
      WHERE source.id = $2 AND target.id = $3 AND source.tenant_id = $1 AND target.tenant_id = $1 FOR KEY SHARE
@@ -117,11 +119,11 @@ export async function saveRelation(
     ],
   );
   if (changed) {
-    await reportToBothEnds(transaction, [changed], "RELATION_ADD_OR_UPDATE", cause);
+    await reportToBothEnds(change, [changed], "RELATION_ADD_OR_UPDATE");
     const ends = [changed.from, changed.to];
-    if (ends.every(({ entityType }) => entityType === "DEVICE")) transaction.publish(RELATION_SAVED, ends);
+    if (ends.every(({ entityType }) => entityType === "DEVICE")) change.publish(RELATION_SAVED, ends);
   }
-  const saved = changed ?? (await findRelation(transaction, relation));
+  const saved = changed ?? (await findRelation(change, relation));
   if (!saved) throw notFound("One end of the relation, in the tenant of the other,");
   return saved;
 }
@@ -130,41 +132,35 @@ export async function saveRelation(
 export async function deleteRelations(
   transaction: Sql,
   filter: RelationFilter,
-  cause: Cause = {},
+  cause?: Cause,
 ): Promise<Relation[]> {
+  const change = Change.within(transaction, cause);
   const { where, values } = conditionsOf(filter);
-  const deleted = await transaction.query<Relation>(
+  const deleted = await change.query<Relation>(
     `DELETE FROM relation WHERE ${where} RETURNING ${COLUMNS}`,
     values,
   );
-  await reportToBothEnds(transaction, deleted, "RELATION_DELETED", cause);
+  await reportToBothEnds(change, deleted, "RELATION_DELETED");
   return deleted;
 }
 
 /** Deletes the entity's COMMON relations in both directions; with `customerId`, those within that customer. */
 export async function deleteAllRelations(
-  transaction: Sql,
+  change: Change,
   entity: EntityRef,
   customerId: string | null,
-  cause: Cause = {},
 ): Promise<void> {
-  const deleted = await transaction.query(
+  const deleted = await change.query(
     `DELETE FROM relation WHERE (from_id = $1 OR to_id = $1) AND type_group = $2 AND ($3::uuid IS NULL OR NOT EXISTS (
        SELECT FROM entity WHERE id IN (from_id, to_id) AND customer_id IS DISTINCT FROM $3)) RETURNING 1`,
     [entity.id, COMMON, customerId],
   );
-  if (deleted.length > 0)
-    await reportChange(transaction, cause, [{ originator: entity, type: "RELATIONS_DELETED", data: {} }]);
+  if (deleted.length > 0) await change.report([{ originator: entity, type: "RELATIONS_DELETED", data: {} }]);
 }
 
-async function reportToBothEnds(
-  transaction: Sql,
-  relations: Relation[],
-  type: string,
-  cause: Cause,
-): Promise<void> {
+async function reportToBothEnds(change: Change, relations: Relation[], type: string): Promise<void> {
   const events = relations.flatMap((relation) =>
     [relation.from, relation.to].map((originator) => ({ originator, type, data: relationJson(relation) })),
   );
-  await reportChange(transaction, cause, events);
+  await change.report(events);
 }

@@ -3,6 +3,7 @@ import type { Cause } from "../../entities/events.js";
 import type { SaveTarget } from "../../entities/table.js";
 import { ensureAssetProfile } from "./profiles.js";
 import { type Asset, ASSETS } from "../../entities/types/asset.js";
+import { Change } from "../../entities/change.js";
 
 export { type Asset, assetInfoJson, assetJson, ASSETS } from "../../entities/types/asset.js";
 
@@ -16,21 +17,11 @@ export interface AssetFields {
   details?: Asset["details"];
 }
 
-export async function saveAsset(
-  transaction: Sql,
-  target: SaveTarget,
-  fields: AssetFields,
-  cause: Cause = {},
-): Promise<Asset> {
+export async function saveAsset(change: Change, target: SaveTarget, fields: AssetFields): Promise<Asset> {
   const { tenantId } = target;
   const { name, label = null, details = {} } = fields;
-  const profileId = fields.profileId ?? (await ensureAssetProfile(transaction, tenantId, fields.type)).id;
-  return ASSETS.save(
-    transaction,
-    target,
-    { tenant_id: tenantId, name, label, profile_id: profileId, details },
-    cause,
-  );
+  const profileId = fields.profileId ?? (await ensureAssetProfile(change, tenantId, fields.type)).id;
+  return ASSETS.save(change, target, { tenant_id: tenantId, name, label, profile_id: profileId, details });
 }
 
 /** The asset with this name. A missing one is created. */
@@ -38,9 +29,8 @@ export function ensureAsset(
   transaction: Sql,
   tenantId: string,
   fields: AssetFields,
-  cause: Cause = {},
+  cause?: Cause,
 ): Promise<Asset> {
-  return ASSETS.ensure(transaction, tenantId, fields.name, () =>
-    saveAsset(transaction, { tenantId }, fields, cause),
-  );
+  const change = Change.within(transaction, cause);
+  return ASSETS.ensure(change, tenantId, fields.name, () => saveAsset(change, { tenantId }, fields));
 }

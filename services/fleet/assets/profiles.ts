@@ -2,19 +2,19 @@ import type { EntityRef } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { type Cause, commitChange, type Stores } from "../../entities/events.js";
+import type { Cause, Stores } from "../../entities/events.js";
 import type { SaveTarget } from "../../entities/table.js";
 import { ASSET_PROFILES, type AssetProfile, DEFAULT_NAME } from "../../entities/types/asset.js";
+import { Change } from "../../entities/change.js";
 
 export { ASSET_PROFILES, assetProfileJson, DEFAULT_NAME } from "../../entities/types/asset.js";
 
 export function saveAssetProfile(
-  transaction: Sql,
+  change: Change,
   target: SaveTarget,
   { name, details }: Pick<AssetProfile, "name" | "details">,
-  cause: Cause,
 ): Promise<AssetProfile> {
-  return ASSET_PROFILES.save(transaction, target, { tenant_id: target.tenantId, name, details }, cause);
+  return ASSET_PROFILES.save(change, target, { tenant_id: target.tenantId, name, details });
 }
 
 /** The profile with this name, or the default one. A missing one is created. */
@@ -24,12 +24,16 @@ export function ensureAssetProfile(
   name = DEFAULT_NAME,
 ): Promise<AssetProfile> {
   return ASSET_PROFILES.ensure(transaction, tenantId, name, () =>
-    saveAssetProfile(transaction, { tenantId }, { name, details: {} }, { isQuiet: true }),
+    saveAssetProfile(
+      new Change(transaction, { by: "server", isQuiet: true }),
+      { tenantId },
+      { name, details: {} },
+    ),
   );
 }
 
 export function deleteAssetProfile(stores: Stores, profile: EntityRef, cause: Cause): Promise<void> {
-  return commitChange(stores, (transaction) => ASSET_PROFILES.delete(transaction, profile, cause)).catch(
+  return Change.commit(stores.database, cause, (change) => ASSET_PROFILES.delete(change, profile)).catch(
     explainConstraints({
       asset_has_profile: () => invalid("The asset profile is in use.", "Give its assets another one first."),
     }),

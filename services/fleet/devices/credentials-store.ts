@@ -43,7 +43,7 @@ export async function writeCredentials(
 export class CredentialsStore {
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
+    readonly bus: Bus,
   ) {}
 
   async get(deviceId: string, sql: Sql = this.database): Promise<StoredCredentials> {
@@ -57,7 +57,7 @@ export class CredentialsStore {
 
   async replace(device: EntityRef, input: CredentialsInput): Promise<StoredCredentials> {
     const stored = await writeCredentials(this.database, device, input);
-    this.bus.publish(DEVICE_CHANGED, { deviceId: device.id });
+    this.database.publish(DEVICE_CHANGED, { deviceId: device.id });
     return stored;
   }
 }

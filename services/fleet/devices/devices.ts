@@ -4,17 +4,16 @@ import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
 import type { Commands } from "../commands/commands.js";
-import type { StoredCommand } from "../commands/command.js";
-import { type Cause, reportChange } from "../../entities/events.js";
+import { BY_SERVER } from "../../entities/events.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
 import { type Device, type DeviceDetails, deviceJson, DEVICES } from "../../entities/types/device.js";
 import { writeCredentials } from "./credentials-store.js";
 import type { CredentialsInput } from "./credentials.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
 import type { Profiles } from "./profiles.js";
+import { Change } from "../../entities/change.js";
 
 export type { Device, DeviceDetails } from "../../entities/types/device.js";
 
@@ -59,15 +58,11 @@ export class Devices {
     },
   ) {}
 
-  async create(device: NewDevice, cause: Cause = {}): Promise<Device> {
-    const created = await this.parts.database.transaction((transaction) =>
-      this.insert(transaction, device, cause),
-    );
-    this.parts.bus.publish(QUEUE_APPENDED, null);
-    return created;
+  create(device: NewDevice, cause = BY_SERVER): Promise<Device> {
+    return this.parts.database.transaction((transaction) => this.insert(transaction, device, cause));
   }
 
-  async insert(transaction: Connection, device: NewDevice, cause: Cause = {}): Promise<Device> {
+  async insert(transaction: Connection, device: NewDevice, cause = BY_SERVER): Promise<Device> {
     const { tenantId, name } = device;
     const profileId = await this.profileFor(transaction, tenantId, device);
     const id = await insertEntity(transaction, "DEVICE", device);
@@ -83,21 +78,21 @@ export class Devices {
     await writeCredentials(transaction, { id, tenantId }, device.credentials);
     const created = await this.get(id, transaction);
     await updateTargets(transaction, created);
-    await report(transaction, created, "ENTITY_CREATED", cause);
+    await report(new Change(transaction, cause), created, "ENTITY_CREATED");
     return created;
   }
 
-  async update(
+  update(
     device: EntityRef,
     fields: DeviceFields & { newCredentials?: CredentialsInput | undefined },
     version?: number | null,
-    cause: Cause = {},
+    cause = BY_SERVER,
   ): Promise<Device> {
-    const { updated, attributes, notice } = await this.parts.database.transaction(async (transaction) => {
-      await reviseEntity(transaction, device, version);
-      const { name: oldName } = await this.get(device.id, transaction);
-      const profileId = await this.profileFor(transaction, device.tenantId, fields);
-      await transaction
+    return Change.commit(this.parts.database, cause, async (change) => {
+      await reviseEntity(change, device, version);
+      const { name: oldName } = await this.get(device.id, change);
+      const profileId = await this.profileFor(change, device.tenantId, fields);
+      await change
         .query("UPDATE device SET name = $2, label = $3, profile_id = $4, details = $5 WHERE id = $1", [
           device.id,
           fields.name,
@@ -106,32 +101,26 @@ export class Devices {
           fields.details ?? {},
         ])
         .catch(nameTaken(fields.name));
-      if (fields.newCredentials) await writeCredentials(transaction, device, fields.newCredentials);
-      const updated = await this.get(device.id, transaction);
-      await report(transaction, updated, "ENTITY_UPDATED", cause);
+      if (fields.newCredentials) await writeCredentials(change, device, fields.newCredentials);
+      const updated = await this.get(device.id, change);
+      await report(change, updated, "ENTITY_UPDATED");
       const renaming = Object.fromEntries([[oldName, updated.name]]);
-      return {
-        updated,
-        attributes: await updateTargets(transaction, device),
-        notice:
-          oldName === updated.name
-            ? undefined
-            : await this.tellGateway(transaction, updated, "gateway_device_renamed", renaming),
-      };
+      await updateTargets(change.transaction, device);
+      change.publish(DEVICE_CHANGED, { deviceId: device.id });
+      if (oldName !== updated.name)
+        await this.tellGateway(change, updated, "gateway_device_renamed", renaming);
+      return updated;
     });
-    attributes.announce(this.parts.bus);
-    this.announce(device, notice);
-    return updated;
   }
 
-  async delete(device: EntityRef, cause: Cause = {}): Promise<void> {
-    const notice = await this.parts.database.transaction(async (transaction) => {
-      const deleted = await this.get(device.id, transaction);
-      await deleteEntity(transaction, device);
-      await report(transaction, deleted, "ENTITY_DELETED", cause);
-      return this.tellGateway(transaction, deleted, "gateway_device_deleted", deleted.name);
+  async delete(device: EntityRef, cause = BY_SERVER): Promise<void> {
+    await Change.commit(this.parts.database, cause, async (change) => {
+      const deleted = await this.get(device.id, change);
+      await deleteEntity(change, device);
+      await report(change, deleted, "ENTITY_DELETED");
+      change.publish(DEVICE_CHANGED, { deviceId: device.id });
+      await this.tellGateway(change, deleted, "gateway_device_deleted", deleted.name);
     });
-    this.announce(device, notice);
   }
 
   get(id: string, sql: Sql = this.parts.database): Promise<Device> {
@@ -168,28 +157,21 @@ export class Devices {
     device: Device,
     method: string,
     params: unknown,
-  ): Promise<StoredCommand | undefined> {
-    if (!device.lastGatewayId) return undefined;
+  ): Promise<void> {
+    if (!device.lastGatewayId) return;
     const gateway: EntityRef = { tenantId: device.tenantId, entityType: "DEVICE", id: device.lastGatewayId };
     const expirationTime = Date.now() + NOTICE_LIFE_MS;
     const notice = { method, params, isOneway: true, isPersistent: true, expirationTime, retries: 3 };
     // A gateway that is gone, or takes no commands, must not keep its devices from being changed.
-    return this.parts.commands
+    await this.parts.commands
       .add(transaction, gateway, { ...notice, sentBy: { type: "server" } })
       .catch((error: unknown) => {
         if (codeOf(error) !== "rate_limited" && codeOf(error) !== "not_found") throw error;
-        return undefined;
       });
-  }
-
-  private announce({ id }: EntityRef, notice: StoredCommand | undefined): void {
-    this.parts.bus.publish(DEVICE_CHANGED, { deviceId: id });
-    this.parts.bus.publish(QUEUE_APPENDED, null);
-    if (notice) this.parts.commands.announce(notice);
   }
 }
 
-function report(transaction: Sql, device: Device, type: string, cause: Cause): Promise<void> {
+function report(change: Change, device: Device, type: string): Promise<void> {
   const metadata = { deviceName: device.name, deviceType: device.type };
-  return reportChange(transaction, cause, [{ originator: device, type, data: deviceJson(device), metadata }]);
+  return change.report([{ originator: device, type, data: deviceJson(device), metadata }]);
 }

@@ -1,7 +1,7 @@
 import type { EntityRef } from "../../../core/entity.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import type { Cause } from "../../entities/events.js";
 import { saveRelation } from "../../entities/relations/relations.js";
+import type { Change } from "../../entities/change.js";
 
 /** The condition under which a gateway may act for a device, given the SQL for their ids. */
 export const mayReportSql = (gatewayId: string, deviceId: string): string =>
@@ -20,12 +20,7 @@ export async function areRelated(sql: Sql, oneId: string, otherId: string): Prom
 }
 
 /** The relation is not `Created`, so the device does not count among those that the gateway may create. */
-export async function allowGateway(
-  transaction: Sql,
-  gateway: EntityRef,
-  device: EntityRef,
-  cause: Cause,
-): Promise<void> {
-  if (gateway.id !== device.id && !(await areRelated(transaction, gateway.id, device.id)))
-    await saveRelation(transaction, { from: gateway, to: device, type: "Manages" }, cause);
+export async function allowGateway(change: Change, gateway: EntityRef, device: EntityRef): Promise<void> {
+  if (gateway.id !== device.id && !(await areRelated(change, gateway.id, device.id)))
+    await saveRelation(change, { from: gateway, to: device, type: "Manages" });
 }

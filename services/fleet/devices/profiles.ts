@@ -7,11 +7,12 @@ import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { alarmRulesIn } from "../../alarms/rules.js";
 import { raiseRevision } from "./rule-revision.js";
 import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
-import { type Cause, reportChange } from "../../entities/events.js";
+import { BY_SERVER } from "../../entities/events.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
 import { PROFILE_CHANGED } from "../../entities/device-topics.js";
 import { type ProfileDetails, profileDetails } from "../../../core/contracts/profile-details.js";
 import { DEVICE_PROFILES, type DeviceProfile, profileJson } from "../../entities/types/device.js";
+import { Change } from "../../entities/change.js";
 
 export { type DeviceProfile, profileJson } from "../../entities/types/device.js";
 
@@ -31,17 +32,17 @@ const nameTaken = (name: string): ((error: unknown) => never) =>
 export class Profiles {
   constructor(
     private readonly database: Database,
-    private readonly bus: Bus,
+    readonly bus: Bus,
   ) {}
 
-  async create(tenantId: string, fields: ProfileFields, cause: Cause = {}): Promise<DeviceProfile> {
+  async create(tenantId: string, fields: ProfileFields, cause = BY_SERVER): Promise<DeviceProfile> {
     const hasAlarmRules = alarmRulesIn(fields.details.profileData).length > 0;
-    return this.database.transaction(async (transaction) => {
-      if (hasAlarmRules) await raiseRevision(transaction, tenantId);
-      await this.ensure(transaction, tenantId);
-      const id = await insert(transaction, tenantId, fields, false);
-      await checkAssignment(transaction, id, fields.details);
-      return this.report(transaction, id, "ENTITY_CREATED", cause);
+    return Change.commit(this.database, cause, async (change) => {
+      if (hasAlarmRules) await raiseRevision(change, tenantId);
+      await this.ensure(change, tenantId);
+      const id = await insert(change, tenantId, fields, false);
+      await checkAssignment(change, id, fields.details);
+      return this.report(change, id, "ENTITY_CREATED");
     });
   }
 
@@ -49,25 +50,22 @@ export class Profiles {
     profile: EntityRef,
     { name, details }: ProfileFields,
     version?: number | null,
-    cause: Cause = {},
+    cause = BY_SERVER,
   ): Promise<DeviceProfile> {
     alarmRulesIn(details.profileData);
-    const [updated, attributes] = await this.database.transaction(async (transaction) => {
+    return Change.commit(this.database, cause, async (change) => {
       // Workers learn from the revision whether the tenant has alarm rules.
-      await raiseRevision(transaction, profile.tenantId);
-      await reviseEntity(transaction, profile, version);
-      await checkAssignment(transaction, profile.id, details);
-      await transaction
+      await raiseRevision(change, profile.tenantId);
+      await reviseEntity(change, profile, version);
+      await checkAssignment(change, profile.id, details);
+      await change
         .query("UPDATE device_profile SET name = $2, details = $3 WHERE id = $1", [profile.id, name, details])
         .catch(nameTaken(name));
-      return [
-        await this.report(transaction, profile.id, "ENTITY_UPDATED", cause),
-        await updateTargets(transaction, profile),
-      ] as const;
+      const updated = await this.report(change, profile.id, "ENTITY_UPDATED");
+      change.publish(PROFILE_CHANGED, { profileId: profile.id });
+      await updateTargets(change.transaction, profile);
+      return updated;
     });
-    this.bus.publish(PROFILE_CHANGED, { profileId: profile.id });
-    attributes.announce(this.bus);
-    return updated;
   }
 
   async findByProvisionKey(key: string): Promise<DeviceProfile | undefined> {
@@ -120,30 +118,25 @@ export class Profiles {
     return DEVICE_PROFILES.list(this.database, { "device_profile.tenant_id = ?": tenantId ?? null }, request);
   }
 
-  async delete(profile: EntityRef, cause: Cause = {}): Promise<void> {
-    await this.database
-      .transaction(async (transaction) => {
-        if ((await this.report(transaction, profile.id, "ENTITY_DELETED", cause)).isDefault) {
-          throw invalid(
-            "The default device profile cannot be deleted.",
-            "Make another one the default first.",
-          );
-        }
-        await deleteEntity(transaction, profile);
-      })
-      .catch(
-        explainConstraints({
-          device_has_profile: () =>
-            invalid("The device profile is in use.", "Give its devices another one first."),
-          package_has_profile: () => invalid("The device profile has packages.", "Delete them first."),
-        }),
-      );
+  async delete(profile: EntityRef, cause = BY_SERVER): Promise<void> {
+    await Change.commit(this.database, cause, async (change) => {
+      if ((await this.report(change, profile.id, "ENTITY_DELETED")).isDefault) {
+        throw invalid("The default device profile cannot be deleted.", "Make another one the default first.");
+      }
+      await deleteEntity(change, profile);
+    }).catch(
+      explainConstraints({
+        device_has_profile: () =>
+          invalid("The device profile is in use.", "Give its devices another one first."),
+        package_has_profile: () => invalid("The device profile has packages.", "Delete them first."),
+      }),
+    );
   }
 
-  private async report(transaction: Sql, id: string, type: string, cause: Cause): Promise<DeviceProfile> {
-    const profile = await this.get(id, transaction);
+  private async report(change: Change, id: string, type: string): Promise<DeviceProfile> {
+    const profile = await this.get(id, change);
     const data = profileJson(profile);
-    await reportChange(transaction, cause, [{ originator: profile, type, data }]);
+    await change.report([{ originator: profile, type, data }]);
     return profile;
   }
 }

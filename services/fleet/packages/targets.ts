@@ -29,9 +29,9 @@ export async function checkAssignment(sql: Sql, profileId: string, assignment: A
 
 /**
  * Tells a device, or all devices of a profile, of the packages that they should have: their own, or
- * else their profile's. Announce the result once `transaction` has committed.
+ * else their profile's.
  */
-export async function updateTargets(transaction: Connection, changed: EntityRef): Promise<AttributeWrites> {
+export async function updateTargets(transaction: Connection, changed: EntityRef): Promise<void> {
   const attributes = new AttributeWrites();
   for (const type of PACKAGE_TYPES) {
     for (;;) {
@@ -55,8 +55,8 @@ export async function updateTargets(transaction: Connection, changed: EntityRef)
       await telemetry.flush(transaction);
     }
   }
-  return attributes;
 }
+
 /** Brings the next devices' rows in `ota_target` up to date, and returns those devices. */
 async function retarget(
   transaction: Sql,

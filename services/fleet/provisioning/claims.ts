@@ -7,11 +7,12 @@ import { Turns } from "../../../core/pacing/turns.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { readAttributes } from "../../data/attributes/attributes.js";
 import { AttributeWrites } from "../../data/attributes/writes.js";
-import { announceAssignment, assignToCustomer } from "../assignment.js";
+import { assignToCustomer, changeAssignment } from "../assignment.js";
 import { isSameSecret } from "../devices/credentials.js";
 import type { Device, Devices } from "../devices/devices.js";
 import { parseResponse } from "../commands/command.js";
-import { type Cause, commitChange, type Stores } from "../../entities/events.js";
+import type { Cause, Stores } from "../../entities/events.js";
+import { Change } from "../../entities/change.js";
 
 const CLAIMING_DATA = "claimingData";
 
@@ -38,37 +39,31 @@ export class Claims {
   }
 
   /** The device, now the customer's; or ThingsBoard's word for why not. */
-  async claim(
+  claim(
     claimant: { tenantId: string; customerId: string },
     name: string,
     secret: string,
     cause: Cause,
   ): Promise<Device | "FAILURE" | "CLAIMED"> {
-    const outcome = await commitChange(this.parts, async (transaction) => {
-      const found = await this.parts.devices.findByName(claimant.tenantId, name, transaction);
+    return Change.commit(this.parts.database, cause, async (change) => {
+      const found = await this.parts.devices.findByName(claimant.tenantId, name, change);
       if (!found) return "FAILURE";
       // Of two customers at once, only one may get it.
-      await transaction.query("SELECT FROM entity WHERE id = $1 FOR NO KEY UPDATE", [found.id]);
-      if ((await this.parts.devices.get(found.id, transaction)).customerId) return "CLAIMED";
-      if (!(await isRightSecret(transaction, found.id, secret))) return "FAILURE";
-      await assignToCustomer(transaction, found, claimant.customerId, cause);
-      await transaction.query("DELETE FROM device_claim WHERE device_id = $1", [found.id]);
+      await change.query("SELECT FROM entity WHERE id = $1 FOR NO KEY UPDATE", [found.id]);
+      if ((await this.parts.devices.get(found.id, change)).customerId) return "CLAIMED";
+      if (!(await isRightSecret(change, found.id, secret))) return "FAILURE";
+      await assignToCustomer(change, found, claimant.customerId);
+      await change.query("DELETE FROM device_claim WHERE device_id = $1", [found.id]);
       const attributes = new AttributeWrites();
       attributes.remove({ entity: found, scope: "SERVER_SCOPE", keys: [CLAIMING_DATA] });
-      await attributes.flush(transaction);
-      return this.parts.devices.get(found.id, transaction);
+      await attributes.flush(change);
+      return this.parts.devices.get(found.id, change);
     });
-    if (typeof outcome !== "string") announceAssignment(this.parts.bus, outcome);
-    return outcome;
   }
 
   async giveBack(device: Device, cause: Cause): Promise<void> {
-    if (
-      !(await commitChange(this.parts, (transaction) => assignToCustomer(transaction, device, null, cause)))
-    ) {
+    if (!(await changeAssignment(this.parts, device, null, cause)))
       throw invalid("The device has no customer.");
-    }
-    announceAssignment(this.parts.bus, device);
   }
 }
 

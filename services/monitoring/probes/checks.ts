@@ -7,7 +7,6 @@ import type { Bus } from "../../../platform/bus.js";
 import type { Outbound } from "../../../platform/outbound/outbound.js";
 import { columnsOf, type Database } from "../../../platform/postgres/database.js";
 import { messageSource } from "../../../platform/queue/batch.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { QueueWriter } from "../../../platform/queue/writer.js";
 import type { Secrets } from "../../../platform/installation/secrets.js";
 import type { Presence } from "../../fleet/presence/presence.js";
@@ -58,8 +57,8 @@ export class ProbeChecks {
 
   /** Any number of results, in one transaction. */
   async record(all: Checked[]): Promise<void> {
-    const { database, bus } = this.parts;
-    const { counted, hasChanges } = await database.transaction(async (transaction) => {
+    const { database } = this.parts;
+    const counted = await database.transaction(async (transaction) => {
       const probes = await transaction.query<Probe>(
         `SELECT ${PROBE_COLUMNS} FROM probe WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE`,
         [all.map(({ probe }) => probe.id)],
@@ -87,9 +86,8 @@ export class ProbeChecks {
         columnsOf(rows, ["id", "status", "failures", "last"]),
       );
       await recordChanges(transaction, changes);
-      return { counted, hasChanges: changes.length > 0 };
+      return counted;
     });
-    if (hasChanges) bus.publish(QUEUE_APPENDED, null);
     for (const checked of counted) this.sendTelemetry(checked);
   }
 

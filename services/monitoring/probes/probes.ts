@@ -8,7 +8,6 @@ import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { LOCKS } from "../../../platform/postgres/locks.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
-import { QUEUE_APPENDED } from "../../../platform/queue/queue.js";
 import type { Secrets } from "../../../platform/installation/secrets.js";
 import type { Devices } from "../../fleet/devices/devices.js";
 import { probeDevice, PROBES_CHANGED, recordChanges } from "./events.js";
@@ -33,8 +32,8 @@ export class Probes {
 
   /** Saving the same definition again changes nothing. Any other starts from `unknown`, or `paused`. */
   async save(tenantId: string, name: string, given: ProbeDefinition): Promise<Probe> {
-    const { database, bus, devices, secrets } = this.parts;
-    const saved = await database.transaction(async (transaction) => {
+    const { database, devices, secrets } = this.parts;
+    return database.transaction(async (transaction) => {
       // There may be no row to lock yet.
       await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
         tenantId + name,
@@ -70,11 +69,9 @@ export class Probes {
         };
         await recordChanges(transaction, [{ ...change, device: probeDevice(before) }]);
       }
+      transaction.publish(PROBES_CHANGED, null);
       return probe!;
     });
-    bus.publish(PROBES_CHANGED, null);
-    bus.publish(QUEUE_APPENDED, null);
-    return saved;
   }
 
   async setPaused(tenantId: string, name: string, isPaused: boolean): Promise<Probe> {
@@ -104,7 +101,7 @@ export class Probes {
   /** Its device and telemetry go with it. */
   async delete(tenantId: string, name: string): Promise<void> {
     await this.parts.devices.delete(probeDevice(await this.get(tenantId, name)));
-    this.parts.bus.publish(PROBES_CHANGED, null);
+    this.parts.database.publish(PROBES_CHANGED, null);
   }
 
   history({ id }: Probe, request: PageRequest): Promise<Page<StoredChange>> {

@@ -129,16 +129,15 @@ async function checkConnections(sql: Sql, tenantId: string, settings: ChannelSet
 export class Channels {
   constructor(private readonly parts: { database: Database; bus: Bus }) {}
 
-  async save(tenantId: string, name: string, fields: ChannelFields): Promise<Channel> {
-    const saved = await this.parts.database.transaction(async (transaction) => {
+  save(tenantId: string, name: string, fields: ChannelFields): Promise<Channel> {
+    return this.parts.database.transaction(async (transaction) => {
       const channel = await writeChannel(transaction, tenantId, name, fields);
       const missing = fields.subscribers.find((device) => !channel.subscribers.includes(device));
       if (missing !== undefined)
         throw invalid(`The subscriber ${quoted(missing)} is not the name of a device.`);
+      transaction.publish(CHANNELS_CHANGED, null);
       return channel;
     });
-    this.parts.bus.publish(CHANNELS_CHANGED, null);
-    return saved;
   }
 
   async get(tenantId: string, name: string): Promise<Channel> {
@@ -160,6 +159,6 @@ export class Channels {
   /** Its messages go with it. */
   async delete({ id }: Channel): Promise<void> {
     await this.parts.database.query("DELETE FROM channel WHERE id = $1", [id]);
-    this.parts.bus.publish(CHANNELS_CHANGED, null);
+    this.parts.database.publish(CHANNELS_CHANGED, null);
   }
 }

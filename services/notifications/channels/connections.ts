@@ -52,20 +52,20 @@ export class ChannelConnections {
     settings: ConnectionSettings,
     secret: string | null | undefined,
   ): Promise<ChannelConnection> {
-    const { database, bus, secrets } = this.parts;
+    const { database, secrets } = this.parts;
     const before = (await this.list(tenantId)).find((connection) => connection.name === name);
     if (before && before.settings.type !== settings.type) await this.refuseIfUsed(before);
     const isSamePlace = before?.settings.host === settings.host && before.settings.port === settings.port;
     const kept = secret === undefined && isSamePlace ? before.secret : null;
-    await database.transaction((transaction) =>
-      writeConnection(transaction, {
+    await database.transaction(async (transaction) => {
+      await writeConnection(transaction, {
         tenantId,
         name,
         settings,
         secret: secret ? secrets.seal(secret, tenantId) : kept,
-      }),
-    );
-    bus.publish(CHANNELS_CHANGED, null);
+      });
+      transaction.publish(CHANNELS_CHANGED, null);
+    });
     return this.get(tenantId, name);
   }
 

@@ -28,7 +28,7 @@ export async function exportChannels(database: Database, tenantId: string): Prom
 
 /** Replaces all channels, and so their messages, or changes nothing. Returns what is left to do by hand. */
 export async function importChannels(
-  { database, bus }: { database: Database; bus: Bus },
+  { database }: { database: Database; bus: Bus },
   tenantId: string,
   { connections, channels }: ChannelExport,
 ): Promise<string[]> {
@@ -45,7 +45,7 @@ export async function importChannels(
       for (const device of subscribers.filter((wanted) => !saved.subscribers.includes(wanted)))
         warnings.push(`The subscriber ${quoted(device)} of ${quoted(name)} is not a device here.`);
     }
+    transaction.publish(CHANNELS_CHANGED, null);
   });
-  bus.publish(CHANNELS_CHANGED, null);
   return warnings;
 }

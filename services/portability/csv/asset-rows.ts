@@ -1,8 +1,9 @@
 import { invalid } from "../../../core/errors.js";
 import { type Asset, ASSETS, saveAsset } from "../../fleet/assets/assets.js";
-import { type Cause, commitChange, type Stores } from "../../entities/events.js";
+import type { Cause, Stores } from "../../entities/events.js";
 import { type Fields, updatedFields } from "./fields.js";
 import { assignToTitle } from "./owners.js";
+import { Change } from "../../entities/change.js";
 
 export async function saveAssetRow(
   stores: Stores,
@@ -12,13 +13,13 @@ export async function saveAssetRow(
   checkUpdate: () => void,
 ): Promise<{ entity: Asset; isNew: boolean }> {
   if (row.GATEWAY_NAME) throw invalid("An asset has no gateway.", "Leave that column out.");
-  const saved = await commitChange(stores, async (transaction) => {
+  const saved = await Change.commit(stores.database, cause, async (change) => {
     const old =
-      (await ASSETS.findByName(transaction, tenantId, row.NAME)) ??
-      (await ASSETS.findByName(transaction, tenantId, row.NAME.normalize()));
+      (await ASSETS.findByName(change, tenantId, row.NAME)) ??
+      (await ASSETS.findByName(change, tenantId, row.NAME.normalize()));
     if (old) checkUpdate();
     const fields = updatedFields(row, old);
-    return { entity: await saveAsset(transaction, { tenantId, id: old?.id }, fields, cause), isNew: !old };
+    return { entity: await saveAsset(change, { tenantId, id: old?.id }, fields), isNew: !old };
   });
   await assignToTitle(stores, saved.entity, row.CUSTOMER, cause);
   return saved;

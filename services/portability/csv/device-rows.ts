@@ -3,9 +3,10 @@ import type { CredentialsStore } from "../../fleet/devices/credentials-store.js"
 import { type CredentialsInput, normaliseCredentials } from "../../fleet/devices/credentials.js";
 import type { Device, Devices } from "../../fleet/devices/devices.js";
 import { allowGateway } from "../../fleet/devices/gateway-access.js";
-import { type Cause, commitChange, type Stores } from "../../entities/events.js";
+import type { Cause, Stores } from "../../entities/events.js";
 import { type Fields, updatedFields } from "./fields.js";
 import { assignToTitle, gatewayNamed } from "./owners.js";
+import { Change } from "../../entities/change.js";
 
 type Parts = Stores & { devices: Devices; credentials: CredentialsStore };
 
@@ -25,7 +26,7 @@ export async function saveDeviceRow(
   const entity = await (old
     ? update(parts, old, row, cause)
     : devices.create({ ...updatedFields(row, old), tenantId, credentials: credentialsOf(row) }, cause));
-  if (gateway) await commitChange(parts, (transaction) => allowGateway(transaction, gateway, entity, cause));
+  if (gateway) await Change.commit(parts.database, cause, (change) => allowGateway(change, gateway, entity));
   await assignToTitle(parts, entity, row.CUSTOMER, cause);
   return { entity, isNew: !old };
 }

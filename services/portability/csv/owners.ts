@@ -4,7 +4,8 @@ import { changeAssignment } from "../../fleet/assignment.js";
 import { isGateway } from "../../entities/types/device.js";
 import type { Device, Devices } from "../../fleet/devices/devices.js";
 import type { Entity } from "../../entities/entities.js";
-import { type Cause, commitChange, type Stores } from "../../entities/events.js";
+import type { Cause, Stores } from "../../entities/events.js";
+import { Change } from "../../entities/change.js";
 
 export async function gatewayNamed(devices: Devices, tenantId: string, name: string): Promise<Device> {
   const gateway =
@@ -27,8 +28,8 @@ export async function assignToTitle(
   const { tenantId } = entity;
   const customer =
     (await CUSTOMERS.findByName(stores.database, tenantId, title)) ??
-    (await commitChange(stores, (transaction) =>
-      ensureCustomer(transaction, tenantId, title.normalize(), cause),
+    (await Change.commit(stores.database, cause, (change) =>
+      ensureCustomer(change, tenantId, title.normalize()),
     ));
   if (customer.id !== entity.customerId) await changeAssignment(stores, entity, customer.id, cause);
 }

@@ -8,6 +8,7 @@ import { checkProfile } from "../../fleet/devices/gateway-children.js";
 import type { Cause } from "../../entities/events.js";
 import type { DeadLetters } from "./dead-letters.js";
 import type { HeldMessages } from "../../fleet/devices/held-messages.js";
+import { Change } from "../../entities/change.js";
 
 interface Parts {
   database: Database;
@@ -52,7 +53,7 @@ export async function allowAndReplay(
           // The gateway chose the type, and whoever allows it has not seen that.
           await checkProfile(transaction, gateway, device);
         }
-        await allowGateway(transaction, gateway, device, cause);
+        await allowGateway(new Change(transaction, cause), gateway, device);
       })
       .catch((error: unknown) =>
         codeOf(error) === "forbidden" ? refusals.push(error) : Promise.reject(error),

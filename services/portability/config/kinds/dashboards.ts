@@ -6,8 +6,9 @@ import {
   saveDashboard,
   shareDashboard,
 } from "../../../dashboards/dashboards.js";
-import { ACCESS_CHANGED, commitChange } from "../../../entities/events.js";
+import { ACCESS_CHANGED } from "../../../entities/events.js";
 import { defineKind, itemName } from "../kind.js";
+import { Change } from "../../../entities/change.js";
 
 const details = z.object({
   image: z.string().nullish(),
@@ -41,14 +42,14 @@ export const dashboards = defineKind<z.output<typeof schema>>({
     return found;
   },
   write: ({ name: title, customers, configuration, ...rest }, { workspace }) =>
-    commitChange(workspace, async (transaction) => {
-      const { tenantId, cause, bus } = workspace;
-      const target = { tenantId, id: (await DASHBOARDS.findByName(transaction, tenantId, title))?.id };
-      const saved = await saveDashboard(transaction, target, { title, details: rest, configuration }, cause);
+    Change.commit(workspace.database, workspace.cause, async (change) => {
+      const { tenantId } = workspace;
+      const target = { tenantId, id: (await DASHBOARDS.findByName(change, tenantId, title))?.id };
+      const saved = await saveDashboard(change, target, { title, details: rest, configuration });
       for (const name of new Set([...customers, ...saved.customers.map((customer) => customer.title)])) {
-        const { id: customerId } = await ensureCustomer(transaction, tenantId, name, cause);
-        await shareDashboard(transaction, saved, { customerId, isShared: customers.includes(name) }, cause);
+        const { id: customerId } = await ensureCustomer(change, tenantId, name);
+        await shareDashboard(change, saved, { customerId, isShared: customers.includes(name) });
       }
-      bus.publish(ACCESS_CHANGED, { tenantId, entityId: saved.id });
+      change.publish(ACCESS_CHANGED, { tenantId, entityId: saved.id });
     }),
 });
