@@ -3,6 +3,7 @@ import { GatewayError, invalid, messageOf, quoted } from "../core/errors.js";
 import { stringifyJson } from "../core/json/stringify.js";
 import type { Page } from "../core/contracts/page.js";
 import { USER_AGENT } from "../core/net/user-agent.js";
+import type { DeviceJson } from "../core/contracts/fleet.js";
 import { dataFolderOf, type LocalServer, readLocalServer } from "../server/local-server.js";
 
 export interface ClientOptions {
@@ -55,7 +56,7 @@ export class RestClient {
   }
 
   async deviceId(name: string): Promise<string> {
-    return (await this.get<{ id: { id: string } }>("/api/tenant/devices", { deviceName: name })).id.id;
+    return (await this.get<DeviceJson>("/api/tenant/devices", { deviceName: name })).id.id;
   }
 
   async *pages<T>(path: string, query?: Query): AsyncGenerator<T[]> {

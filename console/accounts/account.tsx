@@ -1,7 +1,8 @@
 import { type ReactNode, useState } from "react";
+import type { TokenPair as Tokens } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
-import { setTokens, type Tokens } from "../api/tokens.js";
-import { newPasswordOf, NewPasswordFields } from "../shell/sign-in.js";
+import { setTokens } from "../api/tokens.js";
+import { NewPasswordFields, newPasswordOf } from "../shell/sign-in.js";
 import { useUser } from "../shell/user.js";
 import { Field } from "../ui/field.js";
 import { Form, type FormValues } from "../ui/form.js";

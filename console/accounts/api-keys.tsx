@@ -1,5 +1,6 @@
 import { KeyRound, Pause, Play, Plus } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { ApiKeyJson as ApiKey } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
 import { useAction } from "../api/queries.js";
 import { useUser } from "../shell/user.js";
@@ -14,15 +15,6 @@ import { PagedTable } from "../ui/paged-table.js";
 import { Empty, Notice } from "../ui/states.js";
 import { Status } from "../ui/status.js";
 import { Ago } from "../ui/time.js";
-
-interface ApiKey {
-  id: { id: string };
-  createdTime: number;
-  description: string;
-  enabled: boolean;
-  expired: boolean;
-  expirationTime: number;
-}
 
 const LIFETIMES = { 0: "Never", 7: "In a week", 30: "In 30 days", 365: "In a year" };
 
@@ -96,7 +88,7 @@ function NewKeyDialog({ onClose }: { onClose: () => void }): ReactNode {
       description: values.text("description"),
       expirationTime: days && Date.now() + days * 86_400_000,
     };
-    setValue((await api.post<{ value: string }>("/api/apiKey", body)).value);
+    setValue((await api.post<ApiKey>("/api/apiKey", body)).value);
   };
   return (
     <Dialog title="Add key" onClose={onClose}>

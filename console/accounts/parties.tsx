@@ -1,9 +1,9 @@
 import { Building2, Pencil, Plus } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link, useLocation, useRoute } from "wouter";
+import type { PartyJson as Party } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
 import { useGet } from "../api/queries.js";
-import type { Entity } from "../api/types.js";
 import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
@@ -15,11 +15,6 @@ import { Empty, Loaded } from "../ui/states.js";
 import { Ago } from "../ui/time.js";
 
 const CONTACT_FIELDS = ["email", "phone", "address", "city", "zip", "country"] as const;
-
-/** A customer or a tenant. */
-export type Party = Entity & { title: string } & Partial<
-    Record<(typeof CONTACT_FIELDS)[number], string | null>
-  >;
 
 interface PartiesProps {
   kind: "customer" | "tenant";

@@ -1,5 +1,6 @@
 import { Link2, Pencil, Plus, UserCheck, Users as UsersIcon, UserX } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { PartyJson } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { type EntityId, NULL_UUID, type User } from "../api/types.js";
@@ -116,7 +117,7 @@ export function UserTable({ owner }: { owner?: EntityId }): ReactNode {
 }
 
 function Role({ user: { authority, customerId } }: { user: User }): ReactNode {
-  const customer = useGet<{ title: string }>(
+  const customer = useGet<PartyJson>(
     customerId.id === NULL_UUID ? undefined : `/api/customer/${customerId.id}`,
   );
   return customer.data ? `User of ${customer.data.title}` : ROLES[authority];

@@ -1,9 +1,10 @@
 import { BellOff, Check, CheckCheck, Info } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { AlarmInfoJson as Alarm } from "../../core/contracts/alarms.js";
 import { api, withQuery } from "../api/client.js";
 import { stringifyJson } from "../api/json.js";
 import { useAction } from "../api/queries.js";
-import type { Entity, EntityId } from "../api/types.js";
+import type { EntityId } from "../api/types.js";
 import { EntityLink } from "../entities/links.js";
 import { IconButton } from "../ui/button.js";
 import { DeleteButton } from "../ui/dialog-button.js";
@@ -18,20 +19,6 @@ import { Status } from "../ui/status.js";
 import type { Column } from "../ui/table.js";
 import { Tabs } from "../ui/tabs.js";
 import { Ago, formatTime } from "../ui/time.js";
-
-export interface Alarm extends Entity {
-  type: string;
-  severity: string;
-  originator: EntityId;
-  originatorName: string | null;
-  acknowledged: boolean;
-  cleared: boolean;
-  startTs: number;
-  ackTs: number;
-  clearTs: number;
-  assignee: { id: EntityId; email: string } | null;
-  details: unknown;
-}
 
 const FILTERS = { ACTIVE: "Open", CLEARED: "Cleared", ANY: "All" };
 const SEVERITIES = {

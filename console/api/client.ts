@@ -1,6 +1,7 @@
+import type { TokenPair as Tokens } from "../../core/contracts/accounts.js";
 import { toast } from "../ui/toast.js";
 import { parseJson, stringifyJson } from "./json.js";
-import { currentTokens, setTokens, type Tokens } from "./tokens.js";
+import { currentTokens, setTokens } from "./tokens.js";
 
 export class ApiError extends Error {
   override name = "ApiError";

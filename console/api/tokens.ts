@@ -1,7 +1,4 @@
-export interface Tokens {
-  token: string;
-  refreshToken: string;
-}
+import type { TokenPair as Tokens } from "../../core/contracts/accounts.js";
 
 const KEY = "tidegate.tokens";
 const listeners = new Set<() => void>();

@@ -1,6 +1,7 @@
 import { LayoutDashboard, Plus, Share2, Upload } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link, useLocation } from "wouter";
+import type { DashboardJson as Dashboard } from "../../core/contracts/dashboards.js";
 import { api } from "../api/client.js";
 import { readDocument } from "../editing/files.js";
 import { useIsTenantAdmin, useUser } from "../shell/user.js";
@@ -15,7 +16,7 @@ import { Empty } from "../ui/states.js";
 import type { Column } from "../ui/table.js";
 import { Ago } from "../ui/time.js";
 import { toast } from "../ui/toast.js";
-import { type Dashboard, dashboardPath } from "./dashboard.js";
+import { dashboardPath } from "./dashboard.js";
 import { ShareDialog } from "./share-dialog.js";
 
 type Task = { verb: "new" } | { verb: "import" } | { verb: "share"; dashboard: Dashboard };

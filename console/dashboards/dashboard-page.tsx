@@ -1,6 +1,7 @@
 import { Compass, Download, LayoutDashboard, Pencil, Share2 } from "lucide-react";
 import { lazy, type ReactNode, Suspense, useMemo, useState } from "react";
 import { Link, useLocation } from "wouter";
+import type { DashboardJson as Dashboard } from "../../core/contracts/dashboards.js";
 import { useGet } from "../api/queries.js";
 import { hasDraft } from "../editing/draft.js";
 import { exportJson } from "../editing/files.js";
@@ -9,7 +10,7 @@ import { Button, IconButton } from "../ui/button.js";
 import { Page } from "../ui/page.js";
 import { Empty, ErrorState, Loaded, Loading } from "../ui/states.js";
 import { Stage, usePlace } from "./actions/stage.js";
-import { type Dashboard, dashboardPath } from "./dashboard.js";
+import { dashboardPath } from "./dashboard.js";
 import { type Layout, readLayout } from "./format.js";
 import { ShareDialog } from "./share-dialog.js";
 import { Tile } from "./widgets/tile.js";

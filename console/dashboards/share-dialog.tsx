@@ -1,12 +1,12 @@
 import { X } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { DashboardJson as Dashboard } from "../../core/contracts/dashboards.js";
 import { request } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { EntityPicker } from "../editing/entity-picker.js";
 import { Button, IconButton } from "../ui/button.js";
 import { Dialog } from "../ui/dialog.js";
 import { Loaded } from "../ui/states.js";
-import type { Dashboard } from "./dashboard.js";
 
 export function ShareDialog({ id, onClose }: { id: string; onClose: () => void }): ReactNode {
   const dashboard = useGet<Dashboard>(`/api/dashboard/info/${id}`);

@@ -1,17 +1,13 @@
 import { useQuery } from "@tanstack/react-query";
 import { Laptop } from "lucide-react";
 import type { ReactNode } from "react";
+import type { EntityData as Found } from "../../core/contracts/entities.js";
 import { api } from "../api/client.js";
-import type { EntityId, Page as PageOf } from "../api/types.js";
+import type { Page as PageOf } from "../api/types.js";
 import { CopyBlock } from "../ui/copy.js";
 import { Page } from "../ui/page.js";
 import { Empty, Loaded, Notice } from "../ui/states.js";
 import { AgentCard } from "./agent-card.js";
-
-interface Found {
-  entityId: EntityId;
-  latest: { ENTITY_FIELD: { name: { value: string } } };
-}
 
 const MOST_AGENTS = 20;
 const NAME = { type: "ENTITY_FIELD", key: "name" };
@@ -38,7 +34,7 @@ export default function Agents(): ReactNode {
         {({ data, hasNext }) => (
           <>
             {data.map(({ entityId, latest }) => (
-              <AgentCard key={entityId.id} id={entityId} name={latest.ENTITY_FIELD.name.value} />
+              <AgentCard key={entityId.id} id={entityId} name={latest.ENTITY_FIELD?.name?.value ?? ""} />
             ))}
             {hasNext && (
               <Notice>These are the first {MOST_AGENTS} agents. The others are among the devices.</Notice>

@@ -1,8 +1,8 @@
 import { ListOrdered } from "lucide-react";
 import type { ReactNode } from "react";
+import type { CommandJson as Command } from "../../core/contracts/commands.js";
 import { api } from "../api/client.js";
 import { displayText } from "../api/json.js";
-import type { EntityId } from "../api/types.js";
 import { useIsTenantAdmin } from "../shell/user.js";
 import { DeleteButton } from "../ui/dialog-button.js";
 import { PagedTable } from "../ui/paged-table.js";
@@ -10,15 +10,6 @@ import { Empty } from "../ui/states.js";
 import { Status } from "../ui/status.js";
 import { Ago } from "../ui/time.js";
 import { Terminal } from "./terminal.js";
-
-interface Command {
-  id: EntityId;
-  createdTime: number;
-  status: string;
-  request: { body: { method: string; params: string } };
-  response: unknown;
-  sentBy: { type: string; name?: string } | null;
-}
 
 export function Commands({ deviceId }: { deviceId: string }): ReactNode {
   const isAdmin = useIsTenantAdmin();

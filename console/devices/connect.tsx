@@ -2,6 +2,7 @@ import { LoaderCircle } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link } from "wouter";
 import type { Ports } from "../../core/settings/listeners.js";
+import type { CredentialsJson as Credentials } from "../../core/contracts/fleet.js";
 import { useLatest } from "../api/live.js";
 import { useGet } from "../api/queries.js";
 import type { Device } from "../api/types.js";
@@ -10,7 +11,7 @@ import { ReadingTiles } from "../entities/readings.js";
 import { CopyBlock } from "../ui/copy.js";
 import { Card } from "../ui/page.js";
 import { Loaded, Notice } from "../ui/states.js";
-import { type Credentials, CredentialsCard } from "./credentials.js";
+import { CredentialsCard } from "./credentials.js";
 import { sampleCommands } from "./sample-commands.js";
 
 const MOST_READINGS = 6;

@@ -1,7 +1,7 @@
 import { KeyRound } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { CredentialsJson as Credentials } from "../../core/contracts/fleet.js";
 import { api } from "../api/client.js";
-import type { EntityId } from "../api/types.js";
 import { useIsTenantAdmin } from "../shell/user.js";
 import { CopyBlock } from "../ui/copy.js";
 import { DialogButton } from "../ui/dialog-button.js";
@@ -16,13 +16,6 @@ const KINDS = {
   MQTT_BASIC: "MQTT user name and password",
   X509_CERTIFICATE: "X.509 certificate",
 };
-
-export interface Credentials {
-  deviceId: EntityId;
-  credentialsType: keyof typeof KINDS;
-  credentialsId: string;
-  credentialsValue: string | null;
-}
 
 type Basic = Partial<Record<"clientId" | "userName" | "password", string>>;
 

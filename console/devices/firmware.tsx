@@ -1,9 +1,10 @@
 import { PackageOpen } from "lucide-react";
 import type { ReactNode } from "react";
+import type { PackageType } from "../../core/contracts/packages.js";
 import { api } from "../api/client.js";
 import { useLatest } from "../api/live.js";
 import type { Device } from "../api/types.js";
-import { PackagePicker, type PackageType } from "../packages/package-picker.js";
+import { PackagePicker } from "../packages/package-picker.js";
 import { useIsTenantAdmin } from "../shell/user.js";
 import { DialogButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";

@@ -1,5 +1,6 @@
 import { RotateCcw } from "lucide-react";
 import type { ReactNode } from "react";
+import type { HeldGroup as Group, HeldSummary as Held, Replayed } from "../../core/contracts/fleet.js";
 import { api } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { EntityLink } from "../entities/links.js";
@@ -8,25 +9,11 @@ import { plural } from "../ui/format.js";
 import { Notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
-interface Group {
-  gatewayId: string;
-  gatewayName: string;
-  deviceId: string | null;
-  deviceName: string;
-  messages: number;
-}
-
-interface Held {
-  totalGroups: number;
-  totalMessages: number;
-  groups: Group[];
-}
-
 /** What a gateway reported and was not allowed to, on the gateway's page and on the device's. */
 export function HeldMessages({ deviceId }: { deviceId: string }): ReactNode {
   const { data: held } = useGet<Held>(`/api/device/${deviceId}/held`, { everyMs: 5000 });
   const allow = useAction(async (group: Group | "all") => {
-    const { messages } = await api.post<{ messages: number }>(
+    const { messages } = await api.post<Replayed>(
       `/api/device/${group === "all" ? deviceId : group.gatewayId}/held/allow`,
       group === "all" ? { all: true } : { deviceNames: [group.deviceName] },
     );

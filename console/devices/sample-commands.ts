@@ -1,5 +1,6 @@
 import type { Ports } from "../../core/settings/listeners.js";
-import { basicOf, type Credentials } from "./credentials.js";
+import type { CredentialsJson as Credentials } from "../../core/contracts/fleet.js";
+import { basicOf } from "./credentials.js";
 
 const READING = `'{"temperature":25}'`;
 

@@ -1,19 +1,12 @@
 import { CircleCheck } from "lucide-react";
 import type { ReactNode } from "react";
+import { type DeviceDiagnostic } from "../../core/contracts/fleet.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Badge, Empty } from "../ui/states.js";
 import { Ago } from "../ui/time.js";
 
 /** A device's or an integration's. */
-interface Diagnostic {
-  ts: number;
-  code: string;
-  message: string;
-  transport?: string;
-  payload: string | null;
-  payloadBase64?: string;
-  payloadHex?: string | null;
-}
+type Diagnostic = Omit<DeviceDiagnostic, "transport"> & { transport?: string; payloadHex?: string | null };
 
 /** The exact bytes, where the text cannot show them. */
 function hexOf({ payload, payloadBase64, payloadHex }: Diagnostic): string | undefined {

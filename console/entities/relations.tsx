@@ -1,5 +1,6 @@
 import { Network, Plus } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { RelationInfoJson as Relation } from "../../core/contracts/entities.js";
 import { api, withQuery } from "../api/client.js";
 import { useGet } from "../api/queries.js";
 import type { EntityId } from "../api/types.js";
@@ -14,15 +15,6 @@ import { Picker } from "../ui/picker.js";
 import { Empty, Loaded } from "../ui/states.js";
 import { Table } from "../ui/table.js";
 import { EntityLink, useOwnerPath } from "./links.js";
-
-interface Relation {
-  from: EntityId;
-  to: EntityId;
-  fromName: string | null;
-  toName: string | null;
-  type: string;
-  typeGroup: string;
-}
 
 interface SideProps {
   entity: EntityId;

@@ -1,5 +1,6 @@
 import { Download, Package as PackageIcon, Plus } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { PackageJson as Package } from "../../core/contracts/packages.js";
 import { api, download } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import type { Entity } from "../api/types.js";
@@ -15,7 +16,6 @@ import { Picker } from "../ui/picker.js";
 import { Badge, Empty } from "../ui/states.js";
 import { Tabs } from "../ui/tabs.js";
 import { Ago } from "../ui/time.js";
-import type { Package } from "./package-picker.js";
 
 export default function Packages(): ReactNode {
   const fetchFile = useAction(({ id, fileName }: Package) =>

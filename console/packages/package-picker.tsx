@@ -1,19 +1,6 @@
 import type { ReactNode } from "react";
-import type { Entity, EntityId } from "../api/types.js";
+import type { PackageJson as Package, PackageType } from "../../core/contracts/packages.js";
 import { Picker } from "../ui/picker.js";
-
-export type PackageType = "FIRMWARE" | "SOFTWARE";
-
-export interface Package extends Entity {
-  type: PackageType;
-  version: string;
-  deviceProfileId: EntityId;
-  url: string | null;
-  fileName: string | null;
-  dataSize: number | null;
-  checksum: string | null;
-  checksumAlgorithm: string | null;
-}
 
 interface PackagePickerProps {
   id?: string;

@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import type { DeviceProfileJson as DeviceProfile } from "../../core/contracts/profiles.js";
 import { api } from "../api/client.js";
 import { PackagePicker } from "../packages/package-picker.js";
 import { FormDialog } from "../ui/dialog.js";
@@ -7,7 +8,6 @@ import { randomSecret } from "../ui/format.js";
 import { Picker } from "../ui/picker.js";
 import { AlarmRules } from "./alarm-rules.js";
 import {
-  type DeviceProfile,
   payloadOf,
   profileFrom,
   PROVISIONING,
@@ -65,7 +65,7 @@ export function DeviceProfileDialog({ saved, onClose }: Editing & { onClose: () 
         label="Its gateways may act for any device of the tenant"
         defaultChecked={configuration?.gatewayActsForTenant}
       />
-      <AlarmRules rules={saved?.profileData.alarms} />
+      <AlarmRules rules={saved?.profileData.alarms as unknown[] | undefined} />
       <TransportFields saved={saved} />
       <ProvisioningFields saved={saved} />
       <h3 className="section-title">Rate limits for each device</h3>
@@ -75,7 +75,7 @@ export function DeviceProfileDialog({ saved, onClose }: Editing & { onClose: () 
             <input
               name={name}
               placeholder="The server’s"
-              defaultValue={configuration?.rateLimits?.[name] ?? ""}
+              defaultValue={configuration?.rateLimits?.[name as keyof typeof RATE_LIMITS] ?? ""}
             />
           </Field>
         ))}

@@ -1,5 +1,5 @@
+import type { DeviceProfileJson as DeviceProfile } from "../../core/contracts/profiles.js";
 import { readTyped } from "../api/json.js";
-import type { Entity, EntityId } from "../api/types.js";
 import type { FormValues } from "../ui/form.js";
 import { referenceTo } from "../ui/picker.js";
 
@@ -36,36 +36,9 @@ export const RATE_LIMITS = {
 
 type Texts = Record<string, string | null | undefined>;
 
-interface Transport {
-  transportPayloadTypeConfiguration?: Texts | null;
-  coapDeviceTypeConfiguration?: { transportPayloadTypeConfiguration?: Texts | null } | null;
-}
-
-export interface DeviceProfile extends Entity {
-  default: boolean;
-  description?: string | null;
-  transportType: keyof typeof TRANSPORTS;
-  provisionType: keyof typeof PROVISIONING;
-  provisionDeviceKey: string | null;
-  defaultRuleChainId?: EntityId | null;
-  firmwareId?: EntityId | null;
-  softwareId?: EntityId | null;
-  profileData: {
-    alarms?: unknown[] | null;
-    configuration: {
-      castNumericStrings?: boolean;
-      gatewayActsForTenant?: boolean;
-      retentionDays?: number | null;
-      rateLimits?: Texts | null;
-    };
-    transportConfiguration: Transport & Partial<Record<keyof typeof TOPICS, string | null>>;
-    provisionConfiguration?: { provisionDeviceSecret?: string | null } | null;
-  };
-}
-
 export function payloadOf(profile: DeviceProfile | undefined): Texts {
   const transport = profile?.profileData.transportConfiguration;
-  return (transport?.coapDeviceTypeConfiguration ?? transport)?.transportPayloadTypeConfiguration ?? {};
+  return ((transport?.coapDeviceTypeConfiguration ?? transport)?.transportPayloadTypeConfiguration ?? {}) as Texts;
 }
 
 const textsOf = (values: FormValues, fields: object): Texts =>

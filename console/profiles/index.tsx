@@ -1,8 +1,11 @@
 import { Pencil, Plus, Star } from "lucide-react";
 import type { ReactNode } from "react";
+import type {
+  AssetProfileJson as AssetProfile,
+  DeviceProfileJson as DeviceProfile,
+} from "../../core/contracts/profiles.js";
 import { api } from "../api/client.js";
 import { useAction } from "../api/queries.js";
-import type { Entity } from "../api/types.js";
 import { IconButton } from "../ui/button.js";
 import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
@@ -12,11 +15,7 @@ import { PagedTable } from "../ui/paged-table.js";
 import { RouteTabs } from "../ui/route-tabs.js";
 import { Badge, Empty } from "../ui/states.js";
 import { DeviceProfileDialog } from "./device-profile-dialog.js";
-import { type DeviceProfile, PROVISIONING, TRANSPORTS } from "./device-profile.js";
-
-interface AssetProfile extends Entity {
-  description: string | null;
-}
+import { PROVISIONING, TRANSPORTS } from "./device-profile.js";
 
 const BY_NAME = { sortProperty: "name", sortOrder: "ASC" } as const;
 

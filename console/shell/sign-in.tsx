@@ -1,7 +1,8 @@
 import { type ReactNode, useEffect } from "react";
 import { useLocation, useSearchParams } from "wouter";
+import type { TokenPair as Tokens } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
-import { setTokens, type Tokens } from "../api/tokens.js";
+import { setTokens } from "../api/tokens.js";
 import { Field } from "../ui/field.js";
 import { Form, type FormValues } from "../ui/form.js";
 import logo from "./logo.svg";

@@ -4,6 +4,7 @@ import { LRUCache } from "lru-cache";
 import { createWebSocketStream, WebSocket } from "ws";
 import { GatewayError, invalid, messageOf } from "../../../core/errors.js";
 import { USER_AGENT } from "../../../core/net/user-agent.js";
+import type { DeviceJson } from "../../../core/contracts/fleet.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable } from "../../output.js";
 import { linesOf, type TailUpdate } from "./tail-lines.js";
@@ -45,7 +46,7 @@ export async function tail(device: string | undefined, options: ClientOptions): 
   const names = new LRUCache<string, string>({
     max: 100_000,
     fetchMethod: (id) =>
-      client.get<{ name: string }>(`/api/device/${id}`).then(
+      client.get<DeviceJson>(`/api/device/${id}`).then(
         ({ name }) => name,
         () => id,
       ),

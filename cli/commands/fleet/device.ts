@@ -1,13 +1,8 @@
 import { Command } from "commander";
-import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
+import type { CredentialsJson, DeviceJson } from "../../../core/contracts/fleet.js";
+import { clientCommand, type ClientOptions, RestClient } from "../../client.js";
 import { printJson, printTable } from "../../output.js";
 import { sampleCommands } from "../../../server/sample-commands.js";
-
-interface DeviceJson {
-  id: { id: string };
-  name: string;
-  type: string;
-}
 
 interface Listed {
   id: string;
@@ -18,9 +13,7 @@ interface Listed {
 }
 
 async function withToken(client: RestClient, { id: { id }, name, type }: DeviceJson): Promise<Listed> {
-  const credentials = await client.get<{ credentialsType: string; credentialsId: string }>(
-    `/api/device/${id}/credentials`,
-  );
+  const credentials = await client.get<CredentialsJson>(`/api/device/${id}/credentials`);
   return {
     id,
     name,

@@ -1,6 +1,7 @@
 import { useMutation } from "@tanstack/react-query";
 import { LayoutDashboard, Plus, Settings, Undo2 } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { DashboardJson as Dashboard } from "../../../core/contracts/dashboards.js";
 import { api, ApiError } from "../../api/client.js";
 import { queryClient } from "../../api/queries.js";
 import { useDraft } from "../../editing/draft.js";
@@ -10,7 +11,7 @@ import { Empty, Notice } from "../../ui/states.js";
 import { Tabs } from "../../ui/tabs.js";
 import { toast } from "../../ui/toast.js";
 import { Stage, usePlace } from "../actions/stage.js";
-import { type Dashboard, dashboardPath } from "../dashboard.js";
+import { dashboardPath } from "../dashboard.js";
 import { isWidgetType, type Layout, readLayout, type Widget } from "../format.js";
 import { EditableTile } from "./editable-tile.js";
 import { SettingsDialog } from "./settings-dialog.js";

@@ -1,8 +1,9 @@
 import { Check, CircleX } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { AlarmInfoJson as Alarm } from "../../../core/contracts/alarms.js";
 import { api, withQuery } from "../../api/client.js";
 import { useAction, useGet } from "../../api/queries.js";
-import type { EntityId, Page } from "../../api/types.js";
+import type { Page } from "../../api/types.js";
 import { IconButton } from "../../ui/button.js";
 import { Loaded, Notice } from "../../ui/states.js";
 import { Status } from "../../ui/status.js";
@@ -11,21 +12,9 @@ import type { NamedEntity } from "../place.js";
 import { ActionTable, Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { useEntities } from "./use-entities.js";
 
-interface Alarm {
-  id: EntityId;
-  type: string;
-  severity: string;
-  startTs: number;
-  acknowledged: boolean;
-  cleared: boolean;
-  originator: EntityId;
-  originatorName: string;
-  originatorLabel: string | null;
-}
-
 const originatorOf = (alarm: Alarm): NamedEntity => ({
   entityId: alarm.originator,
-  entityName: alarm.originatorName,
+  entityName: alarm.originatorName ?? "",
   entityLabel: alarm.originatorLabel ?? "",
 });
 

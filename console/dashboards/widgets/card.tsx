@@ -1,8 +1,8 @@
 import type { ReactNode } from "react";
+import type { EntityData as EntityRow } from "../../../core/contracts/entities.js";
 import { displayText } from "../../api/json.js";
 import { valueAt } from "../place.js";
 import { useView } from "../view.js";
-import type { EntityRow } from "./entity-data.js";
 import { Markdown, placeholdersIn } from "./markdown.js";
 import { actionsOn, Chrome, Found, wholeWidget, type WidgetProps } from "./parts.js";
 import { shownLatest } from "./shown-value.js";

@@ -1,8 +1,9 @@
 import { type ReactNode, useState } from "react";
+import type { EntityData as EntityRow } from "../../../core/contracts/entities.js";
 import { Button } from "../../ui/button.js";
 import type { ChartSeries, TimeRange } from "../../ui/time-chart.js";
 import { useNow } from "../../ui/time.js";
-import { type EntityRow, named, numberOf, pointsOf, seriesCommand } from "./entity-data.js";
+import { named, numberOf, pointsOf, seriesCommand } from "./entity-data.js";
 import { FittedChart } from "./fitted-chart.js";
 import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { useEntities } from "./use-entities.js";

@@ -1,12 +1,13 @@
 import { useMutation, type UseMutationResult } from "@tanstack/react-query";
 import { Send } from "lucide-react";
 import type { ReactNode } from "react";
+import type { EntityData as EntityRow } from "../../../core/contracts/entities.js";
 import { api } from "../../api/client.js";
 import { displayText } from "../../api/json.js";
 import { Button } from "../../ui/button.js";
 import { Notice } from "../../ui/states.js";
 import type { Settings } from "../format.js";
-import { type EntityRow, latestOf } from "./entity-data.js";
+import { latestOf } from "./entity-data.js";
 import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { useEntities } from "./use-entities.js";
 

@@ -1,3 +1,5 @@
+import type { EntityData as EntityRow, TextPoint as Point } from "../../../core/contracts/entities.js";
+import type { Page } from "../../../core/contracts/page.js";
 // The live API's ENTITY_DATA command, from which every widget gets its entities and values.
 import type { Source } from "../format.js";
 import type { EntityId, Params } from "../frame/protocol.js";
@@ -8,23 +10,7 @@ export interface Key {
   key: string;
 }
 
-export interface Point {
-  ts: number;
-  value: string;
-}
-
-export interface EntityRow {
-  entityId: EntityId;
-  latest: Record<string, Record<string, Point> | undefined>;
-  /** Oldest first. */
-  timeseries: Record<string, Point[] | undefined>;
-}
-
-export interface EntityPage {
-  data: EntityRow[];
-  totalElements: number;
-  totalPages: number;
-}
+export type EntityPage = Page<EntityRow>;
 
 export interface EntityFrame {
   data: EntityPage | null;
@@ -129,7 +115,7 @@ function mergeRow(row: EntityRow, news: EntityRow): EntityRow {
     mergePoints(pointsOf(row, key), pointsOf(news, key)),
   ]);
   return {
-    entityId: row.entityId,
+    ...row,
     latest: { ...row.latest, ...(Object.fromEntries(latest) as EntityRow["latest"]) },
     timeseries: { ...row.timeseries, ...(Object.fromEntries(series) as EntityRow["timeseries"]) },
   };

@@ -1,12 +1,13 @@
 // What all widgets are built from.
 import { ChevronLeft, ChevronRight } from "lucide-react";
 import { type MouseEvent, type ReactNode, useRef } from "react";
+import type { EntityData as EntityRow } from "../../../core/contracts/entities.js";
 import { Button, IconButton } from "../../ui/button.js";
 import { Loading, Notice } from "../../ui/states.js";
 import { type Column, Table, type TableProps } from "../../ui/table.js";
 import type { Action, Settings, Widget, WidgetType } from "../format.js";
 import { type Trigger, useView } from "../view.js";
-import { type EntityRow, named } from "./entity-data.js";
+import { named } from "./entity-data.js";
 import type { Entities } from "./use-entities.js";
 
 export interface WidgetProps<Type extends WidgetType> {

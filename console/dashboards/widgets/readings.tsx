@@ -1,7 +1,8 @@
 import type { ReactNode } from "react";
+import type { TextPoint as Point } from "../../../core/contracts/entities.js";
 import { Ago } from "../../ui/time.js";
 import type { Settings } from "../format.js";
-import { keyOf, latestOf, numberOf, type Point } from "./entity-data.js";
+import { keyOf, latestOf, numberOf } from "./entity-data.js";
 import { Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { shownValue } from "./shown-value.js";
 import { useEntities } from "./use-entities.js";

@@ -1,5 +1,6 @@
+import type { EntityData as EntityRow } from "../../../core/contracts/entities.js";
 import { formatTime } from "../../ui/time.js";
-import { type EntityRow, latestOf } from "./entity-data.js";
+import { latestOf } from "./entity-data.js";
 
 /** What the server itself keeps as milliseconds since 1970. */
 const TIME_KEYS = new Set([

@@ -1,8 +1,9 @@
 import { type ReactNode, useState } from "react";
+import type { EntityData as EntityRow } from "../../../core/contracts/entities.js";
 import { useSettled } from "../../ui/paged-table.js";
 import type { Sorting } from "../../ui/table.js";
 import { formatTime, useNow } from "../../ui/time.js";
-import { type EntityRow, keyOf, latestOf, named, pointsOf } from "./entity-data.js";
+import { keyOf, latestOf, named, pointsOf } from "./entity-data.js";
 import { ActionTable, Chrome, Found, Hint, type WidgetProps } from "./parts.js";
 import { shownLatest } from "./shown-value.js";
 import { useEntities } from "./use-entities.js";

@@ -1,13 +1,8 @@
 import { invalid, quoted } from "../../../../core/errors.js";
 import type { Page } from "../../../../core/contracts/page.js";
+import type { AssetJson, CredentialsJson, DeviceJson } from "../../../../core/contracts/fleet.js";
 import type { RestClient } from "../../../client.js";
 import { type Model, MODELS, readingOf } from "./models.js";
-
-interface Saved {
-  id: { entityType: string; id: string };
-  name: string;
-  additionalInfo: { simulated?: boolean } | null;
-}
 
 export interface DemoDevice {
   id: Saved["id"];
@@ -17,6 +12,7 @@ export interface DemoDevice {
   index: number;
 }
 
+type Saved = AssetJson | DeviceJson;
 type Kind = "device" | "asset";
 
 const PREFIX = "demo-";
@@ -66,9 +62,7 @@ export async function createFleet(client: RestClient, count: number): Promise<De
       type: model.type,
       label: model.places[number % model.places.length]!,
     });
-    const { credentialsId: token } = await client.get<{ credentialsId: string }>(
-      `/api/device/${id.id}/credentials`,
-    );
+    const { credentialsId: token } = await client.get<CredentialsJson>(`/api/device/${id.id}/credentials`);
     const device = { id, name, token, model, index };
     fleet.push(device);
     if (!isNew) continue;

@@ -1,6 +1,7 @@
 import mqtt, { type MqttClient } from "mqtt";
 import { GatewayError, messageOf } from "../../../../core/errors.js";
 import type { Page } from "../../../../core/contracts/page.js";
+import type { AlarmInfoJson } from "../../../../core/contracts/alarms.js";
 import type { RestClient } from "../../../client.js";
 import type { DemoDevice } from "./fleet.js";
 import { readingOf, type Values } from "./models.js";
@@ -79,7 +80,7 @@ export class Player {
         body: { originator: id, type, severity, details: { [key]: values[key], limit: above } },
       });
     } else {
-      const open = await this.client.get<Page<{ id: { id: string } }>>(`/api/alarm/DEVICE/${id.id}`, {
+      const open = await this.client.get<Page<AlarmInfoJson>>(`/api/alarm/DEVICE/${id.id}`, {
         searchStatus: "ACTIVE",
         typeList: type,
       });
