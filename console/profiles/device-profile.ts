@@ -38,7 +38,8 @@ type Texts = Record<string, string | null | undefined>;
 
 export function payloadOf(profile: DeviceProfile | undefined): Texts {
   const transport = profile?.profileData.transportConfiguration;
-  return ((transport?.coapDeviceTypeConfiguration ?? transport)?.transportPayloadTypeConfiguration ?? {}) as Texts;
+  return ((transport?.coapDeviceTypeConfiguration ?? transport)?.transportPayloadTypeConfiguration ??
+    {}) as Texts;
 }
 
 const textsOf = (values: FormValues, fields: object): Texts =>

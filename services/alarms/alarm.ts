@@ -29,7 +29,3 @@ export async function findActiveAlarm(
   );
   return alarm;
 }
-
-export type AlarmRow = Alarm & { details: string };
-export const { columns: ALARM_COLUMNS, from: ALARM_FROM } = ALARMS;
-export const alarmOf = (row: AlarmRow): Alarm => ALARMS.definition.decode!(row as never);

@@ -4,19 +4,15 @@ import type { EntityRef } from "../../core/entity.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { bareArray, columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { raiseEvents } from "../entities/events.js";
-import { type Alarm, ALARM_COLUMNS, ALARM_FROM, alarmOf, type AlarmRow } from "./alarm.js";
+import { type Alarm, ALARMS } from "./alarm.js";
 import { raiseAlarm } from "./changes.js";
 import { alarmEvent, type OriginatorNames } from "./events.js";
 import { propagate, propagateAnew } from "./propagation.js";
 
 /** The uncleared alarms of these originators. Nobody else can change them until the transaction ends. */
-export async function lockActiveAlarms(transaction: Sql, originatorIds: string[]): Promise<Alarm[]> {
-  const rows = await transaction.query<AlarmRow>(
-    `SELECT ${ALARM_COLUMNS} FROM ${ALARM_FROM} WHERE originator_id = ANY($1) AND clear_ts = 0
-     ORDER BY alarm.id FOR NO KEY UPDATE OF alarm`,
-    [bareArray(originatorIds)],
-  );
-  return rows.map(alarmOf);
+export function lockActiveAlarms(transaction: Sql, originatorIds: string[]): Promise<Alarm[]> {
+  const clause = "originator_id = ANY($1) AND clear_ts = 0 ORDER BY alarm.id FOR NO KEY UPDATE OF alarm";
+  return ALARMS.where(transaction, clause, [bareArray(originatorIds)]);
 }
 
 type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" | "propagation" | "details">;
