@@ -10,12 +10,12 @@ export interface AccountServices {
   apiKeys: ApiKeys;
 }
 
-export function createAccountServices({ database, bus, secretKey, settings }: Platform): AccountServices {
-  const users = new Users({ database, bus });
+export function createAccountServices({ database, secretKey, settings }: Platform): AccountServices {
+  const users = new Users({ database });
   const limits = new LoginLimits(settings.loginAttempts);
   return {
     users,
-    logins: new Logins({ database, bus, users, limits }, secretKey),
+    logins: new Logins({ database, users, limits }, secretKey),
     apiKeys: new ApiKeys(database, users),
   };
 }

@@ -14,8 +14,8 @@ export interface DataServices {
 export function createDataServices(platform: Platform): DataServices {
   const { database, bus } = platform;
   return {
-    timeseries: new Timeseries(database, bus),
-    attributes: new AttributeStore(database, bus),
+    timeseries: new Timeseries(database),
+    attributes: new AttributeStore(database),
     liveFeed: new LiveFeed(bus),
     diagnostics: new Diagnostics(platform),
   };

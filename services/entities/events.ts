@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { type EntityRef, NULL_UUID } from "../../core/entity.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import type { Metadata } from "../../core/message.js";
-import { type Bus, defineTopic } from "../../platform/bus.js";
+import { defineTopic } from "../../platform/bus.js";
 import type { Database, Sql } from "../../platform/postgres/database.js";
 import { addToInbox } from "../../platform/queue/inbox.js";
 
@@ -30,10 +30,9 @@ interface CauseDetails {
   isQuiet?: boolean;
 }
 
-/** What a change needs in order to commit and be heard of. */
+/** The part of `services` that a change needs. */
 export interface Stores {
   database: Database;
-  bus: Bus;
 }
 
 export interface RuleEvent {

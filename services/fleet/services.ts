@@ -35,10 +35,10 @@ export interface FleetServices {
 
 export function createFleetServices(platform: Platform): FleetServices {
   const { database, bus, settings } = platform;
-  const profiles = new Profiles(database, bus);
+  const profiles = new Profiles(database);
   const commands = new Commands(database, bus);
-  const devices = new Devices({ database, bus, profiles, commands });
-  const credentials = new CredentialsStore(database, bus);
+  const devices = new Devices({ database, profiles, commands });
+  const credentials = new CredentialsStore(database);
   const directory = new DeviceDirectory(database, bus);
   return {
     profiles,
@@ -51,10 +51,10 @@ export function createFleetServices(platform: Platform): FleetServices {
     clientRpc: new DeviceRequests(),
     presence: new Presence(platform),
     gatewayChildren: new GatewayChildren({ database, devices, settings }),
-    gatewayRefusals: new GatewayRefusals({ database, bus, devices, directory }),
+    gatewayRefusals: new GatewayRefusals({ bus, devices, directory }),
     heldMessages: new HeldMessages(platform),
     packages: new Packages(database),
     provisioning: new Provisioning({ database, profiles, devices, credentials }),
-    claims: new Claims({ database, bus, devices }),
+    claims: new Claims({ database, devices }),
   };
 }

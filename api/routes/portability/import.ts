@@ -57,9 +57,10 @@ function importRows(
     },
     {
       save,
-      saveAttributes: (entity, scope, values) => services.attributes.save(entity, scope, values, { user }),
+      saveAttributes: (entity, scope, values) =>
+        services.attributes.save(entity, scope, values, { by: "import", user }),
       saveTelemetry: (entity, values) =>
-        services.timeseries.save(entity, [{ ts: Date.now(), values }], { user }),
+        services.timeseries.save(entity, [{ ts: Date.now(), values }], { by: "import", user }),
     },
   );
 }
@@ -103,7 +104,7 @@ export const importRoutes = [
     response: ImportResult,
     handle: (call) =>
       importRows(call, (row, checkUpdate) =>
-        saveDeviceRow(call.services, call.user.tenantId, row, call, checkUpdate),
+        saveDeviceRow(call.services, call.user.tenantId, row, { by: "import", user: call.user }, checkUpdate),
       ),
   }),
   defineRoute({
@@ -115,7 +116,7 @@ export const importRoutes = [
     response: ImportResult,
     handle: (call) =>
       importRows(call, (row, checkUpdate) =>
-        saveAssetRow(call.services, call.user.tenantId, row, call, checkUpdate),
+        saveAssetRow(call.services, call.user.tenantId, row, { by: "import", user: call.user }, checkUpdate),
       ),
   }),
 ];

@@ -1,6 +1,4 @@
 import { invalid } from "../../../core/errors.js";
-import { Bus } from "../../../platform/bus.js";
-import { createLogger } from "../../../platform/observability/log.js";
 import type { Stores } from "../../../services/entities/events.js";
 import { dataFolderOf } from "../../../server/local-server.js";
 import { runningUrl, withDatabase } from "../portability/installation.js";
@@ -10,7 +8,7 @@ export interface DatabaseOptions {
   dataDir?: string;
 }
 
-/** Runs `work` on the installation's database, whether or not its server runs. The bus reaches no server. */
+/** Runs `work` on the installation's database, whether or not its server runs. That server hears of nothing. */
 export async function withStores<T>(
   options: DatabaseOptions,
   work: (stores: Stores) => Promise<T>,
@@ -22,6 +20,6 @@ export async function withStores<T>(
     );
     if (!schema?.isReady)
       throw invalid("The database has not been set up.", "Run `tidegate serve` on it once.");
-    return work({ database, bus: new Bus(await createLogger("warn")) });
+    return work({ database });
   });
 }

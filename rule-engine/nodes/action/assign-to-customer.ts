@@ -20,7 +20,7 @@ export const assignToCustomer = defineNode({
     const find = namedEntity({ entityType: "CUSTOMER", entityNamePattern: customerNamePattern });
     return async (message, batch) => {
       const create: Create = (title) =>
-        ensureCustomer(batch.transaction, message.originator.tenantId, title, causeOf(message, batch));
+        ensureCustomer(batch.transaction, message.originator.tenantId, title, causeOf(message));
       const customer = await find(batch.transaction, message, createCustomerIfNotExists ? create : undefined);
       return assignOriginator(message, batch, customer.id);
     };

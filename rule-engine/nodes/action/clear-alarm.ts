@@ -35,12 +35,7 @@ export const clearAlarm = defineNode({
         : findActiveAlarm(transaction, originator, typeOf(message)));
       const cleared =
         active &&
-        (await clear(
-          transaction,
-          active.id,
-          detailsOf(message, active, visit.console),
-          causeOf(message, batch),
-        ));
+        (await clear(transaction, active.id, detailsOf(message, active, visit.console), causeOf(message)));
       if (!cleared) return verdict(false);
       const shown = await shownAlarm(transaction, cleared, environment);
       return { relation: "Cleared", message: alarmMessage(message, shown, "isClearedAlarm") };

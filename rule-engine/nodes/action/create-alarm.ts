@@ -10,7 +10,6 @@ import { findActiveAlarm, SEVERITIES, type Severity } from "../../../services/al
 import { type NewAlarm, raiseAlarm, updateAlarm } from "../../../services/alarms/changes.js";
 import { propagationFields } from "../../../services/alarms/rules.js";
 import { describeEntity, findEntity } from "../../../services/entities/entities.js";
-import { reportChange } from "../../../services/entities/events.js";
 import { defineNode } from "../../node.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript, shownAlarm } from "../parts/alarms.js";
@@ -18,6 +17,7 @@ import { causeOf } from "../parts/changes.js";
 import { nameField, refOf } from "../parts/entities.js";
 import { requiredObject } from "../parts/keys.js";
 import { logOnce } from "../parts/unused.js";
+import { Change } from "../../../services/entities/change.js";
 
 type Wanted = Omit<NewAlarm, "originator">;
 
@@ -123,14 +123,14 @@ export const createAlarm = defineNode({
         warn("an alarm's originator and startTs are the message's own, not those in its data");
       const place =
         isImported && data && !active ? await placeInData(transaction, message) : { originator, startTs };
-      const cause = causeOf(message, batch);
+      const cause = causeOf(message);
       const { alarm, outcome } = await (active
         ? updateAlarm(transaction, active, fields, cause)
         : raiseAlarm(transaction, { ...fields, ...place }, cause));
       const shown = await shownAlarm(transaction, alarm, environment);
       if (isImported) {
         const type = outcome === "created" ? "ENTITY_CREATED" : "ENTITY_UPDATED";
-        await reportChange(transaction, cause, [
+        await new Change(transaction, cause).report([
           { originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } },
         ]);
       }

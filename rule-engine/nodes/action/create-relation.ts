@@ -55,7 +55,7 @@ export const createRelation = defineNode({
     const profileOf = entityTypePattern ? nameField("entityTypePattern", entityTypePattern) : undefined;
     return async (message, batch) => {
       const [{ originator }, { transaction }] = [message, batch];
-      const [type, cause] = [typeOf(message), causeOf(message, batch)];
+      const [type, cause] = [typeOf(message), causeOf(message)];
       const create =
         config.createEntityIfNotExists && entityType
           ? creators(batch, originator.tenantId, () => profileOf?.(message), cause)[entityType]

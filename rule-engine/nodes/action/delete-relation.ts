@@ -20,7 +20,7 @@ export const deleteRelation = defineNode({
     return async (message, batch) => {
       const other = await find?.(batch.transaction, message);
       const filter = relationsOf(message.originator.id, config.direction, typeOf(message), other?.id);
-      await deleteRelations(batch.transaction, filter, causeOf(message, batch));
+      await deleteRelations(batch.transaction, filter, causeOf(message));
       return SUCCESS;
     };
   },

@@ -35,7 +35,7 @@ export const deleteAttributes = defineNode({
         ts: message.ts,
         notifyDevice: config.notifyDevice || message.metadata.notifyDevice === "true",
         yieldsToNewer: true,
-        raisesEvent: config.sendAttributesDeletedNotification && !causeOf(message, batch).isQuiet,
+        raisesEvent: config.sendAttributesDeletedNotification && !causeOf(message).isQuiet,
       });
       return SUCCESS;
     };

@@ -67,7 +67,7 @@ export const saveAttributes = defineNode({
         raisesEvent:
           config.sendAttributesUpdatedNotification &&
           write.scope !== "CLIENT_SCOPE" &&
-          !causeOf(message, batch).isQuiet,
+          !causeOf(message).isQuiet,
       });
       return SUCCESS;
     };

@@ -11,6 +11,6 @@ export async function assignOriginator(
   customerId: string | null,
 ): Promise<string> {
   const { originator } = message;
-  await assignToCustomer(batch.transaction, originator, customerId, causeOf(message, batch));
+  await assignToCustomer(batch.transaction, originator, customerId, causeOf(message));
   return SUCCESS;
 }

@@ -1,12 +1,12 @@
 import { LRUCache } from "lru-cache";
 import { codeOf, GatewayError, notFound, quoted } from "../../../core/errors.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isDatabaseAway } from "../../../platform/postgres/errors.js";
 import type { Devices } from "../../fleet/devices/devices.js";
 import type { DeviceDirectory, DeviceIdentity } from "../../fleet/devices/directory.js";
 import type { Origin } from "../runtime/diagnostics.js";
 import type { UplinkResult } from "./converter.js";
+import { BY_DEVICE } from "../../entities/events.js";
 
 export interface Creator extends Origin {
   /** How many devices it may create; with 0, it serves only those that exist. */
@@ -30,9 +30,7 @@ export class NamedDevices {
     ttl: REFUSAL_MS,
   });
 
-  constructor(
-    private readonly parts: { database: Database; bus: Bus; devices: Devices; directory: DeviceDirectory },
-  ) {}
+  constructor(private readonly parts: { database: Database; devices: Devices; directory: DeviceDirectory }) {}
 
   async admit(creator: Creator, result: UplinkResult): Promise<DeviceIdentity> {
     const { directory, devices } = this.parts;
@@ -81,7 +79,7 @@ export class NamedDevices {
           problem: `The device ${quoted(name)} was not created: the limit of ${maxDevices} devices is reached.`,
           fix: "Create it yourself, or raise maxDevices.",
         });
-      const device = await devices.insert(transaction, { tenantId, name, type, label });
+      const device = await devices.insert(transaction, { tenantId, name, type, label }, BY_DEVICE);
       await transaction.query("INSERT INTO converter_device VALUES ($1, $2, $3)", [
         device.id,
         tenantId,

@@ -2,7 +2,6 @@ import type { AttributeScope, EntityRef } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { storableValues } from "../../../core/payload/values.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { BY_SERVER, type Cause, type RuleEvent } from "../../entities/events.js";
 import { AttributeWrites } from "./writes.js";
@@ -10,10 +9,7 @@ import { Change } from "../../entities/change.js";
 
 /** Changes attributes at once, past the queue. The device and the rule chain are told. */
 export class AttributeStore {
-  constructor(
-    private readonly database: Database,
-    readonly bus: Bus,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   async save(entity: EntityRef, scope: AttributeScope, sent: JsonObject, cause = BY_SERVER): Promise<void> {
     const values = storableValues(sent, false, (_code, problem) => {

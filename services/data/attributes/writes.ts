@@ -4,7 +4,7 @@ import type { JsonObject } from "../../../core/json/value.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { holdExisting } from "../../entities/existing.js";
-import { announceChanges } from "../live/changes.js";
+import { publishPoints } from "../live/changes.js";
 import { laterTimes, nameOf, raiseFloors, type TimedKey } from "./floors.js";
 import { SHARED_ATTRIBUTES_CHANGED } from "./topics.js";
 
@@ -135,7 +135,7 @@ function earliestKeys(changes: Pending[]): TimedKey[] {
 
 /** A newer value up to the time `yieldsUntil` stays: it was committed since the times were read. */
 async function store(transaction: Sql, rows: Row[], yieldsUntil: number): Promise<void> {
-  announceChanges(
+  publishPoints(
     transaction,
     rows,
     ({ entity }) => entity,

@@ -4,7 +4,7 @@ import { mapPage, type Page, type PageRequest } from "../../../core/contracts/pa
 import { fromWindows1252 } from "../../../core/text/encoding.js";
 import type { DeviceDiagnostic as Diagnostic } from "../../../core/contracts/fleet.js";
 import { columnsOf } from "../../../platform/postgres/database.js";
-import { announceChanges } from "../live/changes.js";
+import { publishPoints } from "../live/changes.js";
 import {
   type DiagnosticParts,
   DiagnosticStore,
@@ -72,7 +72,7 @@ const TABLE: DiagnosticTable<Subject> = {
          ) aged WHERE age > $2 OR age_in_code > $3)`,
       [[...new Set(deviceIds)], KEPT_PER_DEVICE, KEPT_PER_CODE],
     );
-    announceChanges(
+    publishPoints(
       transaction,
       batch,
       ({ device }) => device,

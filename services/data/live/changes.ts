@@ -21,8 +21,8 @@ export const DATA_COMMITTED: Topic<(isWatched: (entity: EntityRef) => boolean) =
 /** What can be watched is an entity's id, or this. */
 export const allDevicesOf = (tenantId: string): string => `devices of ${tenantId}`;
 
-/** Announces rows that are one point each. */
-export function announceChanges<Row>(
+/** Tells live subscribers, after the commit, of rows that are one point each. */
+export function publishPoints<Row>(
   sql: Sql,
   rows: Row[],
   entityOf: (row: Row) => EntityRef,

@@ -1,9 +1,8 @@
 import type { EntityRef } from "../../../core/entity.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Connection, Database } from "../../../platform/postgres/database.js";
 import { BY_SERVER, type Cause, type RuleEvent } from "../../entities/events.js";
-import { announceChanges } from "../live/changes.js";
+import { publishPoints } from "../live/changes.js";
 import { deleteRange } from "./deletion.js";
 import { ALL_TIME, readHistory } from "./history.js";
 import type { TimeRange } from "./pages.js";
@@ -23,10 +22,7 @@ export interface Deletion extends TimeRange {
 
 /** Changes that go straight to storage, and tell the rule chain afterwards. */
 export class Timeseries {
-  constructor(
-    private readonly database: Database,
-    readonly bus: Bus,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   save(entity: EntityRef, readings: TimedValues[], cause = BY_SERVER, ttlSeconds?: number): Promise<void> {
     const writes = new TelemetryWrites();
@@ -49,7 +45,7 @@ export class Timeseries {
         "DELETE FROM telemetry_latest WHERE entity_id = $1 AND key = ANY($2) AND ts >= $3 AND ts < $4 RETURNING key",
         [entity.id, keys, startTs, endTs],
       );
-      announceChanges(
+      publishPoints(
         transaction,
         deleted,
         () => entity,

@@ -1,6 +1,5 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { invalid, notFound } from "../../../core/errors.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { type Credentials, type CredentialsInput, normaliseCredentials } from "./credentials.js";
@@ -41,10 +40,7 @@ export async function writeCredentials(
 }
 
 export class CredentialsStore {
-  constructor(
-    private readonly database: Database,
-    readonly bus: Bus,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   async get(deviceId: string, sql: Sql = this.database): Promise<StoredCredentials> {
     const [stored] = await sql.query<StoredCredentials>(

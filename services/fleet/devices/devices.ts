@@ -1,7 +1,6 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { codeOf, invalid, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
@@ -52,7 +51,6 @@ export class Devices {
   constructor(
     private readonly parts: {
       database: Database;
-      bus: Bus;
       profiles: Profiles;
       commands: Commands;
     },

@@ -6,6 +6,7 @@ import { saveRelation } from "../../entities/relations/relations.js";
 import type { Device, Devices } from "./devices.js";
 import type { DeviceIdentity } from "./directory.js";
 import { areRelated } from "./gateway-access.js";
+import { BY_DEVICE } from "../../entities/events.js";
 
 const CREATED = "Created";
 
@@ -52,7 +53,11 @@ export class GatewayChildren {
       });
     }
     const { tenantId, customerId } = gateway;
-    const child = await this.parts.devices.insert(transaction, { tenantId, customerId, name, type });
+    const child = await this.parts.devices.insert(
+      transaction,
+      { tenantId, customerId, name, type },
+      BY_DEVICE,
+    );
     await checkProfile(transaction, gateway, child);
     await saveRelation(transaction, { from: gateway, to: child, type: CREATED });
     return child;

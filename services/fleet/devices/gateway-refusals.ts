@@ -5,7 +5,6 @@ import { RELATION_SAVED } from "../../entities/relations/relations.js";
 import type { Devices } from "./devices.js";
 import type { DeviceDirectory, DeviceIdentity } from "./directory.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
-import type { Database } from "../../../platform/postgres/database.js";
 
 /** Why a gateway may not act for a name, and the device of that name if that is the cause. */
 export interface Refusal {
@@ -29,9 +28,7 @@ export class GatewayRefusals {
   private readonly changes = new LRUCache<string, number>(bounded);
   private changeCount = 0;
 
-  constructor(
-    private readonly parts: { database: Database; bus: Bus; devices: Devices; directory: DeviceDirectory },
-  ) {
+  constructor(private readonly parts: { bus: Bus; devices: Devices; directory: DeviceDirectory }) {
     const { bus } = parts;
     bus.subscribe(DEVICE_CHANGED, ({ deviceId }) => this.note([deviceId, ANY_DEVICE]));
     bus.subscribe(RELATION_SAVED, (ends) => this.note(ends.map(({ id }) => id)));

@@ -1,7 +1,6 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { alarmRulesIn } from "../../alarms/rules.js";
@@ -30,10 +29,7 @@ const nameTaken = (name: string): ((error: unknown) => never) =>
   });
 
 export class Profiles {
-  constructor(
-    private readonly database: Database,
-    readonly bus: Bus,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   async create(tenantId: string, fields: ProfileFields, cause = BY_SERVER): Promise<DeviceProfile> {
     const hasAlarmRules = alarmRulesIn(fields.details.profileData).length > 0;

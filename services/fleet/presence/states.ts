@@ -3,7 +3,7 @@ import type { JsonObject } from "../../../core/json/value.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { AttributeWrites } from "../../data/attributes/writes.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
-import { announceChanges } from "../../data/live/changes.js";
+import { publishPoints } from "../../data/live/changes.js";
 
 export interface Happening {
   kind: "connect" | "disconnect" | "activity" | "silence";
@@ -92,7 +92,7 @@ export async function extendActivity(sql: Sql, activity: Map<string, number>): P
      SELECT id, tenant_id AS "tenantId", 'DEVICE' AS "entityType", ts FROM extended`,
     [[...activity.keys()], [...activity.values()]],
   );
-  announceChanges(
+  publishPoints(
     sql,
     rows,
     (device) => device,

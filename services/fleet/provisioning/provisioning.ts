@@ -14,6 +14,7 @@ import {
 } from "../devices/credentials.js";
 import type { Device, Devices } from "../devices/devices.js";
 import type { DeviceProfile, Profiles } from "../devices/profiles.js";
+import { BY_DEVICE } from "../../entities/events.js";
 
 export type ProvisionResponse =
   | { credentialsValue: unknown; credentialsType: string; status: "SUCCESS" }
@@ -70,13 +71,17 @@ export class Provisioning {
     try {
       return await this.parts.database.transaction(async (transaction) => {
         const device = await (type === "ALLOW_CREATE_NEW_DEVICES"
-          ? this.parts.devices.insert(transaction, {
-              tenantId: profile.tenantId,
-              profileId: profile.id,
-              name: request.deviceName || randomToken(20),
-              details: request.gateway ? { additionalInfo: { gateway: true } } : {},
-              credentials: credentialsOf(request),
-            })
+          ? this.parts.devices.insert(
+              transaction,
+              {
+                tenantId: profile.tenantId,
+                profileId: profile.id,
+                name: request.deviceName || randomToken(20),
+                details: request.gateway ? { additionalInfo: { gateway: true } } : {},
+                credentials: credentialsOf(request),
+              },
+              BY_DEVICE,
+            )
           : this.waitingDevice(transaction, profile, request.deviceName ?? ""));
         const attributes = new AttributeWrites();
         attributes.add({

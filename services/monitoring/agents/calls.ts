@@ -4,7 +4,6 @@ import { channelName, contextText, readContent } from "../../../core/channels/me
 import { codeOf, invalid, messageOf } from "../../../core/errors.js";
 import { PROBE_STATUSES } from "../../../core/probes/state.js";
 import { describeIssues } from "../../../core/schemas/validation.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isRejection } from "../../../platform/postgres/errors.js";
 import type { Channels } from "../../notifications/channels/channels.js";
@@ -17,7 +16,6 @@ import { probeEvent } from "../probes/events.js";
 
 interface Parts {
   database: Database;
-  bus: Bus;
   clientRpc: DeviceRequests;
   channels: Channels;
   channelMessages: ChannelMessages;

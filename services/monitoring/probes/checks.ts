@@ -3,7 +3,6 @@ import { messageOf } from "../../../core/errors.js";
 import { POST_TELEMETRY } from "../../../core/message.js";
 import { endpointOf } from "../../../core/probes/definition.js";
 import { stateAfter } from "../../../core/probes/state.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Outbound } from "../../../platform/outbound/outbound.js";
 import { columnsOf, type Database } from "../../../platform/postgres/database.js";
 import { messageSource } from "../../../platform/queue/batch.js";
@@ -24,7 +23,6 @@ export class ProbeChecks {
   constructor(
     private readonly parts: {
       database: Database;
-      bus: Bus;
       writer: QueueWriter;
       outbound: Outbound;
       secrets: Secrets;

@@ -4,7 +4,6 @@ import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { endpointOf, type ProbeDefinition } from "../../../core/probes/definition.js";
 import { initialState, type ProbeState, uptimeOf } from "../../../core/probes/state.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { LOCKS } from "../../../platform/postgres/locks.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
@@ -28,7 +27,7 @@ const DAY_MS = 86_400_000;
 
 /** The probes that the server runs. */
 export class Probes {
-  constructor(private readonly parts: { database: Database; bus: Bus; devices: Devices; secrets: Secrets }) {}
+  constructor(private readonly parts: { database: Database; devices: Devices; secrets: Secrets }) {}
 
   /** Saving the same definition again changes nothing. Any other starts from `unknown`, or `paused`. */
   async save(tenantId: string, name: string, given: ProbeDefinition): Promise<Probe> {

@@ -3,7 +3,7 @@ import { type ChannelSettings, channelSettings } from "../../../core/channels/se
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { matchesPlainTopics } from "../../../core/net/topics.js";
-import { type Bus, defineTopic } from "../../../platform/bus.js";
+import { defineTopic } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
@@ -127,7 +127,7 @@ async function checkConnections(sql: Sql, tenantId: string, settings: ChannelSet
 }
 
 export class Channels {
-  constructor(private readonly parts: { database: Database; bus: Bus }) {}
+  constructor(private readonly parts: { database: Database }) {}
 
   save(tenantId: string, name: string, fields: ChannelFields): Promise<Channel> {
     return this.parts.database.transaction(async (transaction) => {

@@ -1,6 +1,5 @@
 import type { ConnectionSettings } from "../../../core/channels/settings.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import type { Secrets } from "../../../platform/installation/secrets.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
@@ -43,7 +42,7 @@ export async function writeConnection(
 
 /** Outside brokers and Home Assistant servers, which channels share. */
 export class ChannelConnections {
-  constructor(private readonly parts: { database: Database; bus: Bus; secrets: Secrets }) {}
+  constructor(private readonly parts: { database: Database; secrets: Secrets }) {}
 
   /** Without a secret the stored one stays, unless it would then go to another address. */
   async save(

@@ -1,6 +1,5 @@
 import type { ChannelExport } from "../../../core/contracts/notifications.js";
 import { quoted } from "../../../core/errors.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { type Channel, CHANNEL_COLUMNS, CHANNELS_CHANGED, writeChannel } from "./channels.js";
 import { connectionsOf, writeConnection } from "./connections.js";
@@ -28,7 +27,7 @@ export async function exportChannels(database: Database, tenantId: string): Prom
 
 /** Replaces all channels, and so their messages, or changes nothing. Returns what is left to do by hand. */
 export async function importChannels(
-  { database }: { database: Database; bus: Bus },
+  { database }: { database: Database },
   tenantId: string,
   { connections, channels }: ChannelExport,
 ): Promise<string[]> {

@@ -1,9 +1,6 @@
-import { Bus, type Topic } from "../../../platform/bus.js";
-import type { Connection } from "../../../platform/postgres/database.js";
 import { JoinedDatabase } from "../../../platform/postgres/joined.js";
 import { Devices } from "../../fleet/devices/devices.js";
 import { Profiles } from "../../fleet/devices/profiles.js";
-import { Commands } from "../../fleet/commands/commands.js";
 import type { Cause } from "../../entities/events.js";
 import type { Services } from "../../services.js";
 import type { User } from "../../accounts/users/users.js";
@@ -18,25 +15,6 @@ export interface Workspace extends Pick<Services, Shared | "database" | "bus" | 
   outside: Services;
 }
 
-class HeldBus extends Bus {
-  /** Most events only wake something up, and need not do so a thousand times. */
-  private readonly held = new Set<string>();
-
-  constructor(
-    private readonly services: Services,
-    private readonly transaction: Connection,
-  ) {
-    super(services.log);
-  }
-
-  override publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    const event = JSON.stringify([topic.name, payload]);
-    if (this.held.has(event)) return;
-    this.held.add(event);
-    this.transaction.afterCommit(() => this.services.bus.publish(topic, payload));
-  }
-}
-
 export function inWorkspace<T>(
   services: Services,
   user: User,
@@ -44,18 +22,16 @@ export function inWorkspace<T>(
 ): Promise<T> {
   return services.database.transaction((transaction) => {
     const database = new JoinedDatabase(services.database, transaction);
-    const bus = new HeldBus(services, transaction);
-    const profiles = new Profiles(database, bus);
-    const devices = new Devices({ database, bus, profiles, commands: new Commands(database, bus) });
+    const profiles = new Profiles(database);
+    const devices = new Devices({ database, profiles, commands: services.commands });
     const { tenantId } = user;
     return work({
       ...services,
       database,
-      bus,
       profiles,
       devices,
       tenantId,
-      cause: { user },
+      cause: { by: "import", user },
       outside: services,
     });
   });

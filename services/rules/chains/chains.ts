@@ -3,7 +3,7 @@ import type { NodeTypeInfo } from "../../../core/contracts/rules.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Settings } from "../../../core/settings.js";
-import { type Bus, defineTopic } from "../../../platform/bus.js";
+import { defineTopic } from "../../../platform/bus.js";
 import type { Logger } from "../../../platform/observability/log.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
@@ -94,7 +94,6 @@ export class Chains {
   constructor(
     private readonly parts: {
       database: Database;
-      bus: Bus;
       log: Logger;
       secrets: Secrets;
       settings: Settings;

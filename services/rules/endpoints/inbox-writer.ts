@@ -1,6 +1,5 @@
 import { type Deferred, deferred } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
-import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, countTagged, type StoredDelivery } from "../../../platform/queue/inbox.js";
 
@@ -23,7 +22,7 @@ export class InboxWriter {
   private readonly tag: string;
 
   constructor(
-    private readonly parts: { database: Database; bus: Bus },
+    private readonly parts: { database: Database },
     inletId: string,
   ) {
     this.tag = `endpoint/${inletId}`;

@@ -97,7 +97,7 @@ export const devices = defineKind<z.output<typeof schema>>({
     }));
   },
   async write(device, { workspace, before }) {
-    const { database, bus, devices, tenantId, cause } = workspace;
+    const { database, devices, tenantId, cause } = workspace;
     const { name, label, additionalInfo, deviceData } = device;
     const profile = device.profile === undefined ? undefined : await findProfile(workspace, device.profile);
     if (device.profile !== undefined && !profile)
@@ -123,7 +123,7 @@ export const devices = defineKind<z.output<typeof schema>>({
     await devices.update(stored, fields, undefined, cause);
     await changeAssignment(workspace, stored, customer?.id ?? null, cause);
     if (credentials && before && JSON.stringify(credentials) !== JSON.stringify(credentialsOf(before)))
-      await new CredentialsStore(database, bus).replace(stored, credentials);
+      await new CredentialsStore(database).replace(stored, credentials);
     return reviewDeviceData(deviceData);
   },
 });
