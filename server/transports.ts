@@ -64,6 +64,7 @@ export function createTransports(
     coap(socket) {
       const coap = new CoapTransport(socket, services, sessions);
       teardown.add(() => coap.close());
+      services.tasks.start(coap.task);
     },
   };
 }

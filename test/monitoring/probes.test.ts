@@ -156,7 +156,8 @@ test.each([
       jobs: { repeating: async () => ["tick"], work: async (_job, _count, handler) => (tick = handler) },
       probeChecks: { run: () => new Promise(() => hanging++) },
     });
-    cleanUp(() => schedule.close());
+    schedule.task.start(console);
+    cleanUp(() => schedule.task.stop());
     await until(() => tick);
     for (const _ of numbers(ticks)) await tick();
     await until(() => schedule["timers"].size === 0);

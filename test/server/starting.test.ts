@@ -88,6 +88,23 @@ test("health and metrics tell what it does", async () => {
   await expect.poll(() => gateway.metric("readings_stored_total")).toBe(2);
 });
 
+test("background work that keeps failing shows in /health until it works again", async () => {
+  await gateway.sql("ALTER TABLE rpc RENAME TO rpc_away");
+  try {
+    await expect
+      .poll(() => gateway.health())
+      .toMatchObject({
+        status: 503,
+        body: {
+          checks: { tasks: expect.stringMatching(/Expiring commands is failing: .*"rpc" does not exist/) },
+        },
+      });
+  } finally {
+    await gateway.sql("ALTER TABLE rpc_away RENAME TO rpc");
+  }
+  await expect.poll(async () => (await gateway.health()).status).toBe(200);
+});
+
 test.runIf(process.platform === "linux")("logs are readable on a terminal", async () => {
   const { env } = await prepareGateway();
   const terminal = launch("script", ["-qec", `exec ${process.execPath} ${CLI} serve`, "/dev/null"], {

@@ -7,7 +7,7 @@ import { AnonymousPeer } from "./anonymous-peer.js";
 export class Strangers {
   private peer: AnonymousPeer | undefined;
 
-  constructor(private readonly services: Services) {}
+  constructor(private readonly services: Pick<Services, "directory" | "database" | "settings">) {}
 
   /** Nothing if one of `logins` is a device's after all: a certificate, or a client id alone. */
   async admit(logins: Login[]): Promise<AnonymousPeer | undefined> {

@@ -11,6 +11,7 @@ import { type CoapRequest, type CoapResponse, FORMATS, keyOf, refusal, STATUSES 
 import { type Datagram, Messaging } from "./messaging.js";
 import { formatOf, Observer } from "./observer.js";
 import { answer, targetOf } from "./resources.js";
+import { Task } from "../../platform/tasks/task.js";
 
 type Respond = (response: Datagram) => Promise<void>;
 
@@ -24,11 +25,11 @@ export class CoapTransport {
   /** By sender, device and resource. */
   private readonly observers = new Map<string, Observer>();
   private readonly stopping = new AbortController();
-  private readonly watch: NodeJS.Timeout;
+  readonly task: Task;
 
   constructor(
     socket: Socket,
-    private readonly services: Services,
+    private readonly services: Pick<Services, "log" | "metrics" | "settings">,
     private readonly sessions: DeviceSessions,
   ) {
     const { log, metrics, settings } = services;
@@ -39,18 +40,18 @@ export class CoapTransport {
       handle: (request, respond) => this.handle(request, respond),
     });
     setMaxListeners(0, this.stopping.signal);
-    this.watch = setInterval(() => {
+    const run = (): void => {
       for (const observer of this.observers.values()) {
         observer.session.touch();
         if (Date.now() - observer.heardAt > SILENT_TIMEOUTS * ackTimeoutMs) observer.check();
       }
-    }, ackTimeoutMs);
+    };
+    this.task = new Task({ name: "Checking CoAP observers", everyMs: ackTimeoutMs, run });
     metrics.gauge("coap_observers", "Open CoAP observations.", () => this.observers.size);
     metrics.gauge("coap_transfers", "CoAP block-wise transfers under way.", () => this.blocks.count);
   }
 
   async close(): Promise<void> {
-    clearInterval(this.watch);
     this.stopping.abort();
     await this.messaging.drain();
     for (const observer of this.observers.values()) observer.end("5.03", "The server is stopping.");

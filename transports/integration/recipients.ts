@@ -21,7 +21,7 @@ export class Recipients {
   private readonly unsubscribes: (() => void)[];
 
   constructor(
-    private readonly services: Services,
+    private readonly services: Pick<Services, "bus" | "integrationDownlinks">,
     private readonly inletId: string,
     private readonly sendBufferBytes: number,
   ) {

@@ -21,7 +21,10 @@ export class MqttTransport {
   readonly upgrade: UpgradeHandler;
   private readonly context: MqttContext;
 
-  constructor(services: Services, sessions: DeviceSessions) {
+  constructor(
+    services: Pick<Services, "settings" | "log" | "metrics" | "broker" | "directory" | "database">,
+    sessions: DeviceSessions,
+  ) {
     const { settings, log, metrics, broker } = services;
     const strangers = settings.mqttAnonymous ? new Strangers(services) : undefined;
     this.context = { settings, log, sessions, broker, strangers, states: new ClientStates() };

@@ -47,7 +47,12 @@ export class CommandDispatcher {
   private readonly underWay = new Set<Promise<unknown>>();
   readonly task = new Task({ name: "Looking for commands", everyMs: LOOK_EVERY_MS, run: () => this.look() });
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Pick<
+      Services,
+      "database" | "bus" | "log" | "settings" | "deliveries" | "presence"
+    >,
+  ) {
     services.bus.subscribe(COMMANDS_PENDING, ({ deviceId }) => this.serve(deviceId));
   }
 

@@ -35,7 +35,9 @@ export class Links {
   private readonly outdated = new Set<string>();
   readonly task = new Task({ name: "Reloading devices", everyMs: 1000, run: () => this.refresh() });
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Pick<Services, "bus" | "metrics" | "settings" | "directory" | "presence">,
+  ) {
     const { bus, metrics } = services;
     bus.subscribe(DEVICE_CHANGED, ({ deviceId }) => this.markOutdated([deviceId]));
     bus.subscribe(BUS_GAP, () => this.markOutdated(this.links.deviceIds));

@@ -17,7 +17,7 @@ export interface ProvisionAnswer {
 
 /** Takes JSON or protobuf, and answers in kind. */
 export async function provision(
-  { provisioning, settings }: Services,
+  { provisioning, settings }: Pick<Services, "provisioning" | "settings">,
   payload: Buffer,
 ): Promise<ProvisionAnswer> {
   if (payload.length > LONGEST_PROVISION_REQUEST)

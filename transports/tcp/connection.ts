@@ -41,7 +41,7 @@ export class TcpConnection implements WireOwner, Outlet, Replier {
 
   constructor(
     private readonly socket: Socket,
-    private readonly services: Services,
+    private readonly services: Pick<Services, "settings" | "log">,
     private readonly sessions: DeviceSessions,
   ) {
     this.wire = new Wire(socket, this);
