@@ -1,6 +1,6 @@
 import { CircleCheck } from "lucide-react";
 import type { ReactNode } from "react";
-import { type DeviceDiagnostic } from "../../core/contracts/fleet.js";
+import type { DeviceDiagnostic } from "../../core/contracts/fleet.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Badge, Empty } from "../ui/states.js";
 import { Ago } from "../ui/time.js";
