@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { bool, EntityId, named, text, textOrNull, time, uuid } from "./common.js";
+import { bool, EntityId, extended, named, namedObject, text, textOrNull, time, uuid } from "./common.js";
 import { EntityJson, freeFields } from "./entities.js";
 
 export const AUTHORITIES = ["SYS_ADMIN", "TENANT_ADMIN", "CUSTOMER_USER"] as const;
@@ -20,50 +20,42 @@ const contact = z.object({
 export const CONTACT_FIELDS = contact.keyof().options;
 
 /** A customer, and all but two fields of a tenant. */
-export const PartyJson = named(
-  "Customer",
-  EntityJson.extend({ ...contact.shape, title: text, additionalInfo: freeFields.nullable() }),
-);
+export const PartyJson = extended("Customer", EntityJson, {
+  ...contact.shape,
+  title: text,
+  additionalInfo: freeFields.nullable(),
+});
 export type PartyJson = z.infer<typeof PartyJson>;
 
-export const TenantJson = named(
-  "Tenant",
-  PartyJson.extend({
-    region: textOrNull,
-    tenantProfileId: z.object({ entityType: z.literal("TENANT_PROFILE"), id: uuid }).nullable(),
-  }),
-);
+export const TenantJson = extended("Tenant", PartyJson, {
+  region: textOrNull,
+  tenantProfileId: z.object({ entityType: z.literal("TENANT_PROFILE"), id: uuid }).nullable(),
+});
 export type TenantJson = z.infer<typeof TenantJson>;
 
-export const UserJson = named(
-  "User",
-  EntityJson.extend({
-    customerId: EntityId,
-    email: text,
-    authority: z.enum(AUTHORITIES),
-    firstName: textOrNull,
-    lastName: textOrNull,
-    phone: textOrNull,
-    additionalInfo: z.looseObject({ userActivated: bool, userCredentialsEnabled: bool }),
-  }),
-);
+export const UserJson = extended("User", EntityJson, {
+  customerId: EntityId,
+  email: text,
+  authority: z.enum(AUTHORITIES),
+  firstName: textOrNull,
+  lastName: textOrNull,
+  phone: textOrNull,
+  additionalInfo: z.looseObject({ userActivated: bool, userCredentialsEnabled: bool }),
+});
 export type UserJson = z.infer<typeof UserJson>;
 
 export const TokenPair = named("TokenPair", z.object({ token: text, refreshToken: text }));
 export type TokenPair = z.infer<typeof TokenPair>;
 
-export const ApiKeyJson = named(
-  "ApiKey",
-  z.object({
-    id: z.object({ entityType: z.literal("API_KEY"), id: uuid }),
-    tenantId: EntityId,
-    userId: EntityId,
-    createdTime: time,
-    description: text,
-    enabled: bool,
-    expirationTime: time.describe("In milliseconds since 1970; 0 is never."),
-    expired: bool,
-    value: text.optional().describe("Only in the answer that creates the key."),
-  }),
-);
+export const ApiKeyJson = namedObject("ApiKey", {
+  id: z.object({ entityType: z.literal("API_KEY"), id: uuid }),
+  tenantId: EntityId,
+  userId: EntityId,
+  createdTime: time,
+  description: text,
+  enabled: bool,
+  expirationTime: time.describe("In milliseconds since 1970; 0 is never."),
+  expired: bool,
+  value: text.optional().describe("Only in the answer that creates the key."),
+});
 export type ApiKeyJson = z.infer<typeof ApiKeyJson>;

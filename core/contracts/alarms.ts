@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { anyJson, bool, EntityId, named, text, textOrNull, texts, time } from "./common.js";
+import { anyJson, bool, EntityId, extended, text, textOrNull, texts, time } from "./common.js";
 import { EntityJson } from "./entities.js";
 
 /** Most severe first. */
@@ -21,33 +21,27 @@ const once = time.describe("In milliseconds since 1970; 0 until it happens.");
 const times = z.object({ startTs: time, endTs: time, ackTs: once, clearTs: once, assignTs: once });
 export type AlarmTimes = z.infer<typeof times>;
 
-export const AlarmJson = named(
-  "Alarm",
-  EntityJson.extend({
-    customerId: EntityId.nullable(),
-    assigneeId: EntityId.nullable(),
-    originator: EntityId,
-    type: text,
-    severity: z.enum(SEVERITIES),
-    acknowledged: bool,
-    cleared: bool,
-    status: z.enum(ALARM_STATUSES),
-    ...times.shape,
-    ...propagation.shape,
-    details: anyJson,
-  }),
-);
+export const AlarmJson = extended("Alarm", EntityJson, {
+  customerId: EntityId.nullable(),
+  assigneeId: EntityId.nullable(),
+  originator: EntityId,
+  type: text,
+  severity: z.enum(SEVERITIES),
+  acknowledged: bool,
+  cleared: bool,
+  status: z.enum(ALARM_STATUSES),
+  ...times.shape,
+  ...propagation.shape,
+  details: anyJson,
+});
 export type AlarmJson = z.infer<typeof AlarmJson>;
 
 const assignee = z.object({ firstName: textOrNull, lastName: textOrNull, email: textOrNull });
 
-export const AlarmInfoJson = named(
-  "AlarmInfo",
-  AlarmJson.extend({
-    originatorName: textOrNull,
-    originatorLabel: textOrNull,
-    originatorDisplayName: textOrNull,
-    assignee: assignee.partial().extend({ id: EntityId }).nullable(),
-  }),
-);
+export const AlarmInfoJson = extended("AlarmInfo", AlarmJson, {
+  originatorName: textOrNull,
+  originatorLabel: textOrNull,
+  originatorDisplayName: textOrNull,
+  assignee: assignee.partial().extend({ id: EntityId }).nullable(),
+});
 export type AlarmInfoJson = z.infer<typeof AlarmInfoJson>;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { bool, EntityId, int, named, text, time, uuid } from "./common.js";
+import { bool, EntityId, int, namedObject, text, time, uuid } from "./common.js";
 
 export const COMMAND_STATUSES = [
   "QUEUED",
@@ -23,24 +23,21 @@ export type Sender = z.infer<typeof sender>;
 
 const shared = { tenantId: EntityId, deviceId: EntityId, expirationTime: time };
 
-export const CommandJson = named(
-  "Command",
-  z.object({
-    id: z.object({ entityType: z.literal("RPC"), id: uuid }),
-    createdTime: time,
+export const CommandJson = namedObject("Command", {
+  id: z.object({ entityType: z.literal("RPC"), id: uuid }),
+  createdTime: time,
+  ...shared,
+  request: z.object({
+    id: uuid,
     ...shared,
-    request: z.object({
-      id: uuid,
-      ...shared,
-      oneway: bool,
-      body: z.object({ method: text, params: text.describe("JSON text.") }),
-      persisted: bool,
-      retries: int,
-    }),
-    response: z.unknown(),
-    status: z.enum(COMMAND_STATUSES),
-    additionalInfo: z.unknown(),
-    sentBy: sender.nullable(),
+    oneway: bool,
+    body: z.object({ method: text, params: text.describe("JSON text.") }),
+    persisted: bool,
+    retries: int,
   }),
-);
+  response: z.unknown(),
+  status: z.enum(COMMAND_STATUSES),
+  additionalInfo: z.unknown(),
+  sentBy: sender.nullable(),
+});
 export type CommandJson = z.infer<typeof CommandJson>;

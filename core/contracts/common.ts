@@ -10,6 +10,15 @@ export function named<Schema extends z.ZodType>(name: string, schema: Schema): S
   return schema;
 }
 
+export const namedObject = <Shape extends z.ZodRawShape>(name: string, shape: Shape): z.ZodObject<Shape> =>
+  named(name, z.object(shape));
+
+export const extended = <Base extends z.ZodRawShape, More extends z.ZodRawShape>(
+  name: string,
+  base: z.ZodObject<Base>,
+  more: More,
+): z.ZodObject<z.util.Extend<Base, More>> => named(name, base.extend(more)) as never;
+
 // Every schema is built at start-up, so the usual leaves are built once.
 export const text = z.string();
 export const textOrNull = text.nullable();

@@ -1,17 +1,14 @@
 import { z } from "zod";
-import { bool, EntityId, int, named, text, textOrNull } from "./common.js";
+import { bool, EntityId, extended, int, named, text, textOrNull } from "./common.js";
 import { EntityJson } from "./entities.js";
 
-export const DashboardInfoJson = named(
-  "DashboardInfo",
-  EntityJson.extend({
-    title: text,
-    image: textOrNull,
-    mobileHide: bool,
-    mobileOrder: int.nullable(),
-    assignedCustomers: z.array(z.object({ customerId: EntityId, title: text, public: bool })),
-  }),
-);
+export const DashboardInfoJson = extended("DashboardInfo", EntityJson, {
+  title: text,
+  image: textOrNull,
+  mobileHide: bool,
+  mobileOrder: int.nullable(),
+  assignedCustomers: z.array(z.object({ customerId: EntityId, title: text, public: bool })),
+});
 export type DashboardInfoJson = z.infer<typeof DashboardInfoJson>;
 
 export const DashboardJson = named("Dashboard", DashboardInfoJson.extend({ configuration: z.unknown() }));

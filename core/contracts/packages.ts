@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { bool, EntityId, int, named, text, textOrNull } from "./common.js";
+import { bool, EntityId, extended, int, text, textOrNull } from "./common.js";
 import { EntityJson, freeFields } from "./entities.js";
 
 export const PACKAGE_TYPES = ["FIRMWARE", "SOFTWARE"] as const;
@@ -16,22 +16,19 @@ export const CHECKSUM_ALGORITHMS = [
 ] as const;
 export type ChecksumAlgorithm = (typeof CHECKSUM_ALGORITHMS)[number];
 
-export const PackageJson = named(
-  "OtaPackageInfo",
-  EntityJson.extend({
-    deviceProfileId: EntityId,
-    type: z.enum(PACKAGE_TYPES),
-    title: text,
-    version: text,
-    tag: text,
-    url: textOrNull,
-    hasData: bool,
-    fileName: textOrNull,
-    contentType: textOrNull,
-    checksumAlgorithm: z.enum(CHECKSUM_ALGORITHMS).nullable(),
-    checksum: textOrNull,
-    dataSize: int.nullable(),
-    additionalInfo: freeFields.nullable(),
-  }),
-);
+export const PackageJson = extended("OtaPackageInfo", EntityJson, {
+  deviceProfileId: EntityId,
+  type: z.enum(PACKAGE_TYPES),
+  title: text,
+  version: text,
+  tag: text,
+  url: textOrNull,
+  hasData: bool,
+  fileName: textOrNull,
+  contentType: textOrNull,
+  checksumAlgorithm: z.enum(CHECKSUM_ALGORITHMS).nullable(),
+  checksum: textOrNull,
+  dataSize: int.nullable(),
+  additionalInfo: freeFields.nullable(),
+});
 export type PackageJson = z.infer<typeof PackageJson>;

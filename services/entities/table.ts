@@ -49,6 +49,8 @@ export interface EntityDefinition<Row, Json, Type = EntityType> extends EntityVi
   nameColumn: string;
   /** The constraint that keeps names apart, if they must be. */
   uniqueName?: string;
+  /** For its ENTITY_* events. */
+  metadataOf?(this: void, row: Row): Record<string, string>;
   /** Where `textSearch` looks, if not in the name alone. */
   searchIn?: string;
   sortable: Record<string, string>;
@@ -150,10 +152,20 @@ export class EntityTable<
 
   /** `values` is by column name. */
   async save(change: Change, target: SaveTarget, values: Record<string, unknown>): Promise<Row> {
+    const row = await this.get(change, await this.write(change, target, values));
+    return this.report(change, row, target.id ? "ENTITY_UPDATED" : "ENTITY_CREATED");
+  }
+
+  /** Saves without raising an event, and gives the id. */
+  async write(transaction: Sql, target: SaveTarget, values: Record<string, unknown>): Promise<string> {
     const { entityType, table, nameColumn, uniqueName } = this.definition;
     if (target.id)
-      await reviseEntity(change, { tenantId: target.tenantId, entityType, id: target.id }, target.version);
-    const id = target.id ?? (await insertEntity(change, entityType, target));
+      await reviseEntity(
+        transaction,
+        { tenantId: target.tenantId, entityType, id: target.id },
+        target.version,
+      );
+    const id = target.id ?? (await insertEntity(transaction, entityType, target));
     const columns = Object.keys(values).join(", ");
     const places = Object.keys(values)
       .map((_, n) => `$${n + 2}`)
@@ -163,7 +175,7 @@ export class EntityTable<
         `${describeEntity(entityType, quoted(String(values[nameColumn])))} already exists.`,
         `Choose another ${nameColumn}.`,
       );
-    await change
+    await transaction
       .query(
         target.id
           ? `UPDATE ${table} SET (${columns}) = ROW(${places}) WHERE id = $1`
@@ -171,15 +183,19 @@ export class EntityTable<
         [id, ...Object.values(values)],
       )
       .catch(explainConstraints(uniqueName ? { [uniqueName]: nameTaken } : {}));
-    const row = await this.get(change, id);
-    await this.report(change, row, target.id ? "ENTITY_UPDATED" : "ENTITY_CREATED");
-    return row;
+    return id;
   }
 
-  async delete(change: Change, entity: EntityRef): Promise<void> {
+  async delete(change: Change, entity: EntityRef): Promise<Row> {
     const row = await this.get(change, entity.id);
     await deleteEntity(change, entity);
-    await this.report(change, row, "ENTITY_DELETED");
+    return this.report(change, row, "ENTITY_DELETED");
+  }
+
+  async report(change: Change, row: Row, type: string): Promise<Row> {
+    const { toJson, metadataOf } = this.definition;
+    await change.report([{ originator: row, type, data: toJson(row), metadata: metadataOf?.(row) ?? {} }]);
+    return row;
   }
 
   async readJson(sql: Sql, id: string): Promise<Json> {
@@ -189,10 +205,6 @@ export class EntityTable<
   private decoded(rows: unknown[]): Row[] {
     const { decode } = this.definition;
     return decode ? (rows as never[]).map(decode) : (rows as Row[]);
-  }
-
-  private report(change: Change, row: Row, type: string): Promise<void> {
-    return change.report([{ originator: row, type, data: this.definition.toJson(row) }]);
   }
 }
 

@@ -8,7 +8,7 @@ import { defineRoute, type Route, TENANT, TENANT_OR_CUSTOMER } from "../../route
 import { byId, idParams, uuid } from "../../schemas.js";
 import { partyBody, saveTarget } from "../entities/saving.js";
 import { partyJson } from "../../../services/entities/types/party.js";
-import { listRoute, readRoute } from "../entities/reading.js";
+import { deleteRoute, listRoute, readRoute } from "../entities/usual-routes.js";
 import type { EntityTable } from "../../../services/entities/table.js";
 import { Change } from "../../../services/entities/change.js";
 
@@ -70,14 +70,10 @@ export const customerRoutes = [
     },
   }),
   readRoute(CUSTOMERS, { url: "/api/customer/:id", summary: "A customer.", access: TENANT_OR_CUSTOMER }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("CUSTOMER", {
     url: "/api/customer/:id",
     summary: "Delete a customer with its users. Its devices and assets return to the tenant.",
     access: TENANT,
-    params: idParams,
-    target: byId("CUSTOMER"),
-    response: "nothing",
     handle: ({ services, entity, user }) => deleteCustomer(services, entity, { user }),
   }),
   listRoute(CUSTOMERS, { url: "/api/customers", summary: "The tenant's customers.", access: TENANT }),

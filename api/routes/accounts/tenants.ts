@@ -4,9 +4,9 @@ import { entityId } from "../../../services/entities/json.js";
 import { deleteTenant } from "../../../services/accounts/tenants/deletion.js";
 import { tenantJson, TENANTS } from "../../../services/accounts/tenants/tenants.js";
 import { defineRoute, SYSTEM, SYSTEM_OR_TENANT } from "../../route.js";
-import { byId, idField, idParams, optionalText, pageQuery } from "../../schemas.js";
+import { idField, optionalText, pageQuery } from "../../schemas.js";
 import { givenId, partyBody, saveTarget } from "../entities/saving.js";
-import { readRoute } from "../entities/reading.js";
+import { deleteRoute, readRoute } from "../entities/usual-routes.js";
 import { Change } from "../../../services/entities/change.js";
 
 export const tenantRoutes = [
@@ -44,14 +44,10 @@ export const tenantRoutes = [
       mapPage(await TENANTS.list(services.database, {}, query), tenantJson),
   }),
   readRoute(TENANTS, { url: "/api/tenant/:id", summary: "A tenant.", access: SYSTEM_OR_TENANT }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("TENANT", {
     url: "/api/tenant/:id",
     summary: "Delete a tenant with all its data, and end its connections. The default tenant stays.",
     access: SYSTEM_OR_TENANT,
-    params: idParams,
-    target: byId("TENANT"),
-    response: "nothing",
     handle: ({ services, entity }) => deleteTenant(services, entity),
   }),
 ];

@@ -28,7 +28,7 @@ import {
   savedEntity,
 } from "../../schemas.js";
 import { type AnyCall, givenId, saveTarget } from "../entities/saving.js";
-import { readRoute } from "../entities/reading.js";
+import { deleteRoute, readRoute } from "../entities/usual-routes.js";
 
 const userBody = savedEntity.extend({
   email: emailAddress,
@@ -105,13 +105,10 @@ export const userRoutes = [
     },
   }),
   readRoute(USERS, { url: "/api/user/:id", summary: "A user.", access: ANY_USER }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("USER", {
     url: "/api/user/:id",
     summary: "Delete a user, unless it is the last administrator.",
     access: SYSTEM_OR_TENANT,
-    ...ofUser,
-    response: "nothing",
     handle: ({ services, entity, user }) => services.users.delete(entity, { user }),
   }),
   defineRoute({

@@ -26,7 +26,7 @@ import { type Call, defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityParams, idField, idParams, name, uuid } from "../../schemas.js";
 import { alarmListRoutes } from "./alarm-lists.js";
 import { type AnyCall, givenId } from "../entities/saving.js";
-import { readRoute } from "../entities/reading.js";
+import { readRoute } from "../entities/usual-routes.js";
 import { Change } from "../../../services/entities/change.js";
 
 const ofAlarm = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("ALARM") };

@@ -19,6 +19,7 @@ import { byId, idParams, name, pageQuery, savedEntity } from "../../schemas.js";
 import { assignmentParams, ofCustomer } from "../accounts/customers.js";
 import { type AnyCall, saveTarget } from "../entities/saving.js";
 import { Change } from "../../../services/entities/change.js";
+import { deleteRoute } from "../entities/usual-routes.js";
 
 const ofDashboard = { access: TENANT_OR_CUSTOMER, params: idParams, target: byId("DASHBOARD") };
 
@@ -87,13 +88,10 @@ export const dashboardRoutes = [
     handle: async ({ services, entity, user }) =>
       infoFor(user, await DASHBOARDS.get(services.database, entity.id)),
   }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("DASHBOARD", {
     url: "/api/dashboard/:id",
     summary: "Delete a dashboard.",
-    ...ofDashboard,
     access: TENANT,
-    response: "nothing",
     async handle({ services, entity, user, warn }) {
       await Change.commit(services.database, { user }, (change) => DASHBOARDS.delete(change, entity));
       for (const profile of await profilesShowing(services.database, entity.tenantId, entity.id))

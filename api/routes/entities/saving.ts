@@ -1,9 +1,9 @@
-import type { z } from "zod";
+import { z } from "zod";
 import { type EntityType, NULL_UUID } from "../../../core/entity.js";
 import { CONTACT_FIELDS } from "../../../core/contracts/accounts.js";
 import type { SaveTarget } from "../../../services/entities/table.js";
 import type { Call } from "../../route.js";
-import { jsonObject, name, optionalText, savedEntity } from "../../schemas.js";
+import { idField, jsonObject, name, optionalText, savedEntity, upperCase } from "../../schemas.js";
 
 export type AnyCall = Call<unknown, unknown, unknown>;
 
@@ -14,6 +14,18 @@ export const partyBody = savedEntity.extend({
   title: name,
   ...Object.fromEntries(CONTACT_FIELDS.map((field) => [field, optionalText])),
   additionalInfo: jsonObject.nullish(),
+});
+
+/** A device or an asset. */
+export const ownedBody = savedEntity.extend({
+  name,
+  type: z.string().trim().max(255).nullish(),
+  label: optionalText,
+  customerId: idField.nullish(),
+});
+
+export const conflictQuery = z.object({
+  nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL"),
 });
 
 /** ThingsBoard has an id for "none". */

@@ -8,9 +8,9 @@ import {
   saveAssetProfile,
 } from "../../../services/fleet/assets/profiles.js";
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
-import { byId, idParams, name, savedEntity } from "../../schemas.js";
+import { name, savedEntity } from "../../schemas.js";
 import { saveTarget } from "../entities/saving.js";
-import { listRoute, readRoute } from "../entities/reading.js";
+import { deleteRoute, listRoute, readRoute } from "../entities/usual-routes.js";
 import { Change } from "../../../services/entities/change.js";
 
 export const assetProfileRoutes = [
@@ -53,14 +53,10 @@ export const assetProfileRoutes = [
     summary: "The tenant's asset profiles.",
     access: TENANT_OR_CUSTOMER,
   }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("ASSET_PROFILE", {
     url: "/api/assetProfile/:id",
     summary: "Delete an asset profile that no asset has.",
     access: TENANT,
-    params: idParams,
-    target: byId("ASSET_PROFILE"),
-    response: "nothing",
     handle: ({ services, entity, user }) => deleteAssetProfile(services, entity, { user }),
   }),
 ];

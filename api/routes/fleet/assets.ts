@@ -3,34 +3,17 @@ import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page, pageOf } from "../../../core/contracts/page.js";
 import { randomToken } from "../../../core/text/random.js";
 import { AssetInfoJson, AssetJson, Subtype } from "../../../core/contracts/fleet.js";
-import {
-  type Asset,
-  assetInfoJson,
-  assetJson,
-  ASSETS,
-  saveAsset,
-} from "../../../services/fleet/assets/assets.js";
+import { saveAsset } from "../../../services/fleet/assets/assets.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
-import {
-  byId,
-  commaList,
-  idField,
-  idParams,
-  jsonObject,
-  name,
-  optionalText,
-  pageQuery,
-  savedEntity,
-  upperCase,
-  uuid,
-} from "../../schemas.js";
+import { commaList, idField, jsonObject, pageQuery, uuid } from "../../schemas.js";
 import { ofCustomer } from "../accounts/customers.js";
 import { checkAssetProfileChoice } from "./profile-choice.js";
-import { saveTarget, warnOfFixedFields } from "../entities/saving.js";
+import { conflictQuery, ownedBody, saveTarget, warnOfFixedFields } from "../entities/saving.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
-import { readRoute } from "../entities/reading.js";
+import { deleteRoute, readRoute } from "../entities/usual-routes.js";
 import { Change } from "../../../services/entities/change.js";
+import { type Asset, assetInfoJson, assetJson, ASSETS } from "../../../services/entities/types/asset.js";
 
 const listQuery = pageQuery.extend({ type: z.string().optional(), assetProfileId: uuid.optional() });
 
@@ -53,15 +36,8 @@ export const assetRoutes = [
     url: "/api/asset",
     summary: "Create an asset; with `id`, replace one.",
     access: TENANT_OR_CUSTOMER,
-    query: z.object({ nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL") }),
-    body: savedEntity.extend({
-      name,
-      type: z.string().trim().max(255).nullish(),
-      label: optionalText,
-      customerId: idField.nullish(),
-      assetProfileId: idField.nullish(),
-      additionalInfo: jsonObject.nullish(),
-    }),
+    query: conflictQuery,
+    body: ownedBody.extend({ assetProfileId: idField.nullish(), additionalInfo: jsonObject.nullish() }),
     response: AssetJson,
     async handle(call) {
       const { services, query, body, user, authorize } = call;
@@ -89,25 +65,19 @@ export const assetRoutes = [
     },
   }),
   readRoute(ASSETS, { url: "/api/asset/:id", summary: "An asset.", access: TENANT_OR_CUSTOMER }),
-  readRoute(
-    ASSETS,
-    {
-      url: "/api/asset/info/:id",
-      summary: "An asset with its customer's title.",
-      access: TENANT_OR_CUSTOMER,
-    },
-    { json: AssetInfoJson, toJson: assetInfoJson },
-  ),
-  defineRoute({
-    method: "DELETE",
+  readRoute(ASSETS, {
+    url: "/api/asset/info/:id",
+    summary: "An asset with its customer's title.",
+    access: TENANT_OR_CUSTOMER,
+    view: { json: AssetInfoJson, toJson: assetInfoJson },
+  }),
+  deleteRoute("ASSET", {
     url: "/api/asset/:id",
     summary: "Delete an asset with its data.",
     access: TENANT,
-    params: idParams,
-    target: byId("ASSET"),
-    response: "nothing",
-    handle: ({ services, entity, user }) =>
-      Change.commit(services.database, { user }, (change) => ASSETS.delete(change, entity)),
+    async handle({ services, entity, user }) {
+      await Change.commit(services.database, { user }, (change) => ASSETS.delete(change, entity));
+    },
   }),
   defineRoute({
     method: "GET",

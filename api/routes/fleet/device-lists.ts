@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { mapPage, pageOf } from "../../../core/contracts/page.js";
+import { mapPage, type Page, pageOf } from "../../../core/contracts/page.js";
 import { DeviceInfoJson, DeviceJson, Subtype } from "../../../core/contracts/fleet.js";
 import {
   deviceInfoJson,
@@ -8,18 +8,20 @@ import {
 } from "../../../services/fleet/devices/device-infos.js";
 import { typesInUse } from "../../../services/entities/types-in-use.js";
 import { deviceJson } from "../../../services/entities/types/device.js";
-import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
+import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, flag, idParams, pageQuery, uuid } from "../../schemas.js";
 import { ofCustomer } from "../accounts/customers.js";
 
 const typeQuery = pageQuery.extend({ type: z.string().optional() });
 const infoQuery = typeQuery.extend({ deviceProfileId: uuid.optional(), active: flag.optional() });
 
-const filterOf = ({ type, deviceProfileId, active }: z.output<typeof infoQuery>): object => ({
-  type,
-  profileId: deviceProfileId,
-  active,
-});
+async function listInfos(
+  { services, user, query }: Call<unknown, z.output<typeof infoQuery>, unknown>,
+  customerId?: string,
+): Promise<Page<DeviceInfoJson>> {
+  const filter = { ...query, tenantId: user.tenantId, customerId, profileId: query.deviceProfileId };
+  return mapPage(await listDeviceInfos(services.database, filter, query), deviceInfoJson);
+}
 
 export const deviceListRoutes = [
   defineRoute({
@@ -39,11 +41,7 @@ export const deviceListRoutes = [
     access: TENANT,
     query: infoQuery,
     response: pageOf(DeviceInfoJson),
-    handle: async ({ services, user: { tenantId }, query }) =>
-      mapPage(
-        await listDeviceInfos(services.database, { ...filterOf(query), tenantId }, query),
-        deviceInfoJson,
-      ),
+    handle: (call) => listInfos(call),
   }),
   defineRoute({
     method: "GET",
@@ -52,11 +50,7 @@ export const deviceListRoutes = [
     ...ofCustomer,
     query: infoQuery,
     response: pageOf(DeviceInfoJson),
-    handle: async ({ services, entity: { tenantId, id }, query }) =>
-      mapPage(
-        await listDeviceInfos(services.database, { ...filterOf(query), tenantId, customerId: id }, query),
-        deviceInfoJson,
-      ),
+    handle: (call) => listInfos(call, call.entity.id),
   }),
   defineRoute({
     method: "GET",

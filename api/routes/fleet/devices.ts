@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { NULL_UUID } from "../../../core/entity.js";
 import { notFound, quoted } from "../../../core/errors.js";
 import { mapPage, pageOf } from "../../../core/contracts/page.js";
 import { randomToken } from "../../../core/text/random.js";
@@ -10,38 +9,20 @@ import type { Device, DeviceFields } from "../../../services/fleet/devices/devic
 import { reviewDeviceData } from "../../../services/fleet/devices/profile-review.js";
 import { forbidden } from "../../access.js";
 import { type Call, defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
-import {
-  byId,
-  commaList,
-  idField,
-  idParams,
-  jsonObject,
-  name,
-  pageQuery,
-  upperCase,
-  uuid,
-} from "../../schemas.js";
+import { byId, commaList, idField, idParams, jsonObject, pageQuery, uuid } from "../../schemas.js";
 import { checkDeviceProfileChoice } from "./profile-choice.js";
-import { warnOfFixedFields } from "../entities/saving.js";
+import { conflictQuery, ownedBody, saveTarget, warnOfFixedFields } from "../entities/saving.js";
 import { credentialsBody } from "./credentials.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
-import { readRoute } from "../entities/reading.js";
+import { deleteRoute, readRoute } from "../entities/usual-routes.js";
 
-const deviceBody = z.object({
-  id: idField.nullish(),
-  version: z.int().nullish(),
-  name,
-  type: z.string().trim().max(255).nullish(),
-  label: z.string().max(255).nullish(),
-  customerId: idField.nullish(),
+const deviceBody = ownedBody.extend({
   deviceProfileId: idField.nullish(),
   additionalInfo: jsonObject.nullish(),
   deviceData: jsonObject.nullish(),
   firmwareId: idField.nullish(),
   softwareId: idField.nullish(),
 });
-
-const conflictQuery = z.object({ nameConflictPolicy: upperCase(["FAIL", "UNIQUIFY"]).default("FAIL") });
 
 async function saveDevice(
   call: Call<unknown, z.output<typeof conflictQuery>, unknown>,
@@ -81,23 +62,10 @@ async function saveDevice(
     return saved;
   }
 
-  const named = body.customerId && body.customerId.id !== NULL_UUID ? body.customerId.id : user.customerId;
-  const customer = named ? await authorize({ entityType: "CUSTOMER", id: named }) : undefined;
-  if (
-    query.nameConflictPolicy === "UNIQUIFY" &&
-    (await services.devices.findByName(user.tenantId, fields.name))
-  ) {
+  const { tenantId, customerId } = await saveTarget(call, "DEVICE", body);
+  if (query.nameConflictPolicy === "UNIQUIFY" && (await services.devices.findByName(tenantId, fields.name)))
     fields.name = `${fields.name}_${randomToken(6)}`;
-  }
-  const created = await services.devices.create(
-    {
-      ...fields,
-      tenantId: user.tenantId,
-      customerId: customer?.id,
-      credentials,
-    },
-    { user },
-  );
+  const created = await services.devices.create({ ...fields, tenantId, customerId, credentials }, { user });
   warnOfFixedFields(call, body, created);
   return created;
 }
@@ -138,14 +106,10 @@ export const deviceRoutes = [
     },
   }),
   readRoute(DEVICES, { url: "/api/device/:id", summary: "A device.", access: TENANT_OR_CUSTOMER }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("DEVICE", {
     url: "/api/device/:id",
     summary: "Delete a device with its data, and end its connections.",
     access: TENANT,
-    params: idParams,
-    target: byId("DEVICE"),
-    response: "nothing",
     handle: ({ services, entity, user }) => services.devices.delete(entity, { user }),
   }),
   defineRoute({

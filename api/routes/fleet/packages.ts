@@ -18,7 +18,7 @@ import {
   pageQuery,
   upperCase,
 } from "../../schemas.js";
-import { listRoute, readRoute } from "../entities/reading.js";
+import { deleteRoute, listRoute, readRoute } from "../entities/usual-routes.js";
 
 const onePackage = { access: TENANT, params: idParams, target: byId("OTA_PACKAGE") };
 const algorithm = upperCase(CHECKSUM_ALGORITHMS);
@@ -103,12 +103,10 @@ export const packageRoutes = [
       return sendFile(reply, download.file, download);
     },
   }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("OTA_PACKAGE", {
     url: "/api/otaPackage/:id",
     summary: "Delete a package that is not assigned.",
-    ...onePackage,
-    response: "nothing",
+    access: TENANT,
     handle: ({ services, entity }) => services.packages.delete(entity),
   }),
   listRoute(PACKAGES, { url: "/api/otaPackages", summary: "The tenant's packages.", access: TENANT }),

@@ -6,7 +6,7 @@ import { type DeviceProfile, profileJson } from "../../../services/fleet/devices
 import { defineRoute, TENANT, TENANT_OR_CUSTOMER } from "../../route.js";
 import { byId, entityJson, idField, idParams, name } from "../../schemas.js";
 import { DEVICE_PROFILES } from "../../../services/entities/types/device.js";
-import { listRoute, readRoute } from "../entities/reading.js";
+import { deleteRoute, listRoute, readRoute } from "../entities/usual-routes.js";
 
 function profileInfoJson(profile: DeviceProfile): DeviceProfileInfoJson {
   const { type, transportType } = profile.details;
@@ -14,7 +14,6 @@ function profileInfoJson(profile: DeviceProfile): DeviceProfileInfoJson {
 }
 
 const info = { json: DeviceProfileInfoJson, toJson: profileInfoJson };
-const oneProfile = { params: idParams, target: byId("DEVICE_PROFILE") };
 
 export const profileRoutes = [
   defineRoute({
@@ -36,13 +35,10 @@ export const profileRoutes = [
     },
   }),
   readRoute(DEVICE_PROFILES, { url: "/api/deviceProfile/:id", summary: "A device profile.", access: TENANT }),
-  defineRoute({
-    method: "DELETE",
+  deleteRoute("DEVICE_PROFILE", {
     url: "/api/deviceProfile/:id",
     summary: "Delete a profile that no device uses.",
     access: TENANT,
-    ...oneProfile,
-    response: "nothing",
     handle: ({ services, entity, user }) => services.profiles.delete(entity, { user }),
   }),
   defineRoute({
@@ -50,7 +46,8 @@ export const profileRoutes = [
     url: "/api/deviceProfile/:id/default",
     summary: "Make it the profile of devices that are created without one.",
     access: TENANT,
-    ...oneProfile,
+    params: idParams,
+    target: byId("DEVICE_PROFILE"),
     response: DeviceProfileJson,
     handle: async ({ services, entity }) => profileJson(await services.profiles.makeDefault(entity)),
   }),
@@ -59,11 +56,12 @@ export const profileRoutes = [
     summary: "The tenant's device profiles.",
     access: TENANT,
   }),
-  listRoute(
-    DEVICE_PROFILES,
-    { url: "/api/deviceProfileInfos", summary: "Their names and types.", access: TENANT_OR_CUSTOMER },
-    info,
-  ),
+  listRoute(DEVICE_PROFILES, {
+    url: "/api/deviceProfileInfos",
+    summary: "Their names and types.",
+    access: TENANT_OR_CUSTOMER,
+    view: info,
+  }),
   defineRoute({
     method: "GET",
     url: "/api/deviceProfileInfo/default",
@@ -72,9 +70,10 @@ export const profileRoutes = [
     response: DeviceProfileInfoJson,
     handle: async ({ services, user }) => profileInfoJson(await services.profiles.getDefault(user.tenantId)),
   }),
-  readRoute(
-    DEVICE_PROFILES,
-    { url: "/api/deviceProfileInfo/:id", summary: "A profile's name and type.", access: TENANT_OR_CUSTOMER },
-    info,
-  ),
+  readRoute(DEVICE_PROFILES, {
+    url: "/api/deviceProfileInfo/:id",
+    summary: "A profile's name and type.",
+    access: TENANT_OR_CUSTOMER,
+    view: info,
+  }),
 ];

@@ -76,6 +76,7 @@ export const DEVICES = defineEntity({
   profileTable: "device_profile",
   // Hidden, as in ThingsBoard.
   access: { customerUsers: "changeOwn", isAssignable: true, isHidden: true },
+  metadataOf: ({ name, type }: Device) => ({ deviceName: name, deviceType: type }),
   json: DeviceJson,
   toJson: deviceJson,
 });

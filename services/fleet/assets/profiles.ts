@@ -32,8 +32,8 @@ export function ensureAssetProfile(
   );
 }
 
-export function deleteAssetProfile(stores: Stores, profile: EntityRef, cause: Cause): Promise<void> {
-  return Change.commit(stores.database, cause, (change) => ASSET_PROFILES.delete(change, profile)).catch(
+export async function deleteAssetProfile(stores: Stores, profile: EntityRef, cause: Cause): Promise<void> {
+  await Change.commit(stores.database, cause, (change) => ASSET_PROFILES.delete(change, profile)).catch(
     explainConstraints({
       asset_has_profile: () => invalid("The asset profile is in use.", "Give its assets another one first."),
     }),

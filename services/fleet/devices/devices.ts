@@ -3,11 +3,11 @@ import { codeOf, invalid, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
+import { insertEntity, reviseEntity } from "../../entities/entities.js";
 import type { Commands } from "../commands/commands.js";
 import { BY_SERVER } from "../../entities/events.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
-import { type Device, type DeviceDetails, deviceJson, DEVICES } from "../../entities/types/device.js";
+import { type Device, type DeviceDetails, DEVICES } from "../../entities/types/device.js";
 import { writeCredentials } from "./credentials-store.js";
 import type { CredentialsInput } from "./credentials.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
@@ -76,8 +76,7 @@ export class Devices {
     await writeCredentials(transaction, { id, tenantId }, device.credentials);
     const created = await this.get(id, transaction);
     await updateTargets(transaction, created);
-    await report(new Change(transaction, cause), created, "ENTITY_CREATED");
-    return created;
+    return DEVICES.report(new Change(transaction, cause), created, "ENTITY_CREATED");
   }
 
   update(
@@ -100,8 +99,7 @@ export class Devices {
         ])
         .catch(nameTaken(fields.name));
       if (fields.newCredentials) await writeCredentials(change, device, fields.newCredentials);
-      const updated = await this.get(device.id, change);
-      await report(change, updated, "ENTITY_UPDATED");
+      const updated = await DEVICES.report(change, await this.get(device.id, change), "ENTITY_UPDATED");
       const renaming = Object.fromEntries([[oldName, updated.name]]);
       await updateTargets(change.transaction, device);
       change.publish(DEVICE_CHANGED, { deviceId: device.id });
@@ -113,9 +111,7 @@ export class Devices {
 
   async delete(device: EntityRef, cause = BY_SERVER): Promise<void> {
     await Change.commit(this.parts.database, cause, async (change) => {
-      const deleted = await this.get(device.id, change);
-      await deleteEntity(change, device);
-      await report(change, deleted, "ENTITY_DELETED");
+      const deleted = await DEVICES.delete(change, device);
       change.publish(DEVICE_CHANGED, { deviceId: device.id });
       await this.tellGateway(change, deleted, "gateway_device_deleted", deleted.name);
     });
@@ -167,9 +163,4 @@ export class Devices {
         if (codeOf(error) !== "rate_limited" && codeOf(error) !== "not_found") throw error;
       });
   }
-}
-
-function report(change: Change, device: Device, type: string): Promise<void> {
-  const metadata = { deviceName: device.name, deviceType: device.type };
-  return change.report([{ originator: device, type, data: deviceJson(device), metadata }]);
 }

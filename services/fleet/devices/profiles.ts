@@ -5,12 +5,12 @@ import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { alarmRulesIn } from "../../alarms/rules.js";
 import { raiseRevision } from "./rule-revision.js";
-import { deleteEntity, insertEntity, reviseEntity } from "../../entities/entities.js";
+import { deleteEntity, reviseEntity } from "../../entities/entities.js";
 import { BY_SERVER } from "../../entities/events.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
 import { PROFILE_CHANGED } from "../../entities/device-topics.js";
 import { type ProfileDetails, profileDetails } from "../../../core/contracts/profile-details.js";
-import { DEVICE_PROFILES, type DeviceProfile, profileJson } from "../../entities/types/device.js";
+import { DEVICE_PROFILES, type DeviceProfile } from "../../entities/types/device.js";
 import { Change } from "../../entities/change.js";
 
 export { type DeviceProfile, profileJson } from "../../entities/types/device.js";
@@ -130,25 +130,11 @@ export class Profiles {
   }
 
   private async report(change: Change, id: string, type: string): Promise<DeviceProfile> {
-    const profile = await this.get(id, change);
-    const data = profileJson(profile);
-    await change.report([{ originator: profile, type, data }]);
-    return profile;
+    return DEVICE_PROFILES.report(change, await this.get(id, change), type);
   }
 }
 
-async function insert(
-  transaction: Sql,
-  tenantId: string,
-  fields: ProfileFields,
-  isDefault: boolean,
-): Promise<string> {
-  const id = await insertEntity(transaction, "DEVICE_PROFILE", { tenantId });
-  await transaction
-    .query(
-      "INSERT INTO device_profile (id, tenant_id, name, is_default, details) VALUES ($1, $2, $3, $4, $5)",
-      [id, tenantId, fields.name, isDefault, fields.details],
-    )
-    .catch(nameTaken(fields.name));
-  return id;
+function insert(sql: Sql, tenantId: string, fields: ProfileFields, isDefault: boolean): Promise<string> {
+  const values = { tenant_id: tenantId, name: fields.name, is_default: isDefault, details: fields.details };
+  return DEVICE_PROFILES.write(sql, { tenantId }, values).catch(nameTaken(fields.name));
 }

@@ -3,7 +3,7 @@ import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { deleteEntity, insertEntity } from "../../entities/entities.js";
+import { deleteEntity } from "../../entities/entities.js";
 import { type FilePart, partOf } from "./files.js";
 import {
   type Package,
@@ -30,23 +30,14 @@ export class Packages {
   constructor(private readonly database: Database) {}
 
   async create(tenantId: string, fields: PackageFields): Promise<Package> {
-    const { profileId, type, title, packageVersion, tag, url, additionalInfo } = fields;
-    const id = await this.database.transaction(async (transaction) => {
-      const id = await insertEntity(transaction, "OTA_PACKAGE", { tenantId });
-      await transaction
-        .query(
-          `INSERT INTO ota_package (id, tenant_id, profile_id, type, title, version, tag, url, additional_info)
-           VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
-          [id, tenantId, profileId, type, title, packageVersion, tag, url, additionalInfo],
-        )
-        .catch(
-          explainConstraints({
-            package_title_unique: () =>
-              invalid(`A package ${quoted(title)} of version ${quoted(packageVersion)} already exists.`),
-          }),
-        );
-      return id;
-    });
+    const { profileId, type, title, packageVersion: version, tag, url, additionalInfo } = fields;
+    const keys = { tenant_id: tenantId, profile_id: profileId };
+    const values = { ...keys, type, title, version, tag, url, additional_info: additionalInfo };
+    const taken = (): Error =>
+      invalid(`A package ${quoted(title)} of version ${quoted(version)} already exists.`);
+    const id = await this.database
+      .transaction((transaction) => PACKAGES.write(transaction, { tenantId }, values))
+      .catch(explainConstraints({ package_title_unique: taken }));
     return this.get(id);
   }
 
