@@ -1,4 +1,4 @@
-import { KeyRound, Pause, Play, Plus } from "lucide-react";
+import { KeyRound, Pause, Play } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { ApiKeyJson as ApiKey } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
@@ -6,7 +6,7 @@ import { useAction } from "../api/queries.js";
 import { useUser } from "../shell/user.js";
 import { IconButton } from "../ui/button.js";
 import { CopyBlock } from "../ui/copy.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton } from "../ui/dialog-button.js";
 import { Dialog } from "../ui/dialog.js";
 import { Field, Select } from "../ui/field.js";
 import { Form, type FormValues } from "../ui/form.js";
@@ -14,6 +14,7 @@ import { Page } from "../ui/page.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Empty, Notice } from "../ui/states.js";
 import { Status } from "../ui/status.js";
+import { createdColumn } from "../ui/table.js";
 import { Ago } from "../ui/time.js";
 
 const LIFETIMES = { 0: "Never", 7: "In a week", 30: "In 30 days", 365: "In a year" };
@@ -43,14 +44,7 @@ export default function ApiKeys(): ReactNode {
           A key lets a script use <a href="/docs">the REST API</a> as you.
         </>
       }
-      actions={
-        <DialogButton
-          label="Add key"
-          icon={Plus}
-          kind="primary"
-          dialog={(close) => <NewKeyDialog onClose={close} />}
-        />
-      }
+      actions={<AddButton label="Add key" dialog={(close) => <NewKeyDialog onClose={close} />} />}
     >
       <PagedTable<ApiKey>
         label="API keys"
@@ -66,12 +60,7 @@ export default function ApiKeys(): ReactNode {
             ),
           },
           { title: "Expires", minor: true, cell: ({ expirationTime }) => <Ago ts={expirationTime} /> },
-          {
-            title: "Added",
-            sort: "createdTime",
-            minor: true,
-            cell: ({ createdTime }) => <Ago ts={createdTime} />,
-          },
+          createdColumn("Added"),
           { title: "", cell: actions },
         ]}
         empty={<Empty icon={KeyRound} title="No API keys yet" />}

@@ -1,10 +1,10 @@
-import { Building2, Pencil, Plus } from "lucide-react";
+import { Building2 } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link, useLocation, useRoute } from "wouter";
 import type { PartyJson as Party } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
 import { useGet } from "../api/queries.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton, EditButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
@@ -41,11 +41,7 @@ export function Parties(props: PartiesProps): ReactNode {
           subtitle={CONTACT_FIELDS.flatMap((field) => party[field] || []).join(" · ")}
           actions={
             <>
-              <DialogButton
-                label="Edit"
-                icon={Pencil}
-                dialog={(close) => <PartyDialog kind={kind} saved={party} onClose={close} />}
-              />
+              <EditButton dialog={(close) => <PartyDialog kind={kind} saved={party} onClose={close} />} />
               <DeleteButton
                 name={party.title}
                 consequence={consequence}
@@ -69,12 +65,7 @@ function PartyList({ kind, purpose }: PartiesProps): ReactNode {
       title={title}
       subtitle={purpose}
       actions={
-        <DialogButton
-          label={`Add ${kind}`}
-          icon={Plus}
-          kind="primary"
-          dialog={(close) => <PartyDialog kind={kind} onClose={close} />}
-        />
+        <AddButton label={`Add ${kind}`} dialog={(close) => <PartyDialog kind={kind} onClose={close} />} />
       }
     >
       <PagedTable<Party>

@@ -1,4 +1,4 @@
-import { Link2, Pencil, Plus, UserCheck, Users as UsersIcon, UserX } from "lucide-react";
+import { Link2, UserCheck, Users as UsersIcon, UserX } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { PartyJson } from "../../core/contracts/accounts.js";
 import { api } from "../api/client.js";
@@ -7,7 +7,7 @@ import { type EntityId, NULL_UUID, type User } from "../api/types.js";
 import { useUser } from "../shell/user.js";
 import { IconButton } from "../ui/button.js";
 import { CopyBlock } from "../ui/copy.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton, EditButton } from "../ui/dialog-button.js";
 import { Dialog, FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
@@ -64,10 +64,8 @@ export function UserTable({ owner }: { owner?: EntityId }): ReactNode {
             />
           </>
         )}
-        <DialogButton
-          label={`Edit ${user.email}`}
-          icon={Pencil}
-          iconOnly
+        <EditButton
+          name={user.email}
           dialog={(close) => (
             <FormDialog
               title="Edit user"
@@ -90,10 +88,8 @@ export function UserTable({ owner }: { owner?: EntityId }): ReactNode {
         rowKey={({ id }) => id.id}
         toolbar={
           <span className="push">
-            <DialogButton
+            <AddButton
               label="Add user"
-              icon={Plus}
-              kind="primary"
               dialog={(close) => <NewUserDialog owner={owner} onAdded={setInvited} onClose={close} />}
             />
           </span>

@@ -85,6 +85,16 @@ export const api = {
   delete: <T>(path: string): Promise<T> => request("DELETE", path),
 };
 
+/** Undefined if the server has no such thing. */
+export async function find<T>(path: string): Promise<T | undefined> {
+  try {
+    return await api.get<T>(path);
+  } catch (error) {
+    if (error instanceof ApiError && error.status === 404) return undefined;
+    throw error;
+  }
+}
+
 export function saveFile(name: string, content: Blob): void {
   const href = URL.createObjectURL(content);
   Object.assign(document.createElement("a"), { href, download: name }).click();

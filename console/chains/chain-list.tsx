@@ -1,19 +1,18 @@
-import { MailWarning, Plus, Upload, Workflow } from "lucide-react";
-import { type ReactNode, useState } from "react";
+import { MailWarning, Upload, Workflow } from "lucide-react";
+import type { ReactNode } from "react";
 import { Link, useLocation } from "wouter";
 import type { ChainSummaryJson } from "../../core/contracts/rules.js";
 import { api } from "../api/client.js";
 import { useGet } from "../api/queries.js";
 import type { Page as Listing } from "../api/types.js";
-import { Button } from "../ui/button.js";
-import { DeleteButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton, DialogButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
 import { Page } from "../ui/page.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Badge, Empty } from "../ui/states.js";
-import { Ago } from "../ui/time.js";
+import { createdColumn } from "../ui/table.js";
 import { ImportDialog } from "./import-dialog.js";
 import { starterChain } from "./model.js";
 import { chainPath, editorHref, findChain } from "./paths.js";
@@ -28,8 +27,6 @@ export function ChainBadges({ root, disabled }: { root: boolean; disabled: boole
 
 export function ChainList(): ReactNode {
   const [, navigate] = useLocation();
-  const [dialog, setDialog] = useState<"new" | "import">();
-  const close = (): void => setDialog(undefined);
   const letters = useGet<Listing<unknown>>("/api/dead-letters?pageSize=1", { everyMs: 5000 }).data
     ?.totalElements;
   const create = async (values: FormValues): Promise<void> => {
@@ -39,6 +36,16 @@ export function ChainList(): ReactNode {
     await api.put(chainPath(id), starterChain(id));
     navigate(editorHref(id));
   };
+  const newChain = (close: () => void): ReactNode => (
+    <FormDialog title="New chain" submitLabel="Create" onClose={close} onSubmit={create}>
+      <Field
+        label="Id"
+        hint="Other chains and the API know it by this. It takes no messages until you make it the root."
+      >
+        <input name="id" required maxLength={255} pattern=".*\S.*" />
+      </Field>
+    </FormDialog>
+  );
   return (
     <Page
       title="Rule chains"
@@ -49,12 +56,8 @@ export function ChainList(): ReactNode {
             <MailWarning /> Dead letters{" "}
             {letters ? <Badge tone="bad">{letters.toLocaleString()}</Badge> : null}
           </Link>
-          <Button icon={Upload} onClick={() => setDialog("import")}>
-            Import
-          </Button>
-          <Button kind="primary" icon={Plus} onClick={() => setDialog("new")}>
-            New chain
-          </Button>
+          <DialogButton label="Import" icon={Upload} dialog={(close) => <ImportDialog onClose={close} />} />
+          <AddButton label="New chain" dialog={newChain} />
         </>
       }
     >
@@ -81,12 +84,7 @@ export function ChainList(): ReactNode {
             ),
           },
           { title: "Id", sort: "id", minor: true, cell: ({ id }) => <code>{id}</code> },
-          {
-            title: "Created",
-            sort: "createdTime",
-            minor: true,
-            cell: ({ createdTime }) => <Ago ts={createdTime} />,
-          },
+          createdColumn("Created"),
           {
             title: "",
             cell: (chain) => (
@@ -103,17 +101,6 @@ export function ChainList(): ReactNode {
           },
         ]}
       />
-      {dialog === "import" && <ImportDialog onClose={close} />}
-      {dialog === "new" && (
-        <FormDialog title="New chain" submitLabel="Create" onClose={close} onSubmit={create}>
-          <Field
-            label="Id"
-            hint="Other chains and the API know it by this. It takes no messages until you make it the root."
-          >
-            <input name="id" required maxLength={255} pattern=".*\S.*" />
-          </Field>
-        </FormDialog>
-      )}
     </Page>
   );
 }

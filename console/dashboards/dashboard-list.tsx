@@ -13,8 +13,7 @@ import type { FormValues } from "../ui/form.js";
 import { Page } from "../ui/page.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Empty } from "../ui/states.js";
-import type { Column } from "../ui/table.js";
-import { Ago } from "../ui/time.js";
+import { type Column, createdColumn } from "../ui/table.js";
 import { toast } from "../ui/toast.js";
 import { dashboardPath } from "./dashboard.js";
 import { ShareDialog } from "./share-dialog.js";
@@ -52,12 +51,7 @@ export function DashboardList(): ReactNode {
       cell: ({ assignedCustomers }) =>
         assignedCustomers.map(({ title }) => title).join(", ") || <span className="muted">nobody</span>,
     },
-    {
-      title: "Created",
-      sort: "createdTime",
-      minor: true,
-      cell: ({ createdTime }) => <Ago ts={createdTime} />,
-    },
+    createdColumn("Created"),
     {
       title: "",
       cell: (dashboard) => (

@@ -7,6 +7,7 @@ import { hasDraft } from "../editing/draft.js";
 import { exportJson } from "../editing/files.js";
 import { useIsTenantAdmin } from "../shell/user.js";
 import { Button, IconButton } from "../ui/button.js";
+import { DialogButton } from "../ui/dialog-button.js";
 import { Page } from "../ui/page.js";
 import { Empty, ErrorState, Loaded, Loading } from "../ui/states.js";
 import { Stage, usePlace } from "./actions/stage.js";
@@ -52,7 +53,6 @@ function Viewer(props: { dashboard: Dashboard; layout: Layout; onEdit: () => voi
   const [path] = useLocation();
   const { state } = usePlace(layout);
   const isAdmin = useIsTenantAdmin();
-  const [isSharing, setSharing] = useState(false);
   const isHome = state === layout.states[0];
   return (
     <Page
@@ -66,9 +66,11 @@ function Viewer(props: { dashboard: Dashboard; layout: Layout; onEdit: () => voi
               label="Export"
               onClick={() => exportJson(title, { title, configuration: configuration ?? layout })}
             />
-            <Button icon={Share2} onClick={() => setSharing(true)}>
-              Share
-            </Button>
+            <DialogButton
+              label="Share"
+              icon={Share2}
+              dialog={(close) => <ShareDialog id={id.id} onClose={close} />}
+            />
             <Button icon={Pencil} onClick={onEdit}>
               Edit
             </Button>
@@ -105,7 +107,6 @@ function Viewer(props: { dashboard: Dashboard; layout: Layout; onEdit: () => voi
           ))}
         </div>
       </Stage>
-      {isSharing && <ShareDialog id={id.id} onClose={() => setSharing(false)} />}
     </Page>
   );
 }

@@ -1,11 +1,11 @@
-import { Bell, BellRing, MessagesSquare, Pencil, Plus, SendHorizontal } from "lucide-react";
+import { Bell, BellRing, MessagesSquare, SendHorizontal } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link, useLocation } from "wouter";
 import type { ChannelJson, StoredMessage } from "../../core/contracts/notifications.js";
 import { api, withQuery } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { Button } from "../ui/button.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton, EditButton } from "../ui/dialog-button.js";
 import { Page } from "../ui/page.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { useNameInQuery } from "../ui/route-tabs.js";
@@ -26,14 +26,7 @@ export default function Channels(): ReactNode {
     <Page
       title="Channels"
       subtitle="Messages from rules, scripts and other systems, for desktop agents and this browser."
-      actions={
-        <DialogButton
-          label="Add channel"
-          icon={Plus}
-          kind="primary"
-          dialog={(close) => <ChannelDialog onClose={close} />}
-        />
-      }
+      actions={<AddButton label="Add channel" dialog={(close) => <ChannelDialog onClose={close} />} />}
     >
       <PagedTable<ChannelJson>
         label="Channels"
@@ -104,11 +97,7 @@ function ChannelPage({ channel }: { channel: ChannelJson }): ReactNode {
       actions={
         <>
           <FollowButton channel={name} />
-          <DialogButton
-            label="Edit"
-            icon={Pencil}
-            dialog={(close) => <ChannelDialog saved={channel} onClose={close} />}
-          />
+          <EditButton dialog={(close) => <ChannelDialog saved={channel} onClose={close} />} />
           <DeleteButton
             name={name}
             consequence="Its messages go with it."

@@ -1,6 +1,7 @@
 import { useEffect, useSyncExternalStore } from "react";
 import type { StoredMessage } from "../../core/contracts/notifications.js";
 import { api, ApiError } from "../api/client.js";
+import { Signal } from "../api/signal.js";
 import type { Page } from "../api/types.js";
 import { useUser } from "../shell/user.js";
 import { toast } from "../ui/toast.js";
@@ -10,7 +11,7 @@ type Followed = [channel: string, seq: number][];
 
 const POLL_MS = 2000;
 const MOST_AT_ONCE = 5;
-const listeners = new Set<() => void>();
+const changes = new Signal();
 
 export const channelPath = (name: string): string => `/api/channels/${encodeURIComponent(name)}`;
 
@@ -25,7 +26,7 @@ function mark(userId: string, channel: string, seq: number | undefined): void {
   if (seq === undefined) followed.delete(channel);
   else followed.set(channel, seq);
   localStorage.setItem(keyOf(userId), JSON.stringify([...followed]));
-  for (const listener of listeners) listener();
+  changes.notify();
 }
 
 const newestOf = async (channel: string): Promise<StoredMessage[]> =>
@@ -72,14 +73,9 @@ export function useChannelNotifications(): void {
   }, [userId]);
 }
 
-function subscribe(listener: () => void): () => void {
-  listeners.add(listener);
-  return () => listeners.delete(listener);
-}
-
 export function useFollowing(channel: string): { isFollowing: boolean; toggle: () => Promise<void> } {
   const userId = useUser().id.id;
-  const isFollowing = useSyncExternalStore(subscribe, () => followedBy(userId).has(channel));
+  const isFollowing = useSyncExternalStore(changes.subscribe, () => followedBy(userId).has(channel));
   const toggle = async (): Promise<void> => {
     if (isFollowing) return mark(userId, channel, undefined);
     if ("Notification" in window) await Notification.requestPermission();

@@ -1,4 +1,4 @@
-import { Pencil, Plus, Tags } from "lucide-react";
+import { Plus, Tags } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { AttributeJson } from "../../core/contracts/data.js";
 import type { AttributeScope } from "../../core/entity.js";
@@ -6,7 +6,7 @@ import { api, withQuery } from "../api/client.js";
 import { displayText, readTyped, stringifyJson } from "../api/json.js";
 import { useGet } from "../api/queries.js";
 import { dataPath, type EntityId } from "../api/types.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { DeleteButton, DialogButton, EditButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import { Empty, Loaded } from "../ui/states.js";
@@ -31,10 +31,8 @@ export function Attributes({ entity }: { entity: EntityId }): ReactNode {
   const actions = (attribute: AttributeJson): ReactNode => (
     <>
       {isWritable && (
-        <DialogButton
-          label={`Edit ${attribute.key}`}
-          icon={Pencil}
-          iconOnly
+        <EditButton
+          name={attribute.key}
           dialog={(close) => <AttributeDialog path={path} saved={attribute} onClose={close} />}
         />
       )}
@@ -58,25 +56,24 @@ export function Attributes({ entity }: { entity: EntityId }): ReactNode {
         )}
       </div>
       <Loaded query={query}>
-        {(attributes) =>
-          attributes.length === 0 ? (
-            <Empty icon={Tags} title={`No ${SCOPES[scope].toLowerCase()} attributes`}>
-              {MEANINGS[scope]}
-            </Empty>
-          ) : (
-            <Table
-              label="Attributes"
-              rows={attributes.toSorted((a, b) => a.key.localeCompare(b.key))}
-              rowKey={({ key }) => key}
-              columns={[
-                { title: "Key", cell: ({ key }) => key },
-                { title: "Value", cell: ({ value }) => <code className="value">{displayText(value)}</code> },
-                { title: "Changed", minor: true, cell: ({ lastUpdateTs }) => <Ago ts={lastUpdateTs} /> },
-                { title: "", cell: actions },
-              ]}
-            />
-          )
-        }
+        {(attributes) => (
+          <Table
+            label="Attributes"
+            rows={attributes.toSorted((a, b) => a.key.localeCompare(b.key))}
+            rowKey={({ key }) => key}
+            columns={[
+              { title: "Key", cell: ({ key }) => key },
+              { title: "Value", cell: ({ value }) => <code className="value">{displayText(value)}</code> },
+              { title: "Changed", minor: true, cell: ({ lastUpdateTs }) => <Ago ts={lastUpdateTs} /> },
+              { title: "", cell: actions },
+            ]}
+            empty={
+              <Empty icon={Tags} title={`No ${SCOPES[scope].toLowerCase()} attributes`}>
+                {MEANINGS[scope]}
+              </Empty>
+            }
+          />
+        )}
       </Loaded>
     </div>
   );

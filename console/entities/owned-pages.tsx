@@ -1,11 +1,11 @@
-import { Pencil, Plus, Upload } from "lucide-react";
+import { Upload } from "lucide-react";
 import type { ReactNode } from "react";
 import { useLocation } from "wouter";
 import { AlarmTable } from "../alarms/alarm-table.js";
 import { api } from "../api/client.js";
 import type { Owned } from "../api/types.js";
 import { useIsTenantAdmin } from "../shell/user.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton, DialogButton, EditButton } from "../ui/dialog-button.js";
 import { captionOf } from "../ui/format.js";
 import { Page } from "../ui/page.js";
 import { RouteTabs } from "../ui/route-tabs.js";
@@ -32,12 +32,7 @@ export function OwnedListPage({ kind, actions }: { kind: Kind; actions?: ReactNo
               dialog={(close) => <ImportDialog kind={kind} onClose={close} />}
             />
           )}
-          <DialogButton
-            label={`Add ${kind}`}
-            icon={Plus}
-            kind="primary"
-            dialog={(close) => <OwnedDialog kind={kind} onClose={close} />}
-          />
+          <AddButton label={`Add ${kind}`} dialog={(close) => <OwnedDialog kind={kind} onClose={close} />} />
         </>
       }
     >
@@ -76,11 +71,7 @@ export function OwnedPage({ kind, owned, status, notice, tabs }: OwnedPageProps)
       }
       actions={
         <>
-          <DialogButton
-            label="Edit"
-            icon={Pencil}
-            dialog={(close) => <OwnedDialog kind={kind} saved={owned} onClose={close} />}
-          />
+          <EditButton dialog={(close) => <OwnedDialog kind={kind} saved={owned} onClose={close} />} />
           {isAdmin && (
             <DeleteButton
               name={name}

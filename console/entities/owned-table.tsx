@@ -9,8 +9,7 @@ import { PagedTable } from "../ui/paged-table.js";
 import { Picker } from "../ui/picker.js";
 import { Empty } from "../ui/states.js";
 import { Status } from "../ui/status.js";
-import type { Column } from "../ui/table.js";
-import { Ago } from "../ui/time.js";
+import { type Column, createdColumn } from "../ui/table.js";
 import { EntityLink, pageOf } from "./links.js";
 import type { Kind } from "./owned-dialog.js";
 
@@ -76,12 +75,7 @@ export function OwnedTable({ kind, ownerPath }: { kind: Kind; ownerPath: string 
         { title: "Profile", sort: "type", cell: ({ type }) => type },
         ...(showsCustomer ? [CUSTOMER] : []),
         ...(kind === "device" ? [STATE] : []),
-        {
-          title: "Added",
-          sort: "createdTime",
-          minor: true,
-          cell: ({ createdTime }) => <Ago ts={createdTime} />,
-        },
+        createdColumn("Added"),
       ]}
       empty={
         profile || active ? (

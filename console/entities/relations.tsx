@@ -59,31 +59,28 @@ function Side({ entity, side }: SideProps): ReactNode {
       }
     >
       <Loaded query={query}>
-        {(relations) =>
-          relations.length === 0 ? (
-            <Empty icon={Network} title={`No ${title.toLowerCase()} relations`} />
-          ) : (
-            <Table
-              label={`${title} relations`}
-              rows={relations}
-              rowKey={(relation) => `${relation[other].id} ${relation.typeGroup} ${relation.type}`}
-              columns={[
-                {
-                  title: captionOf(other),
-                  cell: (relation) => <EntityLink id={relation[other]} name={relation[`${other}Name`]} />,
-                },
-                { title: "Kind", minor: true, cell: (relation) => captionOf(relation[other].entityType) },
-                { title: "Relation", cell: ({ type }) => type },
-                {
-                  title: "",
-                  cell: (relation) => (
-                    <DeleteButton name="this relation" onDelete={() => deleteRelation(relation)} />
-                  ),
-                },
-              ]}
-            />
-          )
-        }
+        {(relations) => (
+          <Table
+            label={`${title} relations`}
+            rows={relations}
+            rowKey={(relation) => `${relation[other].id} ${relation.typeGroup} ${relation.type}`}
+            columns={[
+              {
+                title: captionOf(other),
+                cell: (relation) => <EntityLink id={relation[other]} name={relation[`${other}Name`]} />,
+              },
+              { title: "Kind", minor: true, cell: (relation) => captionOf(relation[other].entityType) },
+              { title: "Relation", cell: ({ type }) => type },
+              {
+                title: "",
+                cell: (relation) => (
+                  <DeleteButton name="this relation" onDelete={() => deleteRelation(relation)} />
+                ),
+              },
+            ]}
+            empty={<Empty icon={Network} title={`No ${title.toLowerCase()} relations`} />}
+          />
+        )}
       </Loaded>
     </Card>
   );

@@ -1,4 +1,4 @@
-import { BellOff, Plus } from "lucide-react";
+import { BellOff } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link } from "wouter";
 import type { Figures, TenantFigures } from "../../core/contracts/monitoring.js";
@@ -9,7 +9,7 @@ import type { Page as PageOf } from "../api/types.js";
 import { EntityLink } from "../entities/links.js";
 import { OwnedDialog } from "../entities/owned-dialog.js";
 import { CopyBlock } from "../ui/copy.js";
-import { DialogButton } from "../ui/dialog-button.js";
+import { AddButton } from "../ui/dialog-button.js";
 import { formatBytes, plural } from "../ui/format.js";
 import { Card, Page } from "../ui/page.js";
 import { Empty, Loaded, type Tone } from "../ui/states.js";
@@ -164,12 +164,7 @@ function Welcome(): ReactNode {
           Give it a name, and you get commands to paste for MQTT, HTTP, CoAP and raw TCP.
         </p>
         <div>
-          <DialogButton
-            label="Add device"
-            icon={Plus}
-            kind="primary"
-            dialog={(close) => <OwnedDialog kind="device" onClose={close} />}
-          />
+          <AddButton label="Add device" dialog={(close) => <OwnedDialog kind="device" onClose={close} />} />
         </div>
       </Card>
       <Card title="Or look around first">
@@ -187,18 +182,15 @@ function OpenAlarms(): ReactNode {
   return (
     <Card title="Gravest open alarms" flush actions={<Link href="/alarms">All alarms</Link>}>
       <Loaded query={query}>
-        {({ data }) =>
-          data.length === 0 ? (
-            <Empty icon={BellOff} title="All is quiet" />
-          ) : (
-            <Table
-              label="Gravest open alarms"
-              rows={data}
-              rowKey={({ id }) => id.id}
-              columns={ALARM_COLUMNS}
-            />
-          )
-        }
+        {({ data }) => (
+          <Table
+            label="Gravest open alarms"
+            rows={data}
+            rowKey={({ id }) => id.id}
+            columns={ALARM_COLUMNS}
+            empty={<Empty icon={BellOff} title="All is quiet" />}
+          />
+        )}
       </Loaded>
     </Card>
   );

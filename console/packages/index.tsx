@@ -1,11 +1,11 @@
-import { Download, Package as PackageIcon, Plus } from "lucide-react";
+import { Download, Package as PackageIcon } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { PackageJson as Package } from "../../core/contracts/packages.js";
 import { api, download } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import type { Entity } from "../api/types.js";
 import { IconButton } from "../ui/button.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field, Select } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
@@ -14,8 +14,8 @@ import { Page } from "../ui/page.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Picker } from "../ui/picker.js";
 import { Badge, Empty } from "../ui/states.js";
+import { createdColumn } from "../ui/table.js";
 import { Tabs } from "../ui/tabs.js";
-import { Ago } from "../ui/time.js";
 
 export default function Packages(): ReactNode {
   const fetchFile = useAction(({ id, fileName }: Package) =>
@@ -40,14 +40,7 @@ export default function Packages(): ReactNode {
     <Page
       title="Packages"
       subtitle="Firmware and software, to assign to a device or a whole profile."
-      actions={
-        <DialogButton
-          label="Add package"
-          icon={Plus}
-          kind="primary"
-          dialog={(close) => <PackageDialog onClose={close} />}
-        />
-      }
+      actions={<AddButton label="Add package" dialog={(close) => <PackageDialog onClose={close} />} />}
     >
       <PagedTable<Package>
         label="Packages"
@@ -64,12 +57,7 @@ export default function Packages(): ReactNode {
             cell: ({ deviceProfileId }) => <ProfileName id={deviceProfileId.id} />,
           },
           { title: "Content", minor: true, cell: contentOf },
-          {
-            title: "Added",
-            sort: "createdTime",
-            minor: true,
-            cell: ({ createdTime }) => <Ago ts={createdTime} />,
-          },
+          createdColumn("Added"),
           { title: "", cell: actions },
         ]}
         empty={

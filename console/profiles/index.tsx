@@ -1,4 +1,4 @@
-import { Pencil, Plus, Star } from "lucide-react";
+import { Star } from "lucide-react";
 import type { ReactNode } from "react";
 import type {
   AssetProfileJson as AssetProfile,
@@ -7,7 +7,7 @@ import type {
 import { api } from "../api/client.js";
 import { useAction } from "../api/queries.js";
 import { IconButton } from "../ui/button.js";
-import { DeleteButton, DialogButton } from "../ui/dialog-button.js";
+import { AddButton, DeleteButton, EditButton } from "../ui/dialog-button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Field } from "../ui/field.js";
 import { Page } from "../ui/page.js";
@@ -33,10 +33,10 @@ export default function Profiles(): ReactNode {
   );
 }
 
-function AddButton({ dialog }: { dialog: (close: () => void) => ReactNode }): ReactNode {
+function AddProfileButton({ dialog }: { dialog: (close: () => void) => ReactNode }): ReactNode {
   return (
     <span className="push">
-      <DialogButton label="Add profile" icon={Plus} kind="primary" dialog={dialog} />
+      <AddButton label="Add profile" dialog={dialog} />
     </span>
   );
 }
@@ -58,10 +58,8 @@ function DeviceProfiles(): ReactNode {
           />
         </>
       )}
-      <DialogButton
-        label={`Edit ${profile.name}`}
-        icon={Pencil}
-        iconOnly
+      <EditButton
+        name={profile.name}
         dialog={(close) => <DeviceProfileDialog saved={profile} onClose={close} />}
       />
     </>
@@ -72,7 +70,7 @@ function DeviceProfiles(): ReactNode {
       path="/api/deviceProfiles"
       sorting={BY_NAME}
       rowKey={({ id }) => id.id}
-      toolbar={<AddButton dialog={(close) => <DeviceProfileDialog onClose={close} />} />}
+      toolbar={<AddProfileButton dialog={(close) => <DeviceProfileDialog onClose={close} />} />}
       columns={[
         {
           title: "Name",
@@ -97,10 +95,8 @@ function AssetProfiles(): ReactNode {
   const actions = (profile: AssetProfile): ReactNode => (
     <>
       <DeleteButton name={profile.name} onDelete={() => api.delete(`/api/assetProfile/${profile.id.id}`)} />
-      <DialogButton
-        label={`Edit ${profile.name}`}
-        icon={Pencil}
-        iconOnly
+      <EditButton
+        name={profile.name}
         dialog={(close) => <AssetProfileDialog saved={profile} onClose={close} />}
       />
     </>
@@ -111,7 +107,7 @@ function AssetProfiles(): ReactNode {
       path="/api/assetProfiles"
       sorting={BY_NAME}
       rowKey={({ id }) => id.id}
-      toolbar={<AddButton dialog={(close) => <AssetProfileDialog onClose={close} />} />}
+      toolbar={<AddProfileButton dialog={(close) => <AssetProfileDialog onClose={close} />} />}
       columns={[
         { title: "Name", sort: "name", cell: ({ name }) => name },
         { title: "Description", minor: true, cell: ({ description }) => description },

@@ -1,10 +1,11 @@
 import { useSyncExternalStore } from "react";
+import { Signal } from "../api/signal.js";
 
 export type Theme = "light" | "dark";
 
 const KEY = "tidegate.theme";
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-const listeners = new Set<() => void>();
+const changes = new Signal();
 
 function currentTheme(): Theme {
   const chosen = localStorage.getItem(KEY);
@@ -14,7 +15,7 @@ function currentTheme(): Theme {
 
 function apply(): void {
   document.documentElement.dataset.theme = currentTheme();
-  for (const listener of listeners) listener();
+  changes.notify();
 }
 
 /** Follows the system until the user chooses. */
@@ -28,12 +29,7 @@ export function setTheme(theme: Theme): void {
   apply();
 }
 
-function subscribe(listener: () => void): () => void {
-  listeners.add(listener);
-  return () => listeners.delete(listener);
-}
-
-export const useTheme = (): Theme => useSyncExternalStore(subscribe, currentTheme);
+export const useTheme = (): Theme => useSyncExternalStore(changes.subscribe, currentTheme);
 
 /** A token's value, for a canvas, which cannot read CSS variables. */
 export const themeColor = (token: string): string =>

@@ -1,4 +1,4 @@
-import { type LucideIcon, Trash2 } from "lucide-react";
+import { type LucideIcon, Pencil, Plus, Trash2 } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Button, IconButton } from "./button.js";
 import { FormDialog } from "./dialog.js";
@@ -24,6 +24,26 @@ export function DialogButton({ label, icon, kind, iconOnly, dialog }: DialogButt
       )}
       {isOpen && dialog(() => setOpen(false))}
     </>
+  );
+}
+
+/** The main action of a list. */
+export function AddButton(props: Pick<DialogButtonProps, "label" | "dialog">): ReactNode {
+  return <DialogButton icon={Plus} kind="primary" {...props} />;
+}
+
+/** In a table's row, `name` says which one it edits, and only the icon shows. */
+export function EditButton({
+  name,
+  dialog,
+}: { name?: string } & Pick<DialogButtonProps, "dialog">): ReactNode {
+  return (
+    <DialogButton
+      label={name ? `Edit ${name}` : "Edit"}
+      icon={Pencil}
+      iconOnly={name !== undefined}
+      dialog={dialog}
+    />
   );
 }
 

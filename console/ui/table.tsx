@@ -1,5 +1,6 @@
 import { ArrowDown, ArrowUp } from "lucide-react";
 import type { MouseEvent, ReactNode } from "react";
+import { Ago } from "./time.js";
 
 export interface Column<Row> {
   /** Empty for the column of buttons. */
@@ -11,6 +12,14 @@ export interface Column<Row> {
   minor?: boolean;
 }
 
+/** When each row was made. */
+export const createdColumn = (title: string): Column<{ createdTime: number }> => ({
+  title,
+  sort: "createdTime",
+  minor: true,
+  cell: ({ createdTime }) => <Ago ts={createdTime} />,
+});
+
 export interface Sorting {
   sortProperty: string;
   sortOrder: "ASC" | "DESC";
@@ -21,6 +30,8 @@ export interface TableProps<Row> {
   columns: Column<Row>[];
   rows: Row[];
   rowKey: (row: Row, index: number) => string | number;
+  /** Shown in place of a table without rows. */
+  empty?: ReactNode;
   /** A shortcut for the mouse: give the keyboard a link or a button in the row. */
   onRowClick?: (row: Row) => void;
   sorting?: Sorting | undefined;
@@ -33,15 +44,9 @@ const classOf = ({ title, minor }: { title: string; minor?: boolean }): string |
 const isOnControl = (event: MouseEvent): boolean =>
   Boolean((event.target as Element).closest("a, button, input, select, summary"));
 
-export function Table<Row>({
-  label,
-  columns,
-  rows,
-  rowKey,
-  onRowClick,
-  sorting,
-  onSort,
-}: TableProps<Row>): ReactNode {
+export function Table<Row>(props: TableProps<Row>): ReactNode {
+  const { label, columns, rows, rowKey, empty, onRowClick, sorting, onSort } = props;
+  if (empty && rows.length === 0) return empty;
   const heading = (column: Column<Row>, index: number): ReactNode => {
     const { title, sort } = column;
     const order = sort && sorting?.sortProperty === sort ? sorting.sortOrder : undefined;

@@ -1,4 +1,5 @@
 import { type ReactNode, useEffect, useRef, useSyncExternalStore } from "react";
+import { Signal } from "../api/signal.js";
 
 interface Toast {
   id: number;
@@ -7,13 +8,13 @@ interface Toast {
 }
 
 const MOST_TOASTS = 3;
-const listeners = new Set<() => void>();
+const changes = new Signal();
 let toasts: Toast[] = [];
 let lastId = 0;
 
 function show(next: Toast[]): void {
   toasts = next;
-  for (const listener of listeners) listener();
+  changes.notify();
 }
 
 export function toast(text: string, tone: Toast["tone"] = "good"): void {
@@ -22,13 +23,8 @@ export function toast(text: string, tone: Toast["tone"] = "good"): void {
   setTimeout(() => show(toasts.filter((other) => other.id !== id)), tone === "bad" ? 10_000 : 3500);
 }
 
-function subscribe(listener: () => void): () => void {
-  listeners.add(listener);
-  return () => listeners.delete(listener);
-}
-
 export function Toasts(): ReactNode {
-  const shown = useSyncExternalStore(subscribe, () => toasts);
+  const shown = useSyncExternalStore(changes.subscribe, () => toasts);
   const region = useRef<HTMLDivElement>(null);
   // Opened anew as a popover, so that it lies over any dialog.
   useEffect(() => {

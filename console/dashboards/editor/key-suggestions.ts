@@ -1,5 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import { api } from "../../api/client.js";
+import { dataPath } from "../../api/types.js";
 import type { Source, WidgetType } from "../format.js";
 import type { Params } from "../frame/protocol.js";
 import { type EntityPage, filterOf, keyOf } from "../widgets/entity-data.js";
@@ -15,9 +16,7 @@ async function sampleKeys(entityFilter: object, isHistory: boolean): Promise<str
     pageLink: { pageSize: SAMPLED_ENTITIES, page: 0 },
   });
   const keysAt = async (path: string): Promise<string[]> => {
-    const lists = data.map(({ entityId: { entityType, id } }) =>
-      api.get<string[]>(`/api/plugins/telemetry/${entityType}/${id}/keys/${path}`),
-    );
+    const lists = data.map(({ entityId }) => api.get<string[]>(`${dataPath(entityId)}/keys/${path}`));
     return [...new Set((await Promise.all(lists)).flat())].sort();
   };
   if (isHistory) return keysAt("timeseries");
