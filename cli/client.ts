@@ -67,6 +67,13 @@ export class RestClient {
     }
   }
 
+  /** Every item of a list. */
+  async all<T>(path: string, query?: Query): Promise<T[]> {
+    const items: T[] = [];
+    for await (const page of this.pages<T>(path, query)) items.push(...page);
+    return items;
+  }
+
   async send<T>(
     method: string,
     path: string,

@@ -7,6 +7,12 @@ export function printJson(value: unknown): void {
 /** Control characters from a name or a payload must not drive the terminal. */
 export const printable = (text: string): string => text.replace(/\p{Cc}/gu, "\ufffd");
 
+/** What was done, and then what the server warned of. */
+export function printOutcome(done: string, warnings: string[] = []): void {
+  for (const line of [done, ...warnings.map((warning) => `warning: ${warning}`)])
+    console.log(printable(line));
+}
+
 /** One column for each field of the first row. */
 export function printTable(rows: object[], whenEmpty = "Nothing found."): void {
   if (!rows[0]) return console.log(whenEmpty);
@@ -27,3 +33,5 @@ export function printTable(rows: object[], whenEmpty = "Nothing found."): void {
     );
   }
 }
+
+export const countOf = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;

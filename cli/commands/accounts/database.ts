@@ -1,16 +1,12 @@
 import { invalid } from "../../../core/errors.js";
 import type { Stores } from "../../../services/entities/events.js";
 import { dataFolderOf } from "../../../server/local-server.js";
+import type { InstallationOptions } from "../portability/backup.js";
 import { runningUrl, withDatabase } from "../portability/installation.js";
-
-export interface DatabaseOptions {
-  databaseUrl?: string;
-  dataDir?: string;
-}
 
 /** Runs `work` on the installation's database, whether or not its server runs. That server hears of nothing. */
 export async function withStores<T>(
-  options: DatabaseOptions,
+  options: InstallationOptions,
   work: (stores: Stores) => Promise<T>,
 ): Promise<T> {
   const folder = dataFolderOf(options.dataDir);

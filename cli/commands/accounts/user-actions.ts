@@ -8,9 +8,10 @@ import { describeIssues } from "../../../core/schemas/validation.js";
 import { emailAddress, newPassword } from "../../../services/accounts/users/passwords.js";
 import { Users, USERS } from "../../../services/accounts/users/users.js";
 import { printable, printJson, printTable } from "../../output.js";
-import { type DatabaseOptions, withStores } from "./database.js";
+import type { InstallationOptions } from "../portability/backup.js";
+import { withStores } from "./database.js";
 
-export interface UserOptions extends DatabaseOptions {
+export interface UserOptions extends InstallationOptions {
   passwordStdin?: boolean;
   json?: boolean;
 }

@@ -27,11 +27,8 @@ const RETRY_MS = 1000;
 const pathOf = (name = ""): string => `/api/channels/${encodeURIComponent(name)}`;
 
 async function findChannel(client: RestClient, name: string): Promise<ChannelJson | undefined> {
-  for await (const page of client.pages<ChannelJson>("/api/channels", { textSearch: name })) {
-    const found = page.find((channel) => channel.name === name);
-    if (found) return found;
-  }
-  return undefined;
+  const found = await client.all<ChannelJson>("/api/channels", { textSearch: name });
+  return found.find((channel) => channel.name === name);
 }
 
 async function readable(client: RestClient, name: string): Promise<ChannelJson> {
@@ -86,9 +83,7 @@ export async function get(options: Options, [name = ""]: string[]): Promise<void
 export async function list(options: Options, [name]: string[]): Promise<void> {
   const client = await RestClient.connect(options);
   if (name === undefined) {
-    const channels: ChannelJson[] = [];
-    for await (const page of client.pages<ChannelJson>("/api/channels", { sortProperty: "order" }))
-      channels.push(...page);
+    const channels = await client.all<ChannelJson>("/api/channels", { sortProperty: "order" });
     if (options.json) return printJson(channels);
     return printTable(
       channels.map(({ name, enabled, subscribers }) => ({
@@ -140,9 +135,8 @@ export async function set(options: Options, [name = ""]: string[]): Promise<void
 }
 
 export async function clear(options: Options, [name, id = ""]: string[]): Promise<void> {
-  await (
-    await RestClient.connect(options)
-  ).send("DELETE", `${pathOf(name)}/messages/${encodeURIComponent(id)}`);
+  const client = await RestClient.connect(options);
+  await client.send("DELETE", `${pathOf(name)}/messages/${encodeURIComponent(id)}`);
 }
 
 export async function remove(options: Options, [name]: string[]): Promise<void> {
@@ -158,8 +152,7 @@ export async function importAll(options: Options, [file = ""]: string[]): Promis
   if (body === undefined) throw invalid(`${file} does not exist.`);
   if (!options.yes)
     throw invalid("An import deletes all channels and their messages.", "Add --yes to go on.");
-  const response = await (
-    await RestClient.connect(options)
-  ).request("POST", "/api/channel-import", {}, { body });
+  const client = await RestClient.connect(options);
+  const response = await client.request("POST", "/api/channel-import", {}, { body });
   for (const warning of ((await response.json()) as Warnings).warnings) console.log(printable(warning));
 }

@@ -3,7 +3,7 @@ import { getKey } from "../../../core/json/value.js";
 import { leavesOf, markerOf } from "../../../services/portability/config/documents.js";
 import type { Document } from "../../../services/portability/config/kind.js";
 import { type ClientOptions, RestClient } from "../../client.js";
-import { printable, printJson } from "../../output.js";
+import { countOf, printable, printJson } from "../../output.js";
 import { diffLines } from "./config-diff.js";
 import { documentsIn, readFolder, writeFolder } from "./config-folder.js";
 
@@ -16,17 +16,15 @@ function variablesIn(items: { document: Document }[]): string[] {
   ];
 }
 
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
-
 export async function exportTo(folder: string, options: ClientOptions): Promise<void> {
   const { items } = await (await RestClient.connect(options)).get<ConfigExport>("/api/config");
   const files = new Set(await writeFolder(folder, items));
   const others = (await documentsIn(folder)).filter((file) => !files.has(file));
   const variables = variablesIn(items);
   if (options.json) return printJson({ files: [...files], others, variables });
-  console.log(printable(`Wrote ${counted(files.size, "file")} to ${folder}.`));
+  console.log(printable(`Wrote ${countOf(files.size, "file")} to ${folder}.`));
   if (variables.length > 0)
-    console.log(`In place of secrets, they name ${counted(variables.length, "variable")}.`);
+    console.log(`In place of secrets, they name ${countOf(variables.length, "variable")}.`);
   for (const file of others)
     console.error(
       printable(`Warning: ${file} is not part of this export. It was left, and apply will read it.`),

@@ -4,9 +4,9 @@ import { columnNamed, hasNameColumn } from "../../../core/csv/import-columns.js"
 import { openSheet } from "../../../core/csv/sheet.js";
 import { invalid } from "../../../core/errors.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
-import { printable, printJson } from "../../output.js";
+import { countOf, printable, printJson } from "../../output.js";
 import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";
-import { countOf, sizeOf, Progress } from "./progress.js";
+import { sizeOf, Progress } from "./progress.js";
 
 const MOST_BYTES = 16e6;
 

@@ -6,9 +6,9 @@ import type { DateOrder } from "../../../core/csv/times.js";
 import { quoted } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
-import { printable, printJson } from "../../output.js";
+import { countOf, printable, printJson } from "../../output.js";
 import { decimalOption, encodingOption, InputFile, type TextFileOptions } from "./files.js";
-import { countOf, Progress } from "./progress.js";
+import { Progress } from "./progress.js";
 
 interface ImportOptions extends ClientOptions, TextFileOptions {
   device?: string;

@@ -4,8 +4,6 @@ const CLEAR_LINE = "\r\x1b[K";
 export const sizeOf = (bytes: number): string =>
   bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 
-export const countOf = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
-
 /** One line on standard error that rewrites itself. Anything but a terminal gets only the notes. */
 export class Progress {
   private drawnAt = -Infinity;

@@ -2,7 +2,7 @@ import { isOnlyAdvice } from "../../../core/documents/yaml.js";
 import { messageOf } from "../../../core/errors.js";
 import { reviewChain } from "../../../rule-engine/load/review.js";
 import { BUILT_IN_ID, reservedId } from "../../../services/rules/chains/definition.js";
-import { printable } from "../../output.js";
+import { countOf, printable } from "../../output.js";
 import { type LocalChain, localWorkshop, readLocalChains, withStandIns } from "./files.js";
 
 async function labelledChains(path: string): Promise<[label: string, chain: LocalChain | Error][]> {
@@ -35,9 +35,8 @@ export async function checkChains(paths: string[], { strict = false }): Promise<
       );
       const warnings = [...chain.notes, ...review.warnings];
       for (const warning of warnings) say(`warning: ${warning}`);
-      const { length } = chain.definition.metadata.nodes;
       if (strict && !warnings.every(isOnlyAdvice)) process.exitCode = 1;
-      else say(`ok, ${length} ${length === 1 ? "node" : "nodes"}`);
+      else say(`ok, ${countOf(chain.definition.metadata.nodes.length, "node")}`);
     } catch (error) {
       say(`error: ${messageOf(error)}`);
       process.exitCode = 1;

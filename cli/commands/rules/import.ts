@@ -3,16 +3,14 @@ import { invalid, messageOf, quoted } from "../../../core/errors.js";
 import { relink, withoutLinksTo } from "../../../services/portability/thingsboard/chains/links.js";
 import { BUILT_IN_ID, type ChainDefinition, reservedId } from "../../../services/rules/chains/definition.js";
 import { type ClientOptions, RestClient } from "../../client.js";
-import { printable, printJson } from "../../output.js";
 import { type LocalChain, readLocalChains } from "./files.js";
+import { chainPath, printSaved } from "./stored.js";
 
 export interface ImportOptions extends ClientOptions {
   root?: boolean;
   link?: string[];
   skipUnsupported?: boolean;
 }
-
-const pathOf = (id: string): string => `/api/chains/${encodeURIComponent(id)}`;
 
 function targetsIn(pairs: string[]): Map<string, string> {
   return new Map(
@@ -55,7 +53,7 @@ export async function importChains(paths: string[], options: ImportOptions): Pro
   const ids = chains.map(({ definition }) => definition.ruleChain.id);
   const reserved = chains[ids.indexOf(BUILT_IN_ID)];
   // Only a chain that was stored before the id was reserved may be replaced.
-  if (reserved && !(await client.get(pathOf(BUILT_IN_ID)).catch(() => undefined)))
+  if (reserved && !(await client.get(chainPath(BUILT_IN_ID)).catch(() => undefined)))
     throw invalid(`${reserved.path}: ${reservedId().message}`, "Nothing was stored.");
   // The root comes last, so that no message reaches it before its sub-chains are there.
   const rootLast = chains.toSorted(
@@ -65,26 +63,20 @@ export async function importChains(paths: string[], options: ImportOptions): Pro
     relink(definition, targets);
     definition.ruleChain.root = options.root ?? definition.ruleChain.root;
     const saved = await client
-      .send<SavedChainJson>("PUT", pathOf(definition.ruleChain.id), { body: definition })
+      .send<SavedChainJson>("PUT", chainPath(definition.ruleChain.id), { body: definition })
       .catch((error: unknown) => {
         throw invalid(`${path}: ${messageOf(error)}`);
       });
     const others = ids.filter((id) => id !== saved.id);
-    report({ ...saved, warnings: [...notes, ...withoutLinksTo(others, saved.warnings)] }, options);
+    printSaved({ ...saved, warnings: [...notes, ...withoutLinksTo(others, saved.warnings)] }, options);
   }
 }
 
 export async function linkChain(id: string, from: string, to: string, options: ClientOptions): Promise<void> {
   const client = await RestClient.connect(options);
-  const definition = await client.get<ChainDefinition>(pathOf(id));
-  await client.get(pathOf(to));
+  const definition = await client.get<ChainDefinition>(chainPath(id));
+  await client.get(chainPath(to));
   if (relink(definition, new Map([[from, to]])).length === 0)
     throw invalid(`No node of ${quoted(id)} leads to ${quoted(from)}.`);
-  report(await client.send<SavedChainJson>("PUT", pathOf(id), { body: definition }), options);
-}
-
-function report(saved: SavedChainJson, { json }: ClientOptions): void {
-  if (json) return printJson(saved);
-  console.log(printable(`Saved ${saved.id}${saved.root ? " as the root chain" : ""}.`));
-  for (const warning of saved.warnings) console.log(printable(`warning: ${warning}`));
+  printSaved(await client.send<SavedChainJson>("PUT", chainPath(id), { body: definition }), options);
 }

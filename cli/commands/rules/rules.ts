@@ -4,10 +4,9 @@ import type { ChainSummaryJson, SavedChainJson } from "../../../core/contracts/r
 import { invalid, messageOf } from "../../../core/errors.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { exitOncePrinted } from "../../exit.js";
-import { printable, printJson, printTable } from "../../output.js";
+import { printJson, printOutcome, printTable } from "../../output.js";
 import type { ImportOptions } from "./import.js";
-
-const chainPath = (id: string): string => `/api/chains/${encodeURIComponent(id)}`;
+import { chainPath, printSaved } from "./stored.js";
 
 async function put(paths: string[], options: ClientOptions & { root?: boolean }): Promise<void> {
   const { readLocalChain } = await import("./files.js");
@@ -20,17 +19,7 @@ async function put(paths: string[], options: ClientOptions & { root?: boolean })
       const saved = await client.send<SavedChainJson>("PUT", chainPath(definition.ruleChain.id), {
         body: definition,
       });
-      const warnings = [...notes, ...saved.warnings];
-      if (options.json) printJson({ ...saved, warnings });
-      else
-        console.log(
-          [
-            `Saved ${saved.id}${saved.root ? " as the root chain" : ""}.`,
-            ...warnings.map((warning) => `warning: ${warning}`),
-          ]
-            .map(printable)
-            .join("\n"),
-        );
+      printSaved({ ...saved, warnings: [...notes, ...saved.warnings] }, options);
     } catch (error) {
       throw invalid(`${path}: ${messageOf(error)}`);
     }
@@ -47,9 +36,8 @@ async function get(id: string, options: ClientOptions & { yaml?: boolean }): Pro
 }
 
 async function list(options: ClientOptions): Promise<void> {
-  const chains: Omit<ChainSummaryJson, "version" | "createdTime">[] = [];
-  for await (const page of (await RestClient.connect(options)).pages<ChainSummaryJson>("/api/chains"))
-    chains.push(...page.map(({ id, name, root, disabled, uuid }) => ({ id, name, root, disabled, uuid })));
+  const stored = await (await RestClient.connect(options)).all<ChainSummaryJson>("/api/chains");
+  const chains = stored.map(({ id, name, root, disabled, uuid }) => ({ id, name, root, disabled, uuid }));
   if (options.json) printJson(chains);
   else printTable(chains, "No chains are stored, so the built-in root chain runs.");
 }
@@ -58,8 +46,7 @@ async function remove(id: string, options: ClientOptions): Promise<void> {
   const client = await RestClient.connect(options);
   const answer = await client.send<Warnings | undefined>("DELETE", chainPath(id));
   if (options.json) return answer && printJson(answer);
-  console.log(printable(`Deleted ${id}.`));
-  for (const warning of answer?.warnings ?? []) console.log(printable(`warning: ${warning}`));
+  printOutcome(`Deleted ${id}.`, answer?.warnings);
 }
 
 export function rulesCommand(): Command {

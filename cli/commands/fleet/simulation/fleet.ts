@@ -75,12 +75,10 @@ export async function createFleet(client: RestClient, count: number): Promise<De
 /** Gives the number of devices that it deleted. */
 export async function removeFleet(client: RestClient): Promise<number> {
   const remove = async (kind: Kind): Promise<number> => {
-    const marked: Saved[] = [];
-    for await (const page of client.pages<Saved>(`/api/tenant/${kind}s`, { textSearch: PREFIX })) {
-      marked.push(
-        ...page.filter(({ name, additionalInfo }) => name.startsWith(PREFIX) && additionalInfo?.simulated),
-      );
-    }
+    const found = await client.all<Saved>(`/api/tenant/${kind}s`, { textSearch: PREFIX });
+    const marked = found.filter(
+      ({ name, additionalInfo }) => name.startsWith(PREFIX) && additionalInfo?.simulated,
+    );
     for (const { id } of marked) await client.send("DELETE", `/api/${kind}/${id.id}`);
     return marked.length;
   };
