@@ -1,10 +1,9 @@
 import type { FastifyRequest } from "fastify";
 import type { z } from "zod";
-import { invalid } from "../core/errors.js";
 import { parseJson } from "../core/json/parse.js";
 import type { JsonValue } from "../core/json/value.js";
 import { decodeText } from "../core/payload/bytes.js";
-import { describeIssues } from "../core/schemas/validation.js";
+import { checked, NAME_MISSING } from "../core/schemas/validation.js";
 import { bodyOf } from "../platform/http/server.js";
 import type { Input, Route } from "./route.js";
 
@@ -31,7 +30,7 @@ export function takeReadBody(request: FastifyRequest): { given: unknown; parsed:
 
 function readBody(schema: z.ZodType, request: FastifyRequest): unknown {
   const given: unknown = JSON.parse(JSON.stringify(exactBody(request)));
-  const parsed = checked("body", schema, given);
+  const parsed = readPart("body", schema, given);
   readBodies.set(request, { given, parsed });
   return parsed;
 }
@@ -40,8 +39,8 @@ function readBody(schema: z.ZodType, request: FastifyRequest): unknown {
 export function readInput(route: Route, request: FastifyRequest): Input<unknown, unknown, unknown> {
   // Clients send "?type=" for a parameter that they do not use.
   const given = Object.entries(request.query as object).filter(([, value]) => value !== "");
-  const params = once(() => checked("path", route.params, request.params));
-  const query = once(() => checked("query", route.query, Object.fromEntries(given)));
+  const params = once(() => readPart("path", route.params, request.params));
+  const query = once(() => readPart("query", route.query, Object.fromEntries(given)));
   const body = once(() => route.body && readBody(route.body, request));
   return {
     get params() {
@@ -56,10 +55,5 @@ export function readInput(route: Route, request: FastifyRequest): Input<unknown,
   };
 }
 
-function checked(part: string, schema: z.ZodType | undefined, value: unknown): unknown {
-  const result = schema?.safeParse(value, {
-    error: ({ input }) => (input === undefined ? "is required" : undefined),
-  });
-  if (result?.error) throw invalid(`The ${part} is not valid: ${describeIssues(result.error)}`);
-  return result?.data;
-}
+const readPart = (part: string, schema: z.ZodType | undefined, value: unknown): unknown =>
+  schema && checked(schema, value, `The ${part} is not valid`, NAME_MISSING);

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { NEWS_SIGNAL } from "../core/contracts/agent-protocol.js";
-import { deferred, withDeadline } from "../core/pacing/async.js";
+import { deferred, succeedsWithin } from "../core/pacing/async.js";
 import { messageOf } from "../core/errors.js";
 import { Announcer } from "./channels/announcer.js";
 import { Channels } from "./channels/channels.js";
@@ -131,7 +131,7 @@ class Agent implements AgentParts {
     await this.yard.close();
     await this.children.close(this.config.value.advanced.sigTermGracePeriod * 1000);
     const lastWords = Promise.all([this.reports.send(), this.commands.sendReplies()]);
-    await withDeadline(lastWords, LAST_REPORT_MS, () => new Error()).catch(() => undefined);
+    await succeedsWithin(lastWords, LAST_REPORT_MS);
     await this.link.close();
     await Promise.all([this.reports.close(), this.news.close(), this.outbox?.close()]);
     this.log.note("Stopped.");

@@ -1,16 +1,13 @@
 import { z } from "zod";
 import { invalid, quoted } from "../core/errors.js";
-import { describeIssues } from "../core/schemas/validation.js";
+import { checked } from "../core/schemas/validation.js";
 import { Project } from "./odak/project.js";
 import { runOdakAction, selectAction } from "./odak/run.js";
 import type { CommandHandlers } from "./server/commands.js";
 import type { AgentParts } from "./user-requests.js";
 
-function read<T>(schema: z.ZodType<T>, params: unknown): T {
-  const { data, error } = schema.safeParse(params);
-  if (error) throw invalid(`The command is not valid: ${describeIssues(error)}`);
-  return data;
-}
+const read = <T>(schema: z.ZodType<T>, params: unknown): T =>
+  checked(schema, params, "The command is not valid");
 
 /** An Odak action, on the directory of a tool. Its output stays here: it may hold the clipboard. */
 async function runOnTool(

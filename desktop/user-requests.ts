@@ -1,6 +1,6 @@
 import { readContent } from "../core/channels/message.js";
 import { readChannelUrl } from "../core/channels/url.js";
-import { withDeadline } from "../core/pacing/async.js";
+import { succeedsWithin } from "../core/pacing/async.js";
 import { invalid, notFound, quoted } from "../core/errors.js";
 import type { Channels } from "./channels/channels.js";
 import { followLink, runOpen } from "./channels/open.js";
@@ -56,8 +56,7 @@ export async function answerUser(agent: AgentParts, request: ControlRequest): Pr
   const { yard, channels } = agent;
   switch (request.do) {
     case "status":
-      if (request.isFresh)
-        await withDeadline(channels.refresh(), REFRESH_MS, () => new Error()).catch(() => undefined);
+      if (request.isFresh) await succeedsWithin(channels.refresh(), REFRESH_MS);
       return agent.status();
     case "act":
       return (

@@ -1,8 +1,7 @@
 import { z } from "zod";
 import { ATTRIBUTE_SCOPES, ENTITY_TYPES } from "../../core/entity.js";
-import { invalid } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
-import { describeIssues } from "../../core/schemas/validation.js";
+import { checked, NAME_MISSING } from "../../core/schemas/validation.js";
 import { entityDataQuery, entityKey } from "../../services/queries/schema.js";
 import type { RangeRequest } from "../../services/data/live/series.js";
 import { INTERVAL_TYPES } from "../../services/data/telemetry/buckets.js";
@@ -119,18 +118,13 @@ export type Command = z.output<typeof envelope>;
 
 export type Credentials = NonNullable<z.output<typeof frame>["authCmd"]>;
 
-function checked<T>(schema: z.ZodType<T>, value: unknown): T {
-  const result = schema.safeParse(value, {
-    error: ({ input }) => (input === undefined ? "is required" : undefined),
-  });
-  if (result.error) throw invalid(`The command is not valid: ${describeIssues(result.error)}`);
-  return result.data;
-}
+const read = <T>(schema: z.ZodType<T>, value: unknown): T =>
+  checked(schema, value, "The command is not valid", NAME_MISSING);
 
 /** Refuses a command that asks for more than `schema` reads. */
 export function readCommand<T>(schema: z.ZodType<T>, command: Command): T {
   const { cmdId: _id, type: _type, ...fields } = command;
-  const parsed = checked(schema, fields);
+  const parsed = read(schema, fields);
   const [ignored] = ignoredFields(fields, parsed);
   if (ignored !== undefined) throw ignoredError(ignored);
   return parsed;
@@ -145,9 +139,9 @@ export interface Frame {
 
 /** Reads both forms, whichever socket they came on. */
 export function readFrame(text: string): Frame {
-  const { authCmd, cmds = [], ...arrays } = checked(frame, JSON.parse(JSON.stringify(parseJson(text))));
+  const { authCmd, cmds = [], ...arrays } = read(frame, JSON.parse(JSON.stringify(parseJson(text))));
   const legacy = Object.entries(LEGACY_TYPES).flatMap(([name, type]) =>
-    (checked(envelopes, arrays[name]) ?? []).map((command) => ({ ...command, type })),
+    (read(envelopes, arrays[name]) ?? []).map((command) => ({ ...command, type })),
   );
   const ignored = Object.keys(arrays).filter(
     (name) => !Object.hasOwn(LEGACY_TYPES, name) && !asksNothing(arrays[name]),

@@ -21,6 +21,13 @@ export async function withDeadline<T>(work: Promise<T>, ms: number, onLate: () =
   }
 }
 
+/** Whether `work` succeeds within `ms`. It goes on after that, and its failure is not reported. */
+export const succeedsWithin = (work: Promise<unknown>, ms: number): Promise<boolean> =>
+  withDeadline(work, ms, () => new Error()).then(
+    () => true,
+    () => false,
+  );
+
 /** Lets one loop sleep until there is work. A wake-up that comes while it is busy is not lost. */
 export class Wakeup {
   private isPending = false;

@@ -10,7 +10,7 @@ import {
   readContent,
 } from "../../core/channels/message.js";
 import { invalid, notFound, quoted } from "../../core/errors.js";
-import { describeIssues } from "../../core/schemas/validation.js";
+import { checked } from "../../core/schemas/validation.js";
 import { Stored } from "../files.js";
 import type { Link } from "../server/link.js";
 import type { Call, Outbox } from "../server/outbox.js";
@@ -63,9 +63,7 @@ export class Channels {
 
   /** A message from the server. Resolves once it has been announced. */
   async receive(params: unknown): Promise<void> {
-    const { data, error } = envelope.safeParse(params);
-    if (error) throw invalid(`The message is not valid: ${describeIssues(error)}`);
-    const { display, ...fields } = data;
+    const { display, ...fields } = checked(envelope, params, "The message is not valid");
     const channel = this.named(fields.channel);
     channel.display = display ?? channel.display;
     return this.show(channel, [{ ...readContent(params), ...fields }]);

@@ -3,6 +3,7 @@ import { type Document, isNode, parseDocument } from "yaml";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.js";
 import { unknownFields } from "../../core/schemas/unknown-fields.js";
+import { NAME_MISSING } from "../../core/schemas/validation.js";
 import { IGNORED_FIELD, positionIn, problemAt, type Warn } from "../files.js";
 
 /** YAML would join a comment in JSON to the next key. Blanks take its place, so positions stay. */
@@ -55,9 +56,7 @@ export class YamlFile {
 
   /** `value` is what the file holds at `base`. */
   read<T>(schema: z.ZodType<T>, value: unknown, base: PropertyKey[] = []): T {
-    const result = schema.safeParse(value, {
-      error: ({ input }) => (input === undefined ? "is required" : undefined),
-    });
+    const result = schema.safeParse(value, NAME_MISSING);
     if (result.success) {
       for (const field of unknownFields(value, result.data)) {
         const at = [...base, ...field];

@@ -1,6 +1,7 @@
 import * as jsonc from "jsonc-parser";
 import { invalid, quoted } from "../../core/errors.js";
 import { type FieldPath, unknownFields } from "../../core/schemas/unknown-fields.js";
+import { NAME_MISSING } from "../../core/schemas/validation.js";
 import { IGNORED_FIELD, positionIn, problemAt, readUserFile, replaceFile, type Warn } from "../files.js";
 import { type Config, configSchema, PORT_PLACEHOLDER, type Tool } from "./schema.js";
 
@@ -71,9 +72,7 @@ export function parseConfig(text: string, path: string, warn?: Warn): Config {
     JSON.stringify(root ? jsonc.getNodeValue(root) : {}),
     (_key, field: unknown) => field ?? undefined,
   );
-  const result = configSchema.safeParse(value, {
-    error: ({ input }) => (input === undefined ? "is required" : undefined),
-  });
+  const result = configSchema.safeParse(value, NAME_MISSING);
   if (result.error)
     return refuse(result.error.issues[0]!.path as jsonc.JSONPath, result.error.issues[0]!.message);
   const ids = new Set<string>();

@@ -1,5 +1,5 @@
 import { createServer, type Server, type ServerOpts, type Socket } from "node:net";
-import { withDeadline } from "../../core/pacing/async.js";
+import { succeedsWithin } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
 import type { Framer } from "../../core/framing/framer.js";
 import { createFramer, describeLeftover, type Framing, lines } from "../../core/framing/framing.js";
@@ -182,7 +182,7 @@ export class FrameServer {
     const open = [...this.connections];
     for (const connection of open) connection.end();
     const finished = Promise.all(open.map((connection) => connection.finished));
-    await withDeadline(finished, STOP_MS, () => new Error()).catch(() => undefined);
+    await succeedsWithin(finished, STOP_MS);
   }
 }
 

@@ -1,3 +1,5 @@
+import type { Sql } from "./database.js";
+
 /** First keys of Tidegate's two-key advisory locks. Processes of different releases must agree on them. */
 export const LOCKS = {
   migration: 7_464_001,
@@ -13,3 +15,8 @@ export const LOCKS = {
   channels: 7_464_011,
   broker: 7_464_030,
 } as const;
+
+/** Makes the transactions that name the same thing take turns, also where it has no row to lock. */
+export async function lockName(transaction: Sql, lock: number, name: string): Promise<void> {
+  await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [name, lock]);
+}

@@ -1,9 +1,8 @@
 import { z } from "zod";
 import { isTimeZone } from "../../core/time/zone.js";
-import { invalid } from "../../core/errors.js";
 import { timeUnit } from "../../core/time/units.js";
 import { dynamicValue, operand, predicateOf, scalar } from "../../core/schemas/predicate.js";
-import { describeIssues } from "../../core/schemas/validation.js";
+import { checked } from "../../core/schemas/validation.js";
 import { SEVERITIES } from "./alarm.js";
 
 const orDefault = <Schema extends z.ZodType>(
@@ -97,8 +96,5 @@ export type AlarmSchedule = z.output<typeof alarmSchedule>;
 
 /** The alarm rules in a device profile's `profileData`. Throws, naming the field, if one cannot be evaluated. */
 export function alarmRulesIn(profileData: unknown): ProfileAlarm[] {
-  const parsed = profileAlarms.safeParse(profileData);
-  if (!parsed.success)
-    throw invalid(`The alarm rules in profileData are not valid: ${describeIssues(parsed.error)}`);
-  return parsed.data.alarms;
+  return checked(profileAlarms, profileData, "The alarm rules in profileData are not valid").alarms;
 }

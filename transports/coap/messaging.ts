@@ -4,6 +4,7 @@ import { crc32 } from "node:zlib";
 import coap, { type NamedOption, type Packet, type ParsedPacket } from "coap-packet";
 import { LRUCache } from "lru-cache";
 import { deferred } from "../../core/pacing/async.js";
+import { boundedCache } from "../../core/pacing/cache.js";
 import type { Logger } from "../../platform/observability/log.js";
 import { type CoapRequest, type Endpoint, keyOf, requestOf } from "./message.js";
 
@@ -49,15 +50,9 @@ export class Messaging {
   });
   private readonly unconfirmed = new Map<string, (failure?: Error) => void>();
   /** Told of a reset to a message that needed no acknowledgement. */
-  private readonly resettable = new LRUCache<string, () => void>({
-    maxSize: MOST_UNCONFIRMED,
-    sizeCalculation: () => 1,
-  });
+  private readonly resettable = boundedCache<() => void>(MOST_UNCONFIRMED);
   /** Ids are counted for each peer, so that one never sees an id again soon. */
-  private readonly lastIds = new LRUCache<string, number>({
-    maxSize: 4 * MOST_UNCONFIRMED,
-    sizeCalculation: () => 1,
-  });
+  private readonly lastIds = boundedCache<number>(4 * MOST_UNCONFIRMED);
   private readonly underWay = new Set<Promise<void>>();
   private isTaking = true;
 

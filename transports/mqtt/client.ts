@@ -1,5 +1,5 @@
 import type { IConnectPacket, IDisconnectPacket, IPublishPacket, Packet } from "mqtt-packet";
-import { withDeadline } from "../../core/pacing/async.js";
+import { succeedsWithin } from "../../core/pacing/async.js";
 import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 import { randomToken } from "../../core/text/random.js";
 import type { Settings } from "../../core/settings.js";
@@ -204,7 +204,7 @@ export class MqttClient implements Outlet, PlainConnection, Replier, StateHolder
     this.publishes?.close();
     // While the queue is away they are not coming, and the socket must not wait for them.
     const { drained } = this.replies;
-    if (drained) await withDeadline(drained, LAST_ACKS_MS, () => new Error()).catch(() => undefined);
+    if (drained) await succeedsWithin(drained, LAST_ACKS_MS);
     this.wire.close(
       reasonCode && this.version === 5
         ? explained(this.connect, { cmd: "disconnect", reasonCode }, detail)

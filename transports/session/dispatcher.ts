@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { withDeadline } from "../../core/pacing/async.js";
+import { succeedsWithin } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
 import { devicesWithCommands } from "../../services/fleet/commands/progress.js";
 import type { StoredCommand } from "../../services/fleet/commands/command.js";
@@ -87,7 +87,7 @@ export class CommandDispatcher {
   /** Waits until the statuses of what was sent are stored. */
   async close(): Promise<void> {
     await this.task.stop();
-    await withDeadline(Promise.all(this.underWay), 2000, () => new Error()).catch(() => undefined);
+    await succeedsWithin(Promise.all(this.underWay), 2000);
   }
 
   private changed(deviceId: string): void {
@@ -157,10 +157,7 @@ export class CommandDispatcher {
     }
     subscription.inFlight++;
     try {
-      const isAcknowledged = await withDeadline(sent, settings.rpcAckTimeoutMs, () => new Error()).then(
-        () => true,
-        () => false,
-      );
+      const isAcknowledged = await succeedsWithin(sent, settings.rpcAckTimeoutMs);
       if (!command.isPersistent) return;
       if (isAcknowledged) return await deliveries.delivered(command.id);
       subscription.restsUntil = Date.now() + REST_MS;

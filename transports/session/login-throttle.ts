@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../core/errors.js";
+import { boundedCache } from "../../core/pacing/cache.js";
 import { TokenBucket } from "../../core/pacing/token-bucket.js";
 
 const MOST_ADDRESSES = 50_000;
@@ -18,10 +18,7 @@ const throttled = (): GatewayError =>
  * take turns, twenty a second. Right credentials still get in when their turn comes.
  */
 export class LoginThrottle {
-  private readonly addresses = new LRUCache<string, { failures: TokenBucket; nextTurnAt: number }>({
-    maxSize: MOST_ADDRESSES,
-    sizeCalculation: () => 1,
-  });
+  private readonly addresses = boundedCache<{ failures: TokenBucket; nextTurnAt: number }>(MOST_ADDRESSES);
 
   constructor(private readonly failuresPerMinute: number) {}
 

@@ -1,5 +1,5 @@
-import { LRUCache } from "lru-cache";
 import { withDeadline } from "../../core/pacing/async.js";
+import { boundedCache } from "../../core/pacing/cache.js";
 import { untilProcessed } from "../../platform/queue/progress.js";
 import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
 import type { Services } from "../../services/services.js";
@@ -9,10 +9,7 @@ const PATIENCE_MS = 3000;
 
 /** An acknowledgement means queued, not stored. This lets a device read the attributes that it has just sent. */
 export class OwnWrites {
-  private readonly uploads = new LRUCache<string, Promise<void>>({
-    maxSize: MOST_DEVICES,
-    sizeCalculation: () => 1,
-  });
+  private readonly uploads = boundedCache<Promise<void>>(MOST_DEVICES);
 
   constructor(private readonly services: Pick<Services, "database" | "writer">) {}
 

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { withDeadline } from "../../core/pacing/async.js";
+import { succeedsWithin } from "../../core/pacing/async.js";
 import { GatewayError, messageOf } from "../../core/errors.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
 import type { Services } from "../../services/services.js";
@@ -70,8 +70,7 @@ export class TcpConnection implements WireOwner, Outlet, Replier {
 
   onEnd(cause: string): void {
     const patienceMs = this.socket.destroyed ? 0 : LAST_ANSWERS_MS;
-    void withDeadline(this.lastAnswers(), patienceMs, () => new Error())
-      .catch(() => undefined)
+    void succeedsWithin(this.lastAnswers(), patienceMs)
       .then(() => this.wire.output.sending)
       .then(() => this.end(cause));
   }
@@ -181,9 +180,7 @@ export class TcpConnection implements WireOwner, Outlet, Replier {
     return (this.ending ??= (async () => {
       this.wire.stopReading();
       this.peer?.close(reason);
-      await withDeadline(Promise.resolve(this.replies.drained), LAST_ANSWERS_MS, () => new Error()).catch(
-        () => undefined,
-      );
+      await succeedsWithin(Promise.resolve(this.replies.drained), LAST_ANSWERS_MS);
       this.wire.close(lastLine);
     })());
   }

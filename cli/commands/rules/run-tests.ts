@@ -2,7 +2,7 @@ import { dirname, resolve } from "node:path";
 import { readDocument } from "../../../core/documents/file.js";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid, messageOf } from "../../../core/errors.js";
-import { describeIssues } from "../../../core/schemas/validation.js";
+import { checked } from "../../../core/schemas/validation.js";
 import { type Chain, ChainSet } from "../../../rule-engine/chain.js";
 import { DEFAULT_ROOT_CHAIN } from "../../../rule-engine/default-chain.js";
 import { compileChain, type Workshop } from "../../../rule-engine/load/compile.js";
@@ -15,10 +15,9 @@ import { localWorkshop, readBytes, readLocalChain, withStandIns } from "./files.
 
 async function loadTests(path: string, workshop: Workshop): Promise<{ chains: ChainSet; tests: TestCase[] }> {
   const notes: string[] = [];
-  const parsed = testFile.safeParse(await readDocument(await readBytes(path), notes));
+  const document = await readDocument(await readBytes(path), notes);
   for (const note of notes) console.log(printable(`${path}: warning: ${note}`));
-  if (!parsed.success) throw invalid(`This is not a rule test: ${describeIssues(parsed.error)}`);
-  const { chain, subChains, secrets, tests } = parsed.data;
+  const { chain, subChains, secrets, tests } = checked(testFile, document, "This is not a rule test");
   const compiled: Chain[] = [];
   for (const name of [chain, ...subChains]) {
     try {

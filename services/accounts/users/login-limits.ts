@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
-import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../../core/errors.js";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import { TokenBucket } from "../../../core/pacing/token-bucket.js";
 
 const PERIOD_MS = 60_000;
@@ -8,9 +8,6 @@ const MOST_REMEMBERED = 20_000;
 const MOST_WAITING = 200;
 /** How much more an account may take from all addresses, and an address may try on all accounts. */
 const WIDER = 5;
-
-// Bounded by size, since a bound by count allocates all its slots at once.
-const BOUND = { maxSize: MOST_REMEMBERED, sizeCalculation: () => 1 };
 
 const tooMany = (problem: string): Error =>
   new GatewayError("rate_limited", { problem, fix: "Try again in a minute." });
@@ -20,8 +17,8 @@ const tooMany = (problem: string): Error =>
  * address that has signed in to an account is not held up by what other addresses try on it.
  */
 export class LoginLimits {
-  private readonly allowances = new LRUCache<string, TokenBucket>(BOUND);
-  private readonly proven = new LRUCache<string, true>(BOUND);
+  private readonly allowances = boundedCache<TokenBucket>(MOST_REMEMBERED);
+  private readonly proven = boundedCache<true>(MOST_REMEMBERED);
   private lastInLine: Promise<unknown> = Promise.resolve();
   private waiting = 0;
 

@@ -1,5 +1,5 @@
-import { LRUCache } from "lru-cache";
 import { codeOf, GatewayError, notFound, quoted } from "../../../core/errors.js";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isDatabaseAway } from "../../../platform/postgres/errors.js";
 import type { Devices } from "../../fleet/devices/devices.js";
@@ -18,17 +18,10 @@ const REFUSAL_MS = 10_000;
 
 /** Finds the devices that converters name, and creates those that are missing. */
 export class NamedDevices {
-  private readonly known = new LRUCache<string, DeviceIdentity>({
-    maxSize: MOST_NAMES,
-    sizeCalculation: () => 1,
-  });
+  private readonly known = boundedCache<DeviceIdentity>(MOST_NAMES);
 
   /** Spares a query for each message. What is kept meanwhile goes on by itself if the device exists by then. */
-  private readonly overLimit = new LRUCache<string, GatewayError>({
-    maxSize: MOST_NAMES,
-    sizeCalculation: () => 1,
-    ttl: REFUSAL_MS,
-  });
+  private readonly overLimit = boundedCache<GatewayError>(MOST_NAMES, { ttl: REFUSAL_MS });
 
   constructor(private readonly parts: { database: Database; devices: Devices; directory: DeviceDirectory }) {}
 

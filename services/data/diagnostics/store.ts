@@ -1,5 +1,6 @@
-import { LRUCache } from "lru-cache";
+import type { LRUCache } from "lru-cache";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import { TokenBucket } from "../../../core/pacing/token-bucket.js";
 import { storableText } from "../../../core/text/encoding.js";
 import type { Tally } from "../../../platform/observability/metrics.js";
@@ -66,7 +67,7 @@ export class DiagnosticStore<Subject> {
     protected readonly parts: DiagnosticParts,
     private readonly table: DiagnosticTable<Subject>,
   ) {
-    this.allowances = new LRUCache({ maxSize: table.mostAllowances, sizeCalculation: () => 1 });
+    this.allowances = boundedCache(table.mostAllowances);
     // At 0 from the start, or an alert would miss the first.
     for (const code of REFUSALS) this.tallyOf(code);
   }

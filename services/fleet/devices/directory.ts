@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import { storableText } from "../../../core/text/encoding.js";
 import { type Bus, BUS_GAP } from "../../../platform/bus.js";
 import type { Database } from "../../../platform/postgres/database.js";
@@ -34,10 +35,7 @@ const EVERYTHING = "*";
 /** Finds devices by their credentials. While PostgreSQL is away, devices that it knows still get in. */
 export class DeviceDirectory {
   private readonly idsByCredentials = new Map<string, string>();
-  // Bounded by size, since a bound by count allocates all its slots at once.
-  private readonly cache = new LRUCache<string, Cached>({
-    maxSize: MOST_DEVICES,
-    sizeCalculation: () => 1,
+  private readonly cache = boundedCache<Cached>(MOST_DEVICES, {
     dispose: ({ identity }) => this.idsByCredentials.delete(identity.credentials.credentialsId),
   });
   private readonly profiles = new LRUCache<string, ProfileDetails>({ max: MOST_PROFILES });

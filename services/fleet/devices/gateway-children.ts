@@ -1,7 +1,7 @@
 import { codeOf, GatewayError, quoted } from "../../../core/errors.js";
 import type { Settings } from "../../../core/settings.js";
 import type { Connection, Database } from "../../../platform/postgres/database.js";
-import { LOCKS } from "../../../platform/postgres/locks.js";
+import { lockName, LOCKS } from "../../../platform/postgres/locks.js";
 import { saveRelation } from "../../entities/relations/relations.js";
 import type { Device, Devices } from "./devices.js";
 import type { DeviceIdentity } from "./directory.js";
@@ -66,10 +66,7 @@ export class GatewayChildren {
 
 /** Makes a gateway's connections take turns, so that its count of devices holds until the commit. */
 async function lockCreation(transaction: Connection, gateway: DeviceIdentity): Promise<void> {
-  await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
-    `children of ${gateway.id}`,
-    LOCKS.accounts,
-  ]);
+  await lockName(transaction, LOCKS.accounts, `children of ${gateway.id}`);
 }
 
 /** The new device is the customer's too, who can read its token: it must not reach further than its gateway. */

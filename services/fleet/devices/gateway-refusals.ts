@@ -1,5 +1,5 @@
-import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../../core/errors.js";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import { type Bus, BUS_GAP } from "../../../platform/bus.js";
 import { RELATION_SAVED } from "../../entities/relations/relations.js";
 import type { Devices } from "./devices.js";
@@ -17,15 +17,13 @@ const MOST_ENTRIES = 100_000;
 const TRUST_MS = 60_000;
 const ANY_DEVICE = "*";
 
-const bounded = { maxSize: MOST_ENTRIES, sizeCalculation: (): number => 1, ttl: TRUST_MS };
-
 /** Remembers refusals, since a gateway keeps reporting the device, and must not cost a query each time. */
 export class GatewayRefusals {
-  private readonly refusals = new LRUCache<string, Refusal & { gateway: DeviceIdentity; at: number }>(
-    bounded,
-  );
+  private readonly refusals = boundedCache<Refusal & { gateway: DeviceIdentity; at: number }>(MOST_ENTRIES, {
+    ttl: TRUST_MS,
+  });
   /** By device, the number of its last change. */
-  private readonly changes = new LRUCache<string, number>(bounded);
+  private readonly changes = boundedCache<number>(MOST_ENTRIES, { ttl: TRUST_MS });
   private changeCount = 0;
 
   constructor(private readonly parts: { bus: Bus; devices: Devices; directory: DeviceDirectory }) {

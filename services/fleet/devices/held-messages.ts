@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { LRUCache } from "lru-cache";
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError } from "../../../core/errors.js";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import type { Settings } from "../../../core/settings.js";
 import type { HeldGroup, HeldSummary } from "../../../core/contracts/fleet.js";
 import type { Database } from "../../../platform/postgres/database.js";
@@ -38,10 +38,9 @@ function standIn(tenantId: string, name: string): EntityRef {
 
 /** Good readings that cannot go to their device yet. They take the queue, and the worker makes them dead letters. */
 export class HeldMessages {
-  private readonly usage = new LRUCache<string, { used: Promise<{ bytes: number }>; countedAt: number }>({
-    maxSize: MOST_SENDERS,
-    sizeCalculation: () => 1,
-  });
+  private readonly usage = boundedCache<{ used: Promise<{ bytes: number }>; countedAt: number }>(
+    MOST_SENDERS,
+  );
 
   constructor(private readonly parts: { database: Database; writer: QueueWriter; settings: Settings }) {}
 

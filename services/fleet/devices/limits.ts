@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../../core/errors.js";
+import { boundedCache } from "../../../core/pacing/cache.js";
 import { RateLimit } from "../../../core/pacing/rate-limit.js";
 import type { Settings } from "../../../core/settings.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
@@ -18,10 +18,7 @@ const MOST_BUCKETS = 300_000;
  * Redis; what two of them let through in the same instant is a debt that the device pays off.
  */
 export class DeviceLimits {
-  private readonly limits = new LRUCache<string, RateLimit>({
-    maxSize: MOST_BUCKETS,
-    sizeCalculation: () => 1,
-  });
+  private readonly limits = boundedCache<RateLimit>(MOST_BUCKETS);
 
   private readonly id = randomUUID();
   private readonly untold: Spending[] = [];

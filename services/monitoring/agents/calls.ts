@@ -1,9 +1,9 @@
 import { z } from "zod";
 import type { AgentCalls } from "../../../core/contracts/agent-protocol.js";
 import { channelName, contextText, readContent } from "../../../core/channels/message.js";
-import { codeOf, invalid, messageOf } from "../../../core/errors.js";
+import { codeOf, messageOf } from "../../../core/errors.js";
 import { PROBE_STATUSES } from "../../../core/probes/state.js";
-import { describeIssues } from "../../../core/schemas/validation.js";
+import { checked } from "../../../core/schemas/validation.js";
 import type { Database } from "../../../platform/postgres/database.js";
 import { isRejection } from "../../../platform/postgres/errors.js";
 import type { Channels } from "../../notifications/channels/channels.js";
@@ -47,9 +47,7 @@ export function answerAgents({ database, clientRpc, channels, channelMessages, s
   ): void {
     clientRpc.handle(method, async (device, sent) => {
       try {
-        const { data, error } = schema.safeParse(sent);
-        if (error) throw invalid(`The params are not valid: ${describeIssues(error)}`);
-        return (await handle(device, data)) ?? {};
+        return (await handle(device, checked(schema, sent, "The params are not valid"))) ?? {};
       } catch (error) {
         if (isFinal(error)) return { refused: messageOf(error) };
         throw error;

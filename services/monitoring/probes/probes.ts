@@ -5,7 +5,7 @@ import { mapPage, type Page, type PageRequest } from "../../../core/contracts/pa
 import { endpointOf, type ProbeDefinition } from "../../../core/probes/definition.js";
 import { initialState, type ProbeState, uptimeOf } from "../../../core/probes/state.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
-import { LOCKS } from "../../../platform/postgres/locks.js";
+import { lockName, LOCKS } from "../../../platform/postgres/locks.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import type { Secrets } from "../../../platform/installation/secrets.js";
 import type { Devices } from "../../fleet/devices/devices.js";
@@ -34,10 +34,7 @@ export class Probes {
     const { database, devices, secrets } = this.parts;
     return database.transaction(async (transaction) => {
       // There may be no row to lock yet.
-      await transaction.query("SELECT pg_advisory_xact_lock(hashtextextended($1, $2))", [
-        tenantId + name,
-        LOCKS.channels,
-      ]);
+      await lockName(transaction, LOCKS.channels, tenantId + name);
       const before = await find(transaction, tenantId, name, "FOR UPDATE");
       const { definition, secret } = sealProbe(secrets, tenantId, given, before);
       if (

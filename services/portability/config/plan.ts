@@ -1,5 +1,5 @@
 import { GatewayError, invalid, quoted } from "../../../core/errors.js";
-import { describeIssues } from "../../../core/schemas/validation.js";
+import { checked, NAME_MISSING } from "../../../core/schemas/validation.js";
 import { canonical, droppedField, readAll } from "./documents.js";
 import { type Document, type Kind, nameOf, withName } from "./kind.js";
 import { KINDS } from "./kinds/index.js";
@@ -97,11 +97,8 @@ async function stepsOf(
 /** What a file says, with its defaults, and what will be stored for it. */
 export function wantedFor({ kind, before }: Step, resolved: Document): Record<"given" | "wanted", Document> {
   const given = canonical(kind, resolved);
-  const parsed = kind.schema.safeParse(given, {
-    error: ({ input }) => (input === undefined ? "is required" : undefined),
-  });
-  if (parsed.error) throw invalid(`The ${kind.noun} is not valid: ${describeIssues(parsed.error)}`);
-  const unknown = kind.warnOfDropped ? undefined : droppedField(given, parsed.data);
+  const parsed = checked(kind.schema, given, `The ${kind.noun} is not valid`, NAME_MISSING);
+  const unknown = kind.warnOfDropped ? undefined : droppedField(given, parsed);
   if (unknown !== undefined) throw invalid(`A ${kind.noun} has no field ${quoted(unknown)}.`);
-  return { given: parsed.data, wanted: canonical(kind, kind.complete?.(parsed.data, before) ?? parsed.data) };
+  return { given: parsed, wanted: canonical(kind, kind.complete?.(parsed, before) ?? parsed) };
 }

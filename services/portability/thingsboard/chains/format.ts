@@ -1,7 +1,6 @@
 import { z } from "zod";
-import { invalid } from "../../../../core/errors.js";
 import { isJsonObject, numberOf } from "../../../../core/json/value.js";
-import { describeIssues } from "../../../../core/schemas/validation.js";
+import { checked } from "../../../../core/schemas/validation.js";
 
 export const CLASS_PREFIX = "org.thingsboard.";
 
@@ -75,9 +74,7 @@ const hasClasses = (metadata: unknown): boolean =>
   );
 
 function parsed<T>(schema: z.ZodType<T>, document: unknown): T {
-  const result = schema.safeParse(document);
-  if (!result.success) throw invalid(`The ThingsBoard export is not valid: ${describeIssues(result.error)}`);
-  return result.data;
+  return checked(schema, document, "The ThingsBoard export is not valid");
 }
 
 /** The chains of an export: one, its metadata alone, or many. Nothing, if the document is of another kind. */
