@@ -39,9 +39,9 @@ export async function assembleServices(platform: Platform): Promise<Assembly> {
 
 /** What any user of `services` relies on, whatever its role. */
 export function startServices(services: Services): void {
-  const { liveFeed, diagnostics, inletDiagnostics, jobs, broker, tasks, teardown } = services;
+  const { liveFeed, diagnostics, inletDiagnostics, subscriptions, jobs, broker, tasks, teardown } = services;
   new LivePublisher(services).start();
-  for (const { task } of [liveFeed, diagnostics, inletDiagnostics]) tasks.start(task);
+  for (const { task } of [liveFeed, diagnostics, inletDiagnostics, subscriptions]) tasks.start(task);
   teardown.add(() => jobs.close());
   teardown.add(() => broker.close());
 }

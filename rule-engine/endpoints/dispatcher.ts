@@ -43,7 +43,18 @@ export class Dispatcher<Route = unknown> {
   private isStopped = false;
 
   constructor(
-    readonly services: Services,
+    readonly services: Pick<
+      Services,
+      | "settings"
+      | "log"
+      | "database"
+      | "bus"
+      | "inletDiagnostics"
+      | "chainRuns"
+      | "chains"
+      | "broker"
+      | "outbound"
+    >,
     readonly inlet: StoredInlet,
     public routers: Router<Route>[],
   ) {

@@ -3,7 +3,6 @@ import { plays } from "../../core/settings.js";
 import type { StoredInlet } from "../../services/connectors/runtime/inlets.js";
 import { checkPort } from "../../services/connectors/runtime/ports.js";
 import type { RunningInlet } from "../../services/connectors/runtime/supervisor.js";
-import type { Services } from "../../services/services.js";
 import { type Endpoint, parseEndpoint } from "./definition.js";
 import { Dispatcher } from "./dispatcher.js";
 
@@ -15,7 +14,7 @@ const foundationOf = ({ kind, config, routers }: Endpoint): unknown[] => [
 ];
 
 export async function startEndpoint(
-  services: Services,
+  services: Dispatcher<unknown>["services"],
   inlet: StoredInlet,
   definition: unknown,
 ): Promise<RunningInlet | undefined> {

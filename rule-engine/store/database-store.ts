@@ -16,7 +16,7 @@ import type { NewCall, RuleStore } from "./store.js";
 /** The part of a batch that the store needs. */
 interface Owner {
   transaction: Connection;
-  services: Services;
+  services: Pick<Services, "log" | "metrics" | "secrets">;
 }
 
 const TRACE_STEPS_PER_BATCH = 1000;

@@ -23,9 +23,14 @@ import { attributeUpload, plainUpload, telemetryUpload, type Upload } from "./up
 
 export type TransportName = "mqtt" | "http" | "coap" | "tcp";
 
+type OfPlatform = "settings" | "log" | "metrics" | "database" | "bus" | "writer" | "tasks" | "teardown";
+type OfDevices = "directory" | "presence" | "deviceLimits" | "diagnostics" | "deliveries" | "clientRpc";
+type OfGateways = "gatewayChildren" | "gatewayRefusals" | "heldMessages";
+type OfSetUp = "provisioning" | "claims" | "packages";
+
 /** What all sessions of a process share. */
 export interface SessionContext {
-  services: Services;
+  services: Pick<Services, OfPlatform | OfDevices | OfGateways | OfSetUp>;
   links: Links;
   dispatcher: CommandDispatcher;
   ownWrites: OwnWrites;

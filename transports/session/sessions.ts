@@ -3,7 +3,6 @@ import { TokenBucket } from "../../core/pacing/token-bucket.js";
 import type { Login } from "../../services/fleet/devices/credentials.js";
 import type { DeviceIdentity } from "../../services/fleet/devices/directory.js";
 import type { Metrics, Tally } from "../../platform/observability/metrics.js";
-import type { Services } from "../../services/services.js";
 import { Deadlines } from "./deadlines.js";
 import { CommandDispatcher } from "./dispatcher.js";
 import { Links } from "./links.js";
@@ -29,7 +28,7 @@ export class DeviceSessions {
   private readonly throttle: LoginThrottle;
   private readonly refusalsLogged = new TokenBucket(10, 60_000);
 
-  constructor(private readonly services: Services) {
+  constructor(private readonly services: SessionContext["services"]) {
     const { settings } = services;
     // At 0 from the start, or an alert would miss the first.
     for (const transport of TRANSPORTS) refusedLogins(services.metrics, transport);

@@ -88,7 +88,7 @@ function sendRoute(prefix: keyof typeof SILENCES, isOneway: boolean): Route {
   });
 }
 
-async function persistentRpc(
+async function persistentCommand(
   { services, user, params, authorize }: Call<{ id: string }, unknown, unknown>,
   intent: Intent,
 ): Promise<StoredCommand> {
@@ -111,7 +111,7 @@ export const commandRoutes = [
     access: TENANT_OR_CUSTOMER,
     params: idParams,
     response: CommandJson,
-    handle: async (call) => commandJson(await persistentRpc(call, "read")),
+    handle: async (call) => commandJson(await persistentCommand(call, "read")),
   }),
   defineRoute({
     method: "DELETE",
@@ -120,7 +120,7 @@ export const commandRoutes = [
     access: TENANT,
     params: idParams,
     response: "nothing",
-    handle: async (call) => call.services.commands.delete((await persistentRpc(call, "write")).id),
+    handle: async (call) => call.services.commands.delete((await persistentCommand(call, "write")).id),
   }),
   defineRoute({
     method: "GET",

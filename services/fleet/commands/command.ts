@@ -50,10 +50,10 @@ export function parseResponse(response: string): JsonValue | undefined {
 }
 
 /** ThingsBoard's shape, for the REST API and the RPC_* events. */
-export function commandJson(rpc: StoredCommand): CommandJson {
-  const { id, createdTime, expirationTime, status, method, params, response, additionalInfo } = rpc;
-  const tenantId = entityId("TENANT", rpc.tenantId);
-  const deviceId = entityId("DEVICE", rpc.deviceId);
+export function commandJson(command: StoredCommand): CommandJson {
+  const { id, createdTime, expirationTime, status, method, params, response, additionalInfo } = command;
+  const tenantId = entityId("TENANT", command.tenantId);
+  const deviceId = entityId("DEVICE", command.deviceId);
   return {
     id: { entityType: "RPC", id },
     createdTime,
@@ -64,15 +64,15 @@ export function commandJson(rpc: StoredCommand): CommandJson {
       id,
       tenantId,
       deviceId,
-      oneway: rpc.isOneway,
+      oneway: command.isOneway,
       expirationTime,
       body: { method, params },
-      persisted: rpc.isPersistent,
-      retries: rpc.retries,
+      persisted: command.isPersistent,
+      retries: command.retries,
     },
     response: response === null ? null : (parseResponse(response) ?? response),
     status,
     additionalInfo: additionalInfo === null ? null : parseJson(additionalInfo),
-    sentBy: rpc.sentBy,
+    sentBy: command.sentBy,
   };
 }

@@ -6,7 +6,10 @@ import { StreamQueue } from "../../../platform/queue/streams.js";
 import type { Platform } from "../../../platform/platform.js";
 
 /** Read from the database and the queue, not from counters, so that they cover every process. */
-export async function serverFigures({ database, redis, settings }: Platform): Promise<ServerFigures> {
+export async function serverFigures(
+  parts: Pick<Platform, "database" | "redis" | "settings">,
+): Promise<ServerFigures> {
+  const { database, redis, settings } = parts;
   const queue: Pick<Queue, "read" | "size"> = redis
     ? new StreamQueue(redis.client, redis.keyPrefix, settings.queueMaxBytes)
     : new JournalQueue(database, settings.queueMaxBytes);

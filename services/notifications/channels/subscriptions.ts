@@ -1,9 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { NEWS_SIGNAL, type NewsItem } from "../../../core/contracts/agent-protocol.js";
 import { channelDisplay, type ChannelView } from "../../../core/channels/display.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, quoted } from "../../../core/errors.js";
-import type { Logger } from "../../../platform/observability/log.js";
 import type { Database } from "../../../platform/postgres/database.js";
+import { Task } from "../../../platform/tasks/task.js";
 import type { Commands } from "../../fleet/commands/commands.js";
 import { type Channel, CHANNEL_COLUMNS } from "./channels.js";
 import { MESSAGE_COLUMNS, messageOfRow, type MessageRow } from "./messages.js";
@@ -17,21 +18,21 @@ const SIGNAL_LIFE_MS = 5000;
 
 /** The channels of a desktop agent. It fetches its messages, so any number can wait while it is away. */
 export class Subscriptions {
+  readonly task = new Task({
+    name: "Signalling subscribers",
+    everyMs: 60_000,
+    run: () => this.unsignalled.size > 0 && sleep(SIGNAL_EVERY_MS).then(() => this.sendSignals()),
+    isMinor: true,
+  });
   private readonly unsignalled = new Set<string>();
 
-  constructor(private readonly parts: { database: Database; log: Logger; commands: Commands }) {}
+  constructor(private readonly parts: { database: Database; commands: Commands }) {}
 
   /** Tells the subscribers to fetch, once for a burst of messages. */
   signal({ id, subscribers }: Channel): void {
     if (subscribers.length === 0) return;
-    const isPlanned = this.unsignalled.size > 0;
     this.unsignalled.add(id);
-    if (isPlanned) return;
-    setTimeout(() => {
-      this.sendSignals().catch((err: unknown) =>
-        this.parts.log.debug({ err }, "subscribers were not signalled"),
-      );
-    }, SIGNAL_EVERY_MS).unref();
+    this.task.wake();
   }
 
   /** A device may use only the channels that list it. */
@@ -90,12 +91,13 @@ export class Subscriptions {
   private async sendSignals(): Promise<void> {
     const { database, commands } = this.parts;
     const channelIds = [...this.unsignalled];
-    this.unsignalled.clear();
     const devices = await database.query<EntityRef>(
       `SELECT DISTINCT device_id AS id, tenant_id AS "tenantId", 'DEVICE' AS "entityType"
        FROM channel_subscriber JOIN channel ON channel.id = channel_id WHERE channel_id = ANY($1)`,
       [channelIds],
     );
+    // Only now, so that a run that failed is made up for.
+    for (const id of channelIds) this.unsignalled.delete(id);
     const signal = {
       method: NEWS_SIGNAL,
       params: {},

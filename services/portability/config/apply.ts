@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { ApplyReport, FieldChange, ItemChange } from "../../../core/contracts/portability.js";
 import { invalid, messageOf, quoted } from "../../../core/errors.js";
-import type { Services } from "../../services.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
 import type { User } from "../../accounts/users/users.js";
 import { leavesOf } from "./documents.js";
@@ -10,7 +9,7 @@ import { KINDS } from "./kinds/index.js";
 import { type GivenItem, inFile, planSteps, type Step, wantedFor } from "./plan.js";
 import { References } from "./references.js";
 import { secretsOf } from "./secrets.js";
-import { inWorkspace, type Workspace } from "./workspace.js";
+import { type ConfigParts, inWorkspace, type Workspace } from "./workspace.js";
 
 export interface ApplyRequest {
   items: GivenItem[];
@@ -26,7 +25,7 @@ class DryRunOver extends Error {
 
 /** Makes the stored things equal to the given ones, or changes nothing. */
 export async function applyConfig(
-  services: Services,
+  services: ConfigParts,
   user: User,
   request: ApplyRequest,
 ): Promise<ApplyReport> {
@@ -44,7 +43,7 @@ export async function applyConfig(
 }
 
 /** A dry run does the same, and rolls back. */
-function store(services: Services, user: User, request: ApplyRequest): Promise<ApplyReport> {
+function store(services: ConfigParts, user: User, request: ApplyRequest): Promise<ApplyReport> {
   return inWorkspace(services, user, async (workspace) => {
     await lockConfiguration(workspace.database, user.tenantId);
     const report = await new Application(workspace).run(

@@ -1,15 +1,14 @@
 import type { ConfigExport } from "../../../core/contracts/portability.js";
-import type { Services } from "../../services.js";
 import type { User } from "../../accounts/users/users.js";
 import { mapLeaves, readAll } from "./documents.js";
 import { nameOf } from "./kind.js";
 import { KINDS } from "./kinds/index.js";
 import { ambiguous, References } from "./references.js";
 import { secretsOf, variableNamer } from "./secrets.js";
-import { inWorkspace } from "./workspace.js";
+import { type ConfigParts, inWorkspace } from "./workspace.js";
 
 /** The tenant's configuration at one moment, with names for uuids and variables for secrets. */
-export function exportConfig(services: Services, user: User): Promise<ConfigExport> {
+export function exportConfig(services: ConfigParts, user: User): Promise<ConfigExport> {
   return inWorkspace(services, user, async (workspace) => {
     await workspace.database.query("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY");
     const references = await new References(workspace).load();

@@ -1,6 +1,5 @@
 import { z } from "zod";
 import type { PageRequest } from "../../../core/contracts/page.js";
-import type { Services } from "../../services.js";
 import type { Workspace } from "./workspace.js";
 
 /** One thing as its file has it. */
@@ -42,7 +41,7 @@ export interface Kind<Stored extends object = Document> {
   /** Gives warnings. It may be called twice for one item. */
   write(item: Stored, writing: Writing<Stored>): Promise<string[] | void>;
   /** After the commit: waits until the changed ones run, and says what keeps any from running. */
-  settle?(services: Services, tenantId: string, names: string[]): Promise<string[]>;
+  settle?(services: Workspace["outside"], tenantId: string, names: string[]): Promise<string[]>;
   /** Puts in what stays as it is when a file leaves it out. */
   complete?(item: Stored, before: Stored | undefined): Stored;
   /** A role that the file claims, and that only one of its kind can have. */

@@ -5,18 +5,25 @@ import type { Cause } from "../../entities/events.js";
 import type { Services } from "../../services.js";
 import type { User } from "../../accounts/users/users.js";
 
-type Shared = "settings" | "secretKey" | "log" | "metrics" | "redis" | "writer" | "teardown" | "secrets";
+type Shared = Pick<
+  Services,
+  "settings" | "log" | "database" | "bus" | "secrets" | "inletDiagnostics" | "converterSandbox"
+>;
+type Outside = Pick<Services, "chains" | "inlets" | "commands">;
+export type ConfigParts = Shared & Outside;
 
 /** What a kind builds its services from. All their work is one transaction, and is heard of when it commits. */
-export interface Workspace extends Pick<Services, Shared | "database" | "bus" | "profiles" | "devices"> {
+export interface Workspace extends Shared {
+  profiles: Profiles;
+  devices: Devices;
   tenantId: string;
   cause: Cause;
   /** The process's own services. They do not see the transaction. */
-  outside: Services;
+  outside: Outside;
 }
 
 export function inWorkspace<T>(
-  services: Services,
+  services: ConfigParts,
   user: User,
   work: (workspace: Workspace) => Promise<T>,
 ): Promise<T> {

@@ -1,9 +1,9 @@
+import { Inlets } from "../../../connectors/runtime/inlets.js";
 import { parseChain } from "../../../rules/chains/chain-file.js";
 import { Chains, displacementOf, readChains } from "../../../rules/chains/chains.js";
 import { chainDefinition, type ChainDefinition } from "../../../rules/chains/definition.js";
 import { straySections } from "../../../rules/chains/stray-fields.js";
 import { defineKind } from "../kind.js";
-import { inletsOf } from "./integrations.js";
 
 type Secrets = ChainDefinition["ruleChain"]["configuration"]["secrets"];
 
@@ -42,7 +42,7 @@ export const chains = defineKind<ChainDefinition>({
   async write(wanted, { workspace, before, note }) {
     const service = new Chains({
       ...workspace,
-      inlets: inletsOf(workspace),
+      inlets: new Inlets(workspace),
       chainReviewer: () => workspace.outside.chains.reviewer,
     });
     const definition = parseChain(wanted);

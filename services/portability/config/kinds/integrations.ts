@@ -3,13 +3,8 @@ import { Inlets, readInlets } from "../../../connectors/runtime/inlets.js";
 import { integrationDefinition } from "../../../connectors/integrations/definition.js";
 import { Integrations } from "../../../connectors/integrations/integrations.js";
 import { defineKind, itemName } from "../kind.js";
-import type { Workspace } from "../workspace.js";
 
 const schema = integrationDefinition.extend({ name: itemName });
-
-/** It stores them and runs none: ports open only after the commit. */
-export const inletsOf = (workspace: Workspace): Inlets =>
-  new Inlets({ ...workspace, inletDiagnostics: workspace.outside.inletDiagnostics });
 
 export const integrations = defineKind<z.output<typeof schema>>({
   folder: "integrations",
@@ -20,12 +15,9 @@ export const integrations = defineKind<z.output<typeof schema>>({
     return stored.map((inlet) => schema.parse(outside.inlets.open(inlet)));
   },
   async write(definition, { workspace }) {
-    const { tenantId, settings, outside } = workspace;
-    const service = new Integrations({
-      settings,
-      inlets: inletsOf(workspace),
-      converterSandbox: outside.converterSandbox,
-    });
+    const { tenantId } = workspace;
+    // These inlets only store: ports open after the commit.
+    const service = new Integrations({ ...workspace, inlets: new Inlets(workspace) });
     return (await service.put({ tenantId, kind: "integration", name: definition.name }, definition)).warnings;
   },
   settle: ({ inlets }, tenantId, names) =>
