@@ -65,7 +65,8 @@ function answerSchemas(routes: Route[]): { components: Record<string, Schema>; a
 }
 
 function successOf({ response }: Route, schema: Schema | undefined): object {
-  if (!response || response === "nothing") return { description: "Success, with an empty body." };
+  if (response === "nothing") return { description: "Success, with an empty body." };
+  if (response === "redirect") return { description: "A redirect." };
   if ("file" in response)
     return { description: "Success.", content: Object.fromEntries(response.file.map((type) => [type, {}])) };
   const description = response instanceof z.ZodOptional ? "Success. The body may be empty." : "Success.";
@@ -124,7 +125,7 @@ function operationOf(route: Route, url: string, operationId: string, answer: Sch
     parameters: parametersOf(route, url),
     requestBody: requestBodyOf(route, operationId),
     responses: {
-      200: successOf(route, answer),
+      [route.response === "redirect" ? 303 : 200]: successOf(route, answer),
       default: { description: "A refusal that names its cause.", content: json("Error") },
     },
   };

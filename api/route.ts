@@ -39,8 +39,8 @@ export interface Call<Params, Query, Body> extends Input<Params, Query, Body> {
   reply: FastifyReply;
 }
 
-/** JSON of a schema (`optional()` if the body may be empty), an empty 200, or a file that `handle` sends itself. */
-export type Response = z.ZodType | "nothing" | { file: readonly string[] };
+/** JSON of a schema (`optional()` if the body may be empty), an empty 200, or a 303 or a file that `handle` sends itself. */
+export type Response = z.ZodType | "nothing" | "redirect" | { file: readonly string[] };
 
 type Result<Declared> =
   Declared extends z.ZodType<infer Json> ? Json : Declared extends "nothing" ? void : unknown;
@@ -68,7 +68,7 @@ export interface Route<
   /** The entity that the route is about. The caller must be allowed to read it for GET, else to change it. */
   target?(input: NoInfer<Input<Params, Query, Body>>): EntityId;
   /** What a success answers, from core/contracts. The compiler and the tests hold `handle` to it; the server does not. */
-  response?: Declared;
+  response: Declared;
   handle(call: Call<Params, Query, Body>): NoInfer<Result<Declared> | Promise<Result<Declared>>>;
 }
 

@@ -39,8 +39,8 @@ function nameOf(schema: z.core.$ZodType): string {
   return schema._zod.def.type === "custom" ? "JSON" : schema._zod.def.type;
 }
 
-function answerOf(response: NonNullable<Route["response"]>): string {
-  if (response === "nothing") return response;
+function answerOf(response: Route["response"]): string {
+  if (typeof response === "string") return response;
   return "file" in response ? response.file.map(code).join(" or ") : code(nameOf(response));
 }
 
@@ -52,9 +52,7 @@ function routeRow({ method, url, access, summary, query, body, response }: Route
       .map((path) => code(`${method} ${path.replace(/:(\w+)/g, "{$1}")}`))
       .join("<br>"),
     access === "public" ? "anyone" : access.map((authority) => authority[0]).join(""),
-    [summary, ...inputs.filter(Boolean), ...(response ? [`Answer: ${answerOf(response)}.`] : [])].join(
-      "<br>",
-    ),
+    [summary, ...inputs.filter(Boolean), `Answer: ${answerOf(response)}.`].join("<br>"),
   ];
 }
 

@@ -1,3 +1,4 @@
+import type { EntityFrame } from "../../core/contracts/live.js";
 import { invalid } from "../../core/errors.js";
 import { getKey, setKey } from "../../core/json/value.js";
 import type { Page } from "../../core/contracts/page.js";
@@ -121,7 +122,7 @@ export class EntityDataSubscription extends Subscription {
   }
 
   private sendFrame(data: Page<EntityData> | null, update: EntityData[] | null): void {
-    this.client.send(this, {
+    this.client.send<EntityFrame>(this, {
       cmdId: this.command.cmdId,
       errorCode: 0,
       errorMsg: null,

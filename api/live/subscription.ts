@@ -1,3 +1,4 @@
+import type { LiveFrame } from "../../core/contracts/live.js";
 import { describeError } from "../../platform/http/errors.js";
 import { type View, Watch } from "../../services/data/live/watch.js";
 import type { Services } from "../../services/services.js";
@@ -19,7 +20,7 @@ export function errorFrame({ cmdId, type }: Pick<Command, "cmdId" | "type">, err
 export interface Client {
   services: Services;
   user: User;
-  send(subscription: Subscription, frame: object): void;
+  send<Frame>(subscription: Subscription, frame: Frame & LiveFrame & Record<string, unknown>): void;
   fail(subscription: Subscription, error: unknown): void;
 }
 

@@ -1,3 +1,4 @@
+import type { TailFrame } from "../../core/contracts/live.js";
 import { allDevicesOf, type Change } from "../../services/data/live/changes.js";
 import { authorize, forbidden } from "../access.js";
 import { readCommand, tailCommand } from "./commands.js";
@@ -24,7 +25,7 @@ export class TailSubscription extends Subscription {
   }
 
   private sendFrame(changes: Change[], gap: boolean): void {
-    this.client.send(this, {
+    this.client.send<TailFrame>(this, {
       cmdId: this.command.cmdId,
       errorCode: 0,
       errorMsg: null,

@@ -1,3 +1,4 @@
+import type { ValuesFrame } from "../../core/contracts/live.js";
 import type { EntityType } from "../../core/entity.js";
 import { AttributeCursor } from "../../services/data/live/attributes.js";
 import { type LivePoint, textOf } from "../../services/data/live/changes.js";
@@ -36,7 +37,7 @@ abstract class ValuesSubscription extends Subscription {
       data.get(key)!.push([ts, textOf(json)]);
     }
     for (const key of expected) if (!data.has(key)) data.set(key, [[Date.now(), null]]);
-    this.client.send(this, {
+    this.client.send<ValuesFrame>(this, {
       subscriptionId: this.command.cmdId,
       errorCode: 0,
       errorMsg: null,

@@ -1,11 +1,7 @@
 import { useEffect, useEffectEvent, useState } from "react";
-import { type LiveCommand, type LiveFrame, liveSocket } from "./socket.js";
+import type { LiveFrame, ValuesFrame } from "../../core/contracts/live.js";
+import { type LiveCommand, liveSocket } from "./socket.js";
 import type { EntityId } from "./types.js";
-
-/** A frame of TIMESERIES or ATTRIBUTES. Values are text, so they are exact. */
-export interface ValuesFrame {
-  data: Record<string, [ts: number, value: string | null][]>;
-}
 
 export interface Reading {
   ts: number;

@@ -1,3 +1,4 @@
+import type { LiveFrame } from "../../core/contracts/live.js";
 import { api } from "./client.js";
 import { parseJson, stringifyJson } from "./json.js";
 import { currentTokens } from "./tokens.js";
@@ -6,13 +7,6 @@ import { currentTokens } from "./tokens.js";
 export interface LiveCommand {
   type: string;
   [field: string]: unknown;
-}
-
-export interface LiveFrame {
-  cmdId?: number;
-  subscriptionId?: number;
-  errorCode: number;
-  errorMsg: string | null;
 }
 
 interface Subscription {

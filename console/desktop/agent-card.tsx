@@ -1,6 +1,7 @@
 import { Play, RefreshCw, RotateCw, Square } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { Downlink } from "../../core/contracts/downlink.js";
 import type { AttributeJson } from "../../core/contracts/data.js";
 import { api } from "../api/client.js";
 import { displayText } from "../api/json.js";
@@ -21,12 +22,6 @@ interface Tool {
   error: string;
   port: string;
   actions: string[];
-}
-
-interface Downlink {
-  id: string;
-  status: string;
-  error?: string | null;
 }
 
 const KEYS = "tools,problems,lastConnectTime,lastDisconnectTime";

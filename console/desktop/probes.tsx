@@ -1,7 +1,7 @@
 import { HeartPulse, Pause, Pencil, Play, Plus, RefreshCw } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link, useLocation } from "wouter";
-import type { ProbeInfo, ProbeJson } from "../../core/contracts/monitoring.js";
+import type { ProbeInfo, ProbeJson, StoredChange } from "../../core/contracts/monitoring.js";
 import { api, withQuery } from "../api/client.js";
 import { useAction, useGet } from "../api/queries.js";
 import { HistoryChart } from "../entities/history-chart.js";
@@ -145,7 +145,7 @@ function ProbePage({ probe }: { probe: ProbeInfo }): ReactNode {
         title="Latency in the last hour, in ms"
         period={HOUR_MS}
       />
-      <PagedTable<{ ts: number; status: string; error: string | null }>
+      <PagedTable<StoredChange>
         label="Changes of status"
         path={`${probePath(name)}/history`}
         searchable={false}

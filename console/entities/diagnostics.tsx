@@ -1,12 +1,13 @@
 import { CircleCheck } from "lucide-react";
 import type { ReactNode } from "react";
+import type { InletDiagnostic } from "../../core/contracts/connectors.js";
 import type { DeviceDiagnostic } from "../../core/contracts/fleet.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Badge, Empty } from "../ui/states.js";
 import { Ago } from "../ui/time.js";
 
 /** A device's or an integration's. */
-type Diagnostic = Omit<DeviceDiagnostic, "transport"> & { transport?: string; payloadHex?: string | null };
+type Diagnostic = (DeviceDiagnostic | InletDiagnostic) & Partial<DeviceDiagnostic & InletDiagnostic>;
 
 /** The exact bytes, where the text cannot show them. */
 function hexOf({ payload, payloadBase64, payloadHex }: Diagnostic): string | undefined {

@@ -1,3 +1,5 @@
+import type { TextPoint } from "../../core/contracts/entities.js";
+
 export const MOST_POINTS = 1500;
 export const BUCKETS = 600;
 
@@ -5,7 +7,7 @@ type Pairs = [ts: number, value: string][];
 
 /** The points of a range themselves while they are few, else their averages. `get` asks the REST API. */
 export async function readHistory(
-  get: (query: object) => Promise<Record<string, { ts: number; value: string }[]>>,
+  get: (query: object) => Promise<Record<string, TextPoint[]>>,
   [startTs, endTs]: readonly [number, number],
 ): Promise<{ pairs: Pairs; interval?: number }> {
   const read = async (query: object): Promise<Pairs> =>

@@ -1,5 +1,7 @@
 import { type ReactNode, useState } from "react";
 import { useLocation } from "wouter";
+import type { Warnings } from "../../core/contracts/common.js";
+import type { ConverterSource } from "../../core/contracts/integration.js";
 import { api, withQuery } from "../api/client.js";
 import { refuseTaken } from "../api/names.js";
 import { CodeEditor } from "../ui/code-editor.js";
@@ -9,13 +11,7 @@ import { Card } from "../ui/page.js";
 import { Tabs } from "../ui/tabs.js";
 import { toast } from "../ui/toast.js";
 import { FramingFields } from "./framing-fields.js";
-import {
-  type Converter,
-  type Integration,
-  integrationPath,
-  NEW_DOWNLINK,
-  NEW_INTEGRATION,
-} from "./integration.js";
+import { type Integration, integrationPath, NEW_DOWNLINK, NEW_INTEGRATION } from "./integration.js";
 import { Tester } from "./tester.js";
 
 function admissionOf(values: FormValues): Integration["admission"] {
@@ -36,7 +32,7 @@ export function IntegrationEditor({ saved }: { saved?: Integration }): ReactNode
   const save = async (values: FormValues): Promise<void> => {
     const name = saved?.name ?? values.text("name");
     if (!saved) await refuseTaken(integrationPath(name));
-    const { warnings } = await api.put<{ warnings: string[] }>(integrationPath(name), {
+    const { warnings } = await api.put<Warnings>(integrationPath(name), {
       ...draft,
       name,
       port: values.number("port"),
@@ -113,8 +109,8 @@ function ConverterEditor({
   onChange,
 }: {
   title: string;
-  converter: Converter;
-  onChange: (converter: Converter) => void;
+  converter: ConverterSource;
+  onChange: (converter: ConverterSource) => void;
 }): ReactNode {
   return (
     <div className="field">

@@ -1,6 +1,7 @@
 import { Cable, Plus } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link, useLocation } from "wouter";
+import type { InletSummary } from "../../core/contracts/connectors.js";
 import { api, withQuery } from "../api/client.js";
 import { useGet } from "../api/queries.js";
 import { Diagnostics } from "../entities/diagnostics.js";
@@ -13,15 +14,9 @@ import { Status } from "../ui/status.js";
 import { IntegrationEditor } from "./editor.js";
 import { type Integration, integrationPath } from "./integration.js";
 
-interface Summary {
-  name: string;
-  enabled: boolean;
-  port: string | null;
-}
-
 const BACK = { href: "/integrations", label: "Integrations" };
 
-const pageOf = ({ name }: Summary): string => withQuery("/integrations", { name });
+const pageOf = ({ name }: InletSummary): string => withQuery("/integrations", { name });
 
 export default function Integrations(): ReactNode {
   const [path, navigate] = useLocation();
@@ -45,7 +40,7 @@ export default function Integrations(): ReactNode {
         </Link>
       }
     >
-      <PagedTable<Summary>
+      <PagedTable<InletSummary>
         label="Integrations"
         path="/api/integrations"
         rowKey={(row) => row.name}

@@ -1,17 +1,11 @@
-export interface Converter {
-  language: "js" | "tbel";
-  script: string;
-}
+import type { ConverterSource, Integration as Stored } from "../../core/contracts/integration.js";
 
 /** The fields that the form edits. Any others are sent back as they came. */
-export interface Integration {
+export interface Integration extends Pick<Stored, "enabled" | "port" | "admission" | "uplink"> {
   name: string;
-  enabled: boolean;
-  port: number;
-  admission: { secret?: string; addresses?: string[]; open?: boolean };
+  /** The server fills in the settings that are left out. */
   framing: { type: string; [setting: string]: string | number | boolean | undefined };
-  uplink: Converter;
-  downlink?: Converter;
+  downlink?: ConverterSource;
 }
 
 export const integrationPath = (name: string): string => `/api/integrations/${encodeURIComponent(name)}`;
@@ -37,7 +31,7 @@ return {
   },
 };
 
-export const NEW_DOWNLINK: Converter = {
+export const NEW_DOWNLINK: ConverterSource = {
   language: "js",
   script: 'return { contentType: "TEXT", data: JSON.stringify(msg) + "\\n" };\n',
 };

@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import type { IntegrationTest, TriedFrame } from "../../core/contracts/connectors.js";
 import { api } from "../api/client.js";
 import { stringifyJson } from "../api/json.js";
 import { Field } from "../ui/field.js";
@@ -9,14 +10,6 @@ import { Notice } from "../ui/states.js";
 import { Tabs } from "../ui/tabs.js";
 import { type Integration, integrationPath, SAMPLE_LINE } from "./integration.js";
 
-interface TriedFrame {
-  payloadHex: string;
-  results: unknown[];
-  warnings: string[];
-  errors: string[];
-  console: string[];
-}
-
 const ENCODINGS = { text: "Text", hex: "Hex", base64: "Base64" };
 
 export function Tester({ draft }: { draft: Integration }): ReactNode {
@@ -25,9 +18,7 @@ export function Tester({ draft }: { draft: Integration }): ReactNode {
   const test = async (values: FormValues): Promise<void> => {
     setFrames(undefined);
     const body = { [encoding]: values.raw("sample"), integration: { ...draft, admission: { open: true } } };
-    setFrames(
-      (await api.post<{ frames: TriedFrame[] }>(`${integrationPath(draft.name || "new")}/test`, body)).frames,
-    );
+    setFrames((await api.post<IntegrationTest>(`${integrationPath(draft.name || "new")}/test`, body)).frames);
   };
   return (
     <Card

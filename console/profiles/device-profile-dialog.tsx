@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from "react";
+import type { ChainSummaryJson } from "../../core/contracts/rules.js";
 import type { DeviceProfileJson as DeviceProfile } from "../../core/contracts/profiles.js";
 import { api } from "../api/client.js";
 import { PackagePicker } from "../packages/package-picker.js";
@@ -35,7 +36,7 @@ export function DeviceProfileDialog({ saved, onClose }: Editing & { onClose: () 
           <input name="name" defaultValue={saved?.name} required />
         </Field>
         <Field label="Rule chain">
-          <Picker<{ uuid: string; id: string; name?: string }>
+          <Picker<ChainSummaryJson>
             name="chain"
             path="/api/chains"
             none="The root chain"

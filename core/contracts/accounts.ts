@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { bool, EntityId, extended, named, namedObject, text, textOrNull, time, uuid } from "./common.js";
+import { bool, EntityId, extended, int, named, namedObject, text, textOrNull, time, uuid } from "./common.js";
 import { EntityJson, freeFields } from "./entities.js";
 
 export const AUTHORITIES = ["SYS_ADMIN", "TENANT_ADMIN", "CUSTOMER_USER"] as const;
@@ -47,6 +47,9 @@ export type UserJson = z.infer<typeof UserJson>;
 export const TokenPair = named("TokenPair", z.object({ token: text, refreshToken: text }));
 export type TokenPair = z.infer<typeof TokenPair>;
 
+export const ActivationLink = namedObject("ActivationLink", { value: text, ttlMs: int });
+export type ActivationLink = z.infer<typeof ActivationLink>;
+
 export const ApiKeyJson = namedObject("ApiKey", {
   id: z.object({ entityType: z.literal("API_KEY"), id: uuid }),
   tenantId: EntityId,
@@ -57,5 +60,6 @@ export const ApiKeyJson = namedObject("ApiKey", {
   expirationTime: time.describe("In milliseconds since 1970; 0 is never."),
   expired: bool,
   value: text.optional().describe("Only in the answer that creates the key."),
+  warnings: EntityJson.shape.warnings,
 });
 export type ApiKeyJson = z.infer<typeof ApiKeyJson>;

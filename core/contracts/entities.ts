@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { EntityId, extended, int, namedObject, text, textOrNull, time } from "./common.js";
+import { EntityId, extended, int, namedObject, text, textOrNull, texts, time } from "./common.js";
 
 /** Whatever fields a user chose to store. */
 export const freeFields = z.record(text, z.unknown());
@@ -10,6 +10,7 @@ export const EntityJson = z.object({
   tenantId: EntityId,
   version: int,
   name: text,
+  warnings: texts.optional().describe("Only in the answer to a change: what it asked for in vain."),
 });
 export type EntityJson = z.infer<typeof EntityJson>;
 

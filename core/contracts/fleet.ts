@@ -32,6 +32,8 @@ export const DeviceInfoJson = extended("DeviceInfo", DeviceJson, {
 });
 export type DeviceInfoJson = z.infer<typeof DeviceInfoJson>;
 
+export const ClaimResult = namedObject("ClaimResult", { device: DeviceJson, response: z.literal("SUCCESS") });
+
 /** The name of a profile that is in use. */
 export const Subtype = namedObject("Subtype", {
   tenantId: EntityId,

@@ -54,7 +54,6 @@ export const RuleChainJson = named(
     root: bool,
     debugMode: bool,
     firstRuleNodeId: nodeId.nullable(),
-    warnings: texts.optional(),
   }),
 );
 export type RuleChainJson = z.infer<typeof RuleChainJson>;

@@ -8,12 +8,14 @@ import {
   rowsOfTenant,
 } from "../support/accounts.js";
 import { startGateway } from "../support/gateway.js";
-import { pathValues, PUBLIC, samples } from "./samples.js";
+import { PUBLIC, samples } from "./samples.js";
 import { createVictim, SECRET } from "./victim.js";
+import { aimAt, guarded, keyOf, label, send } from "./walk.js";
 
 const gateway = await startGateway();
 const system = await createSystemAdministrator(gateway);
 const victim = await createVictim(gateway, system);
+const { targetTypeOf, samplesOf, requestsOf } = aimAt(victim);
 
 /** Signs in with a key, which outlives the walk's call to logout. */
 async function intruder(api, more) {
@@ -29,39 +31,6 @@ const intruders = {
     shares: ["TENANT", "DEVICE_PROFILE", "ASSET_PROFILE"],
   }),
 };
-
-const keyOf = ({ method, url }) => `${method} ${[url].flat()[0]}`;
-const guarded = ROUTES.filter(({ access }) => access !== "public");
-
-function targetTypeOf(route) {
-  try {
-    return route.target?.({ params: pathValues(victim), query: {}, body: {} }).entityType;
-  } catch {
-    return undefined;
-  }
-}
-
-/** The samples that were taught, else one that follows from the declaration, else none. */
-function samplesOf(route, own) {
-  const taught = samples(victim, own)[keyOf(route)];
-  if (taught) return [taught].flat().map((sample) => ({ ...sample, isTaught: true }));
-  if (victim.ids[targetTypeOf(route)]) return [{}];
-  const takesIds = JSON.stringify([route.query, route.body].map(inputSchema)).includes('"format":"uuid"');
-  return route.target || takesIds || String(route.url).includes(":") ? [] : [{ ownOnly: true }];
-}
-
-function requestsOf(route, own) {
-  return samplesOf(route, own).flatMap((sample) => {
-    const values = { ...pathValues(victim), id: victim.ids[targetTypeOf(route)], ...sample.params };
-    // A parameter that names no entity can be anything: access is checked first.
-    const fill = (url) => url.replace(/:(\w+)/g, (_, name) => encodeURIComponent(values[name] ?? "1"));
-    const query = new URLSearchParams(sample.query).toString();
-    return [route.url].flat().map((url) => ({ ...sample, route, path: `${fill(url)}?${query}` }));
-  });
-}
-
-const send = (api, { route, path, body }) => api.call(route.method, path, body);
-const label = ({ route, path, body }) => `${route.method} ${path} ${JSON.stringify(body) ?? ""}`;
 
 test("every route has a rule: teach a new one in samples.ts", () => {
   const { own } = intruders["another tenant"];

@@ -5,6 +5,24 @@ import { desktopSamples } from "../desktop/support/access-samples.js";
 /** In the name or the data of everything that the victim has. */
 export const SECRET = "victimsecret";
 
+export async function plantDeadLetter(gateway, tenantId, device) {
+  const originator = { tenantId, ...device.json.id };
+  const message = {
+    id: device.id,
+    ts: 0,
+    type: SECRET,
+    originator,
+    metadata: {},
+    dataType: "JSON",
+    data: "{}",
+  };
+  const [deadLetter] = await gateway.sql(
+    "INSERT INTO dead_letter (tenant_id, originator_id, error, delivery) VALUES ($1, $2, $3, $4) RETURNING id",
+    [tenantId, device.id, SECRET, { message }],
+  );
+  return deadLetter;
+}
+
 /**
  * A tenant with one thing of each kind; what a customer can have belongs to its customer.
  * `ids` has the id for each entity type. Add to it when a route's `target` is of a new type.
@@ -38,20 +56,7 @@ export async function createVictim(gateway, system) {
     persistent: true,
     timeout: 3_600_000,
   });
-  const originator = { tenantId: tenant.id, ...device.json.id };
-  const message = {
-    id: device.id,
-    ts: 0,
-    type: SECRET,
-    originator,
-    metadata: {},
-    dataType: "JSON",
-    data: "{}",
-  };
-  const [deadLetter] = await gateway.sql(
-    "INSERT INTO dead_letter (tenant_id, originator_id, error, delivery) VALUES ($1, $2, $3, $4) RETURNING id",
-    [tenant.id, device.id, SECRET, { message }],
-  );
+  const deadLetter = await plantDeadLetter(gateway, tenant.id, device);
   await plantMapping(api, SECRET);
   const ids = {
     RULE_CHAIN: (await api.post("/api/ruleChain", { name: SECRET })).id.id,

@@ -11,14 +11,15 @@ export class Api {
     return new Api(this.baseUrl, () => authorization);
   }
 
-  /** Any answer, as `{ status, body, text, headers }`. A string or buffer body is sent as it is. */
+  /** Any answer, as `{ status, body, text, headers }`. A string, buffer or form is sent as it is. */
   async call(method, path, body?) {
     const authorization = this.authorization();
-    const isRaw = typeof body === "string" || Buffer.isBuffer(body);
+    const isForm = body instanceof FormData;
+    const isRaw = isForm || typeof body === "string" || Buffer.isBuffer(body);
     const response = await fetch(this.baseUrl() + path, {
       method,
       headers: {
-        "content-type": "application/json",
+        ...(!isForm && { "content-type": "application/json" }),
         ...(authorization && { "x-authorization": authorization }),
       },
       body: isRaw ? body : JSON.stringify(body),
@@ -30,6 +31,7 @@ export class Api {
       body: isJson ? JSON.parse(text) : undefined,
       text,
       headers: response.headers,
+      redirected: response.redirected,
     };
   }
 

@@ -1,5 +1,5 @@
+import type { Integration } from "../../core/contracts/integration.js";
 import { addressList } from "../../platform/net/address-list.js";
-import type { Integration } from "../../services/connectors/integrations/definition.js";
 import { isSameSecret } from "../../services/fleet/devices/credentials.js";
 import { LoginThrottle } from "../session/login-throttle.js";
 

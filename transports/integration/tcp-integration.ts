@@ -1,16 +1,13 @@
 import type { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
+import type { Integration } from "../../core/contracts/integration.js";
 import type { Metadata } from "../../core/message.js";
 import { type FramePeer, FrameServer, plainAddress } from "../../platform/net/frame-server.js";
 import { TCP_KEEP_ALIVE } from "../../platform/net/listen.js";
 import type { StoredInlet } from "../../services/connectors/runtime/inlets.js";
 import { checkPort, openPort } from "../../services/connectors/runtime/ports.js";
 import type { RunningInlet } from "../../services/connectors/runtime/supervisor.js";
-import {
-  framingOf,
-  type Integration,
-  parseIntegration,
-} from "../../services/connectors/integrations/definition.js";
+import { framingOf, parseIntegration } from "../../services/connectors/integrations/definition.js";
 import { compileFrameDecoder } from "../../services/connectors/integrations/frames.js";
 import type { UplinkConverter } from "../../services/connectors/integrations/uplinks.js";
 import type { Services } from "../../services/services.js";

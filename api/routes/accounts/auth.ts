@@ -58,7 +58,7 @@ export const authRoutes = [
     summary: "Where an activation link points. Redirects to the page that asks for a password.",
     access: "public",
     query: z.object({ activateToken: z.string() }),
-    response: "nothing",
+    response: "redirect",
     async handle({ query, reply }) {
       await reply.redirect(`/login/createPassword?${new URLSearchParams(query).toString()}`, 303);
     },

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { NULL_UUID } from "../../../core/entity.js";
 import { invalid } from "../../../core/errors.js";
 import { mapPage, type Page, pageOf } from "../../../core/contracts/page.js";
-import { TokenPair, UserJson } from "../../../core/contracts/accounts.js";
+import { ActivationLink, TokenPair, UserJson } from "../../../core/contracts/accounts.js";
 import type { Conditions, SaveTarget } from "../../../services/entities/table.js";
 import { ACTIVATION_SECONDS } from "../../../services/accounts/users/logins.js";
 import { emailAddress } from "../../../services/accounts/users/passwords.js";
@@ -129,7 +129,7 @@ export const userRoutes = [
     summary: "The activation link as `{value, ttlMs}`.",
     access: SYSTEM_OR_TENANT,
     ...ofUser,
-    response: z.object({ value: z.string(), ttlMs: z.int() }),
+    response: ActivationLink,
     handle: async (call) => ({ value: await activationLink(call), ttlMs: ACTIVATION_SECONDS * 1000 }),
   }),
   defineRoute({

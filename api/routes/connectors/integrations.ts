@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { IntegrationTest } from "../../../core/contracts/connectors.js";
 import { parseIntegration } from "../../../services/connectors/integrations/definition.js";
 import { trySample } from "../../../services/connectors/integrations/frames.js";
 import { sampleBytes, sampleBytesFields } from "../../../services/connectors/integrations/sample.js";
@@ -18,6 +19,7 @@ const testRoute = defineRoute({
     metadata: z.record(z.string(), z.string()).default({}),
     integration: jsonObject.optional(),
   }),
+  response: IntegrationTest,
   async handle({ services, user, params: { name }, body }) {
     const definition =
       body.integration ??

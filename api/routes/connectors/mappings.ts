@@ -1,5 +1,7 @@
 import { z } from "zod";
-import { mappingSettings, originOf } from "../../../services/connectors/broker/mappings.js";
+import { InletDiagnostic, Mapping, mappingSettings } from "../../../core/contracts/connectors.js";
+import { pageOf } from "../../../core/contracts/page.js";
+import { originOf } from "../../../services/connectors/broker/mappings.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { pageQuery } from "../../schemas.js";
 
@@ -13,6 +15,7 @@ export const mappingRoutes = [
     url: "/api/topic-mappings",
     summary: "All mappings of plain MQTT topics to devices.",
     access: TENANT,
+    response: z.array(Mapping),
     handle: ({ services, user }) => services.topicMappings.list(user.tenantId),
   }),
   defineRoute({
@@ -22,6 +25,7 @@ export const mappingRoutes = [
     access: TENANT,
     params,
     body: mappingSettings,
+    response: Mapping,
     handle: ({ services, user, params, body }) =>
       services.topicMappings.save(user.tenantId, params.name, body),
   }),
@@ -31,6 +35,7 @@ export const mappingRoutes = [
     summary: "One mapping.",
     access: TENANT,
     params,
+    response: Mapping,
     handle: ({ services, user, params }) => services.topicMappings.get(user.tenantId, params.name),
   }),
   defineRoute({
@@ -40,6 +45,7 @@ export const mappingRoutes = [
     access: TENANT,
     params,
     query: pageQuery,
+    response: pageOf(InletDiagnostic),
     handle: async ({ services, user, params, query }) => {
       await services.topicMappings.get(user.tenantId, params.name);
       return services.inletDiagnostics.list(originOf(user.tenantId, params.name), query);
@@ -51,6 +57,7 @@ export const mappingRoutes = [
     summary: "Delete it. The devices that it created stay.",
     access: TENANT,
     params,
+    response: "nothing",
     handle: ({ services, user, params }) => services.topicMappings.delete(user.tenantId, params.name),
   }),
 ];

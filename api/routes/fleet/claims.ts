@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { notFound, quoted } from "../../../core/errors.js";
-import { DeviceJson } from "../../../core/contracts/fleet.js";
+import { ClaimResult } from "../../../core/contracts/fleet.js";
 import { deviceJson } from "../../../services/entities/types/device.js";
 import { defineRoute, TENANT_OR_CUSTOMER } from "../../route.js";
 
@@ -15,7 +15,7 @@ export const claimRoutes = [
     access: ["CUSTOMER_USER"],
     params,
     body: z.object({ secretKey: z.union([z.string(), z.number().transform(String)]).nullish() }),
-    response: z.object({ device: DeviceJson, response: z.literal("SUCCESS") }),
+    response: ClaimResult,
     async handle({ services, user, params, body, reply }) {
       const claimant = { tenantId: user.tenantId, customerId: user.customerId ?? "" };
       const outcome = await services.claims.claim(claimant, params.name, body.secretKey ?? "", { user });

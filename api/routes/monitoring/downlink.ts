@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Downlink } from "../../../core/contracts/downlink.js";
 import { channelName, CONTENT_FIELDS, readContent } from "../../../core/channels/message.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import { type Command, senderOf } from "../../../services/monitoring/agents/downlinks.js";
@@ -48,6 +49,7 @@ export const downlinkRoutes = [
     params,
     body,
     target,
+    response: Downlink,
     handle({ services: { downlinks }, user, entity, body, request }) {
       const exact = exactBody(request) as JsonObject;
       refuseUnknownFields(request, body, body.kind === "channelMessage" ? CONTENT_FIELDS : []);
@@ -73,6 +75,7 @@ export const downlinkRoutes = [
     access: TENANT_OR_CUSTOMER,
     params: params.extend({ id: uuid }),
     target,
+    response: Downlink,
     handle: ({ services, entity, params }) => services.downlinks.get(entity, params.id),
   }),
 ];

@@ -1,7 +1,9 @@
 import { basename, extname } from "node:path";
 import { Command } from "commander";
-import type { InletDiagnostic } from "../../../services/connectors/runtime/diagnostics.js";
-import type { InletKind, InletSummary } from "../../../services/connectors/runtime/inlets.js";
+import type { Warnings } from "../../../core/contracts/common.js";
+import type { Page } from "../../../core/contracts/page.js";
+import type { InletDiagnostic, InletSummary } from "../../../core/contracts/connectors.js";
+import type { InletKind } from "../../../services/connectors/runtime/inlets.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
 import { printable, printJson, printTable } from "../../output.js";
 import type { SampleOptions } from "./try-sample.js";
@@ -21,9 +23,7 @@ function inletCommand(kind: InletKind, description: string): Command {
     const notes: string[] = [];
     const body = (await readDocument(await readBytes(file), notes)) as Record<string, string> | null;
     const name = body?.[kind === "endpoint" ? "id" : "name"] ?? basename(file, extname(file));
-    const saved = await (
-      await RestClient.connect(options)
-    ).send<{ warnings: string[] }>("PUT", pathOf(name), { body });
+    const saved = await (await RestClient.connect(options)).send<Warnings>("PUT", pathOf(name), { body });
     saved.warnings.unshift(...notes);
     if (options.json) return printJson(saved);
     for (const line of [`Saved ${name}.`, ...saved.warnings.map((warning) => `warning: ${warning}`)])
@@ -45,7 +45,7 @@ function inletCommand(kind: InletKind, description: string): Command {
 
   async function diagnostics(name: string, options: ClientOptions & { chain?: string }): Promise<void> {
     const client = await RestClient.connect(options);
-    const { data } = await client.get<{ data: InletDiagnostic[] }>(`${pathOf(name)}/diagnostics`, {
+    const { data } = await client.get<Page<InletDiagnostic>>(`${pathOf(name)}/diagnostics`, {
       chainId: options.chain,
     });
     if (options.json) printJson(data);

@@ -1,9 +1,7 @@
+import type { TailUpdate } from "../../../core/contracts/live.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
-import type { Change, LivePoint } from "../../../services/data/live/changes.js";
 import { printable } from "../../output.js";
-
-export type TailUpdate = Pick<Change, "kind" | "points"> & { deviceId: string };
 
 const KINDS = {
   TIME_SERIES: "telemetry",
@@ -30,7 +28,7 @@ export function linesOf(device: string, update: TailUpdate, asJson = false): str
       })
       .join("");
   }
-  const byTime = new Map<number, LivePoint[]>();
+  const byTime = new Map<number, TailUpdate["points"]>();
   for (const point of update.points) {
     // It changes with every message, and says no more than the message does.
     if (update.kind === "SERVER_SCOPE" && point[0] === "lastActivityTime") continue;

@@ -2,18 +2,13 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { createWebSocketStream, WebSocket } from "ws";
+import type { LiveFrame, TailFrame } from "../../../core/contracts/live.js";
 import { GatewayError, invalid, messageOf } from "../../../core/errors.js";
 import { USER_AGENT } from "../../../core/net/user-agent.js";
 import type { DeviceJson } from "../../../core/contracts/fleet.js";
 import { type ClientOptions, RestClient } from "../../client.js";
 import { printable } from "../../output.js";
-import { linesOf, type TailUpdate } from "./tail-lines.js";
-
-interface Frame {
-  errorMsg: string | null;
-  update: TailUpdate[];
-  gap: boolean;
-}
+import { linesOf } from "./tail-lines.js";
 
 const RETRY_MS = 1000;
 const HANDSHAKE_MS = 10_000;
@@ -22,7 +17,10 @@ const FINAL_CODES = [1007, 1008];
 
 const note = (text: string): void => console.error(printable(text));
 
-async function* framesOf(client: RestClient, entityId: string | undefined): AsyncGenerator<Frame> {
+async function* framesOf(
+  client: RestClient,
+  entityId: string | undefined,
+): AsyncGenerator<LiveFrame & TailFrame> {
   const socket = new WebSocket(`${client.url.replace(/^http/, "ws")}/api/ws`, {
     handshakeTimeout: HANDSHAKE_MS,
     headers: USER_AGENT,
@@ -32,7 +30,7 @@ async function* framesOf(client: RestClient, entityId: string | undefined): Asyn
   stream.write(
     JSON.stringify({ authCmd: { apiKey: client.apiKey }, cmds: [{ type: "TAIL", cmdId: 1, entityId }] }),
   );
-  for await (const text of stream) yield JSON.parse(String(text)) as Frame;
+  for await (const text of stream) yield JSON.parse(String(text)) as LiveFrame & TailFrame;
   const [code, reason] = await closed;
   throw FINAL_CODES.includes(code)
     ? invalid(reason.toString())

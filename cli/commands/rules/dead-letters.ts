@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import type { DeadLetterJson } from "../../../core/contracts/rules.js";
+import type { DeadLetterJson, LetterCount } from "../../../core/contracts/rules.js";
 import { invalid } from "../../../core/errors.js";
 import type { Page } from "../../../core/contracts/page.js";
 import { type ClientOptions, clientCommand, RestClient } from "../../client.js";
@@ -46,7 +46,7 @@ function manyCommand(name: string, done: string, description: string): Command {
       const body = { ids: ids.length > 0 ? ids : undefined, textSearch, all, fromStart };
       const result = await (
         await RestClient.connect(options)
-      ).send<{ count: number }>("POST", `/api/dead-letters/${name}`, { body });
+      ).send<LetterCount>("POST", `/api/dead-letters/${name}`, { body });
       if (options.json) printJson(result);
       else console.log(`${done} ${result.count}.`);
       const missing = new Set(ids).size - result.count;

@@ -1,6 +1,7 @@
 // The only requests that a script can cause. Each builds its own path from checked ids, so none can be
 // steered to a route that gives a token, an API key or a device's credentials.
-import { NULL_UUID } from "../../api/types.js";
+import type { ActivationLink } from "../../../core/contracts/accounts.js";
+import { NULL_UUID, type Owned } from "../../api/types.js";
 import type { ServiceCall } from "../frame/protocol.js";
 import { z } from "../zod.js";
 import { type Call, callsOn } from "./call.js";
@@ -87,7 +88,7 @@ async function saveAttributes(
 async function changeOwner({ request }: Viewer, owner: Entity, { entityType, id }: Entity): Promise<unknown> {
   const target = `${entityType.toLowerCase()}/${id}`;
   if (owner.entityType === "CUSTOMER") return request("POST", `/api/customer/${owner.id}/${target}`);
-  const { customerId } = (await request("GET", `/api/${target}`)) as { customerId: Entity };
+  const { customerId } = (await request("GET", `/api/${target}`)) as Owned;
   return customerId.id === NULL_UUID ? null : request("DELETE", `/api/customer/${target}`);
 }
 
@@ -120,7 +121,7 @@ export const SERVICE_CALLS: Record<ServiceCall, Call<Viewer>> = {
   "userService.deleteUser": remove("/api/user"),
   // Whoever has the link can become that user, and then read credentials.
   "userService.showActivationLink": call([id], async ({ request, showSecret }, id) => {
-    const { value } = (await request("GET", `/api/user/${id}/activationLinkInfo`)) as { value: string };
+    const { value } = (await request("GET", `/api/user/${id}/activationLinkInfo`)) as ActivationLink;
     await showSecret("Activation link", value);
   }),
 

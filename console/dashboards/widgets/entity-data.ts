@@ -1,6 +1,7 @@
+// The live API's ENTITY_DATA command, from which every widget gets its entities and values.
+import type { EntityFrame } from "../../../core/contracts/live.js";
 import type { EntityData as EntityRow, TextPoint as Point } from "../../../core/contracts/entities.js";
 import type { Page } from "../../../core/contracts/page.js";
-// The live API's ENTITY_DATA command, from which every widget gets its entities and values.
 import type { Source } from "../format.js";
 import type { EntityId, Params } from "../frame/protocol.js";
 import { entityIn, type NamedEntity } from "../place.js";
@@ -11,11 +12,6 @@ export interface Key {
 }
 
 export type EntityPage = Page<EntityRow>;
-
-export interface EntityFrame {
-  data: EntityPage | null;
-  update: EntityRow[] | null;
-}
 
 const MOST_POINTS = 5000;
 const MOST_POINTS_OF_ENTITY = 20_000;

@@ -1,9 +1,10 @@
 import { useState } from "react";
+import type { EntityFrame } from "../../../core/contracts/live.js";
 import { useLive } from "../../api/live.js";
 import type { Sorting } from "../../ui/table.js";
 import type { Source } from "../format.js";
 import { useView } from "../view.js";
-import { applyFrame, type EntityFrame, type EntityPage, filterOf, keyOf } from "./entity-data.js";
+import { applyFrame, type EntityPage, filterOf, keyOf } from "./entity-data.js";
 
 export interface Wanted {
   /** Keys whose latest values are followed. */

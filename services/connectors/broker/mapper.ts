@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { isDeepStrictEqual } from "node:util";
 import { LRUCache } from "lru-cache";
+import type { Mapping } from "../../../core/contracts/connectors.js";
 import { codeOf, GatewayError, messageOf, notFound, quoted } from "../../../core/errors.js";
 import { bytesOf, type Metadata } from "../../../core/message.js";
 import { decodeJson } from "../../../core/payload/decode.js";
@@ -14,7 +15,7 @@ import { isWorthResending, type UplinkConverter } from "../integrations/uplinks.
 import type { FleetServices } from "../../fleet/services.js";
 import type { ConnectorServices } from "../services.js";
 import type { Platform } from "../../../platform/platform.js";
-import { listMappings, type Mapping, MAPPINGS_CHANGED, originOf } from "./mappings.js";
+import { listMappings, MAPPINGS_CHANGED, originOf } from "./mappings.js";
 import type { Publication } from "./turn.js";
 import { holdOf } from "../../fleet/devices/held-messages.js";
 

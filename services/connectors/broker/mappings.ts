@@ -1,58 +1,17 @@
 import { z } from "zod";
+import { type Mapping, mappingSettings } from "../../../core/contracts/connectors.js";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
-import { isPlainFilter, matchesPlainTopics } from "../../../core/net/topics.js";
 import { defineTopic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import { converterFields } from "../integrations/converter.js";
 import { inSection } from "../integrations/downlink-converter.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
 import type { ConnectorServices } from "../services.js";
 import type { Platform } from "../../../platform/platform.js";
 
-const name = z
-  .string()
-  .trim()
-  .min(1)
-  .max(255)
-  .regex(/^\P{Cc}*$/u, "must be printable text on one line");
+// The first release exported it from here.
+export { mappingSettings } from "../../../core/contracts/connectors.js";
 
-export const mappingSettings = z
-  .strictObject({
-    name: z
-      .string()
-      .optional()
-      .describe("Ignored, so that what was read can be sent again. The path names it."),
-    topic: z
-      .string()
-      .refine(
-        isPlainFilter,
-        'is not a filter for plain topics: it must be outside the device API, a wildcard must fill its level, and "#" must come last',
-      )
-      .refine(
-        (filter) => !isPlainFilter(filter) || matchesPlainTopics(filter),
-        "would match nothing: no message is published under $SYS or $share",
-      )
-      .describe("Such as tele/+/SENSOR."),
-    deviceName: name
-      .optional()
-      .describe("${1} is what the first wildcard matched. By default, all that the wildcards matched."),
-    deviceType: name.optional().describe("The profile of the devices that it creates."),
-    maxDevices: z.int().min(0).max(1_000_000).default(1000).describe("How many devices it may create."),
-    converter: z
-      .strictObject(converterFields)
-      .optional()
-      .describe("An uplink converter. Without one, the payload is the telemetry."),
-  })
-  .refine(({ topic, deviceName = "" }) => {
-    const wildcards = topic.match(/[+#]/g)?.length ?? 0;
-    return [...deviceName.matchAll(/\$\{(.*?)}/g)].every(
-      ([, n]) => /^[1-9]\d*$/.test(n!) && Number(n) <= wildcards,
-    );
-  }, "deviceName may only refer to the topic's wildcards, as ${1}, ${2} and so on");
-
-type MappingSettings = Omit<z.output<typeof mappingSettings>, "name">;
-
-export type Mapping = MappingSettings & { name: string };
+type MappingSettings = Omit<Mapping, "name">;
 
 export const MAPPINGS_CHANGED = defineTopic<{ tenantId: string }>("broker.mappings");
 

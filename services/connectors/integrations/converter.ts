@@ -1,25 +1,12 @@
-import { z } from "zod";
+import type { ConverterSource } from "../../../core/contracts/integration.js";
 import { GatewayError, messageOf, quoted } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject, type JsonValue, numberOf } from "../../../core/json/value.js";
 import type { Metadata } from "../../../core/message.js";
 import type { Sandbox } from "../../../platform/sandbox/sandbox.js";
 
-export const converterFields = {
-  language: z
-    .string()
-    .toLowerCase()
-    .pipe(z.enum(["js", "javascript", "tbel"]))
-    .transform((name) => (name === "tbel" ? "tbel" : "js"))
-    .default("js"),
-  script: z.string().min(1),
-};
-
-export interface ConverterSource {
-  language: "js" | "tbel";
-  /** The body of a function. */
-  script: string;
-}
+// The first release exported it from here.
+export { converterFields } from "../../../core/contracts/integration.js";
 
 /** What a converter says about one device. */
 export interface UplinkResult {

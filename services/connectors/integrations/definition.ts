@@ -1,41 +1,12 @@
 import { isIP } from "node:net";
 import { z } from "zod";
+import { Integration } from "../../../core/contracts/integration.js";
 import { invalid } from "../../../core/errors.js";
 import { type Framing, separatorBytes } from "../../../core/framing/framing.js";
-import { displayText } from "../../../core/json/stringify.js";
 import { getKey } from "../../../core/json/value.js";
 import { describeIssues } from "../../../core/schemas/validation.js";
-import { converterFields } from "./converter.js";
 
-const MOST_FRAME_BYTES = 1 << 20;
 const NAMED_SEPARATORS: Record<string, string> = { SYSTEM_LINE_SEPARATOR: "\n", NUL_DELIMITER: "\0" };
-
-const maxFrameLength = z.int().min(1).max(MOST_FRAME_BYTES).default(65_536);
-const kilobytes = z.int().min(1).max(4096).default(64);
-
-const framing = z.discriminatedUnion("type", [
-  z.strictObject({
-    type: z.literal("TEXT"),
-    maxFrameLength,
-    messageSeparator: z.string().min(1).max(64).default("SYSTEM_LINE_SEPARATOR"),
-    stripDelimiter: z.boolean().default(true),
-  }),
-  z.strictObject({ type: z.literal("JSON"), maxFrameLength }),
-  z
-    .strictObject({
-      type: z.literal("BINARY"),
-      maxFrameLength,
-      lengthFieldOffset: z.int().min(0).default(0),
-      lengthFieldLength: z.literal([1, 2, 3, 4, 8]),
-      lengthAdjustment: z.int().default(0),
-      initialBytesToStrip: z.int().min(0).default(0),
-      byteOrder: z.enum(["BIG_ENDIAN", "LITTLE_ENDIAN"]).default("BIG_ENDIAN"),
-    })
-    .refine(
-      (binary) => binary.lengthFieldOffset + binary.lengthFieldLength <= binary.maxFrameLength,
-      "the length field must lie within maxFrameLength",
-    ),
-]);
 
 const addressOrRange = z.string().refine((text) => {
   const [, address = "", bits = "0"] = /^([^/%]+)(?:\/(\d+))?$/.exec(text) ?? [];
@@ -63,42 +34,7 @@ const admission = z
   );
 
 /** Stored format. */
-export const integrationDefinition = z.strictObject({
-  name: z.string().optional(),
-  type: z.literal("TCP").default("TCP"),
-  enabled: z.boolean().default(true),
-  port: z.int().min(1).max(65_535).default(10_560),
-  admission,
-  framing: framing.prefault({ type: "TEXT" }),
-  socket: z
-    .strictObject({
-      backlog: z.int().min(1).max(65_535).default(128),
-      receiveBufferKb: kilobytes,
-      sendBufferKb: kilobytes,
-      keepAlive: z.boolean().default(true),
-      noDelay: z.boolean().default(true),
-      quietMs: z.int().min(50).max(3_600_000).default(5000),
-      idleSeconds: z.int().min(0).max(604_800).default(0),
-    })
-    .prefault({}),
-  uplink: z.strictObject(converterFields, {
-    error: ({ code }) =>
-      code === "invalid_type" ? 'must be a converter, such as {"script": "return …"}' : undefined,
-  }),
-  downlink: z
-    .strictObject({
-      ...converterFields,
-      cacheSize: z.int().min(1).max(1000).default(100),
-      cacheTtlMinutes: z.number().positive().max(43_200).default(1440),
-    })
-    .optional(),
-  metadata: z
-    .record(z.string(), z.union([z.string(), z.number(), z.boolean()]).transform(displayText))
-    .default({}),
-  maxDevices: z.int().min(0).max(1_000_000).default(1000),
-});
-
-export type Integration = z.output<typeof integrationDefinition>;
+export const integrationDefinition = Integration.extend({ admission });
 
 export function parseIntegration(document: unknown): Integration {
   const parsed = integrationDefinition.safeParse(document);

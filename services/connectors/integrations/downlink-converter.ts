@@ -1,10 +1,11 @@
 import { z } from "zod";
+import type { ConverterSource } from "../../../core/contracts/integration.js";
 import { invalid, messageOf } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject, type JsonValue } from "../../../core/json/value.js";
 import type { Message, Metadata } from "../../../core/message.js";
 import { messageArguments, type Sandbox } from "../../../platform/sandbox/sandbox.js";
-import { badResult, type ConverterSource, listOfResults } from "./converter.js";
+import { badResult, listOfResults } from "./converter.js";
 
 export type Encode = (message: Message) => Buffer[];
 

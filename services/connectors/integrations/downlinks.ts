@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { Integration } from "../../../core/contracts/integration.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { defineTopic } from "../../../platform/bus.js";
@@ -7,7 +8,7 @@ import type { Sandbox } from "../../../platform/sandbox/sandbox.js";
 import type { Diagnostics } from "../../data/diagnostics/diagnostics.js";
 import type { Inlets, StoredInlet } from "../runtime/inlets.js";
 import type { Platform } from "../../../platform/platform.js";
-import { type Integration, parseIntegration } from "./definition.js";
+import { parseIntegration } from "./definition.js";
 import { compileEncoder, type Encode } from "./downlink-converter.js";
 
 /** A device, as one integration reaches it. */

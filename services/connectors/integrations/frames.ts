@@ -1,4 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { TriedFrame } from "../../../core/contracts/connectors.js";
+import type { Integration } from "../../../core/contracts/integration.js";
 import { GatewayError, messageOf } from "../../../core/errors.js";
 import { strictJson } from "../../../core/framing/content.js";
 import { createFramer, describeLeftover } from "../../../core/framing/framing.js";
@@ -8,20 +10,10 @@ import { type PayloadLimits, readAttributes, readTelemetry } from "../../../core
 import type { Notify } from "../../../core/payload/notice.js";
 import type { Sandbox } from "../../../platform/sandbox/sandbox.js";
 import { compileDecoder, type Decode, noticesOf } from "./converter.js";
-import { framingOf, type Integration } from "./definition.js";
+import { framingOf } from "./definition.js";
 import { inSection } from "./downlink-converter.js";
 
 type Reading = { sandbox: Sandbox; limits: PayloadLimits };
-
-/** What the converter made of one frame of a sample. */
-export interface TriedFrame {
-  payloadHex: string;
-  results: object[];
-  warnings: string[];
-  errors: string[];
-  /** What the script wrote to its console. */
-  console: string[];
-}
 
 const MOST_TRIED_FRAMES = 100;
 const SPACE = 0x20;

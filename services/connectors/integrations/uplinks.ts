@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import type { ConverterSource } from "../../../core/contracts/integration.js";
 import { codeOf, GatewayError } from "../../../core/errors.js";
 import type { Metadata } from "../../../core/message.js";
 import { type DecodeOptions, payloadTooLarge } from "../../../core/payload/decode.js";
@@ -9,13 +10,7 @@ import type { DeviceIdentity } from "../../fleet/devices/directory.js";
 import type { InletDiagnostics } from "../runtime/diagnostics.js";
 import type { FleetServices } from "../../fleet/services.js";
 import type { Platform } from "../../../platform/platform.js";
-import {
-  compileDecoder,
-  type ConverterSource,
-  type Decode,
-  noticesOf,
-  type UplinkResult,
-} from "./converter.js";
+import { compileDecoder, type Decode, noticesOf, type UplinkResult } from "./converter.js";
 import { type Creator, NamedDevices } from "./named-devices.js";
 import type { Converted } from "./reconversion.js";
 import type { DataServices } from "../../data/services.js";

@@ -1,3 +1,4 @@
+import type { InletDiagnostic } from "../../../core/contracts/connectors.js";
 import { codeOf, GatewayError, messageOf } from "../../../core/errors.js";
 import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { columnsOf } from "../../../platform/postgres/database.js";
@@ -13,14 +14,6 @@ import {
 export interface Origin {
   tenantId: string;
   origin: string;
-}
-
-export interface InletDiagnostic {
-  ts: number;
-  code: string;
-  message: string;
-  payload: string | null;
-  payloadHex: string | null;
 }
 
 const KEPT_MS = 30 * 86_400_000;

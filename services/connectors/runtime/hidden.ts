@@ -23,8 +23,8 @@ function mapSecrets(
   return { ...definition, [section]: Object.fromEntries(entries) as object };
 }
 
-export const withoutSecrets = (definition: object, fields: SecretFields): object =>
-  mapSecrets(definition, fields, () => HIDDEN);
+export const withoutSecrets = <T extends object>(definition: T, fields: SecretFields): T =>
+  mapSecrets(definition, fields, () => HIDDEN) as T;
 
 /** Lets what a GET gave be sent back: a secret that is still hidden keeps its stored value. */
 export function withKeptSecrets(given: object, fields: SecretFields, readStored: () => unknown): object {

@@ -1,3 +1,4 @@
+import type { InletSummary } from "../../../core/contracts/connectors.js";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { defineTopic } from "../../../platform/bus.js";
@@ -31,13 +32,6 @@ export interface StoredInlet extends InletName, Origin {
   revision: string;
   chain: { uuid: string; id: string } | null;
   sealed: string;
-}
-
-export interface InletSummary {
-  name: string;
-  chainId: string | null;
-  enabled: boolean;
-  port: string | null;
 }
 
 /** Has this process catch up with the database, and says what keeps the chosen inlets from running in it. */

@@ -1,20 +1,16 @@
 import { randomUUID } from "node:crypto";
+import type { Downlink } from "../../../core/contracts/downlink.js";
 import { channelDisplay } from "../../../core/channels/display.js";
 import type { MessageContent, Provider } from "../../../core/channels/message.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { notFound } from "../../../core/errors.js";
-import { isJsonObject, type JsonObject, type JsonValue } from "../../../core/json/value.js";
+import { isJsonObject, type JsonObject } from "../../../core/json/value.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import type { AttributeStore } from "../../data/attributes/store.js";
 import { ensureChannel } from "../../notifications/channels/channels.js";
 import type { ChannelMessages } from "../../notifications/channels/messages.js";
 import type { Commands, NewCommand } from "../../fleet/commands/commands.js";
-import {
-  parseResponse,
-  type StoredCommand,
-  type CommandStatus,
-  type Sender,
-} from "../../fleet/commands/command.js";
+import { parseResponse, type StoredCommand, type Sender } from "../../fleet/commands/command.js";
 import type { User } from "../../accounts/users/users.js";
 
 export type Command =
@@ -28,17 +24,6 @@ export interface Dispatch {
   sentBy: Sender;
   expiresInMs?: number | undefined;
   continuation?: NewCommand["continuation"];
-}
-
-export interface Downlink {
-  id: string;
-  kind: Command["kind"] | "attributes";
-  status: CommandStatus;
-  createdTime: number;
-  expirationTime: number | null;
-  sentBy: Sender | null;
-  result: JsonValue;
-  error?: string | undefined;
 }
 
 const HOUR_MS = 3_600_000;

@@ -1,3 +1,5 @@
+import type { Warnings } from "../../../core/contracts/common.js";
+import type { EndpointJson } from "../../../core/contracts/connectors.js";
 import { withKeptSecrets, withoutSecrets } from "../../connectors/runtime/hidden.js";
 import type { InletContent, InletName, Inlets } from "../../connectors/runtime/inlets.js";
 
@@ -14,17 +16,20 @@ export class Endpoints {
   ) {}
 
   /** Without its secrets. */
-  async get(inlet: InletName): Promise<object> {
-    return withoutSecrets(this.inlets.open(await this.inlets.get(inlet)) as object, SECRET_FIELDS);
+  async get(inlet: InletName): Promise<EndpointJson> {
+    return withoutSecrets(this.inlets.open(await this.inlets.get(inlet)) as EndpointJson, SECRET_FIELDS);
   }
 
   /** An invalid one is refused, and the running one stays. */
-  async put(inlet: InletName, document: object): Promise<{ warnings: string[] }> {
+  async put(inlet: InletName, document: object): Promise<EndpointJson & Warnings> {
     const { inlets } = this;
     const stored = await inlets.find(inlet);
     const given = withKeptSecrets(document, SECRET_FIELDS, () => stored && inlets.open(stored));
     const { content, warnings } = await this.review({ ...given, id: inlet.name });
     const problems = await inlets.put(inlet, content);
-    return { ...withoutSecrets(content.definition, SECRET_FIELDS), warnings: [...warnings, ...problems] };
+    return {
+      ...withoutSecrets(content.definition as EndpointJson, SECRET_FIELDS),
+      warnings: [...warnings, ...problems],
+    };
   }
 }
