@@ -116,6 +116,11 @@ describe("other processes", async () => {
       { kind: "devices", name: device.name, document: { label: "new" } },
       { kind: "channels", name: "one", document: {} },
       { kind: "channels", name: "two", document: {} },
+      {
+        kind: "chains",
+        name: "spare",
+        document: { ruleChain: { id: "spare" }, metadata: { nodes: [{ id: "log", type: "log" }] } },
+      },
     ];
     events.length = 0;
     for (const dryRun of [true, false]) await gateway.api.post("/api/config/apply", { items, dryRun });
@@ -124,5 +129,6 @@ describe("other processes", async () => {
     await expect.poll(() => heard("device.changed")).toContainEqual({ deviceId: last.id });
     expect(heard("device.changed")).toEqual([{ deviceId: device.id }, { deviceId: last.id }]);
     expect(heard("channels.changed")).toEqual([null]);
+    expect(heard("inlets.changed")).toEqual([null]);
   });
 });

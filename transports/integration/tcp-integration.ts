@@ -14,6 +14,11 @@ import type { Services } from "../../services/services.js";
 import { admissionOf } from "./admission.js";
 import { Recipients } from "./recipients.js";
 
+type Parts = Pick<
+  Services,
+  "settings" | "log" | "bus" | "uplinks" | "converterSandbox" | "inletDiagnostics" | "integrationDownlinks"
+>;
+
 const sourceOf = ({ remoteAddress }: Metadata): string => `(From ${remoteAddress}.)`;
 
 /** A change to these ends the open connections. */
@@ -25,7 +30,7 @@ const connectionRules = ({ port, admission, framing, socket }: Integration): obj
 });
 
 async function converterOf(
-  services: Services,
+  services: Parts,
   inlet: StoredInlet,
   integration: Integration,
 ): Promise<UplinkConverter> {
@@ -42,7 +47,7 @@ async function converterOf(
 }
 
 export async function startIntegration(
-  services: Services,
+  services: Parts,
   inlet: StoredInlet,
   definition: unknown,
 ): Promise<RunningInlet> {

@@ -60,7 +60,7 @@ export async function readInlets(sql: Sql, where: string, values: unknown[]): Pr
 /** Stores integrations and endpoints, and decides who has which port. */
 export class Inlets {
   constructor(
-    private readonly parts: Pick<Platform, "database" | "bus" | "settings"> & {
+    private readonly parts: Pick<Platform, "database" | "settings"> & {
       secrets: Secrets;
       inletDiagnostics: InletDiagnostics;
     },
@@ -102,21 +102,23 @@ export class Inlets {
     await this.parts.database.transaction(async (transaction) => {
       await lockConfiguration(transaction, inlet.tenantId);
       await this.write(transaction, { ...inlet, chainUuid: null }, { ...content, name: inlet.name });
+      transaction.publish(INLETS_CHANGED, null);
     });
     const { tenantId, origin } = originOf(inlet);
-    return this.announce((other) => other.tenantId === tenantId && other.origin === origin);
+    return this.settled((other) => other.tenantId === tenantId && other.origin === origin);
   }
 
   async delete(inlet: InletName): Promise<void> {
     const { database, inletDiagnostics } = this.parts;
     const stored = await this.get(inlet);
     await database.query("DELETE FROM inlet WHERE id = $1", [stored.id]);
-    await this.announce(() => false);
+    database.publish(INLETS_CHANGED, null);
+    await this.settled(() => false);
     await inletDiagnostics.drained;
     await inletDiagnostics.forget(stored);
   }
 
-  /** As part of saving the chain. Call `announce` after the commit. */
+  /** As part of saving the chain. */
   async replaceOfChain(
     transaction: Sql,
     { id: chainUuid, tenantId }: { id: string; tenantId: string },
@@ -131,11 +133,18 @@ export class Inlets {
     await transaction.query("UPDATE inlet SET port = NULL WHERE chain_uuid = $1", [chainUuid]);
     for (const endpoint of endpoints)
       await this.write(transaction, { tenantId, kind: "endpoint", chainUuid }, endpoint);
+    transaction.publish(INLETS_CHANGED, null);
   }
 
-  async announce(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]> {
-    this.parts.database.publish(INLETS_CHANGED, null);
+  /** Waits until this process runs what is stored, and gives what keeps the chosen ones from running. */
+  async settled(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]> {
     return (await this.settle?.(isChosen)) ?? [];
+  }
+
+  /** @deprecated For rule modules; each change announces itself. */
+  announce(isChosen: (inlet: StoredInlet) => boolean): Promise<string[]> {
+    this.parts.database.publish(INLETS_CHANGED, null);
+    return this.settled(isChosen);
   }
 
   private async write(

@@ -205,7 +205,7 @@ export class Chains {
       return { chain: saved, displaced };
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId }, warning);
-    const problems = await this.parts.inlets.announce((inlet) => inlet.chain?.uuid === chain.id);
+    const problems = await this.parts.inlets.settled((inlet) => inlet.chain?.uuid === chain.id);
     return { chain, displaced, warnings: [...warnings, ...problems] };
   }
 
@@ -225,11 +225,12 @@ export class Chains {
         tenantId,
         statePrefix(chain.id),
       ]);
+      await this.parts.inlets.replaceOfChain(transaction, chain, []);
       await deleteEntity(transaction, chain);
       return consequencesOf(chain, await readChains(transaction, tenantId), profiles);
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId: name }, warning);
-    await this.parts.inlets.announce(() => false);
+    await this.parts.inlets.settled(() => false);
     return warnings;
   }
 

@@ -54,7 +54,7 @@ export const chains = defineKind<ChainDefinition>({
     return warnings.filter((warning) => warning !== displacement);
   },
   settle: ({ inlets }, tenantId, names) =>
-    inlets.announce(
+    inlets.settled(
       ({ tenantId: owner, chain }) => owner === tenantId && chain !== null && names.includes(chain.id),
     ),
 });

@@ -21,7 +21,7 @@ export const integrations = defineKind<z.output<typeof schema>>({
     return (await service.put({ tenantId, kind: "integration", name: definition.name }, definition)).warnings;
   },
   settle: ({ inlets }, tenantId, names) =>
-    inlets.announce(
+    inlets.settled(
       (inlet) => inlet.tenantId === tenantId && inlet.kind === "integration" && names.includes(inlet.name),
     ),
 });
