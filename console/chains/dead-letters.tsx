@@ -8,6 +8,7 @@ import { Button, IconButton } from "../ui/button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { Checkbox, Field } from "../ui/field.js";
 import type { FormValues } from "../ui/form.js";
+import { plural } from "../ui/format.js";
 import { Page } from "../ui/page.js";
 import { PagedTable } from "../ui/paged-table.js";
 import { Empty, Notice } from "../ui/states.js";
@@ -104,7 +105,7 @@ function TaskDialog({ verb, letter, onClose }: Task & { onClose: () => void }): 
     const selection = letter ? { ids: [letter.id] } : textSearch ? { textSearch } : { all: true };
     const body = { ...selection, fromStart: values.checked("fromStart") };
     const { count } = await api.post<LetterCount>(`/api/dead-letters/${verb}`, body);
-    const done = `${label}ed ${count.toLocaleString()} ${count === 1 ? "message" : "messages"}.`;
+    const done = `${label}ed ${plural(count, "message")}.`;
     toast(verb === "replay" ? `${done} ${MAY_RETURN}` : done);
   };
   return (

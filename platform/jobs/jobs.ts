@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ConnectionOptions, Job, JobsOptions, Queue, Worker } from "bullmq";
 import type { Pool } from "pg";
-import { withDeadline } from "../../core/pacing/async.js";
+import { succeedsWithin, withDeadline } from "../../core/pacing/async.js";
 import { GatewayError } from "../../core/errors.js";
 import { type Logger, OutageLog } from "../observability/log.js";
 import { createPool } from "../postgres/connecting/client.js";
@@ -132,11 +132,9 @@ export class Jobs {
 
   async close(): Promise<void> {
     for (const parts of [this.workers, [...this.queues.values()]])
-      await withDeadline(Promise.all(parts.map((part) => part.close())), CLOSE_MS, noAnswer).catch(
-        () => undefined,
-      );
+      await succeedsWithin(Promise.all(parts.map((part) => part.close())), CLOSE_MS);
     const disconnecting = this.backend?.then((backend) => backend.disconnect());
-    if (disconnecting) await withDeadline(disconnecting, CLOSE_MS, noAnswer).catch(() => undefined);
+    if (disconnecting) await succeedsWithin(disconnecting, CLOSE_MS);
   }
 
   private readonly failed = (error: unknown): void => {

@@ -1,4 +1,5 @@
 import { basename, extname } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { readDocument } from "../../../core/documents/file.js";
 import { invalid } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
@@ -25,7 +26,7 @@ async function readSample({ file, text, hex, base64 }: SampleOptions): Promise<B
   if ((text ?? hex ?? base64) !== undefined) return sampleBytes({ text, hex, base64 });
   if (process.stdin.isTTY)
     throw invalid("There is no sample.", "Give --text, --hex, --base64 or --file, or pipe it in.");
-  return Buffer.concat((await process.stdin.toArray()) as Buffer[]);
+  return buffer(process.stdin);
 }
 
 export async function tryIntegration(path: string, options: SampleOptions): Promise<void> {
