@@ -167,7 +167,6 @@ test("an export holds no secret, and an import replaces the channels with it", a
   expect((await api.get("/api/channel-connections/broker")).hasSecret).toBe(true);
 });
 
-// Last: a server that a test restarts ends with that test.
 test("a misspelt field is refused by name, and what a GET gave can be sent back", async () => {
   const [channel, device] = [await createChannel({ retentionCount: null }), await api.createDevice()];
   const connection = `/api/channel-connections/${unique("hub")}`;
@@ -196,22 +195,6 @@ test("a misspelt field is refused by name, and what a GET gave can be sent back"
   expect((await api.put(connection, await api.get(connection))).hasSecret).toBe(true);
   expect((await api.put(channel.path, await api.get(channel.path))).retentionCount).toBe(null);
   await api.delete(connection);
-});
-
-// Before the next test restarts the server.
-test.each(waits)("%s for %i s", expectWait);
-
-test("follow gets what it missed while it could not reach the server, in order", async () => {
-  const channel = await createChannel();
-  await channel.hook({ text: 1 });
-  const args = [CLI, "channel", "follow", channel.name, "--after", "0", "--template", "{message}"];
-  const follower = launch(process.execPath, args, { env: { TIDEGATE_DATA_DIR: gateway.dataDir } });
-  await until(() => follower.stdout === "1\n");
-  follower.child.kill("SIGSTOP");
-  await gateway.killAndRestart();
-  for (const text of [2, 3, 4]) await channel.hook({ text });
-  follower.child.kill("SIGCONT");
-  await expect.poll(() => follower.stdout).toBe("1\n2\n3\n4\n");
 });
 
 describe("channels", () => {
@@ -258,4 +241,21 @@ test("a tenant has 100 channel-connections, even when they are sent together", a
       tenant.api.call("PUT", `/api/channel-connections/n${n}`, { type: "mqtt", builtIn: true }),
     ),
   ).toEqual({ ok: 100, "400 There are 100 connections already.": 30 });
+});
+
+// Before the next test restarts the server.
+test.each(waits)("%s for %i s", expectWait);
+
+// Last: a server that a test restarts ends with that test.
+test("follow gets what it missed while it could not reach the server, in order", async () => {
+  const channel = await createChannel();
+  await channel.hook({ text: 1 });
+  const args = [CLI, "channel", "follow", channel.name, "--after", "0", "--template", "{message}"];
+  const follower = launch(process.execPath, args, { env: { TIDEGATE_DATA_DIR: gateway.dataDir } });
+  await until(() => follower.stdout === "1\n");
+  follower.child.kill("SIGSTOP");
+  await gateway.killAndRestart();
+  for (const text of [2, 3, 4]) await channel.hook({ text });
+  follower.child.kill("SIGCONT");
+  await expect.poll(() => follower.stdout).toBe("1\n2\n3\n4\n");
 });
