@@ -15,8 +15,16 @@ export const databaseUnavailable = (cause: unknown): GatewayError =>
 
 export const isDatabaseAway = (error: unknown): boolean => error instanceof DatabaseUnavailable;
 
+/** Another transaction has changed what this one had read without a lock. Its work must be done again. */
+export class Overtaken extends Error {
+  constructor(what: string) {
+    super(`${what} was changed by someone else at the same moment.`);
+  }
+}
+
 /** After such an error, the transaction that it came from is over. */
-export const isDatabaseFailure = (error: unknown): boolean => isDatabaseAway(error) || isRejection(error);
+export const isDatabaseFailure = (error: unknown): boolean =>
+  isDatabaseAway(error) || isRejection(error) || error instanceof Overtaken;
 
 /** Failures that the same statement may get past later become "unavailable"; the rest stay as they are. */
 export function classified(error: unknown): unknown {

@@ -1,6 +1,6 @@
 import type { EntityRef } from "../../core/entity.js";
 import { notFound } from "../../core/errors.js";
-import type { Sql } from "../../platform/postgres/database.js";
+import { bareArray, type Sql } from "../../platform/postgres/database.js";
 import { describeEntity } from "../entities/entities.js";
 import { type Alarm, ALARMS } from "../entities/types/alarm.js";
 
@@ -28,4 +28,10 @@ export async function findActiveAlarm(
     [originator.id, originator.tenantId, type],
   );
   return alarm;
+}
+
+/** The uncleared alarms of these originators. Nobody else can change them until the transaction ends. */
+export function lockActiveAlarms(transaction: Sql, originatorIds: string[]): Promise<Alarm[]> {
+  const clause = "originator_id = ANY($1) AND clear_ts = 0 ORDER BY alarm.id FOR NO KEY UPDATE OF alarm";
+  return ALARMS.where(transaction, clause, [bareArray(originatorIds)]);
 }

@@ -1,142 +1,214 @@
 import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import type { EntityRef } from "../../core/entity.js";
+import { invalid } from "../../core/errors.js";
+import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
-import { bareArray, columnsOf, type Sql } from "../../platform/postgres/database.js";
-import { raiseEvents } from "../entities/events.js";
-import { type Alarm, ALARMS } from "./alarm.js";
-import { raiseAlarm } from "./changes.js";
+import type { JsonValue } from "../../core/json/value.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import type { OwnedEntity } from "../entities/entities.js";
+import type { Cause } from "../entities/events.js";
+import type { RelationChange } from "../entities/relations/writes.js";
+import type { PendingReports } from "../entities/reports.js";
+import type { Alarm, Propagation, Severity } from "./alarm.js";
+import { type Assignee, refusalOfAssignee } from "./assignees.js";
 import { alarmEvent, type OriginatorNames } from "./events.js";
-import { propagate, propagateAnew } from "./propagation.js";
+import { propagate, unlist } from "./propagation.js";
+import { insertAlarms, updateAlarms, updateCustomers } from "./rows.js";
 
-/** The uncleared alarms of these originators. Nobody else can change them until the transaction ends. */
-export function lockActiveAlarms(transaction: Sql, originatorIds: string[]): Promise<Alarm[]> {
-  const clause = "originator_id = ANY($1) AND clear_ts = 0 ORDER BY alarm.id FOR NO KEY UPDATE OF alarm";
-  return ALARMS.where(transaction, clause, [bareArray(originatorIds)]);
+/** What is left out stays as it is, but `endTs` moves on to now. */
+export interface AlarmUpdate {
+  severity: Severity;
+  details?: unknown;
+  endTs?: number | undefined;
+  propagation?: Partial<Propagation> | undefined;
 }
 
-type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" | "propagation" | "details">;
+export interface NewAlarm extends AlarmUpdate {
+  originator: EntityRef;
+  type: string;
+  startTs?: number | undefined;
+}
+
+export interface SavedAlarm {
+  alarm: Alarm;
+  /** "repeated" moved nothing but `endTs`, and raised no event. */
+  outcome: "created" | "severityUpdated" | "updated" | "repeated";
+}
+
+/** What the event of a change needs. */
+export interface Occasion {
+  names: OriginatorNames;
+  cause: Cause;
+}
+
+type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" | "propagation" | "details"> &
+  Partial<Pick<Alarm, "endTs">>;
+
+type Changed = Partial<
+  Pick<Alarm, "severity" | "details" | "propagation" | "endTs" | "clearTs" | "customerId" | "assigneeId" | "assignTs">
+>;
+
+interface Pending {
+  /** Missing for a new one. */
+  stored: Alarm | undefined;
+  alarm: Alarm;
+  /** Present if its lists must be found: how many of the changes to relations had been made by then. */
+  seen?: number;
+}
+
+const NO_PROPAGATION: Propagation = {
+  propagate: false,
+  propagateRelationTypes: [],
+  propagateToOwner: false,
+  propagateToTenant: false,
+};
+
+const asStored = (details: unknown): JsonValue => parseJson(stringifyJson(details));
 
 /**
- * Gathers the alarm changes of a batch's rules into few statements. Each alarm is written once, as it ends up,
+ * Changes alarms in memory, and writes them in a few statements. Each alarm is written once, as it ends up,
  * and each change keeps its event. The caller holds the originators, and has locked the alarms that it changes.
  */
 export class AlarmWrites {
-  /** `stored` is missing for a new one. */
-  private changes = new Map<string, { stored: Alarm | undefined; alarm: Alarm }>();
-  private events: { type: string; alarm: Alarm; names: OriginatorNames }[] = [];
+  private pending = new Map<string, Pending>();
   private readonly lastCreated = new Map<string, number>();
 
+  /** `relations` holds the changes that will be written after the alarms, and that alarms must propagate by. */
+  constructor(
+    private readonly reports: PendingReports,
+    private readonly relations: { readonly changes: RelationChange[] } = { changes: [] },
+  ) {}
+
+  /** For an originator that has no uncleared alarm of this type. */
+  raise(originator: OwnedEntity, fields: Omit<NewAlarm, "originator">, occasion: Occasion): SavedAlarm {
+    const { entityType, id, customerId } = originator;
+    if (entityType === "ALARM") throw invalid("An alarm cannot be the originator of an alarm.");
+    const startTs = fields.startTs ?? fields.endTs ?? Date.now();
+    const alarm = this.create(originator, {
+      customerId: entityType === "CUSTOMER" ? id : customerId,
+      type: fields.type,
+      severity: fields.severity,
+      startTs,
+      endTs: Math.max(startTs, fields.endTs ?? startTs),
+      propagation: { ...NO_PROPAGATION, ...fields.propagation },
+      details: asStored(fields.details ?? {}),
+    });
+    this.report("ALARM_CREATED", alarm, occasion);
+    return { alarm, outcome: "created" };
+  }
+
+  update(before: Alarm, fields: AlarmUpdate, occasion: Occasion): SavedAlarm {
+    const alarm = this.change(before, {
+      severity: fields.severity,
+      details: fields.details == null ? before.details : asStored(fields.details),
+      propagation: { ...before.propagation, ...fields.propagation },
+      endTs: Math.max(before.startTs, fields.endTs ?? Date.now()),
+    });
+    const hasNewSeverity = alarm.severity !== before.severity;
+    if (!hasNewSeverity && isSame(alarm.propagation, before.propagation) && isSame(alarm.details, before.details))
+      return { alarm, outcome: "repeated" };
+    this.report(hasNewSeverity ? "ALARM_SEVERITY_UPDATED" : "ALARM_UPDATED", alarm, occasion);
+    return { alarm, outcome: hasNewSeverity ? "severityUpdated" : "updated" };
+  }
+
+  /** Gives nothing if it was cleared already. Without `details`, they stay; without `ts`, it happens now. */
+  clear(
+    before: Alarm,
+    { details, ts }: { details: unknown; ts?: number | undefined },
+    occasion: Occasion,
+  ): Alarm | undefined {
+    if (before.clearTs) return undefined;
+    const alarm = this.change(before, {
+      clearTs: ts || Date.now(),
+      details: details == null ? before.details : asStored(details),
+    });
+    this.report("ALARM_CLEAR", alarm, occasion);
+    return alarm;
+  }
+
+  /**
+   * An uncleared alarm goes on being updated, so it follows its originator to a new customer.
+   * It is taken from an assignee who then cannot see it.
+   */
+  move(before: Alarm, customerId: string | null, assignee: Assignee | undefined, occasion: Occasion): void {
+    const moved = this.change(before, { customerId });
+    if (!moved.assigneeId || !refusalOfAssignee(moved, moved.assigneeId, assignee)) return;
+    this.report("ALARM_UNASSIGNED", this.change(moved, { assigneeId: null, assignTs: Date.now() }), occasion);
+  }
+
+  /** This and `change` report nothing. */
   create({ tenantId, entityType, id }: EntityRef, fields: Raised): Alarm {
     // Lists go by this time, so an originator's alarms must not share one.
     const createdTime = Math.max(Date.now(), (this.lastCreated.get(id) ?? 0) + 1);
     this.lastCreated.set(id, createdTime);
     const alarm: Alarm = {
-      ...fields,
       id: randomUUID(),
       entityType: "ALARM",
       tenantId,
+      customerId: fields.customerId,
       createdTime,
       version: 1,
       originator: { tenantId, entityType, id },
+      type: fields.type,
+      severity: fields.severity,
       assigneeId: null,
-      endTs: fields.startTs,
+      startTs: fields.startTs,
+      endTs: fields.endTs ?? fields.startTs,
       ackTs: 0,
       clearTs: 0,
       assignTs: 0,
+      propagation: fields.propagation,
+      details: fields.details,
     };
-    this.changes.set(alarm.id, { stored: undefined, alarm });
+    this.pending.set(alarm.id, { stored: undefined, alarm, seen: this.relations.changes.length });
     return alarm;
   }
 
-  change(
-    before: Alarm,
-    fields: Partial<Pick<Alarm, "severity" | "details" | "propagation" | "endTs" | "clearTs">>,
-  ): Alarm {
-    const [alarm, known] = [{ ...before, ...fields }, this.changes.get(before.id)];
-    if (known) known.alarm = alarm;
-    else this.changes.set(alarm.id, { stored: before, alarm });
+  change(before: Alarm, fields: Changed): Alarm {
+    const alarm = { ...before, ...fields };
+    let pending = this.pending.get(alarm.id);
+    if (pending) pending.alarm = alarm;
+    else this.pending.set(alarm.id, (pending = { stored: before, alarm }));
+    if (alarm.customerId !== before.customerId || !isSame(alarm.propagation, before.propagation))
+      pending.seen = this.relations.changes.length;
     return alarm;
   }
 
-  report(type: string, alarm: Alarm, names: OriginatorNames): void {
-    this.events.push({ type, alarm, names });
+  report(type: string, alarm: Alarm, { names, cause }: Occasion): void {
+    this.reports.add(cause, alarmEvent(type, alarm, names));
   }
 
+  /** The events are left in `reports`. */
   async flush(transaction: Sql): Promise<void> {
-    if (this.changes.size === 0) return;
-    const [changes, events] = [[...this.changes.values()], this.events];
-    [this.changes, this.events] = [new Map(), []];
-    const created = changes.flatMap(({ stored, alarm }) => (stored ? [] : alarm));
+    if (this.pending.size === 0) return;
+    const pending = [...this.pending.values()];
+    this.pending = new Map();
+    const those = (isWanted: (one: Pending) => unknown): Alarm[] =>
+      pending.filter(isWanted).map(({ alarm }) => alarm);
     // First, since an alarm must be cleared before its successor can be inserted.
-    await update(
+    await updateAlarms(
       transaction,
-      changes.flatMap(({ stored, alarm }) => (stored ? alarm : [])),
+      those(({ stored }) => stored),
     );
-    const inserted = await insert(transaction, created);
+    await updateCustomers(
+      transaction,
+      those(({ stored, alarm }) => stored && stored.customerId !== alarm.customerId),
+    );
+    await insertAlarms(
+      transaction,
+      those(({ stored }) => !stored),
+    );
+    await unlist(
+      transaction,
+      those(({ stored, seen }) => stored && seen !== undefined),
+    );
     await propagate(
       transaction,
-      created.filter(({ id }) => inserted.has(id)),
+      pending.flatMap(({ alarm, seen }) => (seen === undefined ? [] : { alarm, seen })),
+      this.relations.changes,
     );
-    await propagateAnew(
-      transaction,
-      changes.flatMap(({ stored, alarm }) =>
-        stored && !isDeepStrictEqual(stored.propagation, alarm.propagation) ? alarm : [],
-      ),
-    );
-    const overtaken = new Map(created.filter(({ id }) => !inserted.has(id)).map((one) => [one.id, one]));
-    await raiseEvents(
-      transaction,
-      events
-        .filter(({ alarm }) => !overtaken.has(alarm.id))
-        .map(({ type, alarm, names }) => ({ ...alarmEvent(type, alarm, names), isNode: true })),
-    );
-    // Someone else has raised the same alarm meanwhile, so that one is updated instead.
-    for (const { id, originator, type, severity, details, endTs, propagation } of overtaken.values()) {
-      await transaction.query("DELETE FROM entity WHERE id = $1", [id]);
-      const fields = { originator, type, severity, details, endTs, propagation };
-      await raiseAlarm(transaction, fields, { isNode: true });
-    }
   }
 }
 
-const changeable = (alarms: Alarm[]): unknown[][] => [
-  ...columnsOf(alarms, ["id", "severity", "endTs", "clearTs"]),
-  alarms.map(({ propagation }) => JSON.stringify(propagation)),
-  alarms.map(({ details }) => stringifyJson(details)),
-];
-
-const CHANGEABLE = "$1::uuid[], $2::text[], $3::bigint[], $4::bigint[], $5::jsonb[], $6::json[]";
-
-async function update(transaction: Sql, alarms: Alarm[]): Promise<void> {
-  if (alarms.length === 0) return;
-  await transaction.query(
-    `UPDATE alarm SET (severity, end_ts, clear_ts, propagation, details) =
-       (given.severity, given.end_ts, given.clear_ts, given.propagation, given.details)
-     FROM unnest(${CHANGEABLE}) given (id, severity, end_ts, clear_ts, propagation, details)
-     WHERE alarm.id = given.id AND alarm.id = ANY($1) AND alarm.clear_ts = 0`,
-    changeable(alarms),
-  );
-}
-
-/** Gives the ids of those that no uncleared alarm of their type stood in the way of. */
-async function insert(transaction: Sql, alarms: Alarm[]): Promise<Set<string>> {
-  if (alarms.length === 0) return new Set();
-  await transaction.query(
-    `INSERT INTO entity (type, id, tenant_id, customer_id, created_time)
-     SELECT 'ALARM', * FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::bigint[])`,
-    columnsOf(alarms, ["id", "tenantId", "customerId", "createdTime"]),
-  );
-  const originators = alarms.map(({ originator }) => originator);
-  const rows = await transaction.query<{ id: string }>(
-    `INSERT INTO alarm (id, severity, end_ts, clear_ts, propagation, details, type, start_ts, tenant_id, originator_id, originator_type)
-     SELECT * FROM unnest(${CHANGEABLE}, $7::text[], $8::bigint[], $9::uuid[], $10::uuid[], $11::text[])
-     ON CONFLICT (originator_id, type) WHERE clear_ts = 0 DO NOTHING RETURNING id`,
-    [
-      ...changeable(alarms),
-      ...columnsOf(alarms, ["type", "startTs"]),
-      ...columnsOf(originators, ["tenantId", "id", "entityType"]),
-    ],
-  );
-  return new Set(rows.map(({ id }) => id));
-}
+const isSame = (a: unknown, b: unknown): boolean => a === b || isDeepStrictEqual(a, b);

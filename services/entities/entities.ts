@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { EntityRef, EntityType } from "../../core/entity.js";
 import { GatewayError, notFound } from "../../core/errors.js";
-import type { Sql } from "../../platform/postgres/database.js";
+import { columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { prepared } from "../../platform/postgres/prepared.js";
 import { deleteHistory } from "./history.js";
 
@@ -42,13 +42,22 @@ export async function insertEntity(
   owner: { tenantId: string; customerId?: string | null | undefined },
 ): Promise<string> {
   const id = randomUUID();
-  await transaction.query("INSERT INTO entity (id, type, tenant_id, customer_id) VALUES ($1, $2, $3, $4)", [
-    id,
-    entityType,
-    entityType === "TENANT" ? id : owner.tenantId,
-    owner.customerId ?? null,
-  ]);
+  const tenantId = entityType === "TENANT" ? id : owner.tenantId;
+  await insertEntities(transaction, [{ id, entityType, tenantId, customerId: owner.customerId ?? null }]);
   return id;
+}
+
+/** One without `createdTime` is created now. */
+export async function insertEntities(
+  transaction: Sql,
+  entities: (OwnedEntity & { createdTime?: number })[],
+): Promise<void> {
+  await transaction.query(
+    `INSERT INTO entity (id, type, tenant_id, customer_id, created_time)
+     SELECT id, type, tenant_id, customer_id, coalesce(created_time, now_ms())
+     FROM unnest($1::uuid[], $2::text[], $3::uuid[], $4::uuid[], $5::bigint[]) given (id, type, tenant_id, customer_id, created_time)`,
+    columnsOf(entities, ["id", "entityType", "tenantId", "customerId", "createdTime"]),
+  );
 }
 
 /** Starts an update: locks the entity and raises its version, unless the caller's copy is stale. */

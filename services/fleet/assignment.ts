@@ -1,15 +1,20 @@
 import { ENTITY_TYPES, type EntityRef } from "../../core/entity.js";
-import { invalid, notFound } from "../../core/errors.js";
+import { notFound } from "../../core/errors.js";
 import type { Bus } from "../../platform/bus.js";
 import type { Sql } from "../../platform/postgres/database.js";
-import { moveActiveAlarms } from "../alarms/changes.js";
+import { lockActiveAlarms } from "../alarms/alarm.js";
+import { readAssignees } from "../alarms/assignees.js";
+import type { OriginatorNames } from "../alarms/events.js";
+import { AlarmWrites } from "../alarms/writes.js";
 import { DEVICE_CHANGED } from "../entities/device-topics.js";
 import { describeEntity, type Entity, ENTITY_COLUMNS } from "../entities/entities.js";
 import { ACCESS_CHANGED, type Cause, type Stores } from "../entities/events.js";
-import { accessTo, readEntityJson } from "../entities/types/index.js";
+import { PendingReports } from "../entities/reports.js";
+import { accessTo } from "../entities/types/index.js";
 import { USERS } from "../accounts/users/users.js";
-import { assignmentEvent, CUSTOMERS } from "../accounts/customers/customers.js";
+import { CUSTOMERS } from "../accounts/customers/customers.js";
 import { Change } from "../entities/change.js";
+import { assignableTable, AssignmentWrites } from "./assignment-writes.js";
 
 /**
  * Gives a device or an asset to a customer, or with null back to the tenant, and says whether that
@@ -21,33 +26,27 @@ export async function assignToCustomer(
   customerId: string | null,
   cause?: Cause,
 ): Promise<boolean> {
-  const isChanged = await reassign(Change.within(transaction, cause), entity, customerId);
-  if (isChanged) transaction.publish(ACCESS_CHANGED, { tenantId: entity.tenantId, entityId: entity.id });
-  return isChanged;
-}
-
-async function reassign(change: Change, entity: EntityRef, customerId: string | null): Promise<boolean> {
-  const name = describeEntity(entity.entityType, entity.id);
-  if (!accessTo(entity.entityType).isAssignable)
-    throw invalid(`${name} cannot be assigned: it is neither a device nor an asset.`);
-  const [before] = await change.query<{ customerId: string | null }>(
-    `SELECT customer_id AS "customerId" FROM entity WHERE id = $1 AND tenant_id = $2 FOR NO KEY UPDATE`,
-    [entity.id, entity.tenantId],
-  );
-  if (!before) throw notFound(name);
+  const change = Change.within(transaction, cause);
+  const table = assignableTable(entity);
+  const [held] = await change.query("SELECT FROM entity WHERE id = $1 AND tenant_id = $2 FOR NO KEY UPDATE", [
+    entity.id,
+    entity.tenantId,
+  ]);
+  if (!held) throw notFound(describeEntity(entity.entityType, entity.id));
+  const before = await table.get(change, entity.id);
   const concerned = customerId ?? before.customerId;
   if (concerned === null || before.customerId === customerId) return false;
   const customer = await CUSTOMERS.get(change, concerned);
   if (customer.tenantId !== entity.tenantId) throw notFound(describeEntity("CUSTOMER", concerned));
 
-  await change.query("UPDATE entity SET customer_id = $2, version = version + 1 WHERE id = $1", [
-    entity.id,
-    customerId,
-  ]);
-  await moveActiveAlarms(change, entity.id, customerId);
-  const data = await readEntityJson(change, entity);
-  await change.report([assignmentEvent(entity, data, customer, customerId !== null)]);
-  if (entity.entityType === "DEVICE") change.publish(DEVICE_CHANGED, { deviceId: entity.id });
+  const reports = new PendingReports();
+  const [alarms, assignments] = [new AlarmWrites(reports), new AssignmentWrites(reports)];
+  const active = await lockActiveAlarms(change, [entity.id]);
+  const assignees = await readAssignees(change, active.flatMap(({ assigneeId }) => assigneeId ?? []));
+  const occasion = { names: before as OriginatorNames, cause: change.cause };
+  for (const alarm of active) alarms.move(alarm, customerId, assignees.get(alarm.assigneeId ?? ""), occasion);
+  assignments.change(before, customer, customerId !== null, change.cause);
+  for (const writes of [assignments, alarms, reports]) await writes.flush(change);
   return true;
 }
 
@@ -78,7 +77,7 @@ export async function deleteCustomer(stores: Stores, customer: EntityRef, cause:
     );
     for (const entity of entities) {
       if (entity.entityType === "USER") await USERS.delete(change, entity);
-      else await reassign(change, entity, null);
+      else await assignToCustomer(change, entity, null);
     }
     await CUSTOMERS.delete(change, customer);
     change.publish(ACCESS_CHANGED, { tenantId: customer.tenantId });

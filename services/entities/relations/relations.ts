@@ -4,7 +4,7 @@ import type { RelationJson } from "../../../core/contracts/entities.js";
 import { defineTopic } from "../../../platform/bus.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import type { OwnedEntity } from "../entities.js";
-import type { Cause } from "../events.js";
+import type { Cause, RuleEvent } from "../events.js";
 import { entityId } from "../json.js";
 import { whereOf } from "../table.js";
 import { Change } from "../change.js";
@@ -100,32 +100,41 @@ export async function saveRelation(
   cause?: Cause,
 ): Promise<Relation> {
   const change = Change.within(transaction, cause);
-  const { from, to, type, typeGroup = COMMON, additionalInfo } = relation;
-  const [changed] = await change.query<Relation>(
+  const [changed] = await upsertRelations(change, [relation]);
+  if (changed) await change.report(relationEvents(changed, "RELATION_ADD_OR_UPDATE"));
+  const saved = changed ?? (await findRelation(change, relation));
+  if (!saved) throw notFound("One end of the relation, in the tenant of the other,");
+  return saved;
+}
+
+/** Gives those that it created or changed, which leaves out any whose ends are not in one tenant. It reports nothing. */
+export async function upsertRelations(
+  transaction: Sql,
+  relations: (RelationKey & { additionalInfo?: unknown })[],
+): Promise<Relation[]> {
+  if (relations.length === 0) return [];
+  const changed = await transaction.query<Relation>(
     `INSERT INTO relation (tenant_id, from_id, to_id, type, type_group, additional_info)
-     SELECT $1, source.id, target.id, $4, $5, $6 FROM entity source, entity target
-     WHERE source.id = $2 AND target.id = $3 AND source.tenant_id = $1 AND target.tenant_id = $1 FOR KEY SHARE
+     SELECT given.* FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::text[], $5::text[], $6::jsonb[])
+         given (tenant_id, from_id, to_id, type, type_group, additional_info),
+       LATERAL (SELECT FROM entity WHERE id = from_id AND tenant_id = given.tenant_id FOR KEY SHARE) source,
+       LATERAL (SELECT FROM entity WHERE id = to_id AND tenant_id = given.tenant_id FOR KEY SHARE) target
      ON CONFLICT (from_id, to_id, type_group, type) DO UPDATE
        SET additional_info = excluded.additional_info, version = relation.version + 1
        WHERE relation.additional_info IS DISTINCT FROM excluded.additional_info
      RETURNING ${COLUMNS}`,
     [
-      from.tenantId,
-      from.id,
-      to.id,
-      type,
-      typeGroup,
-      additionalInfo == null ? null : JSON.stringify(additionalInfo),
+      relations.map(({ from }) => from.tenantId),
+      relations.map(({ from }) => from.id),
+      relations.map(({ to }) => to.id),
+      relations.map(({ type }) => type),
+      relations.map(({ typeGroup }) => typeGroup ?? COMMON),
+      relations.map(({ additionalInfo }) => (additionalInfo == null ? null : JSON.stringify(additionalInfo))),
     ],
   );
-  if (changed) {
-    await reportToBothEnds(change, [changed], "RELATION_ADD_OR_UPDATE");
-    const ends = [changed.from, changed.to];
-    if (ends.every(({ entityType }) => entityType === "DEVICE")) change.publish(RELATION_SAVED, ends);
-  }
-  const saved = changed ?? (await findRelation(change, relation));
-  if (!saved) throw notFound("One end of the relation, in the tenant of the other,");
-  return saved;
+  for (const { from, to } of changed)
+    if (from.entityType === "DEVICE" && to.entityType === "DEVICE") transaction.publish(RELATION_SAVED, [from, to]);
+  return changed;
 }
 
 /** Returns those that were there. */
@@ -140,7 +149,7 @@ export async function deleteRelations(
     `DELETE FROM relation WHERE ${where} RETURNING ${COLUMNS}`,
     values,
   );
-  await reportToBothEnds(change, deleted, "RELATION_DELETED");
+  await change.report(deleted.flatMap((relation) => relationEvents(relation, "RELATION_DELETED")));
   return deleted;
 }
 
@@ -158,9 +167,6 @@ export async function deleteAllRelations(
   if (deleted.length > 0) await change.report([{ originator: entity, type: "RELATIONS_DELETED", data: {} }]);
 }
 
-async function reportToBothEnds(change: Change, relations: Relation[], type: string): Promise<void> {
-  const events = relations.flatMap((relation) =>
-    [relation.from, relation.to].map((originator) => ({ originator, type, data: relationJson(relation) })),
-  );
-  await change.report(events);
-}
+/** Both ends hear of it. */
+export const relationEvents = (relation: Relation, type: string): RuleEvent[] =>
+  [relation.from, relation.to].map((originator) => ({ originator, type, data: relationJson(relation) }));

@@ -1,6 +1,6 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { invalid, notFound } from "../../../core/errors.js";
-import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { columnsOf, type Database, type Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { type Credentials, type CredentialsInput, normaliseCredentials } from "./credentials.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
@@ -20,15 +20,27 @@ export async function writeCredentials(
   device: Pick<EntityRef, "id" | "tenantId">,
   input: CredentialsInput | undefined,
 ): Promise<StoredCredentials> {
-  const { credentialsType, credentialsId, credentialsValue } = normaliseCredentials(input);
-  const [stored] = await sql
+  const [stored] = await writeAllCredentials(sql, [{ ...device, credentials: input }]);
+  return stored!;
+}
+
+/** A device without `credentials` gets a new token. */
+export function writeAllCredentials(
+  sql: Sql,
+  devices: { id: string; tenantId: string; credentials?: CredentialsInput | undefined }[],
+): Promise<StoredCredentials[]> {
+  const normalised = devices.map(({ credentials }) => normaliseCredentials(credentials));
+  return sql
     .query<StoredCredentials>(
-      `INSERT INTO device_credentials (device_id, id, tenant_id, type, credentials_id, value)
-       VALUES ($1, gen_random_uuid(), $2, $3, $4, $5)
+      `INSERT INTO device_credentials (id, device_id, tenant_id, type, credentials_id, value)
+       SELECT gen_random_uuid(), * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::text[])
        ON CONFLICT (device_id) DO UPDATE SET type = excluded.type, credentials_id = excluded.credentials_id,
          value = excluded.value, version = device_credentials.version + 1
        RETURNING ${COLUMNS}`,
-      [device.id, device.tenantId, credentialsType, credentialsId, credentialsValue],
+      [
+        ...columnsOf(devices, ["id", "tenantId"]),
+        ...columnsOf(normalised, ["credentialsType", "credentialsId", "credentialsValue"]),
+      ],
     )
     .catch(
       explainConstraints({
@@ -36,7 +48,6 @@ export async function writeCredentials(
           invalid("Another device already has these credentials.", "Choose others."),
       }),
     );
-  return stored!;
 }
 
 export class CredentialsStore {

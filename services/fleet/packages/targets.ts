@@ -28,10 +28,11 @@ export async function checkAssignment(sql: Sql, profileId: string, assignment: A
 }
 
 /**
- * Tells a device, or all devices of a profile, of the packages that they should have: their own, or
+ * Tells devices, or all devices of profiles, of the packages that they should have: their own, or
  * else their profile's.
  */
-export async function updateTargets(transaction: Connection, changed: EntityRef): Promise<void> {
+export async function updateTargets(transaction: Connection, given: EntityRef | EntityRef[]): Promise<void> {
+  const changed = [given].flat();
   const attributes = new AttributeWrites();
   for (const type of PACKAGE_TYPES) {
     for (;;) {
@@ -41,8 +42,8 @@ export async function updateTargets(transaction: Connection, changed: EntityRef)
         [...new Set(devices.map(({ packageId }) => packageId))],
       ]);
       const telemetry = new TelemetryWrites();
-      for (const { id, packageId } of devices) {
-        const entity: EntityRef = { tenantId: changed.tenantId, entityType: "DEVICE", id };
+      for (const { id, tenantId, packageId } of devices) {
+        const entity: EntityRef = { tenantId, entityType: "DEVICE", id };
         tell(
           entity,
           PREFIXES[type],
@@ -57,19 +58,25 @@ export async function updateTargets(transaction: Connection, changed: EntityRef)
   }
 }
 
+interface Retargeted {
+  id: string;
+  tenantId: string;
+  packageId: string | null;
+}
+
 /** Brings the next devices' rows in `ota_target` up to date, and returns those devices. */
 async function retarget(
   transaction: Sql,
-  changed: EntityRef,
+  changed: EntityRef[],
   type: PackageType,
-): Promise<{ id: string; packageId: string | null }[]> {
-  const devices = await transaction.query<{ id: string; packageId: string | null }>(
-    `SELECT device.id, wanted AS "packageId"
+): Promise<Retargeted[]> {
+  const devices = await transaction.query<Retargeted>(
+    `SELECT device.id, device.tenant_id AS "tenantId", wanted AS "packageId"
      FROM device JOIN device_profile profile ON profile.id = profile_id
        CROSS JOIN CAST(coalesce(device.details -> $2 ->> 'id', profile.details -> $2 ->> 'id') AS uuid) wanted
        LEFT JOIN ota_target target ON target.device_id = device.id AND target.type = $3
-     WHERE ${changed.entityType === "DEVICE" ? "device.id" : "profile.id"} = $1 AND wanted IS DISTINCT FROM target.package_id LIMIT $4`,
-    [changed.id, FIELDS[type], type, DEVICES_AT_ONCE],
+     WHERE ${changed[0]?.entityType === "DEVICE" ? "device.id" : "profile.id"} = ANY($1) AND wanted IS DISTINCT FROM target.package_id LIMIT $4`,
+    [changed.map(({ id }) => id), FIELDS[type], type, DEVICES_AT_ONCE],
   );
   if (devices.length === 0) return devices;
   const [ids, packageIds] = columnsOf(devices, ["id", "packageId"]);

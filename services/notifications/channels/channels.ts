@@ -1,10 +1,10 @@
-import { createHash } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { type ChannelSettings, channelSettings } from "../../../core/channels/settings.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { matchesPlainTopics } from "../../../core/net/topics.js";
 import { defineTopic } from "../../../platform/bus.js";
-import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { columnsOf, type Database, type Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import { applyRetention } from "./retention.js";
@@ -36,30 +36,56 @@ export const CHANNEL_COLUMNS = `channel.id, channel.tenant_id AS "tenantId", cha
   ARRAY(SELECT device.name FROM channel_subscriber JOIN device ON device.id = device_id
     WHERE channel_id = channel.id ORDER BY 1) AS subscribers`;
 
-const MOST_CHANNELS = 1000;
+export const MOST_CHANNELS = 1000;
 
 export const hashOfKey = (apiKey: string): Buffer => createHash("sha256").update(apiKey).digest();
 
-export async function findChannel(sql: Sql, tenantId: string, name: string): Promise<Channel | undefined> {
-  const query = `SELECT ${CHANNEL_COLUMNS} FROM channel WHERE tenant_id = $1 AND name = $2`;
-  return (await sql.query<Channel>(query, [tenantId, name]))[0];
+/** The tenant's channel of this name, or without a name all of them. */
+export function readChannels(sql: Sql, tenantId: string, name?: string): Promise<Channel[]> {
+  const query = `SELECT ${CHANNEL_COLUMNS} FROM channel WHERE tenant_id = $1 AND ($2::text IS NULL OR name = $2)`;
+  return sql.query(query, [tenantId, name ?? null]);
 }
+
+export async function findChannel(sql: Sql, tenantId: string, name: string): Promise<Channel | undefined> {
+  return (await readChannels(sql, tenantId, name))[0];
+}
+
+/** One with the default settings, not yet stored. */
+export const newChannel = (tenantId: string, name: string): Channel => ({
+  id: randomUUID(),
+  tenantId,
+  name,
+  settings: channelSettings.parse({}),
+  context: null,
+  hasApiKey: false,
+  subscribers: [],
+});
+
+/** Gives how many were stored: none of a tenant at its limit, and none whose name is taken. */
+export async function insertChannels(sql: Sql, channels: Channel[]): Promise<number> {
+  if (channels.length === 0) return 0;
+  const inserted = await sql.query(
+    `INSERT INTO channel (id, tenant_id, name, settings)
+     SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::jsonb[]) given (id, tenant_id, name, settings)
+     WHERE tenant_id NOT IN (
+       SELECT tenant_id FROM channel WHERE tenant_id = ANY($2) GROUP BY 1 HAVING count(*) >= ${MOST_CHANNELS}
+     ) ORDER BY tenant_id, name ON CONFLICT DO NOTHING RETURNING 1`,
+    columnsOf(channels, ["id", "tenantId", "name", "settings"]),
+  );
+  return inserted.length;
+}
+
+export const tooManyChannels = (name: string): GatewayError =>
+  invalid(`There are ${MOST_CHANNELS} channels already.`, `Delete one to make room for ${quoted(name)}.`);
 
 /** Creates it with the default settings if it does not exist. */
 export async function ensureChannel(sql: Sql, tenantId: string, name: string): Promise<Channel> {
   const known = await findChannel(sql, tenantId, name);
   if (known) return known;
-  await sql.query(
-    `INSERT INTO channel (tenant_id, name, settings) SELECT $1, $2, $3
-     WHERE (SELECT count(*) FROM channel WHERE tenant_id = $1) < ${MOST_CHANNELS} ON CONFLICT DO NOTHING`,
-    [tenantId, name, channelSettings.parse({})],
-  );
+  await insertChannels(sql, [newChannel(tenantId, name)]);
   const created = await findChannel(sql, tenantId, name);
   if (created) return created;
-  throw invalid(
-    `There are ${MOST_CHANNELS} channels already.`,
-    `Delete one to make room for ${quoted(name)}.`,
-  );
+  throw tooManyChannels(name);
 }
 
 export async function writeChannel(
@@ -98,7 +124,7 @@ export async function writeChannel(
      SELECT $1, id, (SELECT coalesce(max(seq), 0) FROM channel_message WHERE channel_id = $1) FROM wanted ON CONFLICT DO NOTHING`,
     [id, tenantId, subscribers],
   );
-  await applyRetention(transaction, { id, settings });
+  await applyRetention(transaction, [{ id, settings }]);
   return (await findChannel(transaction, tenantId, name))!;
 }
 

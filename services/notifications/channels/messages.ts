@@ -5,7 +5,7 @@ import type { MessageContent, Provider } from "../../../core/channels/message.js
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
 import { mapPage, type Page, type PageRequest } from "../../../core/contracts/page.js";
 import { type Bus, defineTopic } from "../../../platform/bus.js";
-import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { columnsOf, type Database, type Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
 import type { Channel } from "./channels.js";
 import { applyRetention } from "./retention.js";
@@ -18,6 +18,11 @@ export interface NewMessage {
   createdAt?: number;
   /** A device that has the message already. */
   knownTo?: string;
+}
+
+export interface Post {
+  channel: Channel;
+  message: NewMessage;
 }
 
 export type MessageRow = Omit<StoredMessage, keyof MessageContent> & { content: MessageContent };
@@ -38,6 +43,39 @@ export function refusalOf({ name, settings }: Channel, provider: Provider): Gate
   return new GatewayError("forbidden", { problem: `The channel ${quoted(name)} ${reason}.` });
 }
 
+interface Draft {
+  channelId: string;
+  id: string;
+  createdAt: number | null;
+  provider: Provider;
+  text: string;
+  knownTo: string | null;
+}
+
+/** Gives the context of each that exists. */
+async function lockChannels(transaction: Sql, posts: Post[]): Promise<Map<string, string | null>> {
+  if (posts.length === 0) return new Map();
+  const locked = await transaction.query<{ id: string; context: string | null }>(
+    "SELECT id, context FROM channel WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE",
+    [[...new Set(posts.map(({ channel }) => channel.id))]],
+  );
+  return new Map(locked.map(({ id, context }) => [id, context]));
+}
+
+/** Gives each by its channel's id followed by its own. */
+async function insert(transaction: Sql, drafts: Draft[]): Promise<Map<string, StoredMessage>> {
+  if (drafts.length === 0) return new Map();
+  const rows = await transaction.query<MessageRow & { channelId: string }>(
+    `INSERT INTO channel_message (channel_id, id, created_at, provider, content, known_to)
+     SELECT channel_id, id, least(created_at, now_ms()), provider, content, known_to
+     FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::text[], $5::jsonb[], $6::uuid[])
+       WITH ORDINALITY given (channel_id, id, created_at, provider, content, known_to, place) ORDER BY place
+     ON CONFLICT (channel_id, id) DO UPDATE SET id = excluded.id RETURNING channel_id AS "channelId", ${MESSAGE_COLUMNS}`,
+    columnsOf(drafts, ["channelId", "id", "createdAt", "provider", "text", "knownTo"]),
+  );
+  return new Map(rows.map(({ channelId, ...row }) => [channelId + row.id, messageOfRow(row)]));
+}
+
 const MOST_NEWS = 100;
 
 export class ChannelMessages {
@@ -51,30 +89,38 @@ export class ChannelMessages {
 
   /** `post`, as part of the caller's transaction. */
   async add(transaction: Sql, channel: Channel, message: NewMessage): Promise<StoredMessage> {
-    const { provider, content, id = randomUUID(), createdAt, knownTo } = message;
-    const refusal = refusalOf(channel, provider);
-    if (refusal) throw refusal;
-    const [locked] = await transaction.query<{ context: string | null }>(
-      "UPDATE channel SET context = coalesce($2, context) WHERE id = $1 RETURNING context",
-      [channel.id, content.channelContext ?? null],
+    const [stored] = await this.addAll(transaction, [{ channel, message }]);
+    if (stored instanceof Error) throw stored;
+    return stored!;
+  }
+
+  /** Posts in the given order. Each gives what was stored, or why it alone was refused. */
+  async addAll(transaction: Sql, posts: Post[]): Promise<(StoredMessage | GatewayError)[]> {
+    const contexts = await lockChannels(transaction, posts);
+    const [channels, newContexts] = [new Map<string, Channel>(), new Map<string, string>()];
+    const drafts = posts.map(({ channel, message }): Draft | GatewayError => {
+      const { id = randomUUID(), provider, content, createdAt = null, knownTo = null } = message;
+      const refusal = refusalOf(channel, provider);
+      if (refusal) return refusal;
+      if (!contexts.has(channel.id)) return notFound(`The channel ${quoted(channel.name)}`);
+      channels.set(channel.id, channel);
+      if (content.channelContext != null) newContexts.set(channel.id, content.channelContext);
+      const channelContext = newContexts.get(channel.id) ?? contexts.get(channel.id) ?? undefined;
+      const text = JSON.stringify({ ...content, channelContext });
+      return { channelId: channel.id, id: id.toLowerCase(), createdAt, provider, text, knownTo };
+    });
+    const stored = await insert(
+      transaction,
+      drafts.filter((draft): draft is Draft => !(draft instanceof Error)),
     );
-    if (!locked) throw notFound(`The channel ${quoted(channel.name)}`);
-    const [row] = await transaction.query<MessageRow>(
-      `INSERT INTO channel_message (channel_id, id, created_at, provider, content, known_to)
-       VALUES ($1, $2, least($3, now_ms()), $4, $5, $6)
-       ON CONFLICT (channel_id, id) DO UPDATE SET id = $2 RETURNING ${MESSAGE_COLUMNS}`,
-      [
-        channel.id,
-        id,
-        createdAt ?? null,
-        provider,
-        { ...content, channelContext: locked.context ?? undefined },
-        knownTo ?? null,
-      ],
-    );
-    await applyRetention(transaction, channel);
-    transaction.afterCommit(() => this.announce(channel));
-    return messageOfRow(row!);
+    if (newContexts.size > 0)
+      await transaction.query(
+        "UPDATE channel SET context = given.context FROM unnest($1::uuid[], $2::text[]) given (id, context) WHERE channel.id = given.id",
+        [[...newContexts.keys()], [...newContexts.values()]],
+      );
+    if (channels.size > 0) await applyRetention(transaction, [...channels.values()]);
+    for (const channel of channels.values()) transaction.afterCommit(() => this.announce(channel));
+    return drafts.map((draft) => (draft instanceof Error ? draft : stored.get(draft.channelId + draft.id)!));
   }
 
   /** Public for rule modules; `add` does this itself. */

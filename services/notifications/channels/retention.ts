@@ -6,12 +6,21 @@ const DAY_MS = 86_400_000;
 /** Count and age apply independently; a null limit matches nothing. */
 export async function applyRetention(
   sql: Sql,
-  { id, settings }: { id: string; settings: ChannelSettings },
+  channels: { id: string; settings: ChannelSettings }[],
 ): Promise<void> {
   await sql.query(
-    `DELETE FROM channel_message WHERE channel_id = $1 AND (created_at < now_ms() - $3::bigint * ${DAY_MS} OR seq <=
-       (SELECT seq FROM channel_message WHERE channel_id = $1 AND $2::int IS NOT NULL ORDER BY seq DESC OFFSET $2 LIMIT 1))`,
-    [id, settings.retentionCount, settings.retentionDays],
+    `DELETE FROM channel_message WHERE ctid = ANY(ARRAY(
+       SELECT outdated.ctid FROM unnest($1::uuid[], $2::int[], $3::bigint[]) kept (id, count, days), LATERAL (
+         SELECT ctid FROM channel_message WHERE channel_id = kept.id AND created_at < now_ms() - days * ${DAY_MS}
+         UNION ALL (
+           SELECT ctid FROM channel_message WHERE channel_id = kept.id AND count IS NOT NULL ORDER BY seq DESC OFFSET count
+         )
+       ) outdated))`,
+    [
+      channels.map(({ id }) => id),
+      channels.map(({ settings }) => settings.retentionCount),
+      channels.map(({ settings }) => settings.retentionDays),
+    ],
   );
 }
 
