@@ -19,6 +19,7 @@ import type { Values } from "./snapshot.js";
 export class BatchRules implements WriteBuffer {
   /** The tenants that have any rules, and whether a chain of theirs has a `profileAlarms` node. */
   readonly tenants = new Map<string, { isRouted: boolean }>();
+  readonly stage = "rules";
   routing: Routing | undefined;
   /** Null for one without rules. */
   private readonly devices = new Map<string, WatchedDevice | null>();
@@ -70,7 +71,7 @@ export class BatchRules implements WriteBuffer {
 
   /** Reads what is missing to judge these devices. */
   async load(ids: string[]): Promise<void> {
-    const { transaction } = this.batch;
+    const transaction = this.batch.connection;
     const unknown = ids.filter((id) => !this.devices.has(id));
     for (const id of unknown) this.devices.set(id, null);
     const loaded = unknown.length > 0 ? await loadDevices(transaction, unknown, this.values) : [];
@@ -112,7 +113,7 @@ export class BatchRules implements WriteBuffer {
       this.judge(id);
       if (batch.isTurnOver) await batch.yieldTurn();
     }
-    await this.writes.flush(batch.transaction);
+    await this.writes.flush(batch.connection);
     for (const watched of this.current) watched.active = undefined;
     this.current.clear();
   }
@@ -129,7 +130,7 @@ export class BatchRules implements WriteBuffer {
       if (settled?.timer) batch.store.schedule({ message: settled.timer, dueAt: settled.timer.ts });
     }
     this.judged.clear();
-    await writeRuleStates(batch.transaction, states);
+    await writeRuleStates(batch.connection, states);
   }
 
   private reportUnreadable(watched: WatchedDevice): void {

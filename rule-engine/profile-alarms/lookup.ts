@@ -18,12 +18,13 @@ export class AlarmRuleLookup {
 
   /** Call it before anything else uses the batch: rules must read the stored values before those are replaced. */
   async prepare(deliveries: Delivery[], routing: Routing, batch: Batch): Promise<Delivery[]> {
+    batch.peers.expect(deliveries);
     const rules = batch.use(batchRules);
     rules.routing = routing;
     for (const tenantId of new Set(deliveries.map(({ message }) => message.originator.tenantId))) {
       const set = routing.chainsOf(tenantId);
       if (!this.ruledTenant.has(set))
-        this.ruledTenant.set(set, (await hasAlarmRules(batch.transaction, tenantId)) ? tenantId : null);
+        this.ruledTenant.set(set, (await hasAlarmRules(batch.connection, tenantId)) ? tenantId : null);
       if (this.ruledTenant.get(set) === tenantId)
         rules.tenants.set(tenantId, { isRouted: set.chains.some(({ types }) => types.has(NODE_TYPE)) });
     }
@@ -53,7 +54,7 @@ export class AlarmRuleLookup {
 
 /** A changed profile may have moved the times that its devices wait for. */
 async function retime(profileIds: string[], batch: Batch): Promise<void> {
-  for (const device of await readWaitingDevices(batch.transaction, profileIds)) {
+  for (const device of await readWaitingDevices(batch.connection, profileIds)) {
     const message = new Message({
       id: randomUUID(),
       ts: Date.now(),

@@ -50,6 +50,12 @@ export class EntityFields {
     );
   }
 
+  /** Selects `id` and `texts` of the entities $1. */
+  query(names: string[]): string {
+    const texts = names.map((name) => `(${this.expression(name)})::text`).join(", ");
+    return `SELECT entity.id, ARRAY[${texts}]::text[] AS texts FROM ${this.from} WHERE entity.id = ANY($1)`;
+  }
+
   /** The fields of each entity that exists, as text, by its id. Without `names`, all of them. */
   async read(
     sql: Sql,
@@ -57,11 +63,7 @@ export class EntityFields {
     names = this.names,
   ): Promise<Map<string, Record<string, string | null>>> {
     if (ids.length === 0) return new Map();
-    const rows = await sql.query<{ id: string; texts: (string | null)[] }>(
-      `SELECT entity.id, ARRAY[${names.map((name) => `(${this.expression(name)})::text`).join(", ")}]::text[] AS texts
-       FROM ${this.from} WHERE entity.id = ANY($1)`,
-      [ids],
-    );
+    const rows = await sql.query<{ id: string; texts: (string | null)[] }>(this.query(names), [ids]);
     return new Map(
       rows.map(({ id, texts }) => [id, Object.fromEntries(names.map((name, n) => [name, texts[n] ?? null]))]),
     );
@@ -81,22 +83,33 @@ export function readFields(
   );
 }
 
-/** A user's name is their email, and a title counts as a name. Of several, the oldest. */
+/**
+ * Selects the tenant $1's entities that have the names $2, or all if that is null, each with its `name`.
+ * A user's name is their email, and a title counts as a name. Of several with one name, the oldest.
+ */
+export function namesQuery(entityType: EntityType): string | undefined {
+  const source = tableOf(entityType)?.definition;
+  if (!source) return undefined;
+  // The index on names starts with the table's own tenant column, where it has one.
+  const owner = source.lacksTenantColumn ? "entity" : `of_${source.table}`;
+  const fields = new EntityFields([entityType]);
+  const name = fields.expression("name");
+  return `SELECT DISTINCT ON (${name}) ${ENTITY_COLUMNS}, ${name} AS name FROM ${fields.from}
+    WHERE ${owner}.tenant_id = $1 AND ${name} IS NOT NULL AND ($2::text[] IS NULL OR ${name} = ANY($2))
+    ORDER BY ${name}, entity.created_time`;
+}
+
 export async function findEntityByName(
   sql: Sql,
   tenantId: string,
   entityType: EntityType,
   name: string,
 ): Promise<Entity | undefined> {
-  const source = tableOf(entityType)?.definition;
-  if (!source) return undefined;
-  // The index on names starts with the table's own tenant column, where it has one.
-  const owner = source.lacksTenantColumn ? "entity" : `of_${source.table}`;
-  const fields = new EntityFields([entityType]);
+  const query = namesQuery(entityType);
+  if (!query) return undefined;
   const [entity] = await sql.query<Entity>(
-    `SELECT ${ENTITY_COLUMNS} FROM ${fields.from} WHERE ${owner}.tenant_id = $1 AND ${fields.expression("name")} = $2
-     ORDER BY entity.created_time LIMIT 1`,
-    [tenantId, name],
+    `SELECT id, "entityType", "tenantId", "customerId", "createdTime", version FROM (${query}) named`,
+    [tenantId, [name]],
   );
   return entity;
 }

@@ -12,6 +12,8 @@ import {
   type RelationSearch,
   relationSearch,
 } from "../../../services/entities/relations/search.js";
+import type { Batch } from "../../batch.js";
+import { entityNamed } from "../../reads/entities.js";
 
 export const PATTERN = "`${key}` is metadata and `$[a.b]` data.";
 
@@ -89,6 +91,24 @@ export function namedEntity({
     const name = nameOf(message);
     const found =
       (await findEntityByName(sql, message.originator.tenantId, type, name)) ?? (await create?.(name));
+    if (!found) throw notFound(describeEntity(type, quoted(name)));
+    return refOf(found);
+  };
+}
+
+/** Finds the entity that a configuration names, within the originator's tenant. It reads through the batch. */
+export function entityByName({
+  entityType: type,
+  entityNamePattern: pattern,
+}: NamedEntity): (batch: Batch, message: Message, create?: (name: string) => EntityRef) => EntityRef {
+  if (!type) throw invalid("entityType: is required.");
+  if (type === "TENANT") return (_batch, { originator }) => tenantOf(originator);
+  if (!pattern) throw invalid("entityNamePattern: is required.");
+  const nameOf = nameField("entityNamePattern", pattern);
+  return (batch, message, create) => {
+    const [name, { tenantId }] = [nameOf(message), message.originator];
+    const names = (): Iterable<string> => batch.peers.rendered(tenantId, nameOf);
+    const found = entityNamed(batch, tenantId, type, name, { pattern, names }) ?? create?.(name);
     if (!found) throw notFound(describeEntity(type, quoted(name)));
     return refOf(found);
   };

@@ -27,10 +27,27 @@ export type RelationSearch = z.output<typeof relationSearch>;
 export const farEnd = (relation: Relation, direction: "FROM" | "TO"): OwnedEntity =>
   direction === "FROM" ? relation.to : relation.from;
 
-/** Nearest first. As in ThingsBoard, filters choose among what is found and do not limit the walk. */
+/** Yields the entities of each level, and is given their relations, so the caller chooses how to read them. */
+type Steps<Root, Result> = Generator<(Root | OwnedEntity)[], Result, Relation[]>;
+
 export async function searchRelations(sql: Sql, rootId: string, search: RelationSearch): Promise<Relation[]> {
+  const [steps, typeGroup] = [searchSteps({ id: rootId }, search), search.relationTypeGroup ?? undefined];
+  let step = steps.next();
+  while (!step.done) {
+    const ids = step.value.map(({ id }) => id);
+    const ends = search.direction === "FROM" ? { fromIds: ids } : { toIds: ids };
+    step = steps.next(await listRelations(sql, { ...ends, typeGroup }));
+  }
+  return step.value;
+}
+
+/** Nearest first. As in ThingsBoard, filters choose among what is found and do not limit the walk. */
+export function* searchSteps<Root extends { id: string }>(
+  root: Root,
+  search: RelationSearch,
+): Steps<Root, Relation[]> {
   const { direction, fetchLastLevelOnly, filters } = search;
-  const levels = await walk(sql, rootId, search);
+  const levels = yield* walk(root, search);
   const nearEnd = (relation: Relation): string => farEnd(relation, direction === "FROM" ? "TO" : "FROM").id;
   const leadOn = new Set(levels.flat().map(nearEnd));
   const found = levels.flatMap((level, n) =>
@@ -48,35 +65,33 @@ export async function searchRelations(sql: Sql, rootId: string, search: Relation
   );
 }
 
-/** The entities that the search leads to, each once, nearest first. */
-export async function findRelated(sql: Sql, rootId: string, search: RelationSearch): Promise<OwnedEntity[]> {
-  const ends = (await searchRelations(sql, rootId, search)).map((relation) =>
-    farEnd(relation, search.direction),
-  );
+/** Each once, in order. */
+export function farEnds(relations: Relation[], direction: "FROM" | "TO"): OwnedEntity[] {
+  const ends = relations.map((relation) => farEnd(relation, direction));
   return [...new Map(ends.map((entity) => [entity.id, entity])).values()];
 }
 
+/** The entities that the search leads to, nearest first. */
+export async function findRelated(sql: Sql, rootId: string, search: RelationSearch): Promise<OwnedEntity[]> {
+  return farEnds(await searchRelations(sql, rootId, search), search.direction);
+}
+
 /** The relations of each level. No entity is left twice, so a cycle ends. */
-async function walk(
-  sql: Sql,
-  rootId: string,
-  { direction, maxLevel, relationTypeGroup }: RelationSearch,
-): Promise<Relation[][]> {
+function* walk<Root extends { id: string }>(
+  root: Root,
+  { direction, maxLevel }: RelationSearch,
+): Steps<Root, Relation[][]> {
   const lastLevel = (maxLevel ?? 1) > 0 ? (maxLevel ?? 1) : Infinity;
-  const typeGroup = relationTypeGroup ?? undefined;
   const levels: Relation[][] = [];
-  const seen = new Set([rootId]);
+  const seen = new Set([root.id]);
   let count = 0;
-  for (let ids = [rootId]; ids.length > 0 && levels.length < lastLevel;) {
-    const level = await listRelations(
-      sql,
-      direction === "FROM" ? { fromIds: ids, typeGroup } : { toIds: ids, typeGroup },
-    );
+  for (let entities: (Root | OwnedEntity)[] = [root]; entities.length > 0 && levels.length < lastLevel;) {
+    const level = yield entities;
     count += level.length;
     if (count > MOST_RELATIONS) throw tooManyRelations();
     if (level.length > 0) levels.push(level);
-    ids = [...new Set(level.map((relation) => farEnd(relation, direction).id))].filter((id) => !seen.has(id));
-    for (const id of ids) seen.add(id);
+    entities = farEnds(level, direction).filter(({ id }) => !seen.has(id));
+    for (const { id } of entities) seen.add(id);
   }
   return levels;
 }

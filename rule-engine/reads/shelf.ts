@@ -1,0 +1,125 @@
+import type { EntityRef } from "../../core/entity.js";
+import type { Sql } from "../../platform/postgres/database.js";
+import { Guesses } from "./guesses.js";
+import { type Ask, CELL_BYTES, type Hint, type Kind } from "./kind.js";
+import type { Peers } from "./peers.js";
+
+/** Thrown by a read that must wait for the database. `Batch.read` loads, and tries again. */
+export class Miss extends Error {
+  constructor(
+    readonly kind: Kind<unknown> | undefined,
+    readonly load: (sql: Sql) => Promise<unknown>,
+  ) {
+    super("A node read through its batch outside `reading`.");
+  }
+}
+
+interface Row<Value> {
+  /** Undefined is known not to exist. */
+  cells: Map<string, Value | undefined>;
+  /** Every key that starts with one of these is known. */
+  prefixes: string[] | undefined;
+}
+
+const knows = (row: Row<unknown> | undefined, key: string): boolean =>
+  row !== undefined &&
+  (row.cells.has(key) || (row.prefixes?.some((start) => key.startsWith(start)) ?? false));
+
+/** What one batch knows of one kind: what it has loaded, with its own writes on top. */
+export class Shelf<Value> {
+  bytes = 0;
+  private readonly rows = new Map<string, Row<Value>>();
+  private readonly guesses: Guesses;
+
+  constructor(
+    private readonly kind: Kind<Value>,
+    private readonly peers: Peers,
+  ) {
+    this.guesses = new Guesses(peers, kind.locks ?? false);
+  }
+
+  /** May throw a `Miss`. */
+  get(owner: EntityRef, key = "", hint?: Hint): Value | undefined {
+    const row = this.rows.get(owner.id);
+    const value = row?.cells.get(key);
+    if (value === undefined && !knows(row, key)) throw this.miss(owner, [key], hint);
+    return value;
+  }
+
+  /** Throws one `Miss` for all of `keys`, where `get` would throw one for each. */
+  need(owner: EntityRef, keys: string[], hint?: Hint): void {
+    const row = this.rows.get(owner.id);
+    for (const key of keys) if (!knows(row, key)) throw this.miss(owner, keys, hint);
+  }
+
+  knows(id: string, key = ""): boolean {
+    return knows(this.rows.get(id), key);
+  }
+
+  /** The entity's known values, or nothing if none was asked for. It never misses. */
+  peek(id: string): ReadonlyMap<string, Value | undefined> | undefined {
+    return this.rows.get(id)?.cells;
+  }
+
+  /** For a write whose result does not depend on what is stored. */
+  set(id: string, key: string, value: Value | undefined): void {
+    this.rowOf(id).cells.set(key, value);
+  }
+
+  /** For any other write. An unknown value stays unknown: the write is flushed before that is loaded. */
+  update(id: string, key: string, change: (value: Value | undefined) => Value | undefined): void {
+    const row = this.rows.get(id);
+    if (row && knows(row, key)) row.cells.set(key, change(row.cells.get(key)));
+  }
+
+  /** For an entity that the batch has created: nothing is stored of it. */
+  setEmpty(id: string): void {
+    this.rowOf(id).prefixes = [""];
+  }
+
+  forget(): void {
+    this.rows.clear();
+    this.guesses.restart();
+    this.bytes = 0;
+  }
+
+  private rowOf(id: string): Row<Value> {
+    let row = this.rows.get(id);
+    if (!row) this.rows.set(id, (row = { cells: new Map(), prefixes: undefined }));
+    return row;
+  }
+
+  private miss(owner: EntityRef, keys: string[], hint: Hint | undefined): Miss {
+    return new Miss(this.kind, async (sql) => {
+      const guess = this.guesses.widen(owner, keys, hint, (id, key) => this.knows(id, key));
+      if (guess && (await this.load(sql, guess))) return;
+      guess?.onCut();
+      const lock = this.kind.locks ?? hint?.lock ?? false;
+      await this.load(sql, { owners: [owner], keys, prefix: "", lock, mostBytes: Infinity });
+    });
+  }
+
+  /** False if it was cut off, and so does not tell what is missing. */
+  private async load(sql: Sql, ask: Ask): Promise<boolean> {
+    let total = 0;
+    for (const { id, key, value, bytes } of await this.kind.load(sql, ask)) {
+      total += bytes + CELL_BYTES;
+      const row = this.rowOf(id);
+      if (knows(row, key)) continue;
+      row.cells.set(key, value);
+      this.bytes += bytes + CELL_BYTES;
+      if (this.kind.leadsTo) for (const entity of this.kind.leadsTo(value)) this.peers.meet(entity);
+    }
+    if (total > ask.mostBytes) return false;
+    for (const { id } of ask.owners) {
+      const row = this.rowOf(id);
+      if (!ask.keys) (row.prefixes ??= []).push(ask.prefix);
+      for (const key of ask.keys ?? []) {
+        if (knows(row, key)) continue;
+        row.cells.set(key, undefined);
+        this.bytes += CELL_BYTES;
+      }
+    }
+    return true;
+  }
+}
