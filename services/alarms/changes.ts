@@ -6,7 +6,7 @@ import { deleteEntity, describeEntity } from "../entities/entities.js";
 import type { Cause } from "../entities/events.js";
 import { readFields } from "../entities/fields.js";
 import { holdEntities } from "../entities/held.js";
-import { PendingReports } from "../entities/reports.js";
+import { writeNow } from "../entities/reports.js";
 import { type Alarm, ALARMS, findActiveAlarm, getAlarm } from "./alarm.js";
 import { readAssignees, refusalOfAssignee } from "./assignees.js";
 import { alarmEvent } from "./events.js";
@@ -96,11 +96,12 @@ export async function deleteAlarm(change: Change, id: string): Promise<void> {
 }
 
 async function write<T>(change: Change, work: (writes: AlarmWrites) => T): Promise<T> {
-  const reports = new PendingReports();
-  const writes = new AlarmWrites(reports);
-  const result = work(writes);
-  await writes.flush(change);
-  await reports.flush(change);
+  let result!: T;
+  await writeNow(change, (report) => {
+    const writes = new AlarmWrites(report);
+    result = work(writes);
+    return [writes];
+  });
   return result;
 }
 

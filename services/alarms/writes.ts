@@ -9,7 +9,7 @@ import type { Sql } from "../../platform/postgres/database.js";
 import type { OwnedEntity } from "../entities/entities.js";
 import type { Cause } from "../entities/events.js";
 import type { RelationChange } from "../entities/relations/writes.js";
-import type { PendingReports } from "../entities/reports.js";
+import type { Report } from "../entities/reports.js";
 import type { Alarm, Propagation, Severity } from "./alarm.js";
 import { type Assignee, refusalOfAssignee } from "./assignees.js";
 import { alarmEvent, type OriginatorNames } from "./events.js";
@@ -42,10 +42,10 @@ export interface Occasion {
   cause: Cause;
 }
 
-type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" | "propagation" | "details"> &
+export type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" | "propagation" | "details"> &
   Partial<Pick<Alarm, "endTs">>;
 
-type Changed = Partial<
+export type Changed = Partial<
   Pick<Alarm, "severity" | "details" | "propagation" | "endTs" | "clearTs" | "customerId" | "assigneeId" | "assignTs">
 >;
 
@@ -76,7 +76,7 @@ export class AlarmWrites {
 
   /** `relations` holds the changes that will be written after the alarms, and that alarms must propagate by. */
   constructor(
-    private readonly reports: PendingReports,
+    private readonly tell: Report,
     private readonly relations: { readonly changes: RelationChange[] } = { changes: [] },
   ) {}
 
@@ -175,11 +175,11 @@ export class AlarmWrites {
     return alarm;
   }
 
-  report(type: string, alarm: Alarm, { names, cause }: Occasion): void {
-    this.reports.add(cause, alarmEvent(type, alarm, names));
+  private report(type: string, alarm: Alarm, { names, cause }: Occasion): void {
+    this.tell(cause, [alarmEvent(type, alarm, names)]);
   }
 
-  /** The events are left in `reports`. */
+  /** Throws `Overtaken` if someone else has raised one of the new alarms meanwhile. */
   async flush(transaction: Sql): Promise<void> {
     if (this.pending.size === 0) return;
     const pending = [...this.pending.values()];

@@ -1,20 +1,17 @@
 import type { Sql } from "../../platform/postgres/database.js";
-import { Change } from "./change.js";
+import type { Change } from "./change.js";
 import type { Cause, RuleEvent } from "./events.js";
 
-/** Gathers what `Change.report` is to be told, for changes that are written in sets. Each cause's events keep their order. */
-export class PendingReports {
-  private byCause = new Map<Cause, RuleEvent[]>();
+/** Takes the events of changes that are made in memory and written later. */
+export type Report = (cause: Cause, events: RuleEvent[]) => void;
 
-  add(cause: Cause, ...events: RuleEvent[]): void {
-    const earlier = this.byCause.get(cause);
-    if (earlier) earlier.push(...events);
-    else this.byCause.set(cause, events);
-  }
+export interface Writes {
+  flush(transaction: Sql): Promise<void>;
+}
 
-  async flush(transaction: Sql): Promise<void> {
-    const { byCause } = this;
-    this.byCause = new Map();
-    for (const [cause, events] of byCause) await new Change(transaction, cause).report(events);
-  }
+/** For a change outside a batch: `work` makes it in memory and gives what is to be written, in order. */
+export async function writeNow(change: Change, work: (report: Report) => Writes[]): Promise<void> {
+  const events: RuleEvent[] = [];
+  for (const writes of work((_cause, added) => events.push(...added))) await writes.flush(change);
+  await change.report(events);
 }

@@ -12,10 +12,12 @@ import {
   type Entity,
   ENTITY_COLUMNS,
   ENTITY_SORTS,
+  insertEntities,
   insertEntity,
   reviseEntity,
 } from "./entities.js";
 import type { Change } from "./change.js";
+import type { RuleEvent } from "./events.js";
 
 /** Who may use an entity besides its tenant's administrators. */
 export interface EntityAccess {
@@ -186,6 +188,18 @@ export class EntityTable<
     return id;
   }
 
+  /** Stores rows that were made in memory, without raising events. `valuesOf` gives plain JSON by column name. */
+  async insertAll(transaction: Sql, rows: Row[], valuesOf: (row: Row) => Record<string, unknown>): Promise<void> {
+    const values = rows.map((row) => ({ id: row.id, ...valuesOf(row) }));
+    if (!values[0]) return;
+    const [{ table }, columns] = [this.definition, Object.keys(values[0]).join(", ")];
+    await insertEntities(transaction, rows);
+    await transaction.query(
+      `INSERT INTO ${table} (${columns}) SELECT ${columns} FROM json_populate_recordset(NULL::${table}, $1)`,
+      [JSON.stringify(values)],
+    );
+  }
+
   async delete(change: Change, entity: EntityRef): Promise<Row> {
     const row = await this.get(change, entity.id);
     await deleteEntity(change, entity);
@@ -193,9 +207,13 @@ export class EntityTable<
   }
 
   async report(change: Change, row: Row, type: string): Promise<Row> {
-    const { toJson, metadataOf } = this.definition;
-    await change.report([{ originator: row, type, data: toJson(row), metadata: metadataOf?.(row) ?? {} }]);
+    await change.report([this.eventOf(row, type)]);
     return row;
+  }
+
+  eventOf(row: Row, type: string): RuleEvent {
+    const { toJson, metadataOf } = this.definition;
+    return { originator: row, type, data: toJson(row), metadata: metadataOf?.(row) ?? {} };
   }
 
   async readJson(sql: Sql, id: string): Promise<Json> {

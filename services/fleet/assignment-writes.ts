@@ -6,7 +6,7 @@ import { assignmentEvent, type Customer } from "../accounts/customers/customers.
 import { DEVICE_CHANGED } from "../entities/device-topics.js";
 import { describeEntity, type Entity } from "../entities/entities.js";
 import { ACCESS_CHANGED, type Cause } from "../entities/events.js";
-import type { PendingReports } from "../entities/reports.js";
+import type { Report } from "../entities/reports.js";
 import type { EntityTable } from "../entities/table.js";
 import { tableOf } from "../entities/types/index.js";
 
@@ -21,19 +21,19 @@ export function assignableTable({ entityType, id }: EntityRef): EntityTable {
 export class AssignmentWrites {
   private pending = new Map<string, { storedVersion: number; entity: Entity }>();
 
-  constructor(private readonly reports: PendingReports) {}
+  constructor(private readonly report: Report) {}
 
   /** `before` is the entity's whole row, and so is the result. */
-  change(before: Entity, customer: Customer, isAssigned: boolean, cause: Cause): Entity {
+  change(before: Entity, customer: Pick<Customer, "id" | "title">, isAssigned: boolean, cause: Cause): Entity {
     const entity = { ...before, customerId: isAssigned ? customer.id : null, version: before.version + 1 };
     const storedVersion = this.pending.get(entity.id)?.storedVersion ?? before.version;
     this.pending.set(entity.id, { storedVersion, entity });
     const data = assignableTable(entity).definition.toJson(entity);
-    this.reports.add(cause, assignmentEvent(entity, data, customer, isAssigned));
+    this.report(cause, [assignmentEvent(entity, data, customer, isAssigned)]);
     return entity;
   }
 
-  /** Throws `Overtaken` if an entity has changed since it was read. The events are left in `reports`. */
+  /** Throws `Overtaken` if an entity has changed since it was read. */
   async flush(transaction: Sql): Promise<void> {
     if (this.pending.size === 0) return;
     const pending = [...this.pending.values()];

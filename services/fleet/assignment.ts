@@ -9,7 +9,7 @@ import { AlarmWrites } from "../alarms/writes.js";
 import { DEVICE_CHANGED } from "../entities/device-topics.js";
 import { describeEntity, type Entity, ENTITY_COLUMNS } from "../entities/entities.js";
 import { ACCESS_CHANGED, type Cause, type Stores } from "../entities/events.js";
-import { PendingReports } from "../entities/reports.js";
+import { writeNow } from "../entities/reports.js";
 import { accessTo } from "../entities/types/index.js";
 import { USERS } from "../accounts/users/users.js";
 import { CUSTOMERS } from "../accounts/customers/customers.js";
@@ -39,14 +39,15 @@ export async function assignToCustomer(
   const customer = await CUSTOMERS.get(change, concerned);
   if (customer.tenantId !== entity.tenantId) throw notFound(describeEntity("CUSTOMER", concerned));
 
-  const reports = new PendingReports();
-  const [alarms, assignments] = [new AlarmWrites(reports), new AssignmentWrites(reports)];
   const active = await lockActiveAlarms(change, [entity.id]);
   const assignees = await readAssignees(change, active.flatMap(({ assigneeId }) => assigneeId ?? []));
   const occasion = { names: before as OriginatorNames, cause: change.cause };
-  for (const alarm of active) alarms.move(alarm, customerId, assignees.get(alarm.assigneeId ?? ""), occasion);
-  assignments.change(before, customer, customerId !== null, change.cause);
-  for (const writes of [assignments, alarms, reports]) await writes.flush(change);
+  await writeNow(change, (report) => {
+    const [alarms, assignments] = [new AlarmWrites(report), new AssignmentWrites(report)];
+    for (const alarm of active) alarms.move(alarm, customerId, assignees.get(alarm.assigneeId ?? ""), occasion);
+    assignments.change(before, customer, customerId !== null, change.cause);
+    return [assignments, alarms];
+  });
   return true;
 }
 

@@ -1,9 +1,11 @@
 import { z } from "zod";
-import { ensureCustomer } from "../../../services/accounts/customers/customers.js";
+import type { EntityRef } from "../../../core/entity.js";
+import { createEntity } from "../../effects/creation.js";
 import { defineNode } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { assignOriginator } from "../parts/assignment.js";
 import { causeOf } from "../parts/changes.js";
-import { type Create, namedEntity, PATTERN } from "../parts/entities.js";
+import { entityByName, PATTERN } from "../parts/entities.js";
 
 export const assignToCustomer = defineNode({
   type: "assignToCustomer",
@@ -17,12 +19,13 @@ export const assignToCustomer = defineNode({
     Failure: "The customer is missing, or the originator is of another type.",
   },
   create({ customerNamePattern, createCustomerIfNotExists }) {
-    const find = namedEntity({ entityType: "CUSTOMER", entityNamePattern: customerNamePattern });
-    return async (message, batch) => {
-      const create: Create = (title) =>
-        ensureCustomer(batch.transaction, message.originator.tenantId, title, causeOf(message));
-      const customer = await find(batch.transaction, message, createCustomerIfNotExists ? create : undefined);
+    const find = entityByName({ entityType: "CUSTOMER", entityNamePattern: customerNamePattern });
+    return reading((message, batch) => {
+      const { tenantId } = message.originator;
+      const create = (name: string): EntityRef =>
+        createEntity(batch, { tenantId, entityType: "CUSTOMER", name }, causeOf(message));
+      const customer = find(batch, message, createCustomerIfNotExists ? create : undefined);
       return assignOriginator(message, batch, customer.id);
-    };
+    });
   },
 });

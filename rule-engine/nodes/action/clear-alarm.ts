@@ -1,14 +1,19 @@
 import { z } from "zod";
-import { findActiveAlarm } from "../../../services/alarms/alarm.js";
-import { clearAlarm as clear } from "../../../services/alarms/changes.js";
+import type { Message } from "../../../core/message.js";
+import type { Alarm } from "../../../services/alarms/alarm.js";
+import type { Batch } from "../../batch.js";
+import { entityWrites } from "../../effects/entities.js";
 import { defineNode, verdict } from "../../node.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { activeAlarms } from "../../reads/alarms.js";
+import { reading } from "../../reads/reading.js";
 import {
   alarmFields,
   alarmIn,
   alarmMessage,
   DETAILS_SCRIPT,
   detailsScript,
+  namesOf,
   shownAlarm,
 } from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
@@ -27,18 +32,22 @@ export const clearAlarm = defineNode({
   async create(config, environment) {
     const typeOf = nameField("alarmType", config.alarmType);
     const detailsOf = await detailsScript(config, environment);
-    return async (message, batch, visit) => {
-      const [{ originator }, { transaction }] = [message, batch];
-      await batch.use(batchRules).releaseAlarms();
-      const active = await (originator.entityType === "ALARM"
-        ? alarmIn(transaction, message)
-        : findActiveAlarm(transaction, originator, typeOf(message)));
-      const cleared =
-        active &&
-        (await clear(transaction, active.id, detailsOf(message, active, visit.console), causeOf(message)));
-      if (!cleared) return verdict(false);
-      const shown = await shownAlarm(transaction, cleared, environment);
-      return { relation: "Cleared", message: alarmMessage(message, shown, "isClearedAlarm") };
+    const activeIn = (batch: Batch, message: Message): Alarm | undefined => {
+      batch.use(batchRules).judgePending();
+      if (message.originator.entityType !== "ALARM") return activeAlarms(batch, message.originator).get(typeOf(message));
+      const { originator, type, id } = alarmIn(batch, message);
+      const active = activeAlarms(batch, originator).get(type);
+      return active?.id === id ? active : undefined;
     };
+    return reading((message, batch, visit) => {
+      const active = activeIn(batch, message);
+      if (!active) return verdict(false);
+      const names = namesOf(batch, active.originator);
+      const details = detailsOf(message, active, visit.console);
+      const cleared = batch.use(entityWrites).alarms.clear(active, { details }, { names, cause: causeOf(message) })!;
+      const output = alarmMessage(message, shownAlarm(cleared, names, environment), "isClearedAlarm");
+      batch.weigh(output.data.length);
+      return { relation: "Cleared", message: output };
+    });
   },
 });

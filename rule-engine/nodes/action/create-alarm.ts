@@ -3,23 +3,28 @@ import { ENTITY_TYPES } from "../../../core/entity.js";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
 import { numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
-import type { Sql } from "../../../platform/postgres/database.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
+import { storableText } from "../../../core/text/encoding.js";
 import { describeIssues } from "../../../core/schemas/validation.js";
-import { findActiveAlarm, SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
-import { type NewAlarm, raiseAlarm, updateAlarm } from "../../../services/alarms/changes.js";
+import { SEVERITIES, type Severity } from "../../../services/alarms/alarm.js";
+import type { NewAlarm } from "../../../services/alarms/writes.js";
 import { propagationFields } from "../../../services/alarms/rules.js";
-import { describeEntity, findEntity } from "../../../services/entities/entities.js";
+import { describeEntity } from "../../../services/entities/entities.js";
+import type { Batch } from "../../batch.js";
+import { entityWrites } from "../../effects/entities.js";
 import { defineNode } from "../../node.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
-import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript, shownAlarm } from "../parts/alarms.js";
+import { activeAlarms } from "../../reads/alarms.js";
+import { entityOf } from "../../reads/entities.js";
+import { reading } from "../../reads/reading.js";
+import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript, namesOf, shownAlarm } from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
-import { nameField, refOf } from "../parts/entities.js";
+import { nameField } from "../parts/entities.js";
 import { requiredObject } from "../parts/keys.js";
 import { logOnce } from "../parts/unused.js";
-import { Change } from "../../../services/entities/change.js";
 
 type Wanted = Omit<NewAlarm, "originator">;
+type Place = Pick<NewAlarm, "originator" | "startTs" | "endTs">;
 
 const config = z.object({
   ...alarmFields,
@@ -49,34 +54,41 @@ function inData(message: Message): Wanted {
   const parsed = alarmData.safeParse(requiredObject(message));
   if (!parsed.success) throw invalid(`The data is not an alarm: ${describeIssues(parsed.error)}`);
   const { type, severity, details, ...propagation } = parsed.data;
-  return { type, severity, details, propagation };
+  return { type: storableText(type), severity, details, propagation };
 }
 
 /** ThingsBoard writes 0 for no time. */
 const time = z.preprocess((value) => (value == null ? 0 : (numberOf(value) ?? value)), z.int().min(0));
 
 const placeData = z.object({
-  originator: z.object({ entityType: z.enum(ENTITY_TYPES), id: z.guid() }).nullish(),
+  originator: z.object({ entityType: z.enum(ENTITY_TYPES), id: z.guid().toLowerCase() }).nullish(),
   startTs: time,
   endTs: time,
 });
 
 /** Whose a new alarm is, and when it was, as ThingsBoard reads them from the data. */
-async function placeInData(
-  sql: Sql,
-  message: Message,
-): Promise<Pick<NewAlarm, "originator" | "startTs" | "endTs">> {
+function placeInData(message: Message): Place {
   const { startTs, endTs, originator: named } = requiredObject(message);
   const parsed = placeData.safeParse({ startTs, endTs, originator: named });
   if (!parsed.success) throw invalid(`The data is not an alarm: ${describeIssues(parsed.error)}`);
   const { entityType, id } = parsed.data.originator ?? message.originator;
-  const found = await findEntity(sql, entityType, id);
-  if (found?.tenantId !== message.originator.tenantId) throw notFound(describeEntity(entityType, id));
   return {
-    originator: refOf(found),
+    originator: { tenantId: message.originator.tenantId, entityType, id },
     startTs: parsed.data.startTs || undefined,
     endTs: parsed.data.endTs || undefined,
   };
+}
+
+const foreseen = new WeakSet<object>();
+
+/** The same, after telling the batch whom its other messages name, so that it loads them together. */
+function foreseenPlace(batch: Batch, message: Message): Place {
+  const place = placeInData(message);
+  if (!foreseen.has(batch.peers) && place.originator.id !== message.originator.id) {
+    foreseen.add(batch.peers);
+    for (const other of batch.peers.rendered(message.originator.tenantId, placeInData)) batch.peers.meet(other.originator);
+  }
+  return place;
 }
 
 function severityOf(text: string): Severity {
@@ -112,31 +124,33 @@ export const createAlarm = defineNode({
     const isScripted = !settings.useMessageAlarmData || settings.overwriteAlarmDetails;
     const detailsOf = isScripted ? await detailsScript(settings, environment) : undefined;
     const [{ isImported, nodeId }, warn] = [environment, logOnce(environment)];
-    return async (message, batch, visit) => {
-      const [{ originator }, { transaction }, wanted] = [message, batch, wantedBy(message)];
-      await batch.use(batchRules).releaseAlarms();
-      const active = await findActiveAlarm(transaction, originator, wanted.type);
-      const fields = { ...wanted, details: detailsOf?.(message, active, visit.console) ?? wanted.details };
-      const startTs = Math.round(numberOf(message.metadata.ts) ?? message.ts);
+    return reading((message, batch, visit) => {
+      const [{ originator }, wanted] = [message, wantedBy(message)];
       const data = settings.useMessageAlarmData ? requiredObject(message) : undefined;
+      batch.use(batchRules).judgePending();
+      const own = activeAlarms(batch, originator).get(wanted.type);
+      const { originator: place, ...times }: Place =
+        isImported && data && !own
+          ? foreseenPlace(batch, message)
+          : { originator, startTs: Math.round(numberOf(message.metadata.ts) ?? message.ts) };
+      const entity = entityOf(batch, place);
+      if (!entity) throw notFound(describeEntity(place.entityType, place.id));
+      const active = activeAlarms(batch, place).get(wanted.type);
+      const occasion = { names: namesOf(batch, place), cause: causeOf(message) };
+
+      const fields = { ...wanted, ...times, details: detailsOf?.(message, own, visit.console) ?? wanted.details };
       if (!isImported && (data?.originator || data?.startTs))
         warn("an alarm's originator and startTs are the message's own, not those in its data");
-      const place =
-        isImported && data && !active ? await placeInData(transaction, message) : { originator, startTs };
-      const cause = causeOf(message);
-      const { alarm, outcome } = await (active
-        ? updateAlarm(transaction, active, fields, cause)
-        : raiseAlarm(transaction, { ...fields, ...place }, cause));
-      const shown = await shownAlarm(transaction, alarm, environment);
+      const { alarms, report } = batch.use(entityWrites);
+      const { alarm } = active ? alarms.update(active, fields, occasion) : alarms.raise(entity, fields, occasion);
+      const shown = shownAlarm(alarm, occasion.names, environment);
       if (isImported) {
-        const type = outcome === "created" ? "ENTITY_CREATED" : "ENTITY_UPDATED";
-        await new Change(transaction, cause).report([
-          { originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } },
-        ]);
+        const type = active ? "ENTITY_UPDATED" : "ENTITY_CREATED";
+        report(occasion.cause, [{ originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } }]);
       }
-      return outcome === "created"
-        ? { relation: "Created", message: alarmMessage(message, shown, "isNewAlarm") }
-        : { relation: "Updated", message: alarmMessage(message, shown, "isExistingAlarm") };
-    };
+      const output = alarmMessage(message, shown, active ? "isExistingAlarm" : "isNewAlarm");
+      batch.weigh(output.data.length);
+      return { relation: active ? "Updated" : "Created", message: output };
+    });
   },
 });

@@ -1,32 +1,19 @@
 import { z } from "zod";
-import type { EntityType } from "../../../core/entity.js";
-import { ensureAsset } from "../../../services/fleet/assets/assets.js";
-import { ensureCustomer } from "../../../services/accounts/customers/customers.js";
-import type { Cause } from "../../../services/entities/events.js";
-import {
-  deleteRelations,
-  listRelations,
-  saveRelation,
-} from "../../../services/entities/relations/relations.js";
+import type { EntityRef } from "../../../core/entity.js";
+import { notFound } from "../../../core/errors.js";
 import { farEnd } from "../../../services/entities/relations/search.js";
-import type { Batch } from "../../batch.js";
+import { createEntity } from "../../effects/creation.js";
+import { addRelation, removeRelation } from "../../effects/relations.js";
 import { defineNode, succeed, SUCCESS } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { entityOf } from "../../reads/entities.js";
+import { reading } from "../../reads/reading.js";
+import { relationsAt } from "../../reads/relations.js";
 import { causeOf } from "../parts/changes.js";
-import { type Create, namedEntity, namedEntityFields, nameField } from "../parts/entities.js";
-import { relationFields, relationsOf } from "../parts/relations.js";
+import { entityByName, namedEntityFields, nameField } from "../parts/entities.js";
+import { relationFields } from "../parts/relations.js";
 
-function creators(
-  { transaction, services }: Batch,
-  tenantId: string,
-  profile: () => string | undefined,
-  cause: Cause,
-): Partial<Record<EntityType, Create>> {
-  return {
-    DEVICE: (name) => services.devices.insert(transaction, { tenantId, name, type: profile() }, cause),
-    ASSET: (name) => ensureAsset(transaction, tenantId, { name, type: profile() }, cause),
-    CUSTOMER: (title) => ensureCustomer(transaction, tenantId, title, cause),
-  };
-}
+const CREATABLE = ["DEVICE", "ASSET", "CUSTOMER"] as const;
 
 export const createRelation = defineNode({
   type: "createRelation",
@@ -50,28 +37,32 @@ export const createRelation = defineNode({
   }),
   outputs: { Success: "The relation exists.", Failure: "The entity was not found." },
   create(config) {
-    const { direction, entityType, entityTypePattern } = config;
-    const [find, typeOf] = [namedEntity(config), nameField("relationType", config.relationType)];
-    const profileOf = entityTypePattern ? nameField("entityTypePattern", entityTypePattern) : undefined;
-    return async (message, batch) => {
-      const [{ originator }, { transaction }] = [message, batch];
-      const [type, cause] = [typeOf(message), causeOf(message)];
+    const { direction, entityTypePattern } = config;
+    const [find, typeOf] = [entityByName(config), nameField("relationType", config.relationType)];
+    const entityType = CREATABLE.find((type) => config.createEntityIfNotExists && type === config.entityType);
+    const hasProfile = entityTypePattern && entityType !== "CUSTOMER";
+    const profileOf = hasProfile ? nameField("entityTypePattern", entityTypePattern) : undefined;
+    return reading((message, batch) => {
+      const [{ originator }, type, cause] = [message, typeOf(message), causeOf(message)];
+      const current = relationsAt(batch, originator, direction).filter((relation) => relation.type === type);
+      const near = entityOf(batch, originator);
+      batch.use(batchRules).judgePending();
       const create =
-        config.createEntityIfNotExists && entityType
-          ? creators(batch, originator.tenantId, () => profileOf?.(message), cause)[entityType]
-          : undefined;
-      const other = await find(transaction, message, create);
-      const only = config.removeCurrentRelations ? undefined : other.id;
-      const current = await listRelations(transaction, relationsOf(originator.id, direction, type, only));
-      const ends = current.map((relation) => farEnd(relation, direction).id);
-      for (const id of ends.filter((end) => end !== other.id))
-        await deleteRelations(transaction, relationsOf(originator.id, direction, type, id), cause);
+        entityType &&
+        ((name: string): EntityRef =>
+          createEntity(batch, { tenantId: originator.tenantId, entityType, name, profile: profileOf?.(message) }, cause));
+      const other = find(batch, message, create);
+      const far = entityOf(batch, other);
+      if (!near || !far) throw notFound("One end of the relation, in the tenant of the other,");
+
+      const others = current.filter((relation) => farEnd(relation, direction).id !== other.id);
+      if (config.removeCurrentRelations) for (const relation of others) removeRelation(batch, relation, cause);
       // Saving one that is there would drop its additionalInfo.
-      if (!ends.includes(other.id)) {
-        const [from, to] = direction === "FROM" ? [originator, other] : [other, originator];
-        await saveRelation(transaction, { from, to, type }, cause);
+      if (others.length === current.length) {
+        const [from, to] = direction === "FROM" ? [near, far] : [far, near];
+        addRelation(batch, from, to, type, cause);
       }
       return config.changeOriginatorToRelatedEntity ? succeed(message.with({ originator: other })) : SUCCESS;
-    };
+    });
   },
 });

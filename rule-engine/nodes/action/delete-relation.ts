@@ -1,9 +1,13 @@
 import { z } from "zod";
-import { deleteRelations } from "../../../services/entities/relations/relations.js";
+import { farEnd } from "../../../services/entities/relations/search.js";
+import { removeRelation } from "../../effects/relations.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { reading } from "../../reads/reading.js";
+import { relationsAt } from "../../reads/relations.js";
 import { causeOf } from "../parts/changes.js";
-import { namedEntity, namedEntityFields, nameField } from "../parts/entities.js";
-import { relationFields, relationsOf } from "../parts/relations.js";
+import { entityByName, namedEntityFields, nameField } from "../parts/entities.js";
+import { relationFields } from "../parts/relations.js";
 
 export const deleteRelation = defineNode({
   type: "deleteRelation",
@@ -15,13 +19,16 @@ export const deleteRelation = defineNode({
   }),
   outputs: { Success: "They are gone, or there were none.", Failure: "The entity was not found." },
   create(config) {
-    const find = config.deleteForSingleEntity ? namedEntity(config) : undefined;
-    const typeOf = nameField("relationType", config.relationType);
-    return async (message, batch) => {
-      const other = await find?.(batch.transaction, message);
-      const filter = relationsOf(message.originator.id, config.direction, typeOf(message), other?.id);
-      await deleteRelations(batch.transaction, filter, causeOf(message));
+    const find = config.deleteForSingleEntity ? entityByName(config) : undefined;
+    const [{ direction }, typeOf] = [config, nameField("relationType", config.relationType)];
+    return reading((message, batch) => {
+      const [other, type] = [find?.(batch, message), typeOf(message)];
+      const unwanted = relationsAt(batch, message.originator, direction).filter(
+        (relation) => relation.type === type && (!other || farEnd(relation, direction).id === other.id),
+      );
+      if (unwanted.length > 0) batch.use(batchRules).judgePending();
+      for (const relation of unwanted) removeRelation(batch, relation, causeOf(message));
       return SUCCESS;
-    };
+    });
   },
 });

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { defineNode } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { assignOriginator } from "../parts/assignment.js";
 
 export const unassignFromCustomer = defineNode({
@@ -7,5 +8,5 @@ export const unassignFromCustomer = defineNode({
   doc: "Takes the originator, a device or an asset, from its customer.",
   config: z.object({}),
   outputs: { Success: "Unchanged.", Failure: "The originator is of another type." },
-  create: () => (message, batch) => assignOriginator(message, batch, null),
+  create: () => reading((message, batch) => assignOriginator(message, batch, null)),
 });

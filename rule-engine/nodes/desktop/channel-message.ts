@@ -1,10 +1,13 @@
 import { z } from "zod";
-import { channelName, fitText, type MessageContent, readContent } from "../../../core/channels/message.js";
+import { channelName, fitText, readContent } from "../../../core/channels/message.js";
 import { invalid } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { describeIssues } from "../../../core/schemas/validation.js";
-import { ensureChannel } from "../../../services/notifications/channels/channels.js";
+import { storableText } from "../../../core/text/encoding.js";
+import type { Batch } from "../../batch.js";
+import { channelPosts, type PendingPost } from "../../effects/channels.js";
 import { defineNode, SUCCESS, type Visit } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { textField } from "../parts/fields.js";
 import { agentCommand, COMMAND_FAILURE, expiresInSeconds } from "./agent-command.js";
 
@@ -32,29 +35,33 @@ export const channelMessage = defineNode({
     Success: "It is stored; with `device`, it was shown and the data is the agent's reply.",
     Failure: `The message is not valid, or the channel is disabled. Or: ${COMMAND_FAILURE}`,
   },
-  create({ device, expiresInSeconds, ...templates }, environment) {
+  create({ device, expiresInSeconds, channel: nameTemplate, ...templates }, environment) {
     const renders = Object.entries<string | undefined>(templates).map(
       ([field, source = ""]) => [field, textField(field, source)] as const,
     );
-    const compose = (message: Message, visit: Visit): { channel: string; content: MessageContent } => {
-      const fields = Object.fromEntries(renders.map(([field, render]) => [field, render(message, visit)]));
-      const { data: channel, error } = channelName.safeParse(fields.channel);
+    const [{ tenantId }, renderChannel] = [environment, textField("channel", nameTemplate)];
+    const channelIn = (message: Message, visit: Visit): string => {
+      const { data: name, error } = channelName.safeParse(renderChannel(message, visit));
       if (error) throw invalid(`channel: ${describeIssues(error)}`);
-      return { channel, content: readContent({ ...fields, text: fitText(fields.text ?? "") }) };
+      return storableText(name);
+    };
+    const post = (message: Message, visit: Visit, batch: Batch, knownTo?: string): PendingPost => {
+      const name = channelIn(message, visit);
+      const fields = Object.fromEntries(renders.map(([field, render]) => [field, render(message, visit)]));
+      const content = readContent({ ...fields, text: fitText(fields.text ?? "") });
+      const names = (): Iterable<string> => batch.peers.rendered(tenantId, (other) => channelIn(other, visit));
+      const channel = { tenantId, name, others: { template: nameTemplate, names } };
+      return batch.use(channelPosts).add(channel, { provider: "rule", content, ...(knownTo && { knownTo }) });
     };
     if (device) {
-      return agentCommand({ device, expiresInSeconds }, environment, (message, visit) => ({
-        kind: "channelMessage",
-        provider: "rule",
-        ...compose(message, visit),
-      }));
+      return agentCommand({ device, expiresInSeconds }, environment, (message, visit, batch, { id }) => {
+        const posted = post(message, visit, batch, id);
+        return { kind: "channelMessage", channel: posted.channel.name, content: posted.message.content, post: posted };
+      });
     }
-    const { services, tenantId } = environment;
-    return async (message, batch, visit) => {
-      const { channel: name, content } = compose(message, visit);
-      const channel = await ensureChannel(batch.transaction, tenantId, name);
-      await services.channelMessages.add(batch.transaction, channel, { provider: "rule", content });
+    return reading((message, batch, visit) => {
+      post(message, visit, batch);
       return SUCCESS;
-    };
+    });
   },
 });

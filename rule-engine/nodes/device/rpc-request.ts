@@ -1,40 +1,14 @@
 import { z } from "zod";
-import { GatewayError, invalid, quoted } from "../../../core/errors.js";
+import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { getKey, type JsonValue, numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
-import { addToInbox } from "../../../platform/queue/inbox.js";
-import { answered, type Continuation, failure } from "../../../services/rules/chains/resume.js";
 import { RPC_OUTCOME } from "../../../services/fleet/commands/changes.js";
 import type { NewCommand } from "../../../services/fleet/commands/commands.js";
-import type { Batch, WriteBuffer } from "../../batch.js";
-import { Wait } from "../../detours.js";
+import { sendAndWait } from "../../effects/commands.js";
 import { defineNode, FAILURE, SUCCESS } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { requiredObject } from "../parts/keys.js";
-
-/** A continuation exists only when its run ends, so commands are added when the batch is flushed. */
-class PendingCommands implements WriteBuffer {
-  readonly commands: (NewCommand & { continuation: Continuation })[] = [];
-
-  constructor(private readonly batch: Batch) {}
-
-  async flush(): Promise<void> {
-    const { transaction, services } = this.batch;
-    const refused: Continuation[] = [];
-    for (const command of this.commands.splice(0)) {
-      const { continuation } = command;
-      await services.commands
-        .add(transaction, continuation.message.originator, command)
-        .catch((error: unknown) => {
-          if (!(error instanceof GatewayError)) throw error;
-          refused.push(answered(continuation, failure(error.message)));
-        });
-    }
-    await addToInbox(transaction, refused);
-  }
-}
-
-const pendingCommands = (batch: Batch): PendingCommands => new PendingCommands(batch);
 
 /** ThingsBoard hands the text on as it is, so JSON in a string arrives as JSON. */
 function unwrapped<Value>(value: Value): Value | JsonValue {
@@ -88,13 +62,11 @@ export const rpcRequest = defineNode({
     Failure: "The data is not a command, or the command expired or failed.",
   },
   create: ({ timeoutInSeconds }, { chainId, nodeId, isImported }) => ({
-    handle(message, batch) {
+    handle: reading((message) => {
       const sentBy = { type: "chain", id: chainId, name: `${chainId}/${nodeId}` } as const;
       const command = { ...commandIn(message, timeoutInSeconds * 1000, isImported), sentBy };
-      return new Wait((continuation) =>
-        batch.use(pendingCommands).commands.push({ ...command, continuation }),
-      );
-    },
+      return sendAndWait(message.originator, () => command);
+    }),
     awake(message) {
       const status = message.metadata[RPC_OUTCOME];
       if (status === "SUCCESSFUL" || status === "DELIVERED" || status === "SENT") return SUCCESS;

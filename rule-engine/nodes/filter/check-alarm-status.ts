@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { ALARM_STATUSES, statusOf } from "../../../services/alarms/alarm.js";
 import { defineNode, verdict } from "../../node.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { reading } from "../../reads/reading.js";
 import { alarmIn } from "../parts/alarms.js";
 
 export const checkAlarmStatus = defineNode({
@@ -14,10 +14,6 @@ export const checkAlarmStatus = defineNode({
       .describe(`Of ${ALARM_STATUSES.join(", ")}.`),
   }),
   outputs: { True: "It is in the list.", False: "It is not.", Failure: "There is no such alarm." },
-  create:
-    ({ alarmStatusList }) =>
-    async (message, batch) => {
-      await batch.use(batchRules).releaseAlarms();
-      return verdict(alarmStatusList.includes(statusOf(await alarmIn(batch.transaction, message))));
-    },
+  create: ({ alarmStatusList }) =>
+    reading((message, batch) => verdict(alarmStatusList.includes(statusOf(alarmIn(batch, message))))),
 });

@@ -33,7 +33,7 @@ export function ensureCustomer(
 export function assignmentEvent(
   originator: EntityRef,
   data: unknown,
-  customer: Customer,
+  customer: Pick<Customer, "id" | "title">,
   isAssigned: boolean,
 ): RuleEvent {
   const prefix = isAssigned ? "assigned" : "unassigned";

@@ -2,7 +2,7 @@ import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { Overtaken } from "../../../platform/postgres/errors.js";
 import type { OwnedEntity } from "../entities.js";
 import type { Cause } from "../events.js";
-import type { PendingReports } from "../reports.js";
+import type { Report } from "../reports.js";
 import { COMMON, type Relation, relationEvents, upsertRelations } from "./relations.js";
 
 export interface RelationChange {
@@ -18,21 +18,21 @@ export class RelationWrites {
   /** Those not yet written, in order. */
   changes: RelationChange[] = [];
 
-  constructor(private readonly reports: PendingReports) {}
+  constructor(private readonly report: Report) {}
 
   add(from: OwnedEntity, to: OwnedEntity, type: string, cause: Cause): Relation {
     const relation = { from, to, type, typeGroup: COMMON, additionalInfo: null, version: 1 };
     this.changes.push({ relation, isThere: true });
-    this.reports.add(cause, ...relationEvents(relation, "RELATION_ADD_OR_UPDATE"));
+    this.report(cause, relationEvents(relation, "RELATION_ADD_OR_UPDATE"));
     return relation;
   }
 
   remove(relation: Relation, cause: Cause): void {
     this.changes.push({ relation, isThere: false });
-    this.reports.add(cause, ...relationEvents(relation, "RELATION_DELETED"));
+    this.report(cause, relationEvents(relation, "RELATION_DELETED"));
   }
 
-  /** Throws `Overtaken` if they were not as the caller knew them. The events are left in `reports`. */
+  /** Throws `Overtaken` if they were not as the caller knew them. */
   async flush(transaction: Sql): Promise<void> {
     if (this.changes.length === 0) return;
     const [first, last] = [new Map<string, RelationChange>(), new Map<string, RelationChange>()];

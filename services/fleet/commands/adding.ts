@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import type { EntityRef } from "../../../core/entity.js";
-import { GatewayError, invalid, notFound } from "../../../core/errors.js";
+import { GatewayError, notFound } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { storableText } from "../../../core/text/encoding.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
-import { type ChangedCommand, recordChanges, RETURNING_CHANGED } from "./changes.js";
-import { COMMAND_COLUMNS, type Sender, type StoredCommand } from "./command.js";
+import { type ChangedCommand, RETURNING_CHANGED } from "./changes.js";
+import type { Sender } from "./command.js";
 
 export interface NewCommand {
   method: string;
@@ -44,34 +44,18 @@ const MOST_OPEN_PER_DEVICE = 1000;
 const LONGEST_PARAMS = 1024 * 1024;
 const LAST_REQUEST_ID = 2_147_483_647;
 
-/** Queues commands in the given order. Each gives what was stored, or why it alone was refused. */
+/**
+ * Queues commands in the given order, and tells nobody. Each gives what was stored, or why it alone was refused.
+ * One whose id is in use is refused like one that finds no room.
+ */
 export async function addCommands(
   transaction: Sql,
   orders: CommandOrder[],
-): Promise<(StoredCommand | GatewayError)[]> {
+): Promise<(ChangedCommand | GatewayError)[]> {
   const drafts = orders.map(draftOf);
   await drawRequestIds(transaction, accepted(drafts));
   const added = await insert(transaction, accepted(drafts));
-  await recordChanges(
-    transaction,
-    drafts.flatMap(({ id }) => added.get(id) ?? []),
-  );
-  const repeated = accepted(drafts).filter(({ id, command }) => command.id && !added.has(id));
-  const earlier = await findCommands(
-    transaction,
-    repeated.map(({ id }) => id),
-  );
-  const known = new Map<string, StoredCommand>([...added, ...earlier.map((one) => [one.id, one] as const)]);
-  return drafts.map(({ id, device, refusal }) => {
-    const stored = refusal ?? known.get(id) ?? tooManyWaiting();
-    if (stored instanceof GatewayError || stored.deviceId === device.id) return stored;
-    return invalid(`The id ${id} is in use for another device.`);
-  });
-}
-
-export async function findCommands(sql: Sql, ids: string[]): Promise<StoredCommand[]> {
-  if (ids.length === 0) return [];
-  return sql.query(prepared(`SELECT ${COMMAND_COLUMNS} FROM rpc WHERE id = ANY($1)`), [ids]);
+  return drafts.map(({ id, refusal }) => refusal ?? added.get(id) ?? tooManyWaiting());
 }
 
 const accepted = (drafts: Draft[]): Draft[] => drafts.filter(({ refusal }) => !refusal);

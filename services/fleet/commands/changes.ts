@@ -1,6 +1,6 @@
 import type { Sql } from "../../../platform/postgres/database.js";
 import { addToInbox, type StoredDelivery } from "../../../platform/queue/inbox.js";
-import { isRaisedByNode, raiseEvents } from "../../entities/events.js";
+import { isRaisedByNode, raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { parseResponse, type StoredCommand, COMMAND_COLUMNS, commandJson } from "./command.js";
 import { COMMAND_ENDED, COMMANDS_PENDING } from "./topics.js";
 
@@ -12,11 +12,7 @@ export type ChangedCommand = StoredCommand & { continuation: StoredDelivery | nu
 /** Ends a statement that changes rows of `rpc`. */
 export const RETURNING_CHANGED = `RETURNING ${COMMAND_COLUMNS}, continuation`;
 
-/** Tells the rule chain, and whoever waits, of new statuses, in the transaction that set them. */
-export async function recordChanges(transaction: Sql, changed: ChangedCommand[]): Promise<void> {
-  wakeWaiters(transaction, changed);
-  await raiseEvents(
-    transaction,
+export const commandEvents = (changed: ChangedCommand[]): RuleEvent[] =>
     changed
       // A command that answers another node's event raises none itself, or two could breed without end.
       .filter(
@@ -28,8 +24,12 @@ export async function recordChanges(transaction: Sql, changed: ChangedCommand[])
         isNode: command.continuation !== null,
         data: commandJson(command),
         metadata: { deviceName: command.deviceName, deviceType: command.deviceType },
-      })),
-  );
+      }));
+
+/** Tells the rule chain, and whoever waits, of new statuses, in the transaction that set them. */
+export async function recordChanges(transaction: Sql, changed: ChangedCommand[]): Promise<void> {
+  wakeWaiters(transaction, changed);
+  await raiseEvents(transaction, commandEvents(changed));
   await addToInbox(
     transaction,
     changed.flatMap(({ continuation, isOpen, status, response }) => {

@@ -1,11 +1,13 @@
 import { Wakeup } from "../../../core/pacing/async.js";
 import type { EntityRef } from "../../../core/entity.js";
+import { invalid } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import { Turns } from "../../../core/pacing/turns.js";
 import type { Bus } from "../../../platform/bus.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { selectPage } from "../../../platform/postgres/paging.js";
-import { addCommands, findCommands, type NewCommand } from "./adding.js";
+import { prepared } from "../../../platform/postgres/prepared.js";
+import { addCommands, type NewCommand } from "./adding.js";
 import { type ChangedCommand, recordChanges, RETURNING_CHANGED, wakeWaiters } from "./changes.js";
 import { type StoredCommand, COMMAND_COLUMNS, type CommandStatus } from "./command.js";
 import { COMMAND_ENDED } from "./topics.js";
@@ -35,9 +37,15 @@ export class Commands {
 
   /** `send`, as part of the caller's transaction. */
   async add(transaction: Sql, device: EntityRef, command: NewCommand): Promise<StoredCommand> {
-    const [stored] = await addCommands(transaction, [{ device, command }]);
-    if (stored instanceof Error) throw stored;
-    return stored!;
+    const added = (await addCommands(transaction, [{ device, command }]))[0]!;
+    if (!(added instanceof Error)) {
+      await recordChanges(transaction, [added]);
+      return added;
+    }
+    const earlier = added.code === "rate_limited" && command.id && (await this.find(command.id, transaction));
+    if (!earlier) throw added;
+    if (earlier.deviceId !== device.id) throw invalid(`The id ${command.id} is in use for another device.`);
+    return earlier;
   }
 
   /** @deprecated For rule modules; `add` does this itself. */
@@ -64,7 +72,9 @@ export class Commands {
   }
 
   async find(id: string, sql: Sql = this.database): Promise<StoredCommand | undefined> {
-    return (await findCommands(sql, [id]))[0];
+    return (
+      await sql.query<StoredCommand>(prepared(`SELECT ${COMMAND_COLUMNS} FROM rpc WHERE id = $1`), [id])
+    )[0];
   }
 
   listPersistent(

@@ -1,9 +1,10 @@
+import { randomUUID } from "node:crypto";
 import type { EntityRef } from "../../../core/entity.js";
 import { codeOf, invalid, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
 import type { Connection, Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
-import { insertEntity, reviseEntity } from "../../entities/entities.js";
+import { reviseEntity } from "../../entities/entities.js";
 import type { Commands } from "../commands/commands.js";
 import { BY_SERVER } from "../../entities/events.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
@@ -12,6 +13,7 @@ import { writeCredentials } from "./credentials-store.js";
 import type { CredentialsInput } from "./credentials.js";
 import { DEVICE_CHANGED } from "../../entities/device-topics.js";
 import type { Profiles } from "./profiles.js";
+import { insertDevices } from "./rows.js";
 import { Change } from "../../entities/change.js";
 
 export type { Device, DeviceDetails } from "../../entities/types/device.js";
@@ -63,19 +65,12 @@ export class Devices {
   async insert(transaction: Connection, device: NewDevice, cause = BY_SERVER): Promise<Device> {
     const { tenantId, name } = device;
     const profileId = await this.profileFor(transaction, tenantId, device);
-    const id = await insertEntity(transaction, "DEVICE", device);
-    await transaction
-      .query(
-        `WITH added AS (
-           INSERT INTO device (id, tenant_id, name, label, profile_id, details) VALUES ($1, $2, $3, $4, $5, $6)
-           RETURNING id, tenant_id
-         ) INSERT INTO device_state (device_id, tenant_id) SELECT id, tenant_id FROM added`,
-        [id, tenantId, name, device.label ?? null, profileId, device.details ?? {}],
-      )
-      .catch(nameTaken(name));
-    await writeCredentials(transaction, { id, tenantId }, device.credentials);
+    const id = randomUUID();
+    const { customerId = null, label = null, details = {}, credentials } = device;
+    await insertDevices(transaction, [
+      { id, entityType: "DEVICE", tenantId, customerId, name, label, profileId, details, credentials },
+    ]).catch(nameTaken(name));
     const created = await this.get(id, transaction);
-    await updateTargets(transaction, created);
     return DEVICES.report(new Change(transaction, cause), created, "ENTITY_CREATED");
   }
 

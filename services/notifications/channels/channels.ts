@@ -40,14 +40,19 @@ export const MOST_CHANNELS = 1000;
 
 export const hashOfKey = (apiKey: string): Buffer => createHash("sha256").update(apiKey).digest();
 
-/** The tenant's channel of this name, or without a name all of them. */
-export function readChannels(sql: Sql, tenantId: string, name?: string): Promise<Channel[]> {
-  const query = `SELECT ${CHANNEL_COLUMNS} FROM channel WHERE tenant_id = $1 AND ($2::text IS NULL OR name = $2)`;
-  return sql.query(query, [tenantId, name ?? null]);
+/** The tenant's channels of these names, or without names all of them. */
+export function readChannels(sql: Sql, tenantId: string, names?: string[]): Promise<Channel[]> {
+  const query = `SELECT ${CHANNEL_COLUMNS} FROM channel WHERE tenant_id = $1 AND ($2::text[] IS NULL OR name = ANY($2))`;
+  return sql.query(query, [tenantId, names ?? null]);
+}
+
+export async function countChannels(sql: Sql, tenantId: string): Promise<number> {
+  const [row] = await sql.query<{ count: number }>("SELECT count(*) FROM channel WHERE tenant_id = $1", [tenantId]);
+  return row!.count;
 }
 
 export async function findChannel(sql: Sql, tenantId: string, name: string): Promise<Channel | undefined> {
-  return (await readChannels(sql, tenantId, name))[0];
+  return (await readChannels(sql, tenantId, [name]))[0];
 }
 
 /** One with the default settings, not yet stored. */
