@@ -24,6 +24,7 @@ export type BufferFactory<Buffer extends WriteBuffer> = (batch: Batch) => Buffer
 
 /** After this long, a batch lets the transports run and shows PostgreSQL that it is alive. */
 const TURN_MS = 50;
+const MOST_BUFFERED_BYTES = 16 * 1024 * 1024;
 const MOST_KEPT_BYTES = 32 * 1024 * 1024;
 
 /** The messages that are processed in one transaction. Nothing that they do shows before it commits. */
@@ -35,6 +36,7 @@ export class Batch {
   private readonly shelves = new Map<Kind<unknown>, Shelf<unknown>>();
   private events: { place: number; event: RuleEvent }[] = [];
   private places = 0;
+  private bufferedBytes = 0;
   private guarded: Connection | undefined;
   private isFlushing = false;
   private hasUnknownWrites = false;
@@ -80,7 +82,7 @@ export class Batch {
 
   /** Runs `work` again after each miss, so it must read all that it needs before it changes anything. */
   read<T>(work: () => T): T | Promise<T> {
-    if (this.hasUnknownWrites && !this.isFlushing) return this.startAfresh().then(() => this.read(work));
+    if ((this.hasUnknownWrites || this.bufferedBytes > MOST_BUFFERED_BYTES) && !this.isFlushing) return this.startAfresh().then(() => this.read(work));
     try {
       return work();
     } catch (error) {
@@ -92,6 +94,11 @@ export class Batch {
   /** A buffer is in use that does not keep the shelves up to date, so the next read starts afresh. */
   expectUnknownWrites(): void {
     this.hasUnknownWrites = true;
+  }
+
+  /** For a write that can be larger than its message. When too much has gathered, the next read flushes it. */
+  weigh(bytes: number): void {
+    this.bufferedBytes += bytes;
   }
 
   /** The present moment in the order of the batch's events, for one that is only decided later. */
@@ -108,6 +115,7 @@ export class Batch {
     await this.flushBuffers(() => true);
     const { events } = this;
     this.events = [];
+    this.bufferedBytes = 0;
     await raiseEvents(
       this.connection,
       events.sort((a, b) => a.place - b.place).map(({ event }) => event),

@@ -37,7 +37,7 @@ export class Peers {
   }
 
   /** What `render` makes of each of the tenant's messages, as they entered their chains. */
-  *rendered(tenantId: string, render: (message: Message) => string): Generator<string> {
+  *rendered<T>(tenantId: string, render: (message: Message) => T): Generator<T> {
     for (const { message } of this.deliveries) {
       if (message.originator.tenantId !== tenantId) continue;
       try {

@@ -1,5 +1,7 @@
 import { z } from "zod";
+import { integrationDownlinks } from "../../effects/downlinks.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 
 export const integrationDownlink = defineNode({
   type: "integrationDownlink",
@@ -9,10 +11,9 @@ export const integrationDownlink = defineNode({
     Success: "It goes out on the device's open connection, or waits for its next uplink.",
     Failure: "The originator is not a device, or the converter is missing or failed.",
   },
-  create:
-    ({ integration }) =>
-    async (message, batch) => {
-      await batch.services.integrationDownlinks.add(batch.transaction, integration, message);
+  create: ({ integration }) =>
+    reading((message, batch) => {
+      batch.use(integrationDownlinks).add(integration, message);
       return SUCCESS;
-    },
+    }),
 });

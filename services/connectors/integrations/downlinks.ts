@@ -3,7 +3,7 @@ import type { Integration } from "../../../core/contracts/integration.js";
 import { invalid, quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { defineTopic } from "../../../platform/bus.js";
-import type { Sql } from "../../../platform/postgres/database.js";
+import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import type { Sandbox } from "../../../platform/sandbox/sandbox.js";
 import type { Diagnostics } from "../../data/diagnostics/diagnostics.js";
 import type { Inlets, StoredInlet } from "../runtime/inlets.js";
@@ -18,6 +18,14 @@ export interface Recipient {
 }
 
 type Encoder = NonNullable<Integration["downlink"]> & { encode: Encode };
+
+export type DownlinkConverter = Encoder & { inletId: string };
+
+export interface NewDownlink {
+  converter: DownlinkConverter;
+  deviceId: string;
+  payloads: Buffer[];
+}
 
 interface Dropped {
   id: string;
@@ -47,32 +55,39 @@ export class IntegrationDownlinks {
   async add(transaction: Sql, name: string, message: Message): Promise<() => void> {
     const { tenantId, id: deviceId, entityType } = message.originator;
     if (entityType !== "DEVICE") throw invalid("The originator is not a device.");
-    const inlet = await this.parts.inlets.get({ tenantId, kind: "integration", name }, transaction);
-    const { encode, cacheSize, cacheTtlMinutes } = await this.encoderOf(inlet);
-    const payloads = encode(message);
+    const converter = await this.converterOf(transaction, tenantId, name);
+    const isWhole = await this.addAll(transaction, [{ converter, deviceId, payloads: converter.encode(message) }]);
+    if (!isWhole) throw invalid("The device no longer exists.");
+    return () => {};
+  }
+
+  async converterOf(sql: Sql, tenantId: string, name: string): Promise<DownlinkConverter> {
+    const inlet = await this.parts.inlets.get({ tenantId, kind: "integration", name }, sql);
+    return { ...(await this.encoderOf(inlet)), inletId: inlet.id };
+  }
+
+  /** Queues them in the given order. False if one of the devices no longer exists. */
+  async addAll(transaction: Sql, downlinks: NewDownlink[]): Promise<boolean> {
+    const rows = downlinks.flatMap(({ converter: { inletId, cacheTtlMinutes }, deviceId, payloads }) =>
+      payloads.map((payload) => ({ inletId, deviceId, payload, lifeMs: Math.ceil(cacheTtlMinutes * 60_000) })),
+    );
     const added = await transaction.query(
       `INSERT INTO integration_downlink (inlet_id, device_id, tenant_id, payload, expires_at)
-       SELECT $1, id, tenant_id, payload, now_ms() + $4
-       FROM device, unnest($3::bytea[]) WITH ORDINALITY added (payload, place) WHERE id = $2 ORDER BY place
-       RETURNING position`,
-      [inlet.id, deviceId, payloads, Math.ceil(cacheTtlMinutes * 60_000)],
+       SELECT inlet_id, device_id, tenant_id, payload, now_ms() + life_ms
+       FROM unnest($1::uuid[], $2::uuid[], $3::bytea[], $4::bigint[])
+         WITH ORDINALITY added (inlet_id, device_id, payload, life_ms, place)
+       JOIN device ON device.id = device_id ORDER BY place RETURNING position`,
+      columnsOf(rows, ["inletId", "deviceId", "payload", "lifeMs"]),
     );
-    if (added.length < payloads.length) throw invalid("The device no longer exists.");
-    const dropped = await transaction.query<Dropped>(
-      `DELETE FROM integration_downlink WHERE inlet_id = $1 AND device_id = $2 AND position IN (
-         SELECT position FROM integration_downlink WHERE inlet_id = $1 AND device_id = $2 ORDER BY position DESC OFFSET $3
-       ) ${DROPPED}`,
-      [inlet.id, deviceId, cacheSize],
+    const queues = new Map(
+      downlinks.map(({ converter: { inletId, cacheSize }, deviceId }) => [
+        inletId + deviceId,
+        { inletId, deviceId, cacheSize },
+      ]),
     );
-    transaction.afterCommit(() =>
-      this.report(
-        dropped,
-        "downlink_dropped",
-        `More than ${cacheSize} downlinks waited, so the oldest was dropped.`,
-      ),
-    );
-    transaction.publish(DOWNLINK_WAITING, { inletId: inlet.id, deviceId });
-    return () => {};
+    await this.dropOldest(transaction, [...queues.values()]);
+    for (const { inletId, deviceId } of queues.values()) transaction.publish(DOWNLINK_WAITING, { inletId, deviceId });
+    return added.length === rows.length;
   }
 
   /** Offers what waits to `send`, oldest first, until it declines. True if nothing is left. */
@@ -108,6 +123,22 @@ export class IntegrationDownlinks {
       this.report(expired, "downlink_expired", "A downlink expired before the device connected.");
       count = expired.length;
     }
+  }
+
+  private async dropOldest(transaction: Sql, queues: (Recipient & { cacheSize: number })[]): Promise<void> {
+    const dropped = await transaction.query<Dropped & { cacheSize: number }>(
+      `DELETE FROM integration_downlink USING (
+         SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::int[]) queue (inlet, device, most), LATERAL (
+           SELECT position AS place FROM integration_downlink WHERE inlet_id = inlet AND device_id = device
+           ORDER BY position DESC OFFSET most
+         ) oldest
+       ) surplus WHERE (device_id, inlet_id, position) = (device, inlet, place) ${DROPPED}, most AS "cacheSize"`,
+      columnsOf(queues, ["inletId", "deviceId", "cacheSize"]),
+    );
+    transaction.afterCommit(() => {
+      for (const { cacheSize, ...one } of dropped)
+        this.report([one], "downlink_dropped", `More than ${cacheSize} downlinks waited, so the oldest was dropped.`);
+    });
   }
 
   private report(dropped: Dropped[], code: string, message: string): void {

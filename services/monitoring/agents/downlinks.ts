@@ -2,12 +2,13 @@ import { randomUUID } from "node:crypto";
 import type { Downlink } from "../../../core/contracts/downlink.js";
 import { channelDisplay } from "../../../core/channels/display.js";
 import type { MessageContent, Provider } from "../../../core/channels/message.js";
+import type { StoredMessage } from "../../../core/contracts/notifications.js";
 import type { EntityRef } from "../../../core/entity.js";
 import { notFound } from "../../../core/errors.js";
 import { isJsonObject, type JsonObject } from "../../../core/json/value.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
 import type { AttributeStore } from "../../data/attributes/store.js";
-import { ensureChannel } from "../../notifications/channels/channels.js";
+import { type Channel, ensureChannel } from "../../notifications/channels/channels.js";
 import type { ChannelMessages } from "../../notifications/channels/messages.js";
 import type { Commands, NewCommand } from "../../fleet/commands/commands.js";
 import { parseResponse, type StoredCommand, type Sender } from "../../fleet/commands/command.js";
@@ -59,6 +60,32 @@ function downlinkOf({
   return { id, kind, status: error ? "FAILED" : status, createdTime, expirationTime, sentBy, result, error };
 }
 
+/** A message that went into its channel's history. */
+interface Posted {
+  channel: Channel;
+  message: StoredMessage;
+}
+
+/** What the agent is sent. */
+export function commandOf(command: Command, { sentBy, expiresInMs, continuation }: Dispatch, posted?: Posted): NewCommand {
+  const id = posted?.message.id ?? randomUUID();
+  const { kind, ...fields } = command;
+  let params: unknown = command.kind === "rpc" ? command.params : { commandId: id, ...fields };
+  if (posted) params = { commandId: id, ...posted.message, display: channelDisplay.parse(posted.channel.settings) };
+  else if (command.kind === "channelMessage")
+    params = { commandId: id, id, channel: command.channel, createdAt: Date.now(), ...command.content };
+  return {
+    id,
+    method: command.kind === "rpc" ? command.method : kind,
+    params,
+    isOneway: command.kind === "rpc" && command.oneway,
+    isPersistent: true,
+    expirationTime: Date.now() + (expiresInMs ?? EXPIRES_IN_MS[kind]),
+    sentBy,
+    continuation,
+  };
+}
+
 /** The five kinds of downlink, for the REST API and the rule nodes alike. */
 export class Downlinks {
   constructor(
@@ -82,36 +109,17 @@ export class Downlinks {
     transaction: Sql,
     device: EntityRef,
     command: Command,
-    { sentBy, expiresInMs, continuation }: Dispatch,
+    dispatch: Dispatch,
   ): Promise<{ downlink: Downlink; announce: () => void }> {
     const { commands, channelMessages } = this.parts;
-    const id = randomUUID();
-    const { kind, ...fields } = command;
-    let params: unknown = command.kind === "rpc" ? command.params : { commandId: id, ...fields };
-    if (command.kind === "channelMessage") {
-      const { channel: name, content, provider } = command;
-      params = { commandId: id, id, channel: name, createdAt: Date.now(), ...content };
-      if (provider) {
-        const channel = await ensureChannel(transaction, device.tenantId, name);
-        const message = await channelMessages.add(transaction, channel, {
-          id,
-          provider,
-          content,
-          knownTo: device.id,
-        });
-        params = { commandId: id, ...message, display: channelDisplay.parse(channel.settings) };
-      }
+    let posted: Posted | undefined;
+    if (command.kind === "channelMessage" && command.provider) {
+      const { content, provider } = command;
+      const channel = await ensureChannel(transaction, device.tenantId, command.channel);
+      const message = await channelMessages.add(transaction, channel, { provider, content, knownTo: device.id });
+      posted = { channel, message };
     }
-    const stored = await commands.add(transaction, device, {
-      id,
-      method: command.kind === "rpc" ? command.method : kind,
-      params,
-      isOneway: command.kind === "rpc" && command.oneway,
-      isPersistent: true,
-      expirationTime: Date.now() + (expiresInMs ?? EXPIRES_IN_MS[kind]),
-      sentBy,
-      continuation,
-    });
+    const stored = await commands.add(transaction, device, commandOf(command, dispatch, posted));
     return { downlink: downlinkOf(stored), announce() {} };
   }
 
