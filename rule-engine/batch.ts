@@ -122,6 +122,13 @@ export class Batch {
     );
   }
 
+  /** Makes the database agree with the batch on one kind. */
+  async flushWritersOf(kind: Kind<unknown>): Promise<void> {
+    const isWriter = ({ changes }: WriteBuffer): boolean => changes?.includes(kind) ?? false;
+    if ([...this.buffers.values()].some(isWriter))
+      await this.flushBuffers((buffer) => buffer.stage === "entities" || isWriter(buffer));
+  }
+
   /** For wake-ups and counters. A crash right after the commit skips them. */
   afterCommit(effect: () => void): void {
     this.connection.afterCommit(effect);
@@ -133,10 +140,7 @@ export class Batch {
     // Only here, or work that needs more than the limit would never end.
     if (bytes > MOST_KEPT_BYTES && !this.isFlushing) await this.startAfresh();
     for (let miss = first; ;) {
-      const { kind } = miss;
-      const isWriter = ({ changes }: WriteBuffer): boolean => kind !== undefined && !!changes?.includes(kind);
-      if ([...this.buffers.values()].some(isWriter))
-        await this.flushBuffers((buffer) => buffer.stage === "entities" || isWriter(buffer));
+      if (miss.kind) await this.flushWritersOf(miss.kind);
       await miss.load(this.connection);
       try {
         return work();

@@ -62,16 +62,17 @@ export class Guesses {
     const mostBytes = Math.min(MOST_GUESS_BYTES, Math.max(LEAST_GUESS_BYTES, wanted));
     const guess = { owners: [owner], keys, prefix: "", lock, mostBytes };
 
-    const same = this.lane(owner, `keys ${keys.join("\0")}`, this.locks ? 0 : 1);
+    const among = hint?.among;
+    const same = this.lane(owner, `keys ${among ? hint.name : ""}\0${keys.join("\0")}`, this.locks || among ? 0 : 1);
     if (same.isDue()) {
-      const owners = this.next(same, owner, ({ id }) => keys.some((key) => !isKnown(id, key)));
+      const owners = this.next(same, owner, among, ({ id }) => keys.some((key) => !isKnown(id, key)));
       return { ...guess, owners, onCut: () => same.restart() };
     }
     if (!hint) return undefined;
     if (hint.prefix !== undefined) {
       const all = this.lane(owner, `all ${hint.name}`, MISSES_BEFORE_ALL_KEYS);
       if (all.isDue()) {
-        const owners = this.next(all, owner, () => true);
+        const owners = this.next(all, owner, among, () => true);
         return { ...guess, owners, keys: undefined, prefix: hint.prefix, onCut: () => all.giveUp() };
       }
     }
@@ -91,8 +92,8 @@ export class Guesses {
     return this.lanes.get(key) ?? this.lanes.set(key, new Lane(patience)).get(key)!;
   }
 
-  private next(lane: Lane, owner: EntityRef, isWanted: (peer: EntityRef) => boolean): EntityRef[] {
-    const [peers, owners] = [this.peers.of(owner), [owner]];
+  private next(lane: Lane, owner: EntityRef, among: EntityRef[] | undefined, isWanted: (peer: EntityRef) => boolean): EntityRef[] {
+    const [peers, owners] = [among ?? this.peers.of(owner), [owner]];
     const most = Math.max(LEAST_GUESSED_OWNERS, 4 * this.peers.messageCount);
     while (lane.cursor < peers.length && owners.length < most) {
       const peer = peers[lane.cursor++]!;

@@ -30,7 +30,7 @@ export interface Kind<Value> {
   leadsTo?(value: Value): EntityRef[];
 }
 
-/** For keys that differ from message to message: how to foresee the others. */
+/** How to foresee the reads of other messages, where they want other keys. */
 export interface Hint {
   /** The same for all reads that vary in the same way. */
   name: string;
@@ -39,6 +39,8 @@ export interface Hint {
   /** When that does not help, all keys that start with this are loaded. */
   prefix?: string | undefined;
   lock?: boolean | undefined;
+  /** The entities that are sure to be asked about, in place of all the peers. */
+  among?: EntityRef[] | undefined;
 }
 
 export const ANY_KEYS: Hint = { name: "any", prefix: "" };

@@ -6,10 +6,10 @@ export const groupOf = ({ tenantId, entityType }: EntityRef): string => tenantId
 
 /** The entities that a batch has met: its originators, and all that its reads have led to. */
 export class Peers {
-  private deliveries: Delivery[] = [];
+  deliveries: Delivery[] = [];
   private isGrouped = false;
   private readonly groups = new Map<string, EntityRef[]>();
-  private readonly met = new Set<string>();
+  private readonly met = new Map<string, EntityRef>();
 
   expect(deliveries: Delivery[]): void {
     this.deliveries = deliveries;
@@ -22,7 +22,7 @@ export class Peers {
 
   meet(entity: EntityRef): void {
     if (this.met.has(entity.id)) return;
-    this.met.add(entity.id);
+    this.met.set(entity.id, entity);
     const group = this.groups.get(groupOf(entity));
     if (group) group.push(entity);
     else this.groups.set(groupOf(entity), [entity]);
@@ -30,10 +30,14 @@ export class Peers {
 
   /** Those of its tenant and type. The list only grows. */
   of(entity: EntityRef): EntityRef[] {
-    if (!this.isGrouped) for (const { message } of this.deliveries) this.meet(message.originator);
-    this.isGrouped = true;
+    this.meetOriginators();
     this.meet(entity);
     return this.groups.get(groupOf(entity)) ?? [];
+  }
+
+  find(id: string): EntityRef | undefined {
+    this.meetOriginators();
+    return this.met.get(id);
   }
 
   /** What `render` makes of each of the tenant's messages, as they entered their chains. */
@@ -46,5 +50,10 @@ export class Peers {
         // This is a guess: the message may never come to the node, or look different when it does.
       }
     }
+  }
+
+  private meetOriginators(): void {
+    if (!this.isGrouped) for (const { message } of this.deliveries) this.meet(message.originator);
+    this.isGrouped = true;
   }
 }

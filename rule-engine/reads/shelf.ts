@@ -1,4 +1,5 @@
 import type { EntityRef } from "../../core/entity.js";
+import { invalid } from "../../core/errors.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { Guesses } from "./guesses.js";
 import { type Ask, CELL_BYTES, type Hint, type Kind } from "./kind.js";
@@ -13,6 +14,8 @@ export class Miss extends Error {
     super("A node read through its batch outside `reading`.");
   }
 }
+
+const MOST_LISTED_BYTES = 24 * 1024 * 1024;
 
 interface Row<Value> {
   /** Undefined is known not to exist. */
@@ -50,6 +53,15 @@ export class Shelf<Value> {
   need(owner: EntityRef, keys: string[], hint?: Hint): void {
     const row = this.rows.get(owner.id);
     for (const key of keys) if (!knows(row, key)) throw this.miss(owner, keys, hint);
+  }
+
+  /** All keys that start with `prefix`, in order. Past `MOST_LISTED_BYTES` it throws. May throw a `Miss`. */
+  under(owner: EntityRef, prefix: string, hint?: Hint): [string, Value][] {
+    const row = this.rows.get(owner.id);
+    if (!row?.prefixes?.some((start) => prefix.startsWith(start))) throw this.missUnder(owner, prefix, hint);
+    const found: [string, Value][] = [];
+    for (const [key, value] of row.cells) if (value !== undefined && key.startsWith(prefix)) found.push([key, value]);
+    return found.sort(([a], [b]) => (a < b ? -1 : 1));
   }
 
   knows(id: string, key = ""): boolean {
@@ -96,6 +108,19 @@ export class Shelf<Value> {
       guess?.onCut();
       const lock = this.kind.locks ?? hint?.lock ?? false;
       await this.load(sql, { owners: [owner], keys, prefix: "", lock, mostBytes: Infinity });
+    });
+  }
+
+  private missUnder(owner: EntityRef, prefix: string, hint: Hint | undefined): Miss {
+    return new Miss(this.kind, async (sql) => {
+      const guess = this.guesses.widen(owner, [`${prefix}*`], hint && { ...hint, alike: undefined }, () => false);
+      if (guess && !guess.keys) {
+        if (await this.load(sql, guess)) return;
+        guess.onCut();
+      }
+      const ask = { owners: [owner], keys: undefined, prefix, lock: false, mostBytes: MOST_LISTED_BYTES };
+      if (!(await this.load(sql, ask)))
+        throw invalid(`The keys with this prefix hold over ${MOST_LISTED_BYTES >> 20} MiB.`, "Use a longer prefix.");
     });
   }
 

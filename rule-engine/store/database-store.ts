@@ -6,18 +6,12 @@ import { countTagged, leaveInInbox, type NewDelivery } from "../../platform/queu
 import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/rules/chains/outbox.js";
 import { addReports, RUN_REPORTED } from "../../services/rules/chains/runs.js";
 import { addTraceSteps } from "../../services/rules/chains/traces.js";
-import { findEntity } from "../../services/entities/entities.js";
-import type { Services } from "../../services/services.js";
 import { addDeadLetters, type NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
 import { releaseHolds } from "../../services/rules/dead-letters/holds.js";
+import type { Batch } from "../batch.js";
+import { entityOf } from "../reads/entities.js";
 import { NodeState } from "./node-state.js";
 import type { NewCall, RuleStore } from "./store.js";
-
-/** The part of a batch that the store needs. */
-interface Owner {
-  transaction: Connection;
-  services: Pick<Services, "log" | "metrics" | "secrets">;
-}
 
 const TRACE_STEPS_PER_BATCH = 1000;
 
@@ -25,6 +19,7 @@ export const deadLetterCount = (metrics: Metrics): Tally =>
   metrics.counter("dead_letters", "Messages that could not be processed.");
 
 class DatabaseStore implements RuleStore {
+  readonly stage = "store";
   readonly state: NodeState;
   private readonly deliveries: NewDelivery[] = [];
   private readonly tagCounts = new Map<string, number>();
@@ -33,8 +28,8 @@ class DatabaseStore implements RuleStore {
   private readonly reports: [string, RunReport][] = [];
   private readonly steps: TraceStep[] = [];
 
-  constructor(private readonly batch: Owner) {
-    this.state = new NodeState(Date.now, batch.transaction);
+  constructor(private readonly batch: Batch) {
+    this.state = new NodeState(Date.now, batch);
   }
 
   now(): number {
@@ -46,13 +41,13 @@ class DatabaseStore implements RuleStore {
   }
 
   async reserve(tag: string, most: number): Promise<boolean> {
-    const count = this.tagCounts.get(tag) ?? (await countTagged(this.batch.transaction, tag));
+    const count = this.tagCounts.get(tag) ?? (await countTagged(this.batch.connection, tag));
     this.tagCounts.set(tag, Math.min(count + 1, Math.max(count, most)));
     return count < most;
   }
 
-  async exists({ tenantId, entityType, id }: EntityRef): Promise<boolean> {
-    return (await findEntity(this.batch.transaction, entityType, id))?.tenantId === tenantId;
+  async exists(entity: EntityRef): Promise<boolean> {
+    return this.batch.read(() => entityOf(this.batch, entity) !== undefined);
   }
 
   call(call: NewCall): void {
@@ -106,4 +101,4 @@ class DatabaseStore implements RuleStore {
   }
 }
 
-export const databaseStore = (batch: Owner): DatabaseStore => new DatabaseStore(batch);
+export const databaseStore = (batch: Batch): DatabaseStore => new DatabaseStore(batch);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { defineNode, SUCCESS } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { cacheFinder, cacheKeys } from "../parts/cache.js";
 
 export const cacheDelete = defineNode({
@@ -10,10 +11,10 @@ export const cacheDelete = defineNode({
   isSelfContained: true,
   create({ keys }, environment) {
     const find = cacheFinder(keys, environment);
-    return async (message, batch, visit) => {
-      for (const { key } of await find(message, batch, visit))
+    return reading((message, batch, visit) => {
+      for (const { key } of find(message, batch, visit))
         batch.store.state.delete(message.originator.tenantId, key);
       return SUCCESS;
-    };
+    });
   },
 });

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { defineNode, succeed } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { cacheFinder, cacheKeys } from "../parts/cache.js";
 import { requiredObject, toMetadata } from "../parts/keys.js";
 
@@ -31,8 +32,8 @@ export const cacheGet = defineNode({
   create({ keys, outputMode, whenKeyNotFound }, environment) {
     const find = cacheFinder(keys, environment);
     const failsOnMiss = whenKeyNotFound ? whenKeyNotFound === "failure" : outputMode === REPLACE;
-    return async (message, batch, visit) => {
-      const found = (await find(message, batch, visit)).flatMap(({ name, json }): [string, unknown][] =>
+    return reading((message, batch, visit) => {
+      const found = find(message, batch, visit).flatMap(({ name, json }): [string, unknown][] =>
         json === undefined ? [] : [[name, parseJson(json)]],
       );
       if (found.length === 0 && failsOnMiss) throw invalid("None of the keys is in the cache.");
@@ -43,6 +44,6 @@ export const cacheGet = defineNode({
           ...Object.fromEntries(found),
         }),
       );
-    };
+    });
   },
 });

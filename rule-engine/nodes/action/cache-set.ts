@@ -2,6 +2,7 @@ import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { defineNode, SUCCESS } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 import { cacheKey, cachePrefix, durationMs } from "../parts/cache.js";
 import { inField, textField, valueField } from "../parts/fields.js";
 
@@ -34,21 +35,22 @@ export const cacheSet = defineNode({
       value: valueField(`items.${at}.value`, value),
       lifeMs: Math.min(inField(`items.${at}.ttl`, () => durationMs(ttl)) || Infinity, LONGEST_LIFE_MS),
     }));
-    return async (message, { store }, visit) => {
+    return reading((message, { store }, visit) => {
       const { tenantId } = message.originator;
-      for (const { prefix, name, value, lifeMs } of compiled) {
+      const entries = compiled.map(({ prefix, name, value, lifeMs }) => {
         const [key, json] = [name(message, visit), stringifyJson(value(message, visit))];
         if (key === "") throw invalid("The key is empty.");
         if (json.length > LONGEST_VALUE)
           throw invalid(`The value of ${quoted(key)} is over ${LONGEST_VALUE} characters.`);
-        if (!(await store.state.hasRoomFor(tenantId, prefix + key, { prefix, most: MOST_KEYS })))
+        if (!store.state.takesRoom(tenantId, prefix + key, { prefix, most: MOST_KEYS }))
           throw invalid(
             `The cache is full, at ${MOST_KEYS} keys.`,
             "Give them a shorter ttl, or remove some with cacheDelete.",
           );
-        store.state.set(tenantId, prefix + key, json, store.now() + lifeMs);
-      }
+        return { key: prefix + key, json, lifeMs };
+      });
+      for (const { key, json, lifeMs } of entries) store.state.set(tenantId, key, json, store.now() + lifeMs);
       return SUCCESS;
-    };
+    });
   },
 });

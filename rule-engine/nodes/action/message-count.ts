@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { partitionOf } from "../../../platform/queue/queue.js";
 import { defineNode, succeed } from "../../node.js";
+import { reading } from "../../reads/reading.js";
 
 export const messageCount = defineNode({
   type: "messageCount",
@@ -15,12 +16,14 @@ export const messageCount = defineNode({
   create({ interval, telemetryPrefix }, { tenantId, nodeKey }) {
     // A running total for each partition, so that workers never write the same key.
     const [totalsKey, reportedKey] = [`${nodeKey}total/`, `${nodeKey}reported`];
+    const totalOf = ({ id }: { id: string }): string => totalsKey + partitionOf(id);
     return {
-      async handle({ originator }, { store: { state } }) {
-        const key = totalsKey + partitionOf(originator.id);
-        state.set(tenantId, key, ((await state.get<number>(tenantId, key, { lock: true })) ?? 0) + 1);
+      handle: reading(({ originator }, { store: { state }, peers }) => {
+        const key = totalOf(originator);
+        const hint = { name: totalsKey, lock: true, alike: () => peers.of(originator).map(totalOf) };
+        state.set(tenantId, key, (state.read<number>(tenantId, key, hint) ?? 0) + 1);
         return [];
-      },
+      }),
       timer: {
         everyMs: Math.round(interval * 1000),
         async tick(last, { store }) {

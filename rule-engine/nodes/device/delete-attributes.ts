@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { ATTRIBUTE_SCOPES } from "../../../core/entity.js";
 import { defineNode, SUCCESS } from "../../node.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { reading } from "../../reads/reading.js";
 import { causeOf } from "../parts/changes.js";
 import { PATTERN } from "../parts/entities.js";
 import { keysField } from "../parts/fetched.js";
-import { attributeWrites, scopeFor } from "./attribute-buffer.js";
+import { attributeBuffer, scopeFor } from "./attribute-buffer.js";
 
 export const deleteAttributes = defineNode({
   type: "deleteAttributes",
@@ -25,10 +25,9 @@ export const deleteAttributes = defineNode({
   outputs: { Success: "They are deleted with this batch." },
   create(config) {
     const keysOf = keysField(config.keys);
-    return (message, batch) => {
+    return reading((message, batch) => {
       const [scope, keys] = [scopeFor(message, config.scope), keysOf(message)];
-      batch.use(batchRules).removedAttributes(message, scope, keys);
-      batch.use(attributeWrites).remove({
+      batch.use(attributeBuffer).change(message, {
         entity: message.originator,
         scope,
         keys,
@@ -38,6 +37,6 @@ export const deleteAttributes = defineNode({
         raisesEvent: config.sendAttributesDeletedNotification && !causeOf(message).isQuiet,
       });
       return SUCCESS;
-    };
+    });
   },
 });

@@ -1,30 +1,31 @@
 import { z } from "zod";
-import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
+import { ATTRIBUTE_SCOPES, type AttributeScope, type EntityRef } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import { type Message, POST_ATTRIBUTES } from "../../../core/message.js";
-import type { AttributeWrite } from "../../../services/data/attributes/writes.js";
+import { POST_ATTRIBUTES } from "../../../core/message.js";
 import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, valuesToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { attributesOf } from "../../reads/attributes.js";
+import { ANY_KEYS } from "../../reads/kind.js";
+import { reading } from "../../reads/reading.js";
 import { causeOf } from "../parts/changes.js";
-import { currentAttributes } from "../parts/fetched.js";
 import { noteActivity } from "./activity.js";
-import { attributeWrites, scopeFor } from "./attribute-buffer.js";
+import { attributeBuffer, scopeFor } from "./attribute-buffer.js";
 
-async function changedValues(
+function withoutUnchanged(
   batch: Batch,
-  id: string,
+  entity: EntityRef,
   scope: AttributeScope,
   values: JsonObject,
-): Promise<JsonObject> {
-  const stored = await currentAttributes(batch, id, scope, Object.keys(values));
-  return Object.fromEntries(
-    Object.entries(values).filter(
-      ([key, value]) => stringifyJson(value) !== stringifyJson(stored.get(key) ?? null),
-    ),
-  );
+): { values: JsonObject; unchanged: string[] } {
+  const keys = Object.keys(values);
+  const stored = attributesOf(batch, entity, scope, keys, ANY_KEYS);
+  const unchanged = new Set(keys.filter((key, at) => stringifyJson(values[key]) === stringifyJson(stored[at] ?? null)));
+  return {
+    values: Object.fromEntries(Object.entries(values).filter(([key]) => !unchanged.has(key))),
+    unchanged: [...unchanged],
+  };
 }
 
 export const saveAttributes = defineNode({
@@ -42,7 +43,7 @@ export const saveAttributes = defineNode({
     updateAttributesOnlyOnValueChange: z
       .boolean()
       .default(false)
-      .describe("Leave out those whose value is the same. This costs a read for each message."),
+      .describe("Leave out those whose value is the same."),
     sendAttributesUpdatedNotification: z
       .boolean()
       .default(false)
@@ -50,40 +51,23 @@ export const saveAttributes = defineNode({
     isTypeChecked,
   }),
   outputs: { Success: "They are stored with this batch.", Failure: "The data is not an object of values." },
-  create(config) {
-    const save = (
-      message: Message,
-      batch: Batch,
-      write: Pick<AttributeWrite, "scope" | "values" | "unchanged">,
-    ): string => {
-      const { originator, ts, metadata } = message;
-      batch.use(batchRules).savedAttributes(message, write.scope, write.values);
-      batch.use(attributeWrites).add({
-        ...write,
-        entity: originator,
+  create: (config) =>
+    reading((message, batch) => {
+      if (config.isTypeChecked) checkType(message, POST_ATTRIBUTES);
+      const { originator: entity, ts, metadata } = message;
+      const [scope, values] = [scopeFor(message, config.scope), valuesToSave(message)];
+      batch.use(attributeBuffer).change(message, {
+        ...(config.updateAttributesOnlyOnValueChange ? withoutUnchanged(batch, entity, scope, values) : { values }),
+        entity,
+        scope,
         ts,
         notifyDevice: config.notifyDevice || metadata.notifyDevice !== "false",
         yieldsToNewer: true,
         raisesEvent:
-          config.sendAttributesUpdatedNotification &&
-          write.scope !== "CLIENT_SCOPE" &&
-          !causeOf(message).isQuiet,
+          config.sendAttributesUpdatedNotification && scope !== "CLIENT_SCOPE" && !causeOf(message).isQuiet,
       });
-      return SUCCESS;
-    };
-    return (message, batch) => {
-      if (config.isTypeChecked) checkType(message, POST_ATTRIBUTES);
-      const [scope, values] = [scopeFor(message, config.scope), valuesToSave(message)];
       // Shared attributes go to the device, and so say nothing about it.
       if (scope !== "SHARED_SCOPE") noteActivity(message, batch);
-      if (!config.updateAttributesOnlyOnValueChange) return save(message, batch, { scope, values });
-      return changedValues(batch, message.originator.id, scope, values).then((changed) =>
-        save(message, batch, {
-          scope,
-          values: changed,
-          unchanged: Object.keys(values).filter((key) => !Object.hasOwn(changed, key)),
-        }),
-      );
-    };
-  },
+      return SUCCESS;
+    }),
 });

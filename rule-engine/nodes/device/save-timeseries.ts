@@ -3,18 +3,11 @@ import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
 import { type Message, POST_TELEMETRY } from "../../../core/message.js";
 import { isPlainObject } from "../../../core/payload/plain.js";
-import { TelemetryWrites } from "../../../services/data/telemetry/writes.js";
-import type { Batch } from "../../batch.js";
 import { checkType, isTypeChecked, readingsToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { reading } from "../../reads/reading.js";
 import { noteActivity } from "./activity.js";
-
-export const telemetryWrites = (batch: Batch): TelemetryWrites =>
-  new TelemetryWrites((rows) => {
-    const stored = batch.services.metrics.counter("readings_stored", "Telemetry messages stored in history.");
-    batch.afterCommit(() => (stored.value += rows));
-  });
+import { telemetryBuffer } from "./telemetry-buffer.js";
 
 const MOST_REMEMBERED_INTERVALS = 100_000;
 
@@ -96,25 +89,24 @@ export const saveTimeseries = defineNode({
   create({ defaultTTL, useServerTs, skipLatestPersistence, processingSettings, isTypeChecked: isChecked }) {
     const skipsHistory = skipsOf(processingSettings, "timeseries");
     const skipsLatest = skipsOf(processingSettings, "latest");
-    return (message, batch) => {
+    return reading((message, batch) => {
       if (isChecked) checkType(message, POST_TELEMETRY);
       const ts = useServerTs ? message.ts : timeOf(message);
       const { TTL } = message.metadata;
       const readings = isPlainObject(message.data) ? [{ ts, values: message.data }] : readingsToSave(message);
-      for (const reading of readings) {
-        batch.use(telemetryWrites).add({
+      for (const { ts: ownTs, values } of readings) {
+        batch.use(telemetryBuffer).save(message, {
           entity: message.originator,
-          ts: reading.ts ?? ts,
+          ts: ownTs ?? ts,
           arrivedAt: message.ts,
-          values: reading.values,
+          values,
           ttlSeconds: TTL ? secondsOf(TTL) : defaultTTL,
           skipHistory: skipsHistory(message, ts),
           skipLatest: skipLatestPersistence || skipsLatest(message, ts),
         });
-        batch.use(batchRules).savedReading(message, reading.ts ?? ts, reading.values);
       }
       noteActivity(message, batch);
       return SUCCESS;
-    };
+    });
   },
 });

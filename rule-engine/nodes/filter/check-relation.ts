@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { listRelations } from "../../../services/entities/relations/relations.js";
+import { farEnd } from "../../../services/entities/relations/search.js";
 import { defineNode, verdict } from "../../node.js";
+import { reading } from "../../reads/reading.js";
+import { relationsAt } from "../../reads/relations.js";
 import { nameField } from "../parts/entities.js";
-import { relationFields, relationsOf } from "../parts/relations.js";
+import { relationFields } from "../parts/relations.js";
 
 export const checkRelation = defineNode({
   type: "checkRelation",
@@ -17,10 +19,14 @@ export const checkRelation = defineNode({
   create({ direction, relationType, checkForSingleEntity, entityId }) {
     if (checkForSingleEntity && !entityId) throw invalid("entityId: is required.");
     const typeOf = nameField("relationType", relationType);
-    const otherId = checkForSingleEntity ? entityId : undefined;
-    return async (message, { transaction }) => {
-      const filter = relationsOf(message.originator.id, direction, typeOf(message), otherId);
-      return verdict((await listRelations(transaction, filter)).length > 0);
-    };
+    const otherId = checkForSingleEntity ? entityId?.toLowerCase() : undefined;
+    return reading((message, batch) => {
+      const type = typeOf(message);
+      return verdict(
+        relationsAt(batch, message.originator, direction).some(
+          (relation) => relation.type === type && (!otherId || farEnd(relation, direction).id === otherId),
+        ),
+      );
+    });
   },
 });

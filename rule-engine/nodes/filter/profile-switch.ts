@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
-import { readFields } from "../../../services/entities/fields.js";
 import { defineNode } from "../../node.js";
+import { fieldsOf } from "../../reads/entities.js";
+import { reading } from "../../reads/reading.js";
 
 export const profileSwitch = defineNode({
   type: "profileSwitch",
@@ -12,9 +13,9 @@ export const profileSwitch = defineNode({
   outputs: { "(profile)": "The profile's name.", Failure: "The originator is of another type, or is gone." },
   create:
     ({ entityType }) =>
-    async ({ originator }, { transaction }) => {
-      const profile = (await readFields(transaction, [originator], ["type"])).get(originator.id)?.type;
+    reading(({ originator }, batch) => {
+      const profile = fieldsOf(batch, originator, ["type"])?.type;
       if (profile && originator.entityType === entityType) return profile;
       throw invalid(`The originator is not an existing ${entityType}.`);
-    },
+    }),
 });

@@ -31,21 +31,24 @@ export const cachePrefix = (level: string, { chainKey }: NodeEnvironment): strin
 export function cacheFinder(
   keys: z.output<typeof cacheKeys>,
   environment: NodeEnvironment,
-): (message: Message, batch: Batch, visit: Visit) => Promise<CacheEntry[]> {
+): (message: Message, batch: Batch, visit: Visit) => CacheEntry[] {
   // Only a star that the chain's author wrote is a wildcard.
   const wanted = keys.map(({ level, key }, at) => ({
     prefix: cachePrefix(level, environment),
+    template: key,
     isPrefix: key.endsWith("*"),
     render: textField(`keys.${at}.key`, key.replace(/\*$/, "")),
   }));
-  return async (message, { store: { state } }, visit) => {
-    const { tenantId } = message.originator;
+  return (message, batch, visit) => {
+    const [{ tenantId }, { state }] = [message.originator, batch.store];
     const entries: CacheEntry[] = [];
-    for (const { prefix, isPrefix, render } of wanted) {
-      const start = prefix + render(message, visit);
+    for (const { prefix, template, isPrefix, render } of wanted) {
+      const keyOf = (one: Message): string => prefix + render(one, visit);
+      const start = keyOf(message);
+      const hint = { name: prefix + template, prefix, alike: () => batch.peers.rendered(tenantId, keyOf) };
       const found = isPrefix
-        ? await state.under<string>(tenantId, start)
-        : [{ key: start, value: await state.get<string>(tenantId, start) }];
+        ? state.readUnder<string>(tenantId, start, hint)
+        : [{ key: start, value: state.read<string>(tenantId, start, hint) }];
       for (const { key, value } of found) entries.push({ name: key.slice(prefix.length), key, json: value });
     }
     return entries;

@@ -5,15 +5,15 @@ import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { storableText } from "../../../core/text/encoding.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import { describeEntity, findEntity } from "../../../services/entities/entities.js";
+import { describeEntity } from "../../../services/entities/entities.js";
 import { findEntityByName } from "../../../services/entities/fields.js";
 import {
-  findRelated,
   type RelationSearch,
   relationSearch,
 } from "../../../services/entities/relations/search.js";
 import type { Batch } from "../../batch.js";
-import { entityNamed } from "../../reads/entities.js";
+import { customerRef, entityNamed, entityOf, tenantRef } from "../../reads/entities.js";
+import { relatedTo } from "../../reads/relations.js";
 
 export const PATTERN = "`${key}` is metadata and `$[a.b]` data.";
 
@@ -39,33 +39,29 @@ export function nameField(field: string, source: string): (message: Message) => 
 
 export const refOf = ({ tenantId, entityType, id }: EntityRef): EntityRef => ({ tenantId, entityType, id });
 
-export const tenantOf = ({ tenantId }: EntityRef): EntityRef => ({
-  tenantId,
-  entityType: "TENANT",
-  id: tenantId,
-});
+export const tenantOf = ({ tenantId }: EntityRef): EntityRef => tenantRef(tenantId);
 
-export async function customerOf(sql: Sql, entity: EntityRef): Promise<EntityRef | undefined> {
+function customerOf(batch: Batch, entity: EntityRef): EntityRef | undefined {
   if (entity.entityType === "CUSTOMER") return entity;
-  const id = (await findEntity(sql, entity.entityType, entity.id))?.customerId;
-  return id ? { tenantId: entity.tenantId, entityType: "CUSTOMER", id } : undefined;
+  const id = entityOf(batch, entity)?.customerId;
+  return id ? customerRef(entity.tenantId, id) : undefined;
 }
 
 export type Source = "ORIGINATOR" | "CUSTOMER" | "TENANT" | "RELATED";
 
 /** The entity that stands in this way to the originator. */
-export async function entityFrom(
-  sql: Sql,
+export function entityFrom(
+  batch: Batch,
   originator: EntityRef,
   source: Source,
   search: RelationSearch,
-): Promise<EntityRef> {
+): EntityRef {
   if (source === "ORIGINATOR") return originator;
   if (source === "TENANT") return tenantOf(originator);
   const found =
     source === "CUSTOMER"
-      ? await customerOf(sql, originator)
-      : (await findRelated(sql, originator.id, search))[0];
+      ? customerOf(batch, originator)
+      : relatedTo(batch, originator, search)[0];
   if (found) return refOf(found);
   const missing = source === "CUSTOMER" ? "customer" : "relation that matches relationsQuery";
   throw invalid(`${describeEntity(originator.entityType, originator.id)} has no ${missing}.`);

@@ -18,14 +18,18 @@ export class Window {
   constructor(private readonly nodeKey: string) {}
 
   /** `keep` gives the messages to hold from now on. */
-  async add(
+  add(
     message: Message,
-    { store }: Batch,
+    batch: Batch,
     lengthMs: number,
     keep: (held: MessageFields[]) => MessageFields[],
-  ): Promise<Outcome> {
+  ): Outcome | Promise<Outcome> {
+    return batch.read(() => this.hold(message, batch, lengthMs, keep));
+  }
+
+  private hold(...[message, { store }, lengthMs, keep]: Parameters<Window["add"]>): Outcome {
     const { tenantId, id } = message.originator;
-    const held = await store.state.get<Held>(tenantId, this.nodeKey + id, { lock: true });
+    const held = store.state.read<Held>(tenantId, this.nodeKey + id, { lock: true });
     const messages = keep(held?.messages ?? []);
     if (
       messages.length > 1 &&

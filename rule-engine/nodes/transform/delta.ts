@@ -3,7 +3,9 @@ import { invalid, quoted } from "../../../core/errors.js";
 import { getKey, numberOf } from "../../../core/json/value.js";
 import { POST_TELEMETRY } from "../../../core/message.js";
 import { defineNode, succeed, SUCCESS } from "../../node.js";
-import { currentLatest, withFetched } from "../parts/fetched.js";
+import { latestOf } from "../../reads/latest.js";
+import { reading } from "../../reads/reading.js";
+import { withFetched } from "../parts/fetched.js";
 import { rounded } from "../parts/formula.js";
 import { objectIn } from "../parts/keys.js";
 
@@ -33,7 +35,7 @@ export const delta = defineNode({
   },
   create:
     (config, { nodeKey, isImported }) =>
-    async (message, batch) => {
+    reading((message, batch) => {
       const { inputValueKey: key, useCache } = config;
       const given = message.type === POST_TELEMETRY ? getKey(objectIn(message) ?? {}, key) : undefined;
       if (given === undefined) return "Other";
@@ -42,9 +44,9 @@ export const delta = defineNode({
 
       const [{ tenantId, id }, { state }] = [message.originator, batch.store];
       const remembered = useCache
-        ? await state.get<{ ts: number; value: number }>(tenantId, nodeKey + id, { lock: true })
+        ? state.read<{ ts: number; value: number }>(tenantId, nodeKey + id, { lock: true })
         : undefined;
-      const before = remembered ?? (await currentLatest(batch, id, [key])).get(key);
+      const before = remembered ?? latestOf(batch, message.originator, [key])[0];
       if (isImported && before && numberOf(before.value) === undefined)
         throw invalid(`The stored value of ${quoted(key)} is not a number.`);
       if (useCache) state.set(tenantId, nodeKey + id, { ts, value }, batch.store.now() + MEMORY_MS);
@@ -58,5 +60,5 @@ export const delta = defineNode({
       ];
       if (config.addPeriodBetweenMsgs) added.push([config.periodValueKey, ts - (before?.ts ?? ts)]);
       return succeed(withFetched(message, "DATA", added));
-    },
+    }),
 });

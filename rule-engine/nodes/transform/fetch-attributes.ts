@@ -1,11 +1,16 @@
 import { z } from "zod";
+import type { EntityRef } from "../../../core/entity.js";
 import { invalid, quoted } from "../../../core/errors.js";
-import type { Sql } from "../../../platform/postgres/database.js";
-import { readFields } from "../../../services/entities/fields.js";
-import { findRelated, relationSearch } from "../../../services/entities/relations/search.js";
+import { relationSearch } from "../../../services/entities/relations/search.js";
+import type { Batch } from "../../batch.js";
 import { defineNode, FAILURE, succeed } from "../../node.js";
+import { attributesOf } from "../../reads/attributes.js";
+import { fieldsOf } from "../../reads/entities.js";
+import { latestOf } from "../../reads/latest.js";
+import { reading } from "../../reads/reading.js";
+import { relatedTo } from "../../reads/relations.js";
 import { PATTERN } from "../parts/entities.js";
-import { currentAttributes, currentLatest, fetchTo, keysField, withFetched } from "../parts/fetched.js";
+import { fetchTo, hintFor, keysField, withFetched } from "../parts/fetched.js";
 
 const names = (doc: string): z.ZodType<string[]> => z.array(z.string()).max(1000).default([]).describe(doc);
 
@@ -14,18 +19,13 @@ const deviceQuery = relationSearch.omit({ filters: true }).extend({
   deviceTypes: z.array(z.string()).nullish(),
 });
 
-async function relatedDevice(sql: Sql, rootId: string, query: z.output<typeof deviceQuery>): Promise<string> {
+function relatedDevice(batch: Batch, root: EntityRef, query: z.output<typeof deviceQuery>): EntityRef {
   const { relationType, deviceTypes } = query;
-  const devices = await findRelated(sql, rootId, {
-    ...query,
-    filters: [{ relationType, entityTypes: ["DEVICE"] }],
-  });
-  const fields = await readFields(sql, devices, ["type"]);
-  const device = devices.find(
-    ({ id }) => !deviceTypes?.length || deviceTypes.includes(fields.get(id)?.type ?? ""),
+  const device = relatedTo(batch, root, { ...query, filters: [{ relationType, entityTypes: ["DEVICE"] }] }).find(
+    (one) => !deviceTypes?.length || deviceTypes.includes(fieldsOf(batch, one, ["type"])?.type ?? ""),
   );
   if (!device) throw invalid("No related device matches deviceRelationsQuery.");
-  return device.id;
+  return device;
 }
 
 export const fetchAttributes = defineNode({
@@ -45,26 +45,31 @@ export const fetchAttributes = defineNode({
   }),
   outputs: { Success: "With the values.", Failure: "A key or the device is missing." },
   create(config, { isImported }) {
-    const scopes = [
-      ["CLIENT_SCOPE", "cs_", keysField(config.clientAttributeNames)],
-      ["SHARED_SCOPE", "shared_", keysField(config.sharedAttributeNames)],
-      ["SERVER_SCOPE", "ss_", keysField(config.serverAttributeNames)],
-    ] as const;
-    const latestKeysOf = keysField(config.latestTsKeyNames);
+    const scopes = (
+      [
+        ["CLIENT_SCOPE", "cs_", config.clientAttributeNames],
+        ["SHARED_SCOPE", "shared_", config.sharedAttributeNames],
+        ["SERVER_SCOPE", "ss_", config.serverAttributeNames],
+      ] as const
+    )
+      .filter(([, , patterns]) => patterns.length > 0)
+      .map(([scope, prefix, patterns]) => ({ scope, prefix, keysOf: keysField(patterns), hint: hintFor(patterns) }));
+    const [latestKeysOf, latestHint] = [keysField(config.latestTsKeyNames), hintFor(config.latestTsKeyNames)];
     const query = config.deviceRelationsQuery;
-    return async (message, batch, visit) => {
-      const { originator } = message;
-      const id = query ? await relatedDevice(batch.transaction, originator.id, query) : originator.id;
+    return reading((message, batch, visit) => {
+      const entity = query ? relatedDevice(batch, message.originator, query) : message.originator;
       const wanted: [string, unknown][] = [];
-      for (const [scope, prefix, keysOf] of scopes) {
+      for (const { scope, prefix, keysOf, hint } of scopes) {
         const keys = keysOf(message);
-        const values = await currentAttributes(batch, id, scope, keys);
-        for (const key of keys) wanted.push([prefix + key, values.get(key)]);
+        attributesOf(batch, entity, scope, keys, hint).forEach((value, at) => wanted.push([prefix + keys[at], value]));
       }
       const latestKeys = latestKeysOf(message);
-      const latest = await currentLatest(batch, id, latestKeys);
-      for (const key of latestKeys)
-        wanted.push([key, config.getLatestValueWithTs ? latest.get(key) : latest.get(key)?.value]);
+      latestOf(batch, entity, latestKeys, latestHint).forEach((latest, at) =>
+        wanted.push([
+          latestKeys[at]!,
+          latest && config.getLatestValueWithTs ? { ts: latest.ts, value: latest.value } : latest?.value,
+        ]),
+      );
 
       const missing = wanted.filter(([, value]) => value === undefined).map(([key]) => quoted(key));
       const found = wanted.filter(([, value]) => value !== undefined);
@@ -77,6 +82,6 @@ export const fetchAttributes = defineNode({
         relation: FAILURE,
         message: withFetched(message, config.fetchTo, found).withMetadata({ errorMsg }),
       };
-    };
+    });
   },
 });

@@ -4,23 +4,33 @@ import { notFound, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { getKey, isJsonObject } from "../../../core/json/value.js";
-import { describeEntity, findEntity } from "../../../services/entities/entities.js";
-import { EntityFields, readFields } from "../../../services/entities/fields.js";
+import { describeEntity } from "../../../services/entities/entities.js";
+import { EntityFields } from "../../../services/entities/fields.js";
 import type { Batch } from "../../batch.js";
 import { defineNode, succeed } from "../../node.js";
+import { attributesOf } from "../../reads/attributes.js";
+import { entityOf, fieldsOf } from "../../reads/entities.js";
+import type { Hint } from "../../reads/kind.js";
+import { latestOf } from "../../reads/latest.js";
+import { reading } from "../../reads/reading.js";
 import { entityFrom, PATTERN, relationsQuery } from "../parts/entities.js";
-import { currentAttributes, currentLatest, fetchTo, keysField, withFetched } from "../parts/fetched.js";
+import { fetchTo, hintFor, keysField, withFetched } from "../parts/fetched.js";
 
-type Reader = (batch: Batch, entity: EntityRef, keys: string[]) => Promise<Map<string, unknown>>;
+/** Gives the values of `keys`, in their order. */
+type Reader = (batch: Batch, entity: EntityRef, keys: string[], hint: Hint | undefined) => unknown[];
+
+function existingFields(...[batch, entity, keys, hint]: Parameters<Reader>): Map<string, unknown> {
+  const fields = fieldsOf(batch, entity, keys, hint);
+  if (!fields) throw notFound(describeEntity(entity.entityType, entity.id));
+  return new Map(Object.entries(fields));
+}
 
 const READERS = {
-  ATTRIBUTES: (batch, { id }, keys) => currentAttributes(batch, id, "SERVER_SCOPE", keys),
-  LATEST_TELEMETRY: async (batch, { id }, keys) =>
-    new Map(Array.from(await currentLatest(batch, id, keys), ([key, { value }]) => [key, value])),
-  async FIELDS({ transaction }, entity, keys) {
-    const fields = (await readFields(transaction, [entity], keys)).get(entity.id);
-    if (!fields) throw notFound(describeEntity(entity.entityType, entity.id));
-    return new Map(Object.entries(fields));
+  ATTRIBUTES: (batch, entity, keys, hint) => attributesOf(batch, entity, "SERVER_SCOPE", keys, hint),
+  LATEST_TELEMETRY: (batch, entity, keys, hint) => latestOf(batch, entity, keys, hint).map((latest) => latest?.value),
+  FIELDS(batch, entity, keys, hint) {
+    const fields = existingFields(batch, entity, keys, hint);
+    return keys.map((key) => fields.get(key));
   },
 } satisfies Record<string, Reader>;
 
@@ -34,19 +44,20 @@ function importedFields({
   isDetails: boolean;
   ignoreNullStrings: boolean;
 }): Reader {
-  return async (batch, entity, keys) => {
+  return (batch, entity, keys, hint) => {
     // Its details nodes mean only the description.
     const paths = keys.map((key) =>
       isDetails && key === "additionalInfo" ? [key, "description"] : key.split("."),
     );
     const known = new EntityFields([entity.entityType]).names;
-    const fields = await READERS.FIELDS(
+    const fields = existingFields(
       batch,
       entity,
       paths.map(([name]) => name!).filter((name) => known.includes(name)),
+      hint,
     );
     if (keys.some((key) => OWNER_FIELDS.includes(key))) {
-      const { customerId } = (await findEntity(batch.transaction, entity.entityType, entity.id)) ?? {};
+      const { customerId } = entityOf(batch, entity) ?? {};
       fields.set("tenantId", entity.tenantId).set("customerId", customerId ?? NULL_UUID);
     }
     const textAt = ([name, ...path]: string[]): string | undefined => {
@@ -57,7 +68,7 @@ function importedFields({
         value === undefined || (ignoreNullStrings && (value === null || (value === "" && !isDetails)));
       return isLeftOut ? undefined : displayText(value ?? "null");
     };
-    return new Map(keys.map((key, at) => [key, textAt(paths[at]!)]));
+    return paths.map(textAt);
   };
 }
 
@@ -95,18 +106,13 @@ export const fetchEntityData = defineNode({
         ? importedFields({ isDetails: source === "CUSTOMER" || source === "TENANT", ignoreNullStrings })
         : READERS[config.dataToFetch];
     const empty = isFields && !isImported && !ignoreNullStrings ? "null" : undefined;
-    return async (message, batch) => {
-      const entity = await entityFrom(
-        batch.transaction,
-        message.originator,
-        config.source,
-        config.relationsQuery,
-      );
+    const hint = hintFor(Object.keys(config.dataMapping));
+    return reading((message, batch) => {
+      const entity = entityFrom(batch, message.originator, source, config.relationsQuery);
       const [keys, targets] = [keysOf(message), targetsOf(message)];
-      const values = await read(batch, entity, keys);
-      const entries = keys.map((key, at): [string, unknown] => [targets[at]!, values.get(key) ?? empty]);
+      const entries = read(batch, entity, keys, hint).map((value, at): [string, unknown] => [targets[at]!, value ?? empty]);
       const found = entries.filter(([, value]) => value !== undefined);
       return succeed(withFetched(message, config.fetchTo, found));
-    };
+    });
   },
 });

@@ -1,14 +1,20 @@
 import { z } from "zod";
+import type { Point } from "../../../core/contracts/data.js";
 import { invalid, quoted } from "../../../core/errors.js";
+import { parseJson } from "../../../core/json/parse.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { MS_PER_UNIT, timeUnit } from "../../../core/time/units.js";
-import { AGGREGATES, readAggregates, readHistory } from "../../../services/data/telemetry/history.js";
-import { defineNode, succeed } from "../../node.js";
+import { aggregateOf } from "../../../services/data/telemetry/aggregates.js";
+import { AGGREGATES, readAggregates, readHistory, type Series } from "../../../services/data/telemetry/history.js";
+import type { TimeRange } from "../../../services/data/telemetry/pages.js";
+import type { Batch } from "../../batch.js";
+import { defineNode, type Output, succeed } from "../../node.js";
+import { HISTORY, historyOf, type TextPoint } from "../../reads/history.js";
 import { PATTERN } from "../parts/entities.js";
-import { keysField, withFetched } from "../parts/fetched.js";
+import { hintFor, keysField, withFetched } from "../parts/fetched.js";
 
 const config = z.object({
   latestTsKeyNames: z.array(z.string()).min(1).max(100).describe(`The keys. ${PATTERN}`),
@@ -56,19 +62,46 @@ export const fetchTelemetry = defineNode({
     const order = ({ FIRST: "ASC", LAST: "DESC", ALL: settings.orderBy } as const)[fetchMode];
     // ThingsBoard's scripts expect the quotes.
     const single = (value: unknown): unknown => (isImported ? JSON.stringify(displayText(value)) : value);
-    return async (message, batch) => {
-      const range = { entityId: message.originator.id, startTs: startOf(message), endTs: endOf(message) };
+    const aggregate = isAll && aggregation !== "NONE" ? aggregation : undefined;
+    const limit = isAll ? settings.limit || 1000 : 1;
+    const areKeysFixed = !hintFor(settings.latestTsKeyNames);
+
+    const chosen = (points: TextPoint[], range: TimeRange): Point[] => {
+      if (aggregate) return aggregateOf(points, aggregate, range);
+      const nearest = order === "ASC" ? points.slice(0, limit) : points.slice(-limit).reverse();
+      return nearest.map(({ ts, text }) => ({ ts, value: parseJson(text) }));
+    };
+    /** For a range with more points than a batch keeps. */
+    const stored = async (batch: Batch, series: Series): Promise<Point[]> => {
+      await batch.flushWritersOf(HISTORY);
+      return aggregate
+        ? readAggregates(batch.connection, series, aggregate, () => series)
+        : readHistory(batch.connection, series, limit, order);
+    };
+
+    return (message, batch) => {
+      const [{ originator }, keys] = [message, keysOf(message)];
+      const range = { startTs: startOf(message), endTs: endOf(message) };
       if (isImported && range.startTs === range.endTs) return succeed(message);
       if (range.startTs >= range.endTs) throw invalid("The range must start before it ends.");
-      await batch.flush();
-      const entries: [string, unknown][] = [];
-      for (const key of keysOf(message)) {
-        const points = await (isAll && aggregation !== "NONE"
-          ? readAggregates(batch.transaction, { ...range, key }, aggregation, () => range)
-          : readHistory(batch.transaction, { ...range, key }, isAll ? settings.limit || 1000 : 1, order));
-        if (points[0]) entries.push([key, isAll ? points : single(points[0].value)]);
-      }
-      return succeed(withFetched(message, "METADATA", entries));
+      const answer = (lists: Point[][]): Output => {
+        const entries = lists.flatMap((points, at): [string, unknown][] =>
+          points[0] ? [[keys[at]!, isAll ? points : single(points[0].value)]] : [],
+        );
+        return succeed(withFetched(message, "METADATA", entries));
+      };
+      const completed = async (kept: (Point[] | undefined)[]): Promise<Output> => {
+        const lists: Point[][] = [];
+        for (const [at, key] of keys.entries())
+          lists.push(kept[at] ?? (await stored(batch, { ...range, entityId: originator.id, key })));
+        return answer(lists);
+      };
+      const others = (): string[] => [...batch.peers.rendered(originator.tenantId, keysOf)].flat();
+      return batch.read(() => {
+        const windows = historyOf(batch, originator, keys, range, areKeysFixed ? undefined : others);
+        const kept = windows.map((points) => points && chosen(points, range));
+        return kept.every((points) => points !== undefined) ? answer(kept) : completed(kept);
+      }) as Output | Promise<Output>;
     };
   },
 });

@@ -5,12 +5,14 @@ import { getKey, numberOf } from "../../../core/json/value.js";
 import type { Message } from "../../../core/message.js";
 import type { Batch } from "../../batch.js";
 import { defineNode, succeed } from "../../node.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { attributesOf } from "../../reads/attributes.js";
+import { latestOf } from "../../reads/latest.js";
+import { reading } from "../../reads/reading.js";
 import { noteActivity } from "../device/activity.js";
-import { attributeWrites } from "../device/attribute-buffer.js";
-import { telemetryWrites } from "../device/save-timeseries.js";
+import { attributeBuffer } from "../device/attribute-buffer.js";
+import { telemetryBuffer } from "../device/telemetry-buffer.js";
 import { nameField } from "../parts/entities.js";
-import { currentAttributes, currentLatest, withFetched } from "../parts/fetched.js";
+import { hintFor, withFetched } from "../parts/fetched.js";
 import { inField } from "../parts/fields.js";
 import { compileFormula, type Formula, FUNCTIONS, rounded } from "../parts/formula.js";
 import { objectIn } from "../parts/keys.js";
@@ -67,16 +69,16 @@ function formulaOf({ operation, customFunction, arguments: given }: z.output<typ
 function reader(
   { name, type, key: pattern, attributeScope, defaultValue }: z.output<typeof argument>,
   isImported: boolean,
-): (message: Message, batch: Batch) => Promise<number> {
-  const keyOf = nameField("arguments.key", pattern);
-  return async (message, batch) => {
-    const [key, { id }] = [keyOf(message), message.originator];
-    const found = await {
+): (message: Message, batch: Batch) => number {
+  const [keyOf, hint] = [nameField("arguments.key", pattern), hintFor([pattern])];
+  return (message, batch) => {
+    const [key, { originator }] = [keyOf(message), message];
+    const found = {
       CONSTANT: () => key,
       MESSAGE_BODY: () => getKey(objectIn(message) ?? {}, key),
       MESSAGE_METADATA: () => getKey(message.metadata, key),
-      ATTRIBUTE: async () => (await currentAttributes(batch, id, attributeScope, [key])).get(key),
-      TIME_SERIES: async () => (await currentLatest(batch, id, [key])).get(key)?.value,
+      ATTRIBUTE: () => attributesOf(batch, originator, attributeScope, [key], hint)[0],
+      TIME_SERIES: () => latestOf(batch, originator, [key], hint)[0]?.value,
     }[type]();
     const isBlank = isImported && type.startsWith("MESSAGE") && typeof found === "string" && !found.trim();
     const value = numberOf(isBlank ? defaultValue : (found ?? defaultValue));
@@ -110,23 +112,17 @@ export const math = defineNode({
     } = settings.result;
     const keyOf = nameField("result.key", settings.result.key);
     const isDouble = isImported && digits !== 0 && !WHOLE_OPERATIONS.includes(settings.operation);
-    return async (message, batch) => {
-      const operands: number[] = [];
-      for (const read of readers) operands.push(await read(message, batch));
-      const exact = formula(operands);
+    return reading((message, batch) => {
+      const exact = formula(readers.map((read) => read(message, batch)));
       if (!Number.isFinite(exact)) throw invalid(`The result is ${exact}.`);
       const [key, value] = [keyOf(message), withPrecision(exact, digits)];
       const values = { [key]: value };
       const write = { entity: message.originator, ts: message.ts, values };
-      if (type === "ATTRIBUTE") {
-        batch.use(attributeWrites).add({ ...write, scope });
-        batch.use(batchRules).savedAttributes(message, scope, values);
-      }
+      if (type === "ATTRIBUTE") batch.use(attributeBuffer).change(message, { ...write, scope });
       if (type === "TIME_SERIES") {
         // ThingsBoard rounds everything but a time series.
         const stored = isImported ? { [key]: exact } : values;
-        batch.use(telemetryWrites).add({ ...write, values: stored, arrivedAt: message.ts });
-        batch.use(batchRules).savedReading(message, write.ts, stored);
+        batch.use(telemetryBuffer).save(message, { ...write, values: stored, arrivedAt: message.ts });
       }
       if (type === "TIME_SERIES" || (type === "ATTRIBUTE" && scope !== "SHARED_SCOPE"))
         noteActivity(message, batch);
@@ -137,6 +133,6 @@ export const math = defineNode({
           [key, isDouble && Number.isInteger(value) ? value.toFixed(1) : value],
         ]);
       return succeed(result);
-    };
+    });
   },
 });

@@ -13,23 +13,29 @@ const FLOORS_PER_ENTITY = 1000;
 
 export const nameOf = ({ id, scope, key }: Omit<TimedKey, "ts">): string => id + scope + key;
 
-/**
- * By `nameOf`, when each key was last written, deleted or confirmed, if that was after its `ts`.
- * A time after `now` does not count, so a clock that was ahead freezes nothing.
- */
-export async function laterTimes(sql: Sql, keys: TimedKey[], now: number): Promise<Map<string, number>> {
+/** When a key got its value, and when it was last deleted or confirmed. */
+export interface KeyTimes {
+  writtenAt?: number | undefined;
+  floor?: number | undefined;
+}
+
+/** Whether the key changed after `ts`. A time after `now` does not count, so a clock that was ahead freezes nothing. */
+export const changedAfter = ({ writtenAt = 0, floor = 0 }: KeyTimes, ts: number, now: number): boolean =>
+  (ts < writtenAt && writtenAt <= now) || (ts < floor && floor <= now);
+
+/** By `nameOf`, the times of those keys that changed after their `ts`. */
+export async function laterTimes(sql: Sql, keys: TimedKey[]): Promise<Map<string, KeyTimes>> {
   if (keys.length === 0) return new Map();
-  const rows = await sql.query<TimedKey>(
-    `SELECT id, scope, key, later.ts
+  const same = "WHERE (entity_id, scope, key) = (id, asked.scope, asked.key)";
+  const rows = await sql.query<TimedKey & { written: number | null; floor: number | null }>(
+    `SELECT id, scope, key, written, floor
      FROM unnest($1::uuid[], $2::text[], $3::text[], $4::bigint[]) asked (id, scope, key, ts), LATERAL (
-       SELECT max(ts) AS ts FROM (
-         SELECT last_update_ts AS ts FROM attribute WHERE (entity_id, scope, key) = (id, asked.scope, asked.key)
-         UNION ALL SELECT ts FROM attribute_floor WHERE (entity_id, scope, key) = (id, asked.scope, asked.key)
-       ) known WHERE ts <= $5
-     ) later WHERE later.ts > asked.ts`,
-    [...columnsOf(keys, ["id", "scope", "key", "ts"]), now],
+       SELECT (SELECT last_update_ts FROM attribute ${same}) AS written,
+         (SELECT ts FROM attribute_floor ${same}) AS floor OFFSET 0
+     ) known WHERE greatest(written, floor) > asked.ts`,
+    columnsOf(keys, ["id", "scope", "key", "ts"]),
   );
-  return new Map(rows.map((row) => [nameOf(row), row.ts]));
+  return new Map(rows.map((row) => [nameOf(row), { writtenAt: row.written ?? undefined, floor: row.floor ?? undefined }]));
 }
 
 /** Records changes that leave no time in the attribute itself. Each key may be there once. */

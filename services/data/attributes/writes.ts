@@ -5,7 +5,7 @@ import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { holdExisting } from "../../entities/existing.js";
 import { publishPoints } from "../live/changes.js";
-import { laterTimes, nameOf, raiseFloors, type TimedKey } from "./floors.js";
+import { changedAfter, type KeyTimes, laterTimes, nameOf, raiseFloors, type TimedKey } from "./floors.js";
 import { SHARED_ATTRIBUTES_CHANGED } from "./topics.js";
 
 interface Change {
@@ -17,6 +17,8 @@ interface Change {
   yieldsToNewer?: boolean;
   /** Raises a rule node's ATTRIBUTES_UPDATED or ATTRIBUTES_DELETED, for the keys that did change. */
   raisesEvent?: boolean;
+  /** Takes that event in place of the inbox. */
+  onEvent?: ((event: RuleEvent) => void) | undefined;
 }
 
 export interface AttributeWrite extends Change {
@@ -33,13 +35,25 @@ export interface AttributeRemoval extends Change {
   ts?: number;
 }
 
-type Pending = AttributeWrite | AttributeRemoval;
+export type AttributeChange = AttributeWrite | AttributeRemoval;
+
+/** Moves a key's times on by one change. False if the change yields, and so leaves the key alone. */
+export function takesEffect(change: AttributeChange, key: string, times: KeyTimes, now: number): boolean {
+  const { ts } = change;
+  if (change.yieldsToNewer && changedAfter(times, ts ?? now, now)) return false;
+  if ("keys" in change) times.writtenAt = undefined;
+  if ("values" in change && Object.hasOwn(change.values, key)) times.writtenAt = ts;
+  else times.floor = ts ?? times.floor;
+  return true;
+}
 
 interface Row extends TimedKey {
   entity: EntityRef;
   tenantId: string;
   /** Null removes it. */
   value: string | null;
+  /** Every change that led to it would yield to a newer value. */
+  yields: boolean;
 }
 
 /** What a list of changes comes to. */
@@ -52,7 +66,7 @@ interface Outcome {
 
 /** Gathers attribute changes into few statements. The last change of a key wins, unless it yields. */
 export class AttributeWrites {
-  private readonly pending: Pending[] = [];
+  private readonly pending: AttributeChange[] = [];
 
   add(write: AttributeWrite): void {
     this.pending.push(write);
@@ -68,20 +82,18 @@ export class AttributeWrites {
     const now = Date.now();
     const existing = await holdExisting(transaction, new Set(changes.map(({ entity }) => entity.id)));
     const yielding = earliestKeys(changes.filter(({ yieldsToNewer }) => yieldsToNewer));
-    const times = await laterTimes(transaction, yielding, now);
+    const times = await laterTimes(transaction, yielding);
     const outcome: Outcome = { rows: new Map(), floors: new Map(), events: [], pushes: [] };
     for (const change of changes) {
-      const { entity, scope, ts = now, yieldsToNewer } = change;
+      const { entity, scope } = change;
       if (!existing.has(entity.id)) continue;
       const isCurrent = (key: string): boolean => {
         const name = nameOf({ id: entity.id, scope, key });
-        if (yieldsToNewer && ts < (times.get(name) ?? ts)) return false;
-        times.set(name, Math.min(ts, now));
-        return true;
+        return takesEffect(change, key, times.get(name) ?? times.set(name, {}).get(name)!, now);
       };
       this.apply(change, isCurrent, outcome);
     }
-    await store(transaction, [...outcome.rows.values()], yielding.length > 0 ? now : 0);
+    await store(transaction, [...outcome.rows.values()], now);
     await raiseFloors(transaction, [...outcome.floors.values()]);
     await raiseEvents(transaction, outcome.events);
     for (const push of outcome.pushes) transaction.publish(SHARED_ATTRIBUTES_CHANGED, push);
@@ -90,14 +102,21 @@ export class AttributeWrites {
   /** @deprecated For rule modules; `flush` does this itself. */
   announce(_bus?: unknown): void {}
 
-  private apply(change: Pending, isCurrent: (key: string) => boolean, outcome: Outcome): void {
+  private apply(change: AttributeChange, isCurrent: (key: string) => boolean, outcome: Outcome): void {
     const { entity, scope, ts } = change;
     const { id, tenantId } = entity;
-    const set = (key: string, at: number, value: string | null): unknown =>
-      outcome.rows.set(nameOf({ id, scope, key }), { entity, id, tenantId, scope, key, ts: at, value });
-    const raise = (type: string, data: unknown): unknown =>
-      change.raisesEvent &&
-      outcome.events.push({ originator: entity, type, data, metadata: { scope }, isNode: true });
+    const set = (key: string, at: number, value: string | null): void => {
+      const name = nameOf({ id, scope, key });
+      const earlier = outcome.rows.get(name);
+      const yields = Boolean(change.yieldsToNewer) && (!earlier || (earlier.yields && earlier.value !== null));
+      outcome.rows.set(name, { entity, id, tenantId, scope, key, ts: at, value, yields });
+    };
+    const raise = (type: string, data: unknown): void => {
+      if (!change.raisesEvent) return;
+      const event = { originator: entity, type, data, metadata: { scope }, isNode: true };
+      if (change.onEvent) change.onEvent(event);
+      else outcome.events.push(event);
+    };
 
     const unwritten = ("keys" in change ? change.keys : (change.unchanged ?? [])).filter(isCurrent);
     if (ts !== undefined)
@@ -118,10 +137,10 @@ export class AttributeWrites {
   }
 }
 
-const keysOf = (change: Pending): string[] =>
+export const keysOf = (change: AttributeChange): string[] =>
   "keys" in change ? change.keys : [...Object.keys(change.values), ...(change.unchanged ?? [])];
 
-function earliestKeys(changes: Pending[]): TimedKey[] {
+function earliestKeys(changes: AttributeChange[]): TimedKey[] {
   const earliest = new Map<string, TimedKey>();
   for (const change of changes) {
     const { entity, scope, ts = Date.now() } = change;
@@ -133,8 +152,8 @@ function earliestKeys(changes: Pending[]): TimedKey[] {
   return [...earliest.values()];
 }
 
-/** A newer value up to the time `yieldsUntil` stays: it was committed since the times were read. */
-async function store(transaction: Sql, rows: Row[], yieldsUntil: number): Promise<void> {
+/** A row that yields leaves a newer value alone: that was committed since the times were read. */
+async function store(transaction: Sql, rows: Row[], now: number): Promise<void> {
   publishPoints(
     transaction,
     rows,
@@ -155,8 +174,13 @@ async function store(transaction: Sql, rows: Row[], yieldsUntil: number): Promis
     `INSERT INTO attribute AS stored (entity_id, tenant_id, scope, key, last_update_ts, value)
      SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bigint[], $6::json[]) ORDER BY 1, 3, 4
      ON CONFLICT (entity_id, scope, key) DO UPDATE SET last_update_ts = excluded.last_update_ts, value = excluded.value
-     WHERE stored.last_update_ts NOT BETWEEN excluded.last_update_ts + 1 AND $7`,
-    [...columnsOf(written, ["id", "tenantId", "scope", "key", "ts", "value"]), yieldsUntil],
+     WHERE stored.last_update_ts NOT BETWEEN excluded.last_update_ts + 1 AND $7
+       OR concat(stored.entity_id, stored.scope, stored.key) = ANY($8)`,
+    [
+      ...columnsOf(written, ["id", "tenantId", "scope", "key", "ts", "value"]),
+      now,
+      written.filter(({ yields }) => !yields).map(nameOf),
+    ],
   );
 }
 

@@ -28,6 +28,13 @@ export async function readAggregates(
   return aggregation.points(aggregate);
 }
 
+/** The same over points that are at hand, with the whole range as one bucket. */
+export function aggregateOf(points: { ts: number; text: string }[], aggregate: Aggregate, range: TimeRange): Point[] {
+  const aggregation = new Aggregation(() => range);
+  aggregation.addPage(range, { chunks: [], raw: new Map(points.map(({ ts, text }) => [ts, text])) });
+  return aggregation.points(aggregate);
+}
+
 class Aggregation {
   private readonly buckets = new Map<number, Bucket>();
   private last: Bucket | undefined;

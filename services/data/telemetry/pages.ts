@@ -117,7 +117,7 @@ async function readPage(sql: Sql, { entityId, keys, startTs, endTs }: Selection)
   return page;
 }
 
-function readRawLines(lines: string, into: KeyPage["raw"]): void {
+export function readRawLines(lines: string, into: KeyPage["raw"]): void {
   for (const line of lines.split("\n")) {
     const tsEnd = line.indexOf(" ");
     into.set(Number(line.slice(0, tsEnd)), line.slice(tsEnd + 1) || null);

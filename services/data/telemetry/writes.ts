@@ -21,7 +21,7 @@ export interface TelemetryWrite {
   skipLatest?: boolean;
 }
 
-interface Reading {
+export interface Reading {
   ts: number;
   /** A time in the future counts as its arrival, so a bad clock freezes nothing. */
   rankTs: number;
@@ -52,13 +52,14 @@ export class TelemetryWrites {
 
   constructor(private readonly onWritten?: (rows: number) => void) {}
 
-  add({ entity, ts, arrivedAt, values, ttlSeconds, skipHistory, skipLatest }: TelemetryWrite): void {
+  add({ entity, ts, arrivedAt, values, ttlSeconds, skipHistory, skipLatest }: TelemetryWrite): Reading {
     let writes = this.entities.get(entity.id);
     if (!writes) this.entities.set(entity.id, (writes = { entity, history: [], candidates: [] }));
     const data = typeof values === "string" ? values : stringifyJson(values);
     const reading = { ts, rankTs: Math.min(ts, arrivedAt), ttlSeconds, data };
     if (!skipHistory) writes.history.push(reading);
     if (!skipLatest) writes.candidates.push(reading);
+    return reading;
   }
 
   /** Writes to entities that were deleted meanwhile are dropped. */
@@ -93,6 +94,10 @@ export class TelemetryWrites {
   }
 }
 
+type Ranked = Pick<Reading, "ts" | "rankTs">;
+
+export const isOutranked = (one: Ranked, by: Ranked): boolean => (one.rankTs - by.rankTs || one.ts - by.ts) < 0;
+
 /** For each key, its latest value as JSON text, and the reading that has it. Of equals, the last one wins. */
 function latestOf(candidates: Reading[]): Map<string, { reading: Reading; text: string }> {
   const latest = new Map<string, { reading: Reading; text: string }>();
@@ -100,7 +105,7 @@ function latestOf(candidates: Reading[]): Map<string, { reading: Reading; text: 
   for (const reading of candidates.toReversed()) {
     forEachMember(reading.data, 0, (key, text) => {
       const best = latest.get(key)?.reading;
-      if (!best || (reading.rankTs - best.rankTs || reading.ts - best.ts) > 0)
+      if (!best || isOutranked(best, reading))
         latest.set(key, { reading, text });
     });
   }

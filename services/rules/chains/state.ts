@@ -8,27 +8,16 @@ export interface StateEntry {
   expiresAt?: number | null | undefined;
 }
 
-const COLUMNS = `tenant_id AS "tenantId", key, value, expires_at AS "expiresAt"`;
-const MOST_PER_PREFIX = 10_000;
 const REPORT_LIFE_MS = 10 * 60_000;
 
-/** With `lock`, other workers wait for the entry until this transaction ends. */
-export async function readState(
-  sql: Sql,
-  tenantId: string,
-  key: string,
-  lock: boolean,
-): Promise<StateEntry | undefined> {
-  const query = `SELECT ${COLUMNS} FROM rule_state WHERE tenant_id = $1 AND key = $2 ${lock ? "FOR UPDATE" : ""}`;
-  return (await sql.query<StateEntry>(query, [tenantId, key]))[0];
-}
-
-export function readStateUnder(sql: Sql, tenantId: string, prefix: string): Promise<StateEntry[]> {
-  return sql.query(
-    `SELECT ${COLUMNS} FROM rule_state WHERE tenant_id = $1 AND starts_with(key, $2) ORDER BY key LIMIT $3`,
-    [tenantId, prefix, MOST_PER_PREFIX],
-  );
-}
+/**
+ * Selects the tenant $1's entries with the keys $2, or if that is null, those that start with $3.
+ * With `lock`, other workers wait for them until this transaction ends.
+ */
+export const stateQuery = (lock: boolean): string =>
+  `SELECT key, value, expires_at AS "expiresAt", octet_length(key) + octet_length(value::text) AS bytes
+   FROM rule_state WHERE tenant_id = $1 AND (key = ANY($2::text[]) OR ($2 IS NULL AND starts_with(key, $3)))
+   ORDER BY key ${lock ? "FOR UPDATE" : ""}`;
 
 export async function countStateUnder(sql: Sql, tenantId: string, prefix: string): Promise<number> {
   const [row] = await sql.query<{ count: number }>(
