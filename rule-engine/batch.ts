@@ -14,7 +14,7 @@ const STAGES = ["rules", "entities", "data", "store"] as const;
 export interface WriteBuffer {
   /** Writes what has gathered and forgets it. */
   flush(transaction: Connection): Promise<unknown>;
-  /** "data" unless given. */
+  /** "data" unless given. The "entities" are also flushed before anything is loaded. */
   readonly stage?: (typeof STAGES)[number];
   /** It is flushed before any of these is loaded. What is loaded already, it must keep up to date itself. */
   readonly changes?: Kind<unknown>[];
@@ -124,9 +124,7 @@ export class Batch {
 
   /** Makes the database agree with the batch on one kind. */
   async flushWritersOf(kind: Kind<unknown>): Promise<void> {
-    const isWriter = ({ changes }: WriteBuffer): boolean => changes?.includes(kind) ?? false;
-    if ([...this.buffers.values()].some(isWriter))
-      await this.flushBuffers((buffer) => buffer.stage === "entities" || isWriter(buffer));
+    await this.flushBuffers(({ stage, changes }) => stage === "entities" || (changes?.includes(kind) ?? false));
   }
 
   /** For wake-ups and counters. A crash right after the commit skips them. */

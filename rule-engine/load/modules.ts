@@ -6,6 +6,7 @@ import { cannotStart, messageOf, quoted } from "../../core/errors.js";
 import { defineNode, type NodeDefinition } from "../node.js";
 import { NODE_TYPES } from "../nodes/index.js";
 import type { Hook } from "../run/hooks.js";
+import { asModuleNode } from "./module-node.js";
 
 export interface Extensions {
   nodeTypes: ReadonlyMap<string, NodeDefinition>;
@@ -52,7 +53,7 @@ export async function loadExtensions(paths = ""): Promise<Extensions> {
       if (issue) throw new Error(`${issue.path.join(".")} ${issue.message}`.trim());
       for (const node of added.nodes ?? []) {
         if (nodeTypes.has(node.type)) throw new Error(`the node type ${quoted(node.type)} exists already`);
-        nodeTypes.set(node.type, node);
+        nodeTypes.set(node.type, asModuleNode(node));
       }
       hooks.push(...(added.hooks ?? []));
     } catch (error) {

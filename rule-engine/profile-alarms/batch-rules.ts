@@ -3,134 +3,114 @@ import { quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import type { JsonObject } from "../../core/json/value.js";
 import type { Message } from "../../core/message.js";
+import type { Connection } from "../../platform/postgres/database.js";
 import { writeRuleStates } from "../../services/alarms/rules-store.js";
-import { AlarmWrites, lockActiveAlarms } from "../../services/alarms/writes.js";
+import type { TelemetryWrite } from "../../services/data/telemetry/writes.js";
 import type { Batch, WriteBuffer } from "../batch.js";
 import type { Routing } from "../run/hooks.js";
 import { WatchedDevice } from "./device.js";
-import { loadDevices } from "./load.js";
+import { RULED } from "./ruled.js";
 import type { Sighting } from "./sighting.js";
-import type { Values } from "./snapshot.js";
 
 /**
- * The step of a batch that runs profiles' alarm rules. Nodes tell it what they store. It loads what the rules
- * need in sets, judges in memory, and writes in sets: when the batch is flushed, unless a node asks sooner.
+ * The step of a batch that runs profiles' alarm rules. Nodes tell it what they are about to store. It reads
+ * through the batch, so most of its methods may miss, and have then changed nothing.
  */
 export class BatchRules implements WriteBuffer {
+  readonly stage = "rules";
   /** The tenants that have any rules, and whether a chain of theirs has a `profileAlarms` node. */
   readonly tenants = new Map<string, { isRouted: boolean }>();
-  readonly stage = "rules";
   routing: Routing | undefined;
   /** Null for one without rules. */
   private readonly devices = new Map<string, WatchedDevice | null>();
-  private readonly values = new Map<string, Values>();
-  private readonly pending = new Map<string, Sighting[]>();
-  private readonly writes = new AlarmWrites();
-  /** The devices whose open alarms are known, and those whose state may have changed. */
-  private readonly current = new Set<WatchedDevice>();
-  private readonly judged = new Set<WatchedDevice>();
+  /** Those with sightings that are not judged yet, and those whose state may have changed. */
+  private readonly waiting = new Set<WatchedDevice>();
+  private readonly touched = new Set<WatchedDevice>();
 
   constructor(private readonly batch: Batch) {}
 
-  /** False for certain, without a query. */
-  mayHaveRules({ tenantId, entityType, id }: EntityRef): boolean {
-    return this.tenants.has(tenantId) && entityType === "DEVICE" && this.devices.get(id) !== null;
+  /** Nothing, for an entity without rules. */
+  watch(entity: EntityRef): WatchedDevice | undefined {
+    const tenant = this.tenants.get(entity.tenantId);
+    if (!tenant || entity.entityType !== "DEVICE") return undefined;
+    let watched = this.devices.get(entity.id);
+    if (watched === undefined) {
+      const ruled = this.batch.shelf(RULED).get(entity);
+      watched = ruled ? new WatchedDevice(this.batch, ruled, tenant.isRouted) : null;
+      this.devices.set(entity.id, watched);
+    }
+    return watched ?? undefined;
   }
 
+  /** One that is watched already. It never misses. */
   deviceOf(id: string): WatchedDevice | undefined {
     return this.devices.get(id) ?? undefined;
   }
 
-  see(sighting: Sighting): void {
-    const { originator } = sighting.message;
-    if (!this.mayHaveRules(originator)) return;
-    const earlier = this.pending.get(originator.id);
-    if (earlier) earlier.push(sighting);
-    else this.pending.set(originator.id, [sighting]);
+  /** Keeps it to be judged before anything else that concerns the device. It never misses. */
+  see(watched: WatchedDevice, sighting: Sighting): void {
+    watched.pending.push(sighting);
+    watched.places.push(this.batch.nextPlace());
+    this.waiting.add(watched);
   }
 
-  /** For a node that stores a reading of the message's originator. Text stands for the message's own data. */
-  savedReading(message: Message, ts: number, values: JsonObject | string): void {
-    if (!this.mayHaveRules(message.originator)) return;
+  savedReading(message: Message, { entity, ts, values, skipLatest }: TelemetryWrite): void {
+    const watched = this.watch(entity);
+    if (!watched) return;
+    watched.load();
+    // Text stands for the message's own data.
     const parsed = typeof values === "string" ? (message.json as JsonObject) : values;
-    this.see({ type: "TIME_SERIES", message, ts, witness: "save", values: parsed });
+    const sighting: Sighting = { type: "TIME_SERIES", message, ts, witness: "save", values: parsed, skipLatest };
+    // The readings of one upload wait for each other, to be judged in time order.
+    if (!watched.awaitsUploadOf(sighting)) watched.judgePending();
+    this.see(watched, sighting);
   }
 
+  /** Judges what must not see the change yet. True if the entity has rules. */
+  beforeAttributesChange(entity: EntityRef): boolean {
+    if (entity.entityType === "CUSTOMER" || entity.entityType === "TENANT") this.judgePending();
+    const watched = this.watch(entity);
+    if (watched) this.judge(watched);
+    return watched !== undefined;
+  }
+
+  /** After `beforeAttributesChange` said true. */
   savedAttributes(message: Message, scope: AttributeScope, values: JsonObject): void {
-    const { ts } = message;
-    this.see({ type: "ATTRIBUTE", message, ts, witness: "save", scope, values });
-    const owner = this.ownerValues(message);
-    if (owner)
-      for (const [key, value] of Object.entries(values)) owner.set(scope, key, { ts, rankTs: ts, value });
+    const sighting: Sighting = { type: "ATTRIBUTE", message, ts: message.ts, witness: "save", scope, values };
+    this.judge(this.deviceOf(message.originator.id)!, [sighting]);
   }
 
-  removedAttributes(message: Message, scope: AttributeScope, keys: string[]): void {
-    this.see({ type: "ATTRIBUTES_REMOVED", message, ts: message.ts, witness: "save", scope, keys });
-    for (const key of keys) this.ownerValues(message)?.remove(scope, key, message.ts);
+  /** Judges all that has been seen of the device, and then `sightings`. */
+  judge(watched: WatchedDevice, sightings: Sighting[] = []): void {
+    watched.load();
+    watched.judgePending();
+    for (const sighting of sightings) this.see(watched, sighting);
+    watched.judgePending();
+    this.waiting.delete(watched);
+    this.touched.add(watched);
   }
 
-  /** Reads what is missing to judge these devices. */
-  async load(ids: string[]): Promise<void> {
-    const transaction = this.batch.connection;
-    const unknown = ids.filter((id) => !this.devices.has(id));
-    for (const id of unknown) this.devices.set(id, null);
-    const loaded = unknown.length > 0 ? await loadDevices(transaction, unknown, this.values) : [];
-    for (const { device, plan, state, owners } of loaded) {
-      const isRouted = this.tenants.get(device.tenantId)?.isRouted ?? false;
-      this.devices.set(device.id, new WatchedDevice(device, plan, state, owners, this.writes, isRouted));
-    }
-    const stale = ids.filter((id) => !this.isReady(id));
-    if (stale.length === 0) return;
-    for (const id of stale) {
-      const watched = this.devices.get(id)!;
-      watched.active = new Map();
-      this.current.add(watched);
-    }
-    for (const alarm of await lockActiveAlarms(transaction, stale))
-      this.devices.get(alarm.originator.id)?.active?.set(alarm.type, alarm);
+  /** For a node that is about to read or change alarms, or what they depend on. */
+  judgePending(): void {
+    for (const watched of this.waiting) this.judge(watched);
   }
 
-  isReady(id: string): boolean {
-    const watched = this.devices.get(id);
-    return watched === null || watched?.active !== undefined;
-  }
-
-  /** Judges what has been seen of a device that `isReady`. */
-  judge(id: string): WatchedDevice | undefined {
-    const [watched, sightings] = [this.deviceOf(id), this.pending.get(id)];
-    this.pending.delete(id);
-    if (watched) this.judged.add(watched);
-    if (sightings) watched?.judgeAll(sightings, Date.now());
-    return watched;
-  }
-
-  /** Judges all that has been seen and writes the alarms, for a node that is about to read or change them. */
-  async releaseAlarms(): Promise<void> {
+  async flush(transaction: Connection): Promise<void> {
     const { batch } = this;
-    const ids = [...this.pending.keys()];
-    await this.load(ids);
-    for (const id of ids) {
-      this.judge(id);
+    for (const watched of this.waiting) {
+      const loading = batch.read(() => this.judge(watched));
+      if (loading) await loading;
       if (batch.isTurnOver) await batch.yieldTurn();
     }
-    await this.writes.flush(batch.connection);
-    for (const watched of this.current) watched.active = undefined;
-    this.current.clear();
-  }
-
-  async flush(): Promise<void> {
-    if (this.pending.size + this.judged.size === 0) return;
-    const { batch } = this;
-    await this.releaseAlarms();
     const [now, states] = [Date.now(), [] as { id: string; state: unknown }[]];
-    for (const watched of this.judged) {
+    for (const watched of this.touched) {
       const settled = watched.settle(now);
       this.reportUnreadable(watched);
       if (settled) states.push({ id: watched.device.id, state: watched.state });
       if (settled?.timer) batch.store.schedule({ message: settled.timer, dueAt: settled.timer.ts });
     }
-    this.judged.clear();
-    await writeRuleStates(batch.connection, states);
+    this.touched.clear();
+    await writeRuleStates(transaction, states);
   }
 
   private reportUnreadable(watched: WatchedDevice): void {
@@ -148,11 +128,6 @@ export class BatchRules implements WriteBuffer {
         },
       ),
     );
-  }
-
-  /** A customer's or a tenant's, if rules look at them. */
-  private ownerValues({ originator }: Message): Values | undefined {
-    return originator.entityType === "DEVICE" ? undefined : this.values.get(originator.id);
   }
 }
 

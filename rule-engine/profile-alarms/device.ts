@@ -1,19 +1,22 @@
 import { isDeepStrictEqual } from "node:util";
-import { parseJson } from "../../core/json/parse.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { getKey, type JsonValue, numberOf } from "../../core/json/value.js";
 import type { Message } from "../../core/message.js";
-import type { Alarm } from "../../services/alarms/alarm.js";
+import { alarmEvent } from "../../services/alarms/events.js";
 import type { RuledDevice } from "../../services/alarms/rules-store.js";
-import type { AlarmWrites } from "../../services/alarms/writes.js";
 import { isRaisedByNode } from "../../services/entities/events.js";
+import type { Batch } from "../batch.js";
+import { entityWrites } from "../effects/entities.js";
+import { activeAlarms } from "../reads/alarms.js";
 import { judge } from "./judge.js";
 import { Outcomes } from "./outcomes.js";
 import type { Plan } from "./plan.js";
 import type { Occasion } from "./progress.js";
-import { type News, type Sighting, sortUploads, TIMER } from "./sighting.js";
-import { type Owners, Snapshot } from "./snapshot.js";
+import type { Ruled } from "./ruled.js";
+import { isOneUpload, type News, type Sighting, sortUploads, TIMER } from "./sighting.js";
+import { Snapshot } from "./snapshot.js";
 import { isOlder, type Mark, type Moment, type Progress, type RuleState } from "./state.js";
+import { Values } from "./values.js";
 
 const LONGEST_KEPT_VALUE = 1000;
 /** A timer that is overdue by this much is taken for lost. */
@@ -29,14 +32,24 @@ function only<T>(stored: Record<string, T> = {}, keys: string[]): Record<string,
 const countsAsNumber = (value: JsonValue): boolean =>
   typeof value === "number" || typeof value === "boolean" || numberOf(value) !== undefined;
 
+const readingTimeOf = ({ type, ts }: Sighting): number | undefined => (type === "TIME_SERIES" ? ts : undefined);
+
 /** One device and its profile's rules, for the length of a batch. It judges in memory. */
 export class WatchedDevice {
-  /** Its uncleared alarms by type. Missing while they must be read again. */
-  active: Map<string, Alarm> | undefined;
+  readonly device: RuledDevice;
+  readonly state: RuleState;
+  /** What has been seen and not judged, and where the events of each belong. */
+  readonly pending: Sighting[] = [];
+  readonly places: number[] = [];
   /** Present if its tenant has a node that routes them. */
   readonly outcomes: Outcomes | undefined;
   /** A reading that no rule could judge, for its owner to hear of. */
   unreadable: { key: string; value: JsonValue } | undefined;
+  private readonly plan: Plan;
+  private readonly values: Values;
+  /** By key: a message may show the rules one attribute twice before it is stored. */
+  private shownAttributes: Map<string, JsonValue> | undefined;
+  private place = 0;
   private readonly names: { name: string; label: string | null; type: string };
   private readonly progress: Record<string, Progress>;
   private readonly marks: Record<News["type"], Record<string, Mark>>;
@@ -44,13 +57,12 @@ export class WatchedDevice {
   private last: Message | undefined;
 
   constructor(
-    readonly device: RuledDevice,
-    private readonly plan: Plan,
-    readonly state: RuleState,
-    private readonly owners: Owners,
-    private readonly writes: AlarmWrites,
+    private readonly batch: Batch,
+    ruled: Ruled,
     isRouted: boolean,
   ) {
+    const { device, plan, state } = ruled;
+    [this.device, this.plan, this.state, this.values] = [device, plan, state, new Values(batch, ruled)];
     this.names = { name: device.name, label: device.label, type: plan.profileName };
     this.outcomes = isRouted ? new Outcomes(state, this.names) : undefined;
     this.progress = state.alarms = only(
@@ -61,17 +73,29 @@ export class WatchedDevice {
       TIME_SERIES: (state.readings = only(state.readings, plan.readings)),
       ATTRIBUTE: (state.attributes = only(state.attributes, plan.attributes)),
     };
-    for (const key of plan.readings) {
-      const mark = this.marks.TIME_SERIES[key];
-      if (mark?.text !== undefined)
-        owners[0].set(null, key, { ts: mark.ts, rankTs: mark.rankTs, value: parseJson(mark.text) });
-    }
   }
 
-  /** Needs `active`. */
-  judgeAll(sightings: Sighting[], now: number): void {
-    sortUploads(sightings, ({ type, ts }) => (type === "TIME_SERIES" ? ts : undefined));
-    for (const sighting of sightings) this.see(sighting, now);
+  /** May miss. Judging then does not, until another node has run. */
+  load(): void {
+    activeAlarms(this.batch, this.device);
+    this.values.load();
+  }
+
+  awaitsUploadOf(sighting: Sighting): boolean {
+    const last = this.pending.at(-1);
+    return last !== undefined && isOneUpload(last, sighting, readingTimeOf);
+  }
+
+  judgePending(): void {
+    const { pending, places } = this;
+    if (pending.length === 0) return;
+    const now = Date.now();
+    if (pending.length > 1) sortUploads(pending, readingTimeOf);
+    for (let at = 0; at < pending.length; at++) {
+      this.place = places[at]!;
+      this.see(pending[at]!, now);
+    }
+    pending.length = places.length = 0;
   }
 
   touch(message: Message): void {
@@ -86,8 +110,9 @@ export class WatchedDevice {
     this.outcomes?.keep(now);
     const dueAt = Math.min(...Object.values(this.progress).flatMap(({ due }) => Object.values(due ?? {})));
     for (const [key, mark] of Object.entries(this.marks.TIME_SERIES)) {
-      const latest = dueAt < Infinity ? this.owners[0].readings.get(key) : undefined;
-      const text = latest?.ts === mark.ts ? stringifyJson(latest.value) : undefined;
+      const latest = this.values.readings.get(key);
+      const isNeeded = dueAt < Infinity || (latest?.isUnstored && this.plan.readings.length > 1);
+      const text = isNeeded && latest?.ts === mark.ts ? stringifyJson(latest.value) : undefined;
       mark.text = text !== undefined && text.length <= LONGEST_KEPT_VALUE ? text : undefined;
     }
     // One timer serves a device however often its conditions come and go.
@@ -101,9 +126,6 @@ export class WatchedDevice {
 
   private see(sighting: Sighting, now: number): void {
     switch (sighting.type) {
-      case "ATTRIBUTES_REMOVED":
-        for (const key of sighting.keys) this.owners[0].remove(sighting.scope, key, sighting.ts);
-        return;
       case "CLEARED_BY_HAND": {
         // Counts and durations start again, as they do after a clear rule.
         const progress = this.progress[String(sighting.alarmType)];
@@ -125,7 +147,7 @@ export class WatchedDevice {
   /** Looks at the rules that wait for a time: those whose time has come, or all if it may have moved. */
   private wake(sighting: Sighting, now: number, isRetimed: boolean): void {
     this.decide(sighting, undefined, {
-      snapshot: new Snapshot(now, undefined, this.owners),
+      snapshot: new Snapshot(now, undefined, this.values, sighting.type === "ATTRIBUTE" ? sighting : undefined),
       now,
       concerns: ({ name, rule }, { streaks, due }) =>
         (due?.[name] ?? Infinity) <= (isRetimed ? Number.MAX_VALUE : now) ||
@@ -144,7 +166,7 @@ export class WatchedDevice {
     const fresh = this.takeIn(news, moment);
     if (fresh.length === 0) return;
     this.decide(news, isReading ? moment : undefined, {
-      snapshot: new Snapshot(ts, news, this.owners),
+      snapshot: new Snapshot(ts, news, this.values),
       now,
       concerns: ({ trigger, keys }) =>
         trigger === type &&
@@ -156,43 +178,48 @@ export class WatchedDevice {
     if (!isReading && fresh.some((key) => this.plan.timing.includes(key))) this.wake(news, now, true);
   }
 
-  /** Brings the device's values up to date. Gives the keys that are neither outdated nor judged already. */
+  /** Gives the keys that are neither outdated nor judged already. */
   private takeIn(news: News, moment: Moment): string[] {
     const { message, witness } = news;
-    const [values, marks] = [this.owners[0], this.marks[news.type]];
-    const scope = news.type === "ATTRIBUTE" ? news.scope : null;
+    const marks = this.marks[news.type];
     const fresh: string[] = [];
-    for (const key of scope ? this.plan.attributes : this.plan.readings) {
+    for (const key of news.type === "ATTRIBUTE" ? this.plan.attributes : this.plan.readings) {
       const value = getKey(news.values, key);
       if (value == null) continue;
-      if (!scope && !countsAsNumber(value) && this.plan.numbers.includes(key))
-        this.unreadable = { key, value };
-      const [mark, known] = [marks[key], values.get(scope, key)];
+      const [mark, reading] = [marks[key], this.values.readings.get(key)];
+      const shown = news.type === "ATTRIBUTE" ? this.shownAttributes?.get(key) : reading?.value;
       const isJudged =
         mark?.messageId === message.id &&
-        (mark.witness !== witness || (mark.ts === moment.ts && isDeepStrictEqual(value, known?.value)));
-      if (scope || !isJudged) values.set(scope, key, { ts: moment.ts, rankTs: moment.rankTs, value });
+        (mark.witness !== witness || (mark.ts === moment.ts && isDeepStrictEqual(value, shown)));
       // Before anything is judged, what is stored stands in. An event's own values are among that.
-      const newest = mark ?? (witness === "event" ? undefined : known);
-      if (!isJudged && !isOlder(moment, newest)) fresh.push(key);
+      const stored = news.type === "ATTRIBUTE" ? this.values.momentOf(news.scope, key) : reading;
+      if (!isJudged && !isOlder(moment, mark ?? (witness === "event" ? undefined : stored))) fresh.push(key);
+
+      if (news.type === "ATTRIBUTE") {
+        (this.shownAttributes ??= new Map()).set(key, value);
+        continue;
+      }
+      if (!countsAsNumber(value) && this.plan.numbers.includes(key)) this.unreadable = { key, value };
+      const isUnstored = witness === "node" || news.skipLatest === true;
+      if (!isJudged) this.values.setReading(key, { ts: moment.ts, rankTs: moment.rankTs, value, isUnstored });
+      else if (!isUnstored && reading?.ts === moment.ts) reading.isUnstored = false;
     }
     return fresh;
   }
 
   private decide(sighting: Sighting, moment: Moment | undefined, occasion: Occasion): void {
-    const { device, writes } = this;
+    const { batch, device } = this;
     const { snapshot, now, concerns, counts } = occasion;
-    const [active, hearing] = [this.active!, { snapshot, now, concerns, counts, device, writes, moment }];
+    const [active, writes] = [activeAlarms(batch, device), batch.use(entityWrites).alarms];
+    const hearing = { snapshot, now, concerns, counts, device, writes, moment };
     this.last = sighting.message;
     for (const planned of this.plan.alarms) {
       const progress = (this.progress[planned.type] ??= { streaks: {} });
       const verdict = judge(planned, progress, active.get(planned.type), hearing);
       if (!verdict) continue;
       const { alarm, event } = verdict;
-      if (alarm.clearTs) active.delete(alarm.type);
-      else active.set(alarm.type, alarm);
       // A change in answer to a node's event raises none: that could go on for ever.
-      if (event && !isRaisedByNode(sighting.message.id)) writes.report(event, alarm, this.names);
+      if (event && !isRaisedByNode(sighting.message.id)) batch.raise([{ ...alarmEvent(event, alarm, this.names), isNode: true }], this.place);
       this.outcomes?.add(sighting, verdict);
     }
   }

@@ -16,7 +16,7 @@ export class AlarmRuleLookup {
   /** Saving a profile gives its tenant a new ChainSet, so each set is asked about once. */
   private readonly ruledTenant = new WeakMap<ChainSet, string | null>();
 
-  /** Call it before anything else uses the batch: rules must read the stored values before those are replaced. */
+  /** Call it before anything else uses the batch. It gives the deliveries in the order in which to run them. */
   async prepare(deliveries: Delivery[], routing: Routing, batch: Batch): Promise<Delivery[]> {
     batch.peers.expect(deliveries);
     const rules = batch.use(batchRules);
@@ -30,16 +30,18 @@ export class AlarmRuleLookup {
     }
     if (rules.tenants.size === 0) return deliveries;
 
-    const [ids, changedProfiles] = [new Set<string>(), new Set<string>()];
-    for (const { message } of deliveries) {
-      const { originator, type } = message;
-      if (rules.mayHaveRules(originator)) ids.add(originator.id);
-      else if (type === "ENTITY_UPDATED" && originator.entityType === "DEVICE_PROFILE")
-        changedProfiles.add(originator.id);
-    }
-    await rules.load([...ids]);
+    const changedProfiles = new Set<string>();
+    let isAnyWatched = false;
+    await batch.read(() => {
+      for (const { message } of deliveries) {
+        const { originator, type } = message;
+        if (rules.watch(originator)) isAnyWatched = true;
+        else if (type === "ENTITY_UPDATED" && originator.entityType === "DEVICE_PROFILE")
+          changedProfiles.add(originator.id);
+      }
+    });
     if (changedProfiles.size > 0) await retime([...changedProfiles], batch);
-    if (![...ids].some((id) => rules.deviceOf(id))) return deliveries;
+    if (!isAnyWatched) return deliveries;
 
     // A node may have each reading judged as it passes, so chains must get an upload in time order.
     const ordered = [...deliveries];
@@ -75,12 +77,13 @@ export function admit(delivery: Delivery, rules: BatchRules, routing: Routing): 
   const resume = delivery.resume as Resume | undefined;
   const isTimer = message.type === TIMER && !resume?.waiter && !resume?.wait;
   const { originator } = message;
-  if ((isTimer || !resume) && rules.mayHaveRules(originator))
-    for (const sighting of sightingsIn(message, "event")) rules.see(sighting);
+  const watched = rules.deviceOf(originator.id);
+  if (watched && (isTimer || !resume))
+    for (const sighting of sightingsIn(message, "event")) rules.see(watched, sighting);
   if (!isTimer) return delivery;
 
   // The timers of earlier releases name their node.
-  const passed = rules.deviceOf(originator.id)?.state.node;
+  const passed = watched?.state.node;
   const place =
     passed?.root === routing.rootOf(originator).facts.uuid ? passed : (resume as Place | undefined);
   const node = place && routing.chainsOf(originator.tenantId).node(place);

@@ -18,15 +18,14 @@ interface Seen {
 
 /** Values of a device. */
 export type News = Seen & { values: JsonObject } & (
-    { type: "TIME_SERIES" } | { type: "ATTRIBUTE"; scope: AttributeScope }
+    { type: "TIME_SERIES"; skipLatest?: boolean | undefined } | { type: "ATTRIBUTE"; scope: AttributeScope }
   );
 
 /** Something about a device that its rules must know of. */
 export type Sighting =
   | News
   | (Seen & { type: "TIMER" })
-  | (Seen & { type: "CLEARED_BY_HAND"; alarmType: unknown })
-  | (Seen & { type: "ATTRIBUTES_REMOVED"; scope: AttributeScope; keys: string[] });
+  | (Seen & { type: "CLEARED_BY_HAND"; alarmType: unknown });
 
 /** The events that follow what was stored past the chains, and others that rules wait for. */
 export const EVENTS = new Set([
@@ -83,23 +82,22 @@ export function sightingsIn(message: Message, witness: Witness): Sighting[] {
 /** Readings from the future get arrival times of their own, a millisecond apart. */
 const SPREAD_MS = 1000;
 
-/**
- * Sorts the readings of each upload by time, in place. An upload's readings stand together and share their
- * arrival. `timeOf` gives nothing for an item that is no reading.
- */
-export function sortUploads<Item extends { message: Message }>(
-  items: Item[],
-  timeOf: (item: Item) => number | undefined,
-): void {
-  const isOneUpload = (a: Item, b: Item): boolean => {
-    const apart = Math.abs(a.message.ts - b.message.ts);
-    if (apart > SPREAD_MS || a.message.originator.id !== b.message.originator.id) return false;
-    const [first, second] = [timeOf(a), timeOf(b)];
-    if (first === undefined || second === undefined) return false;
-    return apart === 0 || first > a.message.ts || second > b.message.ts;
-  };
+/** Gives nothing for an item that is no reading. */
+type TimeOf<Item> = (item: Item) => number | undefined;
+
+/** An upload's readings stand together and share their arrival. */
+export function isOneUpload<Item extends { message: Message }>(a: Item, b: Item, timeOf: TimeOf<Item>): boolean {
+  const apart = Math.abs(a.message.ts - b.message.ts);
+  if (apart > SPREAD_MS || a.message.originator.id !== b.message.originator.id) return false;
+  const [first, second] = [timeOf(a), timeOf(b)];
+  if (first === undefined || second === undefined) return false;
+  return apart === 0 || first > a.message.ts || second > b.message.ts;
+}
+
+/** Sorts the readings of each upload by time, in place. */
+export function sortUploads<Item extends { message: Message }>(items: Item[], timeOf: TimeOf<Item>): void {
   for (let start = 0, end = 1; end <= items.length; end++) {
-    if (end < items.length && isOneUpload(items[end - 1]!, items[end]!)) continue;
+    if (end < items.length && isOneUpload(items[end - 1]!, items[end]!, timeOf)) continue;
     if (end - start > 1) {
       const sorted = items.slice(start, end).sort((a, b) => timeOf(a)! - timeOf(b)!);
       for (const [at, item] of sorted.entries()) items[start + at] = item;

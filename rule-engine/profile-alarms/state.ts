@@ -14,7 +14,7 @@ export const isOlder = (one: Moment, other: Moment | undefined): boolean =>
 export interface Mark extends Moment {
   messageId?: string;
   witness?: Witness;
-  /** A reading's value as JSON, while a timer needs it: a chain need not store latest values. */
+  /** A reading's value as JSON, while a timer or a rule on several keys needs it: a chain need not store latest values. */
   text?: string | undefined;
 }
 

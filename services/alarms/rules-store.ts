@@ -1,12 +1,10 @@
-import type { AttributeScope } from "../../core/entity.js";
-import { bareArray, columnsOf, type Sql } from "../../platform/postgres/database.js";
+import type { EntityRef } from "../../core/entity.js";
+import { bareArray, type Sql } from "../../platform/postgres/database.js";
 
 const ALARMS = "profile.details->'profileData'->'alarms'";
 const HAS_ALARMS = `jsonb_typeof(${ALARMS}->0) = 'object'`;
 
-export interface RuledDevice {
-  id: string;
-  tenantId: string;
+export interface RuledDevice extends EntityRef {
   customerId: string | null;
   name: string;
   label: string | null;
@@ -17,21 +15,6 @@ export interface RuledProfile {
   /** As they were saved. */
   alarms: unknown;
   devices: RuledDevice[];
-}
-
-/** An attribute, or with no scope the latest value of a reading. */
-export interface StoredValue {
-  id: string;
-  scope: AttributeScope | null;
-  key: string;
-  ts: number;
-  rankTs: number;
-  text: string;
-}
-
-export interface WantedKey {
-  id: string;
-  key: string;
 }
 
 export async function hasAlarmRules(sql: Sql, tenantId: string): Promise<boolean> {
@@ -46,7 +29,7 @@ export function holdRuledProfiles(transaction: Sql, deviceIds: string[]): Promis
        SELECT id, name, ${ALARMS} AS alarms FROM device_profile profile
        WHERE id IN (SELECT profile_id FROM device WHERE id = ANY($1)) AND ${HAS_ALARMS}
      ), held AS (
-       SELECT profile_id, json_build_object('id', device.id, 'tenantId', device.tenant_id,
+       SELECT profile_id, json_build_object('id', device.id, 'entityType', 'DEVICE', 'tenantId', device.tenant_id,
          'customerId', entity.customer_id, 'name', device.name, 'label', device.label) AS device
        FROM device JOIN entity ON entity.id = device.id
        WHERE device.id = ANY($1) AND profile_id = ANY(ARRAY(SELECT id FROM ruled)) FOR KEY SHARE OF entity
@@ -99,23 +82,5 @@ export function readWaitingDevices(
     `SELECT device.id, device.tenant_id AS "tenantId" FROM device JOIN alarm_rule_state ON device_id = device.id
      WHERE profile_id = ANY($1) AND state->>'timerAt' IS NOT NULL`,
     [profileIds],
-  );
-}
-
-export async function readRuleValues(
-  sql: Sql,
-  readings: WantedKey[],
-  attributes: WantedKey[],
-): Promise<StoredValue[]> {
-  if (readings.length + attributes.length === 0) return [];
-  return sql.query(
-    `SELECT id, NULL AS scope, wanted.key, ts, rank_ts AS "rankTs", value::text AS text
-     FROM unnest($1::uuid[], $2::text[]) wanted (id, key), LATERAL (
-       SELECT * FROM telemetry_latest WHERE entity_id = id AND key = wanted.key OFFSET 0) found
-     UNION ALL
-     SELECT id, scope, wanted.key, last_update_ts, last_update_ts, value::text
-     FROM unnest($3::uuid[], $4::text[]) wanted (id, key), LATERAL (
-       SELECT * FROM attribute WHERE entity_id = id AND key = wanted.key OFFSET 0) found`,
-    [...columnsOf(readings, ["id", "key"]), ...columnsOf(attributes, ["id", "key"])],
   );
 }

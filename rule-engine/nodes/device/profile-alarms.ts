@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { type Message, POST_ATTRIBUTES, POST_TELEMETRY } from "../../../core/message.js";
 import { defineNode, type Outcome, SUCCESS } from "../../node.js";
-import { type BatchRules, batchRules } from "../../profile-alarms/batch-rules.js";
+import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { EVENTS, sightingsIn, TIMER } from "../../profile-alarms/sighting.js";
+import { reading } from "../../reads/reading.js";
 
 const passed = ({ type }: Message): Outcome => (type === TIMER ? [] : SUCCESS);
 
@@ -21,12 +22,13 @@ export const profileAlarms = defineNode({
     "Alarm Severity Updated": "The same, when a more severe rule is met.",
     "Alarm Cleared": "The same, when the clear rule is met.",
   },
-  create(_config, { chainId, nodeId, nodeKey }) {
-    const route = (message: Message, rules: BatchRules): Outcome => {
-      const { originator } = message;
-      const watched = rules.judge(originator.id);
+  create: (_config, { chainId, nodeId, nodeKey }) =>
+    reading((message, batch) => {
+      const [rules, { originator, type }] = [batch.use(batchRules), message];
+      const isOfInterest = type === POST_TELEMETRY || type === POST_ATTRIBUTES || EVENTS.has(type);
+      const watched = isOfInterest && rules.watch(originator);
       if (!watched) return passed(message);
-      if (!isJudgedOnArrival(message)) watched.judgeAll(sightingsIn(message, "node"), Date.now());
+      rules.judge(watched, isJudgedOnArrival(message) ? [] : sightingsIn(message, "node"));
       if (message.type !== TIMER) {
         watched.state.node = { chainId, nodeId, root: rules.routing?.rootOf(originator).facts.uuid ?? "" };
         watched.touch(message);
@@ -34,13 +36,5 @@ export const profileAlarms = defineNode({
       const outputs = watched.outcomes?.take(message, nodeKey) ?? [];
       if (outputs.length === 0) return passed(message);
       return message.type === TIMER ? outputs : [{ relation: SUCCESS }, ...outputs];
-    };
-    return (message, batch) => {
-      const [rules, { originator, type }] = [batch.use(batchRules), message];
-      const isOfInterest = type === POST_TELEMETRY || type === POST_ATTRIBUTES || EVENTS.has(type);
-      if (!isOfInterest || !rules.mayHaveRules(originator)) return passed(message);
-      if (rules.isReady(originator.id)) return route(message, rules);
-      return rules.load([originator.id]).then(() => route(message, rules));
-    };
-  },
+    }),
 });

@@ -4,9 +4,7 @@ import { invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { storableText } from "../../../core/text/encoding.js";
-import type { Sql } from "../../../platform/postgres/database.js";
 import { describeEntity } from "../../../services/entities/entities.js";
-import { findEntityByName } from "../../../services/entities/fields.js";
 import {
   type RelationSearch,
   relationSearch,
@@ -70,26 +68,6 @@ export function entityFrom(
 export interface NamedEntity {
   entityType?: EntityType | undefined;
   entityNamePattern: string;
-}
-
-export type Create = (name: string) => Promise<EntityRef>;
-
-/** Finds the entity that a configuration names, within the originator's tenant. */
-export function namedEntity({
-  entityType: type,
-  entityNamePattern,
-}: NamedEntity): (sql: Sql, message: Message, create?: Create) => Promise<EntityRef> {
-  if (!type) throw invalid("entityType: is required.");
-  if (type === "TENANT") return (_sql, { originator }) => Promise.resolve(tenantOf(originator));
-  if (!entityNamePattern) throw invalid("entityNamePattern: is required.");
-  const nameOf = nameField("entityNamePattern", entityNamePattern);
-  return async (sql, message, create) => {
-    const name = nameOf(message);
-    const found =
-      (await findEntityByName(sql, message.originator.tenantId, type, name)) ?? (await create?.(name));
-    if (!found) throw notFound(describeEntity(type, quoted(name)));
-    return refOf(found);
-  };
 }
 
 /** Finds the entity that a configuration names, within the originator's tenant. It reads through the batch. */

@@ -1,11 +1,11 @@
 import { z } from "zod";
 import type { EntityRef } from "../../../core/entity.js";
 import type { Message } from "../../../core/message.js";
-import type { Sql } from "../../../platform/postgres/database.js";
+import type { Batch } from "../../batch.js";
 import { defineNode, succeed } from "../../node.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { reading } from "../../reads/reading.js";
 import { alarmIn } from "../parts/alarms.js";
-import { entityFrom, namedEntity, namedEntityFields, relationsQuery } from "../parts/entities.js";
+import { entityByName, entityFrom, namedEntityFields, relationsQuery } from "../parts/entities.js";
 
 const config = z.object({
   originatorSource: z
@@ -16,11 +16,11 @@ const config = z.object({
   ...namedEntityFields,
 });
 
-function finderOf(settings: z.output<typeof config>): (sql: Sql, message: Message) => Promise<EntityRef> {
+function finderOf(settings: z.output<typeof config>): (batch: Batch, message: Message) => EntityRef {
   const source = settings.originatorSource;
-  if (source === "ENTITY") return namedEntity(settings);
-  if (source === "ALARM_ORIGINATOR") return async (sql, message) => (await alarmIn(sql, message)).originator;
-  return (sql, { originator }) => entityFrom(sql, originator, source, settings.relationsQuery);
+  if (source === "ENTITY") return entityByName(settings);
+  if (source === "ALARM_ORIGINATOR") return (batch, message) => alarmIn(batch, message).originator;
+  return (batch, { originator }) => entityFrom(batch, originator, source, settings.relationsQuery);
 }
 
 export const changeOriginator = defineNode({
@@ -30,9 +30,6 @@ export const changeOriginator = defineNode({
   outputs: { Success: "With the new originator.", Failure: "There is no such entity." },
   create(settings) {
     const find = finderOf(settings);
-    return async (message, batch) => {
-      if (settings.originatorSource === "ALARM_ORIGINATOR") await batch.use(batchRules).releaseAlarms();
-      return succeed(message.with({ originator: await find(batch.transaction, message) }));
-    };
+    return reading((message, batch) => succeed(message.with({ originator: find(batch, message) })));
   },
 });
