@@ -2,18 +2,19 @@ import type { Message } from "../../../core/message.js";
 import type { Connection } from "../../../platform/postgres/database.js";
 import { type TelemetryWrite, TelemetryWrites } from "../../../services/data/telemetry/writes.js";
 import type { Batch, WriteBuffer } from "../../batch.js";
-import { batchRules } from "../../profile-alarms/batch-rules.js";
+import { type BatchRules, batchRules } from "../../profile-alarms/batch-rules.js";
 import { HISTORY } from "../../reads/history.js";
 import { LATEST } from "../../reads/latest.js";
 import { noteSaved } from "../../reads/saved-readings.js";
+import type { Shelf } from "../../reads/shelf.js";
 
 /** The readings that a batch saves. Later reads and the alarm rules see them. */
 class TelemetryBuffer implements WriteBuffer {
   readonly changes = [LATEST, HISTORY];
   private readonly writes: TelemetryWrites;
-  private readonly rules;
-  private readonly latest;
-  private readonly history;
+  private readonly rules: BatchRules;
+  private readonly latest: Shelf<unknown>;
+  private readonly history: Shelf<unknown>;
 
   constructor(private readonly batch: Batch) {
     [this.rules, this.latest, this.history] = [batch.use(batchRules), batch.shelf(LATEST), batch.shelf(HISTORY)];
