@@ -46,17 +46,18 @@ async function furnishedTenant(size) {
     { tenantId, kind: "integration", name: "meters" },
     {
       enabled: false,
+      admission: { open: true },
       port: 20_000 + size,
       uplink: { script: "return []" },
       downlink: { script: "return {data: msg}" },
     },
   );
   await addChain("furnish", FURNISH);
-  for (const { type, config = {}, others, edges, isImported, name } of cases)
-    await addChain(
-      chainIdOf({ name }),
-      chain({ node: [type, config], ...others }, edges, isImported ? IMPORTED : {}),
-    );
+  for (const { type, config = {}, others, edges, isImported, name } of cases) {
+    const definition = chain({ node: [type, config], ...others }, edges);
+    if (isImported) definition.metadata.nodes[0].thingsboard = { type: "org.thingsboard.rule.engine.Node" };
+    await addChain(chainIdOf({ name }), definition);
+  }
   const { left } = await run(devices.map((_, n) => delivery("furnish", n, { t: 1, limit: 5 })));
   const from = (node) => left.filter((one) => one.node === node).map(({ message }) => message);
   const [alarms, assets] = [from("alarm"), from("relate")];
@@ -67,7 +68,6 @@ async function furnishedTenant(size) {
   return { ...tenant, facts };
 }
 
-const IMPORTED = { additionalInfo: { thingsboard: {} } };
 const tenants = [await furnishedTenant(10), await furnishedTenant(1000)];
 await database.query("DELETE FROM queue_inbox; ANALYZE");
 
@@ -123,10 +123,8 @@ test.each(cases)("$name takes no more statements for 1,000 messages than for 10"
     counted.push(statements);
   }
   const [few, many] = counted;
-  const commonest = many.toSorted(
-    (a, b) => many.lastIndexOf(b) - many.indexOf(b) - many.lastIndexOf(a) + many.indexOf(a),
-  )[0];
-  expect(many.length, `Repeated: ${commonest}`).toBeLessThanOrEqual(few.length);
+  const repeated = many.find((text) => many.filter((other) => other === text).length > few.length);
+  expect(many.length, repeated).toBeLessThanOrEqual(few.length);
 });
 
 test("every sample is of a node that exists", () => {
