@@ -5,8 +5,11 @@ import type { Cause } from "../../services/entities/events.js";
 import { ensureAssetProfile } from "../../services/fleet/assets/profiles.js";
 import type { ProfileName } from "../../services/fleet/new-entities.js";
 import type { Batch, WriteBuffer } from "../batch.js";
+import { newDevices } from "../profile-alarms/new-devices.js";
 import { ACTIVE_ALARMS } from "../reads/alarms.js";
+import { ATTRIBUTES } from "../reads/attributes.js";
 import { ENTITIES, FIELDS, nameKey, NAMES } from "../reads/entities.js";
+import { LATEST } from "../reads/latest.js";
 import { RELATIONS } from "../reads/relations.js";
 import { ROWS } from "../reads/rows.js";
 import { Miss } from "../reads/shelf.js";
@@ -20,21 +23,40 @@ export interface Named {
   profile?: string | undefined;
 }
 
-/** Profiles are few, so each is found or created by itself, once in a batch. */
-const knownProfiles = (): WriteBuffer & Map<string, ProfileName> =>
-  Object.assign(new Map<string, ProfileName>(), { flush: () => Promise.resolve() });
+/** With a package, a new device gets attributes and telemetry when it is stored. */
+type Profile = ProfileName & { hasPackage: boolean };
 
-function profileOf(batch: Batch, { tenantId, entityType, profile: name }: Named): ProfileName {
-  const [known, key] = [batch.use(knownProfiles), `${tenantId}${entityType}/${name ?? ""}`];
+/** Profiles are few, so each is found or created by itself, once in a batch. */
+const knownProfiles = (): WriteBuffer & Map<string, Profile> =>
+  Object.assign(new Map<string, Profile>(), { flush: () => Promise.resolve() });
+
+async function ensureProfile(
+  batch: Batch,
+  sql: Sql,
+  { tenantId, entityType, profile: name }: Named,
+): Promise<Profile> {
+  if (entityType === "ASSET")
+    return { ...(await ensureAssetProfile(sql, tenantId, name)), hasPackage: false };
+  const { profiles } = batch.services;
+  const profile = await profiles.get(await profiles.ensure(sql, tenantId, name), sql);
+  await batch.use(newDevices).prepare(profile);
+  return { ...profile, hasPackage: Boolean(profile.details.firmwareId ?? profile.details.softwareId) };
+}
+
+function profileOf(batch: Batch, named: Named): Profile {
+  const { tenantId, entityType } = named;
+  const [known, key] = [batch.use(knownProfiles), `${tenantId}${entityType}/${named.profile ?? ""}`];
   const profile = known.get(key);
   if (profile) return profile;
-  const { profiles } = batch.services;
-  throw new Miss(undefined, async (sql: Sql) => {
-    const found = await (entityType === "ASSET"
-      ? ensureAssetProfile(sql, tenantId, name)
-      : profiles.get(await profiles.ensure(sql, tenantId, name), sql));
+  throw new Miss(undefined, async (sql) => {
+    const found = await ensureProfile(batch, sql, named);
     known.set(key, found);
-    batch.shelf(NAMES).set(tenantId, nameKey(found.entityType, found.name), found);
+    const ref = {
+      tenantId,
+      entityType: entityType === "ASSET" ? "ASSET_PROFILE" : "DEVICE_PROFILE",
+      id: found.id,
+    } as const;
+    batch.shelf(NAMES).set(tenantId, nameKey(ref.entityType, found.name), ref);
   });
 }
 
@@ -55,5 +77,11 @@ export function createEntity(batch: Batch, named: Named, cause: Cause): EntityRe
     batch.shelf(FIELDS).set(id, field, value);
   batch.shelf(RELATIONS).setEmpty(id);
   batch.shelf(ACTIVE_ALARMS).setEmpty(id);
+  if (!profile?.hasPackage) {
+    batch.shelf(ATTRIBUTES).setEmpty(id);
+    batch.shelf(LATEST).setEmpty(id);
+  }
+  if (profile && entityType === "DEVICE")
+    batch.use(newDevices).add({ ...ref, customerId, name, label: null }, profile.id);
   return ref;
 }

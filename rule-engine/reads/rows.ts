@@ -16,7 +16,8 @@ export async function selectRows<Row extends Entity>(
 ): Promise<{ value: Row; bytes: number }[]> {
   const query = `SELECT ${columns}, octet_length(${table}.details::text) + ${ROW_BYTES} AS bytes FROM ${from} WHERE ${where}`;
   const rows = await sql.query<{ bytes: number; before?: number }>(withinBytes(query, mostBytes), values);
-  return rows.map(({ bytes, before: _, ...row }) => ({ value: decode?.(row as never) ?? (row as Row), bytes }));
+  // oxlint-disable-next-line no-unused-vars -- `before` is only taken out of the row.
+  return rows.map(({ bytes, before, ...row }) => ({ value: decode?.(row as never) ?? (row as Row), bytes }));
 }
 
 /** Devices and assets, as their events show them. */

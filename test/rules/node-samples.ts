@@ -143,6 +143,7 @@ export const SAMPLES = {
       },
       others: { save: ["saveTimeseries", {}], alarm: ["createAlarm", {}] },
       edges: ["node>save", "save>alarm"],
+      data: () => ({ pressure: 99 }),
       writes: "device",
     },
   ],
