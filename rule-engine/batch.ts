@@ -82,7 +82,8 @@ export class Batch {
 
   /** Runs `work` again after each miss, so it must read all that it needs before it changes anything. */
   read<T>(work: () => T): T | Promise<T> {
-    if ((this.hasUnknownWrites || this.bufferedBytes > MOST_BUFFERED_BYTES) && !this.isFlushing) return this.startAfresh().then(() => this.read(work));
+    if ((this.hasUnknownWrites || this.bufferedBytes > MOST_BUFFERED_BYTES) && !this.isFlushing)
+      return this.startAfresh().then(() => this.read(work));
     try {
       return work();
     } catch (error) {
@@ -124,7 +125,9 @@ export class Batch {
 
   /** Makes the database agree with the batch on one kind. */
   async flushWritersOf(kind: Kind<unknown>): Promise<void> {
-    await this.flushBuffers(({ stage, changes }) => stage === "entities" || (changes?.includes(kind) ?? false));
+    await this.flushBuffers(
+      ({ stage, changes }) => stage === "entities" || (changes?.includes(kind) ?? false),
+    );
   }
 
   /** For wake-ups and counters. A crash right after the commit skips them. */

@@ -64,7 +64,9 @@ class ChannelPosts implements WriteBuffer {
     const [created, posts] = [this.created.splice(0), this.posts.splice(0)];
     if ((await insertChannels(transaction, created)) < created.length) throw new Overtaken("A channel");
     if (posts.length === 0) return;
-    for (const [at, stored] of (await this.batch.services.channelMessages.addAll(transaction, posts)).entries()) {
+    for (const [at, stored] of (
+      await this.batch.services.channelMessages.addAll(transaction, posts)
+    ).entries()) {
       // Refusals were checked when it was added, so the channel has been deleted since.
       if (stored instanceof Error) throw new Overtaken("A channel");
       posts[at]!.stored = stored;
@@ -72,7 +74,11 @@ class ChannelPosts implements WriteBuffer {
   }
 
   private ensure({ tenantId, name, others }: ChannelName): Channel {
-    const [tenant, channels, counts] = [tenantRef(tenantId), this.batch.shelf(CHANNELS), this.batch.shelf(CHANNEL_COUNT)];
+    const [tenant, channels, counts] = [
+      tenantRef(tenantId),
+      this.batch.shelf(CHANNELS),
+      this.batch.shelf(CHANNEL_COUNT),
+    ];
     const known = channels.get(tenant, name, { name: others.template, alike: others.names, prefix: "" });
     if (known) return known;
     const count = counts.get(tenant)!;

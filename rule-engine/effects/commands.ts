@@ -28,7 +28,10 @@ class ParkedCommands implements WriteBuffer {
     await this.batch.use(channelPosts).flush(transaction);
     const results = await addCommands(
       transaction,
-      parked.map(({ device, command, continuation }) => ({ device, command: { ...command(), continuation } })),
+      parked.map(({ device, command, continuation }) => ({
+        device,
+        command: { ...command(), continuation },
+      })),
     );
     const refused: Continuation[] = [];
     for (const [at, result] of results.entries()) {

@@ -27,7 +27,10 @@ class PendingDownlinks implements WriteBuffer {
 
   async flush(transaction: Connection): Promise<void> {
     const downlinks = this.downlinks.splice(0);
-    if (downlinks.length > 0 && !(await this.batch.services.integrationDownlinks.addAll(transaction, downlinks)))
+    if (
+      downlinks.length > 0 &&
+      !(await this.batch.services.integrationDownlinks.addAll(transaction, downlinks))
+    )
       throw new Overtaken("A device");
   }
 

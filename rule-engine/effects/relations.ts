@@ -6,7 +6,13 @@ import { noteRelation } from "../reads/relations.js";
 import { entityWrites } from "./entities.js";
 
 /** For one that `relationsAt` does not have. */
-export function addRelation(batch: Batch, from: OwnedEntity, to: OwnedEntity, type: string, cause: Cause): void {
+export function addRelation(
+  batch: Batch,
+  from: OwnedEntity,
+  to: OwnedEntity,
+  type: string,
+  cause: Cause,
+): void {
   noteRelation(batch, batch.use(entityWrites).relations.add(from, to, type, cause), "saved");
 }
 

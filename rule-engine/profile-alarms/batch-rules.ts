@@ -60,7 +60,14 @@ export class BatchRules implements WriteBuffer {
     watched.load();
     // Text stands for the message's own data.
     const parsed = typeof values === "string" ? (message.json as JsonObject) : values;
-    const sighting: Sighting = { type: "TIME_SERIES", message, ts, witness: "save", values: parsed, skipLatest };
+    const sighting: Sighting = {
+      type: "TIME_SERIES",
+      message,
+      ts,
+      witness: "save",
+      values: parsed,
+      skipLatest,
+    };
     // The readings of one upload wait for each other, to be judged in time order.
     if (!watched.awaitsUploadOf(sighting)) watched.judgePending();
     this.see(watched, sighting);

@@ -32,7 +32,8 @@ function only<T>(stored: Record<string, T> = {}, keys: string[]): Record<string,
 const countsAsNumber = (value: JsonValue): boolean =>
   typeof value === "number" || typeof value === "boolean" || numberOf(value) !== undefined;
 
-const readingTimeOf = ({ type, ts }: Sighting): number | undefined => (type === "TIME_SERIES" ? ts : undefined);
+const readingTimeOf = ({ type, ts }: Sighting): number | undefined =>
+  type === "TIME_SERIES" ? ts : undefined;
 
 /** One device and its profile's rules, for the length of a batch. It judges in memory. */
 export class WatchedDevice {
@@ -147,7 +148,12 @@ export class WatchedDevice {
   /** Looks at the rules that wait for a time: those whose time has come, or all if it may have moved. */
   private wake(sighting: Sighting, now: number, isRetimed: boolean): void {
     this.decide(sighting, undefined, {
-      snapshot: new Snapshot(now, undefined, this.values, sighting.type === "ATTRIBUTE" ? sighting : undefined),
+      snapshot: new Snapshot(
+        now,
+        undefined,
+        this.values,
+        sighting.type === "ATTRIBUTE" ? sighting : undefined,
+      ),
       now,
       concerns: ({ name, rule }, { streaks, due }) =>
         (due?.[name] ?? Infinity) <= (isRetimed ? Number.MAX_VALUE : now) ||
@@ -219,7 +225,8 @@ export class WatchedDevice {
       if (!verdict) continue;
       const { alarm, event } = verdict;
       // A change in answer to a node's event raises none: that could go on for ever.
-      if (event && !isRaisedByNode(sighting.message.id)) batch.raise([{ ...alarmEvent(event, alarm, this.names), isNode: true }], this.place);
+      if (event && !isRaisedByNode(sighting.message.id))
+        batch.raise([{ ...alarmEvent(event, alarm, this.names), isNode: true }], this.place);
       this.outcomes?.add(sighting, verdict);
     }
   }

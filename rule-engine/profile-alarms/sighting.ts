@@ -23,9 +23,7 @@ export type News = Seen & { values: JsonObject } & (
 
 /** Something about a device that its rules must know of. */
 export type Sighting =
-  | News
-  | (Seen & { type: "TIMER" })
-  | (Seen & { type: "CLEARED_BY_HAND"; alarmType: unknown });
+  News | (Seen & { type: "TIMER" }) | (Seen & { type: "CLEARED_BY_HAND"; alarmType: unknown });
 
 /** The events that follow what was stored past the chains, and others that rules wait for. */
 export const EVENTS = new Set([
@@ -86,7 +84,11 @@ const SPREAD_MS = 1000;
 type TimeOf<Item> = (item: Item) => number | undefined;
 
 /** An upload's readings stand together and share their arrival. */
-export function isOneUpload<Item extends { message: Message }>(a: Item, b: Item, timeOf: TimeOf<Item>): boolean {
+export function isOneUpload<Item extends { message: Message }>(
+  a: Item,
+  b: Item,
+  timeOf: TimeOf<Item>,
+): boolean {
   const apart = Math.abs(a.message.ts - b.message.ts);
   if (apart > SPREAD_MS || a.message.originator.id !== b.message.originator.id) return false;
   const [first, second] = [timeOf(a), timeOf(b)];

@@ -33,11 +33,13 @@ export class Values {
     const { batch } = this;
     const { device, plan, hint } = this.ruled;
     // A node that assigns the device has read it. So must we, if a rule module may have done that.
-    const entity = batch.era === this.firstEra ? batch.shelf(ENTITIES).peek(device.id)?.get("") : entityOf(batch, device);
+    const entity =
+      batch.era === this.firstEra ? batch.shelf(ENTITIES).peek(device.id)?.get("") : entityOf(batch, device);
     if (entity) device.customerId = entity.customerId;
     if (plan.attributes.length > 0) batch.shelf(ATTRIBUTES).need(device, plan.attributes, hint);
     if (plan.inherited.length > 0)
-      for (const owner of [this.ownerAt(1), this.ownerAt(2)]) if (owner) batch.shelf(ATTRIBUTES).need(owner, plan.inherited);
+      for (const owner of [this.ownerAt(1), this.ownerAt(2)])
+        if (owner) batch.shelf(ATTRIBUTES).need(owner, plan.inherited);
     if (plan.fields.length > 0) this.fields = fieldsOf(batch, device, plan.fields, hint) ?? {};
     if (this.readingsEra !== batch.era) this.loadReadings();
   }

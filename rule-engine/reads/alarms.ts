@@ -51,7 +51,10 @@ export const ALARMS_BY_ID: Kind<Alarm> = {
 
 const ASSIGNEES: Kind<Assignee> = {
   async load(sql, { owners }) {
-    const users = await readAssignees(sql, owners.map(({ id }) => id));
+    const users = await readAssignees(
+      sql,
+      owners.map(({ id }) => id),
+    );
     return [...users].map(([id, value]) => ({ id, key: "", value, bytes: 200 }));
   },
 };

@@ -17,7 +17,10 @@ type Row = [scope: AttributeScope, ts: number, text: string | null];
 function scopesOf(rows: Row[]): Scopes {
   const scopes: Scopes = {};
   for (const [scope, ts, text] of rows)
-    Object.assign((scopes[scope] ??= {}), text === null ? { floor: ts } : { writtenAt: ts, value: parseJson(text) });
+    Object.assign(
+      (scopes[scope] ??= {}),
+      text === null ? { floor: ts } : { writtenAt: ts, value: parseJson(text) },
+    );
   return scopes;
 }
 

@@ -63,7 +63,11 @@ export class Guesses {
     const guess = { owners: [owner], keys, prefix: "", lock, mostBytes };
 
     const among = hint?.among;
-    const same = this.lane(owner, `keys ${among ? hint.name : ""}\0${keys.join("\0")}`, this.locks || among ? 0 : 1);
+    const same = this.lane(
+      owner,
+      `keys ${among ? hint.name : ""}\0${keys.join("\0")}`,
+      this.locks || among ? 0 : 1,
+    );
     if (same.isDue()) {
       const owners = this.next(same, owner, among, ({ id }) => keys.some((key) => !isKnown(id, key)));
       return { ...guess, owners, onCut: () => same.restart() };
@@ -92,7 +96,12 @@ export class Guesses {
     return this.lanes.get(key) ?? this.lanes.set(key, new Lane(patience)).get(key)!;
   }
 
-  private next(lane: Lane, owner: EntityRef, among: EntityRef[] | undefined, isWanted: (peer: EntityRef) => boolean): EntityRef[] {
+  private next(
+    lane: Lane,
+    owner: EntityRef,
+    among: EntityRef[] | undefined,
+    isWanted: (peer: EntityRef) => boolean,
+  ): EntityRef[] {
     const [peers, owners] = [among ?? this.peers.of(owner), [owner]];
     const most = Math.max(LEAST_GUESSED_OWNERS, 4 * this.peers.messageCount);
     while (lane.cursor < peers.length && owners.length < most) {

@@ -18,10 +18,9 @@ export const LATEST: Kind<Latest> = {
   async load(sql, ask) {
     const query = `SELECT entity_id AS id, key, ts, rank_ts AS "rankTs", value::text AS text, octet_length(value::text) AS bytes
       FROM telemetry_latest WHERE entity_id = ANY($1) AND ($2::text[] IS NULL OR key = ANY($2))`;
-    const rows = await sql.query<{ id: string; key: string; text: string; bytes: number } & Omit<Latest, "value">>(
-      withinBytes(query, ask.mostBytes),
-      [idsOf(ask), ask.keys ?? null],
-    );
+    const rows = await sql.query<
+      { id: string; key: string; text: string; bytes: number } & Omit<Latest, "value">
+    >(withinBytes(query, ask.mostBytes), [idsOf(ask), ask.keys ?? null]);
     return rows.map(({ id, key, ts, rankTs, text, bytes }) => ({
       id,
       key,
@@ -32,7 +31,12 @@ export const LATEST: Kind<Latest> = {
 };
 
 /** The latest values of `keys`, in their order. They are shared: copy one before changing it. */
-export function latestOf(batch: Batch, entity: EntityRef, keys: string[], hint?: Hint): (Latest | undefined)[] {
+export function latestOf(
+  batch: Batch,
+  entity: EntityRef,
+  keys: string[],
+  hint?: Hint,
+): (Latest | undefined)[] {
   if (keys.length === 0) return [];
   const shelf = batch.shelf(LATEST);
   shelf.need(entity, keys, hint);

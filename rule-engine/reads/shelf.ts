@@ -60,7 +60,8 @@ export class Shelf<Value> {
     const row = this.rows.get(owner.id);
     if (!row?.prefixes?.some((start) => prefix.startsWith(start))) throw this.missUnder(owner, prefix, hint);
     const found: [string, Value][] = [];
-    for (const [key, value] of row.cells) if (value !== undefined && key.startsWith(prefix)) found.push([key, value]);
+    for (const [key, value] of row.cells)
+      if (value !== undefined && key.startsWith(prefix)) found.push([key, value]);
     return found.sort(([a], [b]) => (a < b ? -1 : 1));
   }
 
@@ -113,14 +114,22 @@ export class Shelf<Value> {
 
   private missUnder(owner: EntityRef, prefix: string, hint: Hint | undefined): Miss {
     return new Miss(this.kind, async (sql) => {
-      const guess = this.guesses.widen(owner, [`${prefix}*`], hint && { ...hint, alike: undefined }, () => false);
+      const guess = this.guesses.widen(
+        owner,
+        [`${prefix}*`],
+        hint && { ...hint, alike: undefined },
+        () => false,
+      );
       if (guess && !guess.keys) {
         if (await this.load(sql, guess)) return;
         guess.onCut();
       }
       const ask = { owners: [owner], keys: undefined, prefix, lock: false, mostBytes: MOST_LISTED_BYTES };
       if (!(await this.load(sql, ask)))
-        throw invalid(`The keys with this prefix hold over ${MOST_LISTED_BYTES >> 20} MiB.`, "Use a longer prefix.");
+        throw invalid(
+          `The keys with this prefix hold over ${MOST_LISTED_BYTES >> 20} MiB.`,
+          "Use a longer prefix.",
+        );
     });
   }
 

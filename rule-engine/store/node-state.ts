@@ -3,7 +3,12 @@ import { invalid } from "../../core/errors.js";
 import { storableText } from "../../core/text/encoding.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import type { Resume } from "../../services/rules/chains/resume.js";
-import { countStateUnder, type StateEntry, stateQuery, writeState } from "../../services/rules/chains/state.js";
+import {
+  countStateUnder,
+  type StateEntry,
+  stateQuery,
+  writeState,
+} from "../../services/rules/chains/state.js";
 import type { Batch } from "../batch.js";
 import { tenantRef } from "../reads/entities.js";
 import { type Hint, type Kind, withinBytes } from "../reads/kind.js";

@@ -22,7 +22,11 @@ export async function readAssignees(sql: Sql, userIds: string[]): Promise<Map<st
 }
 
 /** Why the user cannot see the alarm, if they cannot. */
-export function refusalOfAssignee(alarm: Alarm, userId: string, user: Assignee | undefined): Error | undefined {
+export function refusalOfAssignee(
+  alarm: Alarm,
+  userId: string,
+  user: Assignee | undefined,
+): Error | undefined {
   if (user?.tenantId !== alarm.tenantId) return notFound(describeEntity("USER", userId));
   if (user.customerId !== null && user.customerId !== alarm.customerId)
     return invalid(

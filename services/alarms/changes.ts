@@ -24,7 +24,9 @@ export async function raiseAlarm(transaction: Sql, fields: NewAlarm, cause?: Cau
   const occasion = { names: held, cause: change.cause };
   return write(change, (writes) =>
     active ? writes.update(active, fields, occasion) : writes.raise(held, fields, occasion),
-  ).catch((error: unknown) => (error instanceof Overtaken ? raiseAlarm(change, fields) : Promise.reject(error)));
+  ).catch((error: unknown) =>
+    error instanceof Overtaken ? raiseAlarm(change, fields) : Promise.reject(error),
+  );
 }
 
 /** `before` was read with a lock, in this transaction. */

@@ -15,7 +15,11 @@ const LIST = (listed: string): string => `INSERT INTO alarm_entity (entity_id, a
   ON CONFLICT DO NOTHING`;
 
 /** Puts alarms in the lists of their originators and of the entities that they propagate to. */
-export async function propagate(transaction: Sql, given: Propagating[], changes: RelationChange[]): Promise<void> {
+export async function propagate(
+  transaction: Sql,
+  given: Propagating[],
+  changes: RelationChange[],
+): Promise<void> {
   if (given.length === 0) return;
   const [entityIds, alarms] = [[] as string[], [] as Alarm[]];
   for (const { alarm } of given) {
@@ -39,7 +43,11 @@ export async function propagate(transaction: Sql, given: Propagating[], changes:
 }
 
 /** As in ThingsBoard, the types choose among the relations that are found and do not limit the walk. */
-async function followRelations(transaction: Sql, given: Propagating[], changes: RelationChange[]): Promise<void> {
+async function followRelations(
+  transaction: Sql,
+  given: Propagating[],
+  changes: RelationChange[],
+): Promise<void> {
   if (given.length === 0) return;
   const alarms = given.map(({ alarm: { id, tenantId, originator, propagation }, seen }) => ({
     id,

@@ -46,7 +46,10 @@ export type Raised = Pick<Alarm, "customerId" | "type" | "severity" | "startTs" 
   Partial<Pick<Alarm, "endTs">>;
 
 export type Changed = Partial<
-  Pick<Alarm, "severity" | "details" | "propagation" | "endTs" | "clearTs" | "customerId" | "assigneeId" | "assignTs">
+  Pick<
+    Alarm,
+    "severity" | "details" | "propagation" | "endTs" | "clearTs" | "customerId" | "assigneeId" | "assignTs"
+  >
 >;
 
 interface Pending {
@@ -106,7 +109,11 @@ export class AlarmWrites {
       endTs: Math.max(before.startTs, fields.endTs ?? Date.now()),
     });
     const hasNewSeverity = alarm.severity !== before.severity;
-    if (!hasNewSeverity && isSame(alarm.propagation, before.propagation) && isSame(alarm.details, before.details))
+    if (
+      !hasNewSeverity &&
+      isSame(alarm.propagation, before.propagation) &&
+      isSame(alarm.details, before.details)
+    )
       return { alarm, outcome: "repeated" };
     this.report(hasNewSeverity ? "ALARM_SEVERITY_UPDATED" : "ALARM_UPDATED", alarm, occasion);
     return { alarm, outcome: hasNewSeverity ? "severityUpdated" : "updated" };

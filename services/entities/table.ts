@@ -189,7 +189,11 @@ export class EntityTable<
   }
 
   /** Stores rows that were made in memory, without raising events. `valuesOf` gives plain JSON by column name. */
-  async insertAll(transaction: Sql, rows: Row[], valuesOf: (row: Row) => Record<string, unknown>): Promise<void> {
+  async insertAll(
+    transaction: Sql,
+    rows: Row[],
+    valuesOf: (row: Row) => Record<string, unknown>,
+  ): Promise<void> {
     const values = rows.map((row) => ({ id: row.id, ...valuesOf(row) }));
     if (!values[0]) return;
     const [{ table }, columns] = [this.definition, Object.keys(values[0]).join(", ")];

@@ -24,7 +24,12 @@ export class AssignmentWrites {
   constructor(private readonly report: Report) {}
 
   /** `before` is the entity's whole row, and so is the result. */
-  change(before: Entity, customer: Pick<Customer, "id" | "title">, isAssigned: boolean, cause: Cause): Entity {
+  change(
+    before: Entity,
+    customer: Pick<Customer, "id" | "title">,
+    isAssigned: boolean,
+    cause: Cause,
+  ): Entity {
     const entity = { ...before, customerId: isAssigned ? customer.id : null, version: before.version + 1 };
     const storedVersion = this.pending.get(entity.id)?.storedVersion ?? before.version;
     this.pending.set(entity.id, { storedVersion, entity });

@@ -40,11 +40,15 @@ export async function assignToCustomer(
   if (customer.tenantId !== entity.tenantId) throw notFound(describeEntity("CUSTOMER", concerned));
 
   const active = await lockActiveAlarms(change, [entity.id]);
-  const assignees = await readAssignees(change, active.flatMap(({ assigneeId }) => assigneeId ?? []));
+  const assignees = await readAssignees(
+    change,
+    active.flatMap(({ assigneeId }) => assigneeId ?? []),
+  );
   const occasion = { names: before as OriginatorNames, cause: change.cause };
   await writeNow(change, (report) => {
     const [alarms, assignments] = [new AlarmWrites(report), new AssignmentWrites(report)];
-    for (const alarm of active) alarms.move(alarm, customerId, assignees.get(alarm.assigneeId ?? ""), occasion);
+    for (const alarm of active)
+      alarms.move(alarm, customerId, assignees.get(alarm.assigneeId ?? ""), occasion);
     assignments.change(before, customer, customerId !== null, change.cause);
     return [assignments, alarms];
   });

@@ -54,11 +54,17 @@ export class NewEntities {
 
   /** PostgreSQL refuses it if one of the names has been taken meanwhile. */
   async flush(transaction: Connection): Promise<void> {
-    const [customers, assets, devices] = [this.customers.splice(0), this.assets.splice(0), this.devices.splice(0)];
+    const [customers, assets, devices] = [
+      this.customers.splice(0),
+      this.assets.splice(0),
+      this.devices.splice(0),
+    ];
     const tenantIds = new Set([...customers, ...assets, ...devices].map(({ tenantId }) => tenantId));
     if (tenantIds.size === 0) return;
     // Whoever finds or creates by name waits here, and then finds these.
-    await transaction.query("SELECT FROM tenant WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE", [[...tenantIds]]);
+    await transaction.query("SELECT FROM tenant WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE", [
+      [...tenantIds],
+    ]);
     await CUSTOMERS.insertAll(transaction, customers, ({ tenantId, title, details }) => ({
       tenant_id: tenantId,
       title,
@@ -74,7 +80,10 @@ export class NewEntities {
   }
 }
 
-const fieldsOf = (name: string, profile: ProfileName): Pick<Asset & Device, "name" | "label" | "profileId" | "type" | "details"> => ({
+const fieldsOf = (
+  name: string,
+  profile: ProfileName,
+): Pick<Asset & Device, "name" | "label" | "profileId" | "type" | "details"> => ({
   name,
   label: null,
   profileId: profile.id,

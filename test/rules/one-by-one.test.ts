@@ -37,7 +37,9 @@ await addChain(
   ),
 );
 await run(
-  [0, 1, 2].map((n) => delivery("furnish", n, { t: 3 * n, limit: 5 }, { ts: START, metadata: { k: `${n % 2}` } })),
+  [0, 1, 2].map((n) =>
+    delivery("furnish", n, { t: 3 * n, limit: 5 }, { ts: START, metadata: { k: `${n % 2}` } }),
+  ),
 );
 // Messages of a device that was deleted can still be in the queue.
 await database.query("DELETE FROM entity WHERE id = $1", [devices[4].id]);
@@ -70,7 +72,8 @@ const STATE = {
   nodeState: "SELECT * FROM rule_state ORDER BY key",
   channels: "SELECT count(*) FROM channel_message",
   letters: "SELECT error, delivery FROM dead_letter ORDER BY position",
-  events: "SELECT delivery::jsonb #- '{message,id}' AS event FROM queue_inbox WHERE delivery -> 'resume' IS NULL ORDER BY id",
+  events:
+    "SELECT delivery::jsonb #- '{message,id}' AS event FROM queue_inbox WHERE delivery -> 'resume' IS NULL ORDER BY id",
   waits: "SELECT delivery FROM queue_inbox WHERE delivery -> 'resume' IS NOT NULL ORDER BY id",
 };
 
@@ -78,7 +81,10 @@ const STATE = {
 function comparable(state) {
   const numbers = new Map();
   const text = JSON.stringify(state)
-    .replace(/0{8}-0000-.000-8000-\d{12}/g, (id) => numbers.get(id) ?? numbers.set(id, `#${numbers.size}`).get(id))
+    .replace(
+      /0{8}-0000-.000-8000-\d{12}/g,
+      (id) => numbers.get(id) ?? numbers.set(id, `#${numbers.size}`).get(id),
+    )
     .replace(/(createdTime\\*":)\d+/g, (_, key) => `${key}0`)
     // An alarm that was read back has this key in another place.
     .replace(/\\+"propagateRelationTypes\\+":\[\],/g, "");
@@ -101,7 +107,9 @@ const outcomeOf = (batches) =>
     return comparable(state);
   });
 
-test("any chain over any messages ends in the same state in one batch as one by one", async ({ onTestFinished }) => {
+test("any chain over any messages ends in the same state in one batch as one by one", async ({
+  onTestFinished,
+}) => {
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => vi.useRealTimers());
   const filled = new Set();

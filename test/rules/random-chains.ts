@@ -41,7 +41,10 @@ const READING = [
   ["fetchAttributes", { latestTsKeyNames: ["t", "u"], ...lenient }],
   ["fetchAttributes", { latestTsKeyNames: ["t"], deviceRelationsQuery: { direction: "FROM" }, ...lenient }],
   ["fetchEntityData", { source: "CUSTOMER", dataMapping: { limit: "limit", t: "t" } }],
-  ["fetchEntityData", { dataToFetch: "FIELDS", dataMapping: { name: "name", ownerName: "owner", type: "type" } }],
+  [
+    "fetchEntityData",
+    { dataToFetch: "FIELDS", dataMapping: { name: "name", ownerName: "owner", type: "type" } },
+  ],
   ["checkRelation", { direction: "TO" }],
   ["profileSwitch", {}],
   ["cacheGet", { keys: cache("key${metadata.k}"), outputMode: 0 }],
@@ -84,7 +87,10 @@ const WRITING = [
 
 /** What these give holds the times of new alarms, or comes later, so nothing follows them. */
 const ENDING = [
-  ["createAlarm", { alarmType: "Hot", propagate: true, propagateToOwner: true, jsScript: "return {t: msg.t}" }],
+  [
+    "createAlarm",
+    { alarmType: "Hot", propagate: true, propagateToOwner: true, jsScript: "return {t: msg.t}" },
+  ],
   ["createAlarm", { alarmType: "Kind ${k}", severity: "MINOR" }],
   ["clearAlarm", { alarmType: "Hot" }],
   ["clearAlarm", { alarmType: "Kind ${k}" }],
@@ -118,7 +124,9 @@ export const chains = fc
   });
 
 const limit = { sourceType: "CURRENT_DEVICE", sourceAttribute: "limit", inherit: true };
-const both = (...rules) => ({ condition: { condition: rules.flatMap(({ condition }) => condition.condition) } });
+const both = (...rules) => ({
+  condition: { condition: rules.flatMap(({ condition }) => condition.condition) },
+});
 
 export const ALARM_RULES = [
   {

@@ -20,7 +20,10 @@ const HANDLERS = {
     const values = [message.originator.id];
     const [attributes, alarms, relations] = await Promise.all([
       transaction.query("SELECT value::text FROM attribute WHERE entity_id = $1 ORDER BY scope, key", values),
-      transaction.query("SELECT type FROM alarm WHERE originator_id = $1 AND clear_ts = 0 ORDER BY 1", values),
+      transaction.query(
+        "SELECT type FROM alarm WHERE originator_id = $1 AND clear_ts = 0 ORDER BY 1",
+        values,
+      ),
       transaction.query("SELECT type FROM relation WHERE $1 IN (from_id, to_id) ORDER BY 1", values),
     ]);
     const seen = [...attributes, ...alarms, ...relations].flatMap((row) => Object.values(row)).join();

@@ -34,7 +34,8 @@ export const clearAlarm = defineNode({
     const detailsOf = await detailsScript(config, environment);
     const activeIn = (batch: Batch, message: Message): Alarm | undefined => {
       batch.use(batchRules).judgePending();
-      if (message.originator.entityType !== "ALARM") return activeAlarms(batch, message.originator).get(typeOf(message));
+      if (message.originator.entityType !== "ALARM")
+        return activeAlarms(batch, message.originator).get(typeOf(message));
       const { originator, type, id } = alarmIn(batch, message);
       const active = activeAlarms(batch, originator).get(type);
       return active?.id === id ? active : undefined;
@@ -44,7 +45,9 @@ export const clearAlarm = defineNode({
       if (!active) return verdict(false);
       const names = namesOf(batch, active.originator);
       const details = detailsOf(message, active, visit.console);
-      const cleared = batch.use(entityWrites).alarms.clear(active, { details }, { names, cause: causeOf(message) })!;
+      const cleared = batch
+        .use(entityWrites)
+        .alarms.clear(active, { details }, { names, cause: causeOf(message) })!;
       const output = alarmMessage(message, shownAlarm(cleared, names, environment), "isClearedAlarm");
       batch.weigh(output.data.length);
       return { relation: "Cleared", message: output };

@@ -17,7 +17,14 @@ import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { activeAlarms } from "../../reads/alarms.js";
 import { entityOf } from "../../reads/entities.js";
 import { reading } from "../../reads/reading.js";
-import { alarmFields, alarmMessage, DETAILS_SCRIPT, detailsScript, namesOf, shownAlarm } from "../parts/alarms.js";
+import {
+  alarmFields,
+  alarmMessage,
+  DETAILS_SCRIPT,
+  detailsScript,
+  namesOf,
+  shownAlarm,
+} from "../parts/alarms.js";
 import { causeOf } from "../parts/changes.js";
 import { nameField } from "../parts/entities.js";
 import { requiredObject } from "../parts/keys.js";
@@ -86,7 +93,8 @@ function foreseenPlace(batch: Batch, message: Message): Place {
   const place = placeInData(message);
   if (!foreseen.has(batch.peers) && place.originator.id !== message.originator.id) {
     foreseen.add(batch.peers);
-    for (const other of batch.peers.rendered(message.originator.tenantId, placeInData)) batch.peers.meet(other.originator);
+    for (const other of batch.peers.rendered(message.originator.tenantId, placeInData))
+      batch.peers.meet(other.originator);
   }
   return place;
 }
@@ -138,15 +146,23 @@ export const createAlarm = defineNode({
       const active = activeAlarms(batch, place).get(wanted.type);
       const occasion = { names: namesOf(batch, place), cause: causeOf(message) };
 
-      const fields = { ...wanted, ...times, details: detailsOf?.(message, own, visit.console) ?? wanted.details };
+      const fields = {
+        ...wanted,
+        ...times,
+        details: detailsOf?.(message, own, visit.console) ?? wanted.details,
+      };
       if (!isImported && (data?.originator || data?.startTs))
         warn("an alarm's originator and startTs are the message's own, not those in its data");
       const { alarms, report } = batch.use(entityWrites);
-      const { alarm } = active ? alarms.update(active, fields, occasion) : alarms.raise(entity, fields, occasion);
+      const { alarm } = active
+        ? alarms.update(active, fields, occasion)
+        : alarms.raise(entity, fields, occasion);
       const shown = shownAlarm(alarm, occasion.names, environment);
       if (isImported) {
         const type = active ? "ENTITY_UPDATED" : "ENTITY_CREATED";
-        report(occasion.cause, [{ originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } }]);
+        report(occasion.cause, [
+          { originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } },
+        ]);
       }
       const output = alarmMessage(message, shown, active ? "isExistingAlarm" : "isNewAlarm");
       batch.weigh(output.data.length);

@@ -50,13 +50,18 @@ export const createRelation = defineNode({
       const create =
         entityType &&
         ((name: string): EntityRef =>
-          createEntity(batch, { tenantId: originator.tenantId, entityType, name, profile: profileOf?.(message) }, cause));
+          createEntity(
+            batch,
+            { tenantId: originator.tenantId, entityType, name, profile: profileOf?.(message) },
+            cause,
+          ));
       const other = find(batch, message, create);
       const far = entityOf(batch, other);
       if (!near || !far) throw notFound("One end of the relation, in the tenant of the other,");
 
       const others = current.filter((relation) => farEnd(relation, direction).id !== other.id);
-      if (config.removeCurrentRelations) for (const relation of others) removeRelation(batch, relation, cause);
+      if (config.removeCurrentRelations)
+        for (const relation of others) removeRelation(batch, relation, cause);
       // Saving one that is there would drop its additionalInfo.
       if (others.length === current.length) {
         const [from, to] = direction === "FROM" ? [near, far] : [far, near];

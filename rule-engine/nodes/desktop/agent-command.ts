@@ -48,7 +48,12 @@ function conclude(message: Message): Outcome {
 export function agentCommand(
   config: { device?: string | undefined; expiresInSeconds?: number | undefined },
   { tenantId, chainId, nodeId }: NodeEnvironment,
-  commandFor: (message: Message, visit: Visit, batch: Batch, device: EntityRef) => Command & { post?: PendingPost },
+  commandFor: (
+    message: Message,
+    visit: Visit,
+    batch: Batch,
+    device: EntityRef,
+  ) => Command & { post?: PendingPost },
 ): NodeBehaviour {
   const pattern = config.device;
   const render = pattern ? textField("device", pattern) : undefined;

@@ -49,14 +49,20 @@ export const channelMessage = defineNode({
       const name = channelIn(message, visit);
       const fields = Object.fromEntries(renders.map(([field, render]) => [field, render(message, visit)]));
       const content = readContent({ ...fields, text: fitText(fields.text ?? "") });
-      const names = (): Iterable<string> => batch.peers.rendered(tenantId, (other) => channelIn(other, visit));
+      const names = (): Iterable<string> =>
+        batch.peers.rendered(tenantId, (other) => channelIn(other, visit));
       const channel = { tenantId, name, others: { template: nameTemplate, names } };
       return batch.use(channelPosts).add(channel, { provider: "rule", content, ...(knownTo && { knownTo }) });
     };
     if (device) {
       return agentCommand({ device, expiresInSeconds }, environment, (message, visit, batch, { id }) => {
         const posted = post(message, visit, batch, id);
-        return { kind: "channelMessage", channel: posted.channel.name, content: posted.message.content, post: posted };
+        return {
+          kind: "channelMessage",
+          channel: posted.channel.name,
+          content: posted.message.content,
+          post: posted,
+        };
       });
     }
     return reading((message, batch, visit) => {

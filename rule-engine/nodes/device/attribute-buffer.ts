@@ -2,7 +2,12 @@ import { ATTRIBUTE_SCOPES, type AttributeScope } from "../../../core/entity.js";
 import { quoted } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import type { Connection } from "../../../platform/postgres/database.js";
-import { type AttributeChange, AttributeWrites, keysOf, takesEffect } from "../../../services/data/attributes/writes.js";
+import {
+  type AttributeChange,
+  AttributeWrites,
+  keysOf,
+  takesEffect,
+} from "../../../services/data/attributes/writes.js";
 import type { Batch, WriteBuffer } from "../../batch.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { ATTRIBUTES } from "../../reads/attributes.js";

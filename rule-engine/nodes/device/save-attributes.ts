@@ -21,7 +21,9 @@ function withoutUnchanged(
 ): { values: JsonObject; unchanged: string[] } {
   const keys = Object.keys(values);
   const stored = attributesOf(batch, entity, scope, keys, ANY_KEYS);
-  const unchanged = new Set(keys.filter((key, at) => stringifyJson(values[key]) === stringifyJson(stored[at] ?? null)));
+  const unchanged = new Set(
+    keys.filter((key, at) => stringifyJson(values[key]) === stringifyJson(stored[at] ?? null)),
+  );
   return {
     values: Object.fromEntries(Object.entries(values).filter(([key]) => !unchanged.has(key))),
     unchanged: [...unchanged],
@@ -57,7 +59,9 @@ export const saveAttributes = defineNode({
       const { originator: entity, ts, metadata } = message;
       const [scope, values] = [scopeFor(message, config.scope), valuesToSave(message)];
       batch.use(attributeBuffer).change(message, {
-        ...(config.updateAttributesOnlyOnValueChange ? withoutUnchanged(batch, entity, scope, values) : { values }),
+        ...(config.updateAttributesOnlyOnValueChange
+          ? withoutUnchanged(batch, entity, scope, values)
+          : { values }),
         entity,
         scope,
         ts,

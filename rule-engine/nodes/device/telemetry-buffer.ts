@@ -17,7 +17,11 @@ class TelemetryBuffer implements WriteBuffer {
   private readonly history: Shelf<unknown>;
 
   constructor(private readonly batch: Batch) {
-    [this.rules, this.latest, this.history] = [batch.use(batchRules), batch.shelf(LATEST), batch.shelf(HISTORY)];
+    [this.rules, this.latest, this.history] = [
+      batch.use(batchRules),
+      batch.shelf(LATEST),
+      batch.shelf(HISTORY),
+    ];
     this.writes = new TelemetryWrites((rows) => {
       const { metrics } = batch.services;
       const stored = metrics.counter("readings_stored", "Telemetry messages stored in history.");

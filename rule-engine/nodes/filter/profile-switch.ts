@@ -11,8 +11,7 @@ export const profileSwitch = defineNode({
     entityType: z.enum(["DEVICE", "ASSET"]).default("DEVICE").describe("What the originator must be."),
   }),
   outputs: { "(profile)": "The profile's name.", Failure: "The originator is of another type, or is gone." },
-  create:
-    ({ entityType }) =>
+  create: ({ entityType }) =>
     reading(({ originator }, batch) => {
       const profile = fieldsOf(batch, originator, ["type"])?.type;
       if (profile && originator.entityType === entityType) return profile;

@@ -78,7 +78,9 @@ function alarmIdIn(message: Message): string {
 export function alarmIn(batch: Batch, message: Message): Alarm {
   const { tenantId } = message.originator;
   batch.use(batchRules).judgePending();
-  const alarm = alarmById(batch, tenantId, alarmIdIn(message), () => batch.peers.rendered(tenantId, alarmIdIn));
+  const alarm = alarmById(batch, tenantId, alarmIdIn(message), () =>
+    batch.peers.rendered(tenantId, alarmIdIn),
+  );
   if (!alarm) throw noAlarm();
   return alarm;
 }

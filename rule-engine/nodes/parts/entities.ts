@@ -5,10 +5,7 @@ import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { storableText } from "../../../core/text/encoding.js";
 import { describeEntity } from "../../../services/entities/entities.js";
-import {
-  type RelationSearch,
-  relationSearch,
-} from "../../../services/entities/relations/search.js";
+import { type RelationSearch, relationSearch } from "../../../services/entities/relations/search.js";
 import type { Batch } from "../../batch.js";
 import { customerRef, entityNamed, entityOf, tenantRef } from "../../reads/entities.js";
 import { relatedTo } from "../../reads/relations.js";
@@ -57,9 +54,7 @@ export function entityFrom(
   if (source === "ORIGINATOR") return originator;
   if (source === "TENANT") return tenantOf(originator);
   const found =
-    source === "CUSTOMER"
-      ? customerOf(batch, originator)
-      : relatedTo(batch, originator, search)[0];
+    source === "CUSTOMER" ? customerOf(batch, originator) : relatedTo(batch, originator, search)[0];
   if (found) return refOf(found);
   const missing = source === "CUSTOMER" ? "customer" : "relation that matches relationsQuery";
   throw invalid(`${describeEntity(originator.entityType, originator.id)} has no ${missing}.`);

@@ -33,8 +33,7 @@ export const delta = defineNode({
     Other: "The message is not telemetry with that key.",
     Failure: "The reading is not a number, or it fell.",
   },
-  create:
-    (config, { nodeKey, isImported }) =>
+  create: (config, { nodeKey, isImported }) =>
     reading((message, batch) => {
       const { inputValueKey: key, useCache } = config;
       const given = message.type === POST_TELEMETRY ? getKey(objectIn(message) ?? {}, key) : undefined;

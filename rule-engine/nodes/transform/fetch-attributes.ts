@@ -21,9 +21,10 @@ const deviceQuery = relationSearch.omit({ filters: true }).extend({
 
 function relatedDevice(batch: Batch, root: EntityRef, query: z.output<typeof deviceQuery>): EntityRef {
   const { relationType, deviceTypes } = query;
-  const device = relatedTo(batch, root, { ...query, filters: [{ relationType, entityTypes: ["DEVICE"] }] }).find(
-    (one) => !deviceTypes?.length || deviceTypes.includes(fieldsOf(batch, one, ["type"])?.type ?? ""),
-  );
+  const device = relatedTo(batch, root, {
+    ...query,
+    filters: [{ relationType, entityTypes: ["DEVICE"] }],
+  }).find((one) => !deviceTypes?.length || deviceTypes.includes(fieldsOf(batch, one, ["type"])?.type ?? ""));
   if (!device) throw invalid("No related device matches deviceRelationsQuery.");
   return device;
 }
@@ -53,7 +54,12 @@ export const fetchAttributes = defineNode({
       ] as const
     )
       .filter(([, , patterns]) => patterns.length > 0)
-      .map(([scope, prefix, patterns]) => ({ scope, prefix, keysOf: keysField(patterns), hint: hintFor(patterns) }));
+      .map(([scope, prefix, patterns]) => ({
+        scope,
+        prefix,
+        keysOf: keysField(patterns),
+        hint: hintFor(patterns),
+      }));
     const [latestKeysOf, latestHint] = [keysField(config.latestTsKeyNames), hintFor(config.latestTsKeyNames)];
     const query = config.deviceRelationsQuery;
     return reading((message, batch, visit) => {
@@ -61,7 +67,9 @@ export const fetchAttributes = defineNode({
       const wanted: [string, unknown][] = [];
       for (const { scope, prefix, keysOf, hint } of scopes) {
         const keys = keysOf(message);
-        attributesOf(batch, entity, scope, keys, hint).forEach((value, at) => wanted.push([prefix + keys[at], value]));
+        attributesOf(batch, entity, scope, keys, hint).forEach((value, at) =>
+          wanted.push([prefix + keys[at], value]),
+        );
       }
       const latestKeys = latestKeysOf(message);
       latestOf(batch, entity, latestKeys, latestHint).forEach((latest, at) =>

@@ -27,7 +27,8 @@ function existingFields(...[batch, entity, keys, hint]: Parameters<Reader>): Map
 
 const READERS = {
   ATTRIBUTES: (batch, entity, keys, hint) => attributesOf(batch, entity, "SERVER_SCOPE", keys, hint),
-  LATEST_TELEMETRY: (batch, entity, keys, hint) => latestOf(batch, entity, keys, hint).map((latest) => latest?.value),
+  LATEST_TELEMETRY: (batch, entity, keys, hint) =>
+    latestOf(batch, entity, keys, hint).map((latest) => latest?.value),
   FIELDS(batch, entity, keys, hint) {
     const fields = existingFields(batch, entity, keys, hint);
     return keys.map((key) => fields.get(key));
@@ -110,7 +111,10 @@ export const fetchEntityData = defineNode({
     return reading((message, batch) => {
       const entity = entityFrom(batch, message.originator, source, config.relationsQuery);
       const [keys, targets] = [keysOf(message), targetsOf(message)];
-      const entries = read(batch, entity, keys, hint).map((value, at): [string, unknown] => [targets[at]!, value ?? empty]);
+      const entries = read(batch, entity, keys, hint).map((value, at): [string, unknown] => [
+        targets[at]!,
+        value ?? empty,
+      ]);
       const found = entries.filter(([, value]) => value !== undefined);
       return succeed(withFetched(message, config.fetchTo, found));
     });

@@ -8,7 +8,12 @@ import type { Message } from "../../../core/message.js";
 import { compilePattern } from "../../../core/templates/pattern.js";
 import { MS_PER_UNIT, timeUnit } from "../../../core/time/units.js";
 import { aggregateOf } from "../../../services/data/telemetry/aggregates.js";
-import { AGGREGATES, readAggregates, readHistory, type Series } from "../../../services/data/telemetry/history.js";
+import {
+  AGGREGATES,
+  readAggregates,
+  readHistory,
+  type Series,
+} from "../../../services/data/telemetry/history.js";
 import type { TimeRange } from "../../../services/data/telemetry/pages.js";
 import type { Batch } from "../../batch.js";
 import { defineNode, type Output, succeed } from "../../node.js";

@@ -56,7 +56,9 @@ export class IntegrationDownlinks {
     const { tenantId, id: deviceId, entityType } = message.originator;
     if (entityType !== "DEVICE") throw invalid("The originator is not a device.");
     const converter = await this.converterOf(transaction, tenantId, name);
-    const isWhole = await this.addAll(transaction, [{ converter, deviceId, payloads: converter.encode(message) }]);
+    const isWhole = await this.addAll(transaction, [
+      { converter, deviceId, payloads: converter.encode(message) },
+    ]);
     if (!isWhole) throw invalid("The device no longer exists.");
     return () => {};
   }
@@ -69,7 +71,12 @@ export class IntegrationDownlinks {
   /** Queues them in the given order. False if one of the devices no longer exists. */
   async addAll(transaction: Sql, downlinks: NewDownlink[]): Promise<boolean> {
     const rows = downlinks.flatMap(({ converter: { inletId, cacheTtlMinutes }, deviceId, payloads }) =>
-      payloads.map((payload) => ({ inletId, deviceId, payload, lifeMs: Math.ceil(cacheTtlMinutes * 60_000) })),
+      payloads.map((payload) => ({
+        inletId,
+        deviceId,
+        payload,
+        lifeMs: Math.ceil(cacheTtlMinutes * 60_000),
+      })),
     );
     const added = await transaction.query(
       `INSERT INTO integration_downlink (inlet_id, device_id, tenant_id, payload, expires_at)
@@ -86,7 +93,8 @@ export class IntegrationDownlinks {
       ]),
     );
     await this.dropOldest(transaction, [...queues.values()]);
-    for (const { inletId, deviceId } of queues.values()) transaction.publish(DOWNLINK_WAITING, { inletId, deviceId });
+    for (const { inletId, deviceId } of queues.values())
+      transaction.publish(DOWNLINK_WAITING, { inletId, deviceId });
     return added.length === rows.length;
   }
 
@@ -137,7 +145,11 @@ export class IntegrationDownlinks {
     );
     transaction.afterCommit(() => {
       for (const { cacheSize, ...one } of dropped)
-        this.report([one], "downlink_dropped", `More than ${cacheSize} downlinks waited, so the oldest was dropped.`);
+        this.report(
+          [one],
+          "downlink_dropped",
+          `More than ${cacheSize} downlinks waited, so the oldest was dropped.`,
+        );
     });
   }
 

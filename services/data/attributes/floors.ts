@@ -35,7 +35,9 @@ export async function laterTimes(sql: Sql, keys: TimedKey[]): Promise<Map<string
      ) known WHERE greatest(written, floor) > asked.ts`,
     columnsOf(keys, ["id", "scope", "key", "ts"]),
   );
-  return new Map(rows.map((row) => [nameOf(row), { writtenAt: row.written ?? undefined, floor: row.floor ?? undefined }]));
+  return new Map(
+    rows.map((row) => [nameOf(row), { writtenAt: row.written ?? undefined, floor: row.floor ?? undefined }]),
+  );
 }
 
 /** Records changes that leave no time in the attribute itself. Each key may be there once. */

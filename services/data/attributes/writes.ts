@@ -108,7 +108,8 @@ export class AttributeWrites {
     const set = (key: string, at: number, value: string | null): void => {
       const name = nameOf({ id, scope, key });
       const earlier = outcome.rows.get(name);
-      const yields = Boolean(change.yieldsToNewer) && (!earlier || (earlier.yields && earlier.value !== null));
+      const yields =
+        Boolean(change.yieldsToNewer) && (!earlier || (earlier.yields && earlier.value !== null));
       outcome.rows.set(name, { entity, id, tenantId, scope, key, ts: at, value, yields });
     };
     const raise = (type: string, data: unknown): void => {

@@ -29,7 +29,11 @@ export async function readAggregates(
 }
 
 /** The same over points that are at hand, with the whole range as one bucket. */
-export function aggregateOf(points: { ts: number; text: string }[], aggregate: Aggregate, range: TimeRange): Point[] {
+export function aggregateOf(
+  points: { ts: number; text: string }[],
+  aggregate: Aggregate,
+  range: TimeRange,
+): Point[] {
   const aggregation = new Aggregation(() => range);
   aggregation.addPage(range, { chunks: [], raw: new Map(points.map(({ ts, text }) => [ts, text])) });
   return aggregation.points(aggregate);

@@ -37,7 +37,10 @@ export const WINDOWS_QUERY = `
     OFFSET 0) windows`;
 
 /** Oldest first, with their values as JSON text. */
-export function pointsIn({ key, lines, chunks }: WindowRow, range: TimeRange): { ts: number; text: string }[] {
+export function pointsIn(
+  { key, lines, chunks }: WindowRow,
+  range: TimeRange,
+): { ts: number; text: string }[] {
   const page: KeyPage = {
     chunks: (chunks ?? []).map((chunk) => ({ ...chunk, points: Buffer.from(chunk.points, "base64") })),
     raw: new Map(),

@@ -96,7 +96,8 @@ export class TelemetryWrites {
 
 type Ranked = Pick<Reading, "ts" | "rankTs">;
 
-export const isOutranked = (one: Ranked, by: Ranked): boolean => (one.rankTs - by.rankTs || one.ts - by.ts) < 0;
+export const isOutranked = (one: Ranked, by: Ranked): boolean =>
+  (one.rankTs - by.rankTs || one.ts - by.ts) < 0;
 
 /** For each key, its latest value as JSON text, and the reading that has it. Of equals, the last one wins. */
 function latestOf(candidates: Reading[]): Map<string, { reading: Reading; text: string }> {
@@ -105,8 +106,7 @@ function latestOf(candidates: Reading[]): Map<string, { reading: Reading; text: 
   for (const reading of candidates.toReversed()) {
     forEachMember(reading.data, 0, (key, text) => {
       const best = latest.get(key)?.reading;
-      if (!best || isOutranked(best, reading))
-        latest.set(key, { reading, text });
+      if (!best || isOutranked(best, reading)) latest.set(key, { reading, text });
     });
   }
   return latest;

@@ -133,7 +133,8 @@ export async function upsertRelations(
     ],
   );
   for (const { from, to } of changed)
-    if (from.entityType === "DEVICE" && to.entityType === "DEVICE") transaction.publish(RELATION_SAVED, [from, to]);
+    if (from.entityType === "DEVICE" && to.entityType === "DEVICE")
+      transaction.publish(RELATION_SAVED, [from, to]);
   return changed;
 }
 

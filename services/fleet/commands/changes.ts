@@ -13,18 +13,18 @@ export type ChangedCommand = StoredCommand & { continuation: StoredDelivery | nu
 export const RETURNING_CHANGED = `RETURNING ${COMMAND_COLUMNS}, continuation`;
 
 export const commandEvents = (changed: ChangedCommand[]): RuleEvent[] =>
-    changed
-      // A command that answers another node's event raises none itself, or two could breed without end.
-      .filter(
-        ({ isPersistent, continuation }) => isPersistent && !isRaisedByNode(continuation?.message.id ?? ""),
-      )
-      .map((command) => ({
-        originator: { tenantId: command.tenantId, entityType: "DEVICE", id: command.deviceId },
-        type: `RPC_${command.status}`,
-        isNode: command.continuation !== null,
-        data: commandJson(command),
-        metadata: { deviceName: command.deviceName, deviceType: command.deviceType },
-      }));
+  changed
+    // A command that answers another node's event raises none itself, or two could breed without end.
+    .filter(
+      ({ isPersistent, continuation }) => isPersistent && !isRaisedByNode(continuation?.message.id ?? ""),
+    )
+    .map((command) => ({
+      originator: { tenantId: command.tenantId, entityType: "DEVICE", id: command.deviceId },
+      type: `RPC_${command.status}`,
+      isNode: command.continuation !== null,
+      data: commandJson(command),
+      metadata: { deviceName: command.deviceName, deviceType: command.deviceType },
+    }));
 
 /** Tells the rule chain, and whoever waits, of new statuses, in the transaction that set them. */
 export async function recordChanges(transaction: Sql, changed: ChangedCommand[]): Promise<void> {

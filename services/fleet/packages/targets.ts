@@ -65,11 +65,7 @@ interface Retargeted {
 }
 
 /** Brings the next devices' rows in `ota_target` up to date, and returns those devices. */
-async function retarget(
-  transaction: Sql,
-  changed: EntityRef[],
-  type: PackageType,
-): Promise<Retargeted[]> {
+async function retarget(transaction: Sql, changed: EntityRef[], type: PackageType): Promise<Retargeted[]> {
   const devices = await transaction.query<Retargeted>(
     `SELECT device.id, device.tenant_id AS "tenantId", wanted AS "packageId"
      FROM device JOIN device_profile profile ON profile.id = profile_id

@@ -67,11 +67,16 @@ interface Posted {
 }
 
 /** What the agent is sent. */
-export function commandOf(command: Command, { sentBy, expiresInMs, continuation }: Dispatch, posted?: Posted): NewCommand {
+export function commandOf(
+  command: Command,
+  { sentBy, expiresInMs, continuation }: Dispatch,
+  posted?: Posted,
+): NewCommand {
   const id = posted?.message.id ?? randomUUID();
   const { kind, ...fields } = command;
   let params: unknown = command.kind === "rpc" ? command.params : { commandId: id, ...fields };
-  if (posted) params = { commandId: id, ...posted.message, display: channelDisplay.parse(posted.channel.settings) };
+  if (posted)
+    params = { commandId: id, ...posted.message, display: channelDisplay.parse(posted.channel.settings) };
   else if (command.kind === "channelMessage")
     params = { commandId: id, id, channel: command.channel, createdAt: Date.now(), ...command.content };
   return {
@@ -116,7 +121,11 @@ export class Downlinks {
     if (command.kind === "channelMessage" && command.provider) {
       const { content, provider } = command;
       const channel = await ensureChannel(transaction, device.tenantId, command.channel);
-      const message = await channelMessages.add(transaction, channel, { provider, content, knownTo: device.id });
+      const message = await channelMessages.add(transaction, channel, {
+        provider,
+        content,
+        knownTo: device.id,
+      });
       posted = { channel, message };
     }
     const stored = await commands.add(transaction, device, commandOf(command, dispatch, posted));

@@ -47,7 +47,9 @@ export function readChannels(sql: Sql, tenantId: string, names?: string[]): Prom
 }
 
 export async function countChannels(sql: Sql, tenantId: string): Promise<number> {
-  const [row] = await sql.query<{ count: number }>("SELECT count(*) FROM channel WHERE tenant_id = $1", [tenantId]);
+  const [row] = await sql.query<{ count: number }>("SELECT count(*) FROM channel WHERE tenant_id = $1", [
+    tenantId,
+  ]);
   return row!.count;
 }
 
