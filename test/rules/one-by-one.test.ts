@@ -130,5 +130,5 @@ test("any chain over any messages ends in the same state in one batch as one by 
     }),
     30,
   );
-  expect([...filled].toSorted()).toEqual(["left", ...Object.keys(STATE)].toSorted());
+  expect(filled).toEqual(new Set(["left", ...Object.keys(STATE)]));
 }, 600_000);
