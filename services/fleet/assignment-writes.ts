@@ -5,7 +5,7 @@ import { Overtaken } from "../../platform/postgres/errors.js";
 import { assignmentEvent, type Customer } from "../accounts/customers/customers.js";
 import { DEVICE_CHANGED } from "../entities/device-topics.js";
 import { describeEntity, type Entity } from "../entities/entities.js";
-import { ACCESS_CHANGED, type Cause } from "../entities/events.js";
+import type { Cause } from "../entities/events.js";
 import type { Report } from "../entities/reports.js";
 import type { EntityTable } from "../entities/table.js";
 import { tableOf } from "../entities/types/index.js";
@@ -17,7 +17,7 @@ export function assignableTable({ entityType, id }: EntityRef): EntityTable {
   throw invalid(`${describeEntity(entityType, id)} cannot be assigned: it is neither a device nor an asset.`);
 }
 
-/** Gives entities to customers and takes them back, in one statement. Each change keeps its event. */
+/** Gives entities to customers and takes them back, in one statement. The caller publishes ACCESS_CHANGED. */
 export class AssignmentWrites {
   private pending = new Map<string, { storedVersion: number; entity: Entity }>();
 
@@ -51,9 +51,7 @@ export class AssignmentWrites {
       [...columnsOf(entities, ["id", "customerId", "version"]), ...columnsOf(pending, ["storedVersion"])],
     );
     if (updated.length < pending.length) throw new Overtaken("A device or an asset");
-    for (const { tenantId, entityType, id } of entities) {
+    for (const { entityType, id } of entities)
       if (entityType === "DEVICE") transaction.publish(DEVICE_CHANGED, { deviceId: id });
-      transaction.publish(ACCESS_CHANGED, { tenantId, entityId: id });
-    }
   }
 }

@@ -26,7 +26,12 @@ export async function assignToCustomer(
   customerId: string | null,
   cause?: Cause,
 ): Promise<boolean> {
-  const change = Change.within(transaction, cause);
+  const isChanged = await reassign(Change.within(transaction, cause), entity, customerId);
+  if (isChanged) transaction.publish(ACCESS_CHANGED, { tenantId: entity.tenantId, entityId: entity.id });
+  return isChanged;
+}
+
+async function reassign(change: Change, entity: EntityRef, customerId: string | null): Promise<boolean> {
   const table = assignableTable(entity);
   const [held] = await change.query("SELECT FROM entity WHERE id = $1 AND tenant_id = $2 FOR NO KEY UPDATE", [
     entity.id,
@@ -82,7 +87,7 @@ export async function deleteCustomer(stores: Stores, customer: EntityRef, cause:
     );
     for (const entity of entities) {
       if (entity.entityType === "USER") await USERS.delete(change, entity);
-      else await assignToCustomer(change, entity, null);
+      else await reassign(change, entity, null);
     }
     await CUSTOMERS.delete(change, customer);
     change.publish(ACCESS_CHANGED, { tenantId: customer.tenantId });

@@ -2,6 +2,7 @@ import { notFound } from "../../../core/errors.js";
 import type { Message } from "../../../core/message.js";
 import type { OriginatorNames } from "../../../services/alarms/events.js";
 import { describeEntity } from "../../../services/entities/entities.js";
+import { ACCESS_CHANGED } from "../../../services/entities/events.js";
 import { assignableTable } from "../../../services/fleet/assignment-writes.js";
 import type { Batch } from "../../batch.js";
 import { entityWrites } from "../../effects/entities.js";
@@ -38,6 +39,7 @@ export function assignOriginator(message: Message, batch: Batch, customerId: str
     batch.shelf(ENTITIES).update(alarm.id, "", (known) => known && { ...known, customerId });
   }
   const after = assignments.change(before, { id: concerned, title }, customerId !== null, cause);
+  batch.connection.publish(ACCESS_CHANGED, { tenantId, entityId: id });
   batch.shelf(ROWS).set(id, "", after);
   batch.shelf(ENTITIES).set(id, "", { ...entity, customerId, version: after.version });
   return SUCCESS;
