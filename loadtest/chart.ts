@@ -6,7 +6,11 @@ const BARS_START = 210;
 const BARS_WIDTH = 450;
 
 /** An SVG with a bar for each median and a line for its range, all on one scale. The texts are our own. */
-export function chartOf(groups: { title: string; rates: Rate[] }[]): string {
+export function chartOf(all: { title: string; rates: Rate[] }[]): string {
+  const groups = all.map(({ title, rates }) => ({
+    title,
+    rates: rates.filter(({ perSecond }) => perSecond.every(Number.isFinite)),
+  }));
   const most = Math.max(...groups.flatMap(({ rates }) => rates.flatMap(({ perSecond }) => perSecond)));
   const x = (rate: number): number => Math.round(BARS_START + (BARS_WIDTH * rate) / most);
   let y = ROW;
@@ -17,11 +21,11 @@ export function chartOf(groups: { title: string; rates: Rate[] }[]): string {
     parts.push(`<text x="10" y="${(y += 1.5 * ROW)}" font-weight="bold">${title}</text>`);
     for (const { server, perSecond } of rates) {
       const [low, middle, high] = [Math.min(...perSecond), median(perSecond), Math.max(...perSecond)];
-      const colour = server.startsWith("Tidegate")
-        ? "#2a7ab9"
-        : server.startsWith("Hand")
+      const colour = /^(Mosquitto|Bare|Receiver)/.test(server)
+        ? "#c3cad1"
+        : /^(Hand|aedes)/.test(server)
           ? "#737c85"
-          : "#c3cad1";
+          : "#2a7ab9";
       parts.push(
         `<text x="${BARS_START - 8}" y="${(y += ROW)}" text-anchor="end">${server}</text>`,
         `<rect x="${BARS_START}" y="${y - 13}" width="${x(middle) - BARS_START}" height="17" fill="${colour}"/>`,

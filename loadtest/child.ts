@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const START_TIMEOUT_MS = 60_000;
+const STOP_TIMEOUT_MS = 20_000;
 const KEPT_OUTPUT = 20_000;
 
 export async function waitFor<T>(
@@ -64,6 +65,8 @@ export class Child {
 
   async stop(signal: NodeJS.Signals = "SIGTERM"): Promise<void> {
     this.signal(signal);
+    const killer = setTimeout(() => this.signal("SIGKILL"), STOP_TIMEOUT_MS);
     await this.ended;
+    clearTimeout(killer);
   }
 }

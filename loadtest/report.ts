@@ -1,4 +1,5 @@
-import { printTable } from "../cli/output.js";
+import { printable } from "../cli/output.js";
+import { codeOf, messageOf } from "../core/errors.js";
 import { type Figure, isMissed, MB, median, type Results, shown } from "./results.js";
 
 const rangeOf = (values: number[]): string =>
@@ -14,27 +15,43 @@ export function progress(step: string, outcome: string): void {
   console.log(`  ${step}: ${outcome}`);
 }
 
+/** The run goes on, and ends with a failing status. */
+export function reportFailure(step: string, error: unknown): void {
+  const hint = codeOf(error) === "ECONNREFUSED" ? ". The server has ended, or --mqtt-port is wrong." : "";
+  console.error(`  ${step}: FAILED. ${printable(messageOf(error))}${hint}`);
+  process.exitCode = 1;
+}
+
+/** In Markdown, with one column for each field of the first row. */
+export function printTable(rows: Record<string, string>[]): void {
+  const lines = [Object.keys(rows[0]!), ...rows.map((row) => Object.values(row).map(printable))];
+  const widths = lines[0]!.map((_, column) => Math.max(...lines.map((line) => line[column]!.length)));
+  const rule = widths.map((width) => "-".repeat(width));
+  console.log();
+  for (const line of lines.toSpliced(1, 0, rule))
+    console.log(`| ${line.map((cell, column) => cell.padEnd(widths[column]!)).join(" | ")} |`);
+}
+
 export function printResults({ rates, figures }: Results): void {
   if (rates) {
-    console.log();
     printTable(
-      rates.map(({ server, perSecond, cpuMicroseconds, peakBytes }) => ({
-        server,
-        "messages a second": shown(median(perSecond)),
-        range: rangeOf(perSecond),
-        "CPU microseconds each": shown(median(cpuMicroseconds)),
-        "peak MB": shown(Math.max(...peakBytes) / MB),
+      rates.map(({ server, perSecond, cpuMicroseconds, ownCpuMicroseconds, peakBytes }) => ({
+        Server: server,
+        "msg/s": shown(median(perSecond)),
+        Range: rangeOf(perSecond),
+        "CPU µs each": shown(median(cpuMicroseconds)),
+        "Without the stores": shown(median(ownCpuMicroseconds)),
+        "Peak MB": shown(Math.max(...peakBytes) / MB),
       })),
     );
   }
   if (figures.length === 0) return;
-  console.log();
   printTable(
     figures.map((figure) => ({
-      figure: figure.what,
-      median: `${shown(median(figure.values))} ${figure.unit}`.trim(),
-      range: rangeOf(figure.values),
-      target: `${targetOf(figure)}${isMissed(figure) ? "  MISSED" : ""}`,
+      Figure: figure.what,
+      Median: `${shown(median(figure.values))} ${figure.unit}`.trim(),
+      Range: rangeOf(figure.values),
+      Target: `${targetOf(figure)}${isMissed(figure) ? ", MISSED" : ""}`,
     })),
   );
 }

@@ -1,8 +1,11 @@
+import type { Queue } from "./servers/tidegate.js";
+
 /** One server's rounds in a scenario that measures a rate. */
 export interface Rate {
   server: string;
   perSecond: number[];
   cpuMicroseconds: number[];
+  ownCpuMicroseconds: number[];
   peakBytes: number[];
 }
 
@@ -25,6 +28,12 @@ export interface Plan {
   rounds: number;
   /** Scales a count or a duration. */
   sized(full: number): number;
+  /** How long a load that goes by the clock is measured. Absent where it is to go by count. */
+  seconds?: number;
+  /** Leaves out the baselines of the loads through real chains. */
+  isAlone: boolean;
+  /** Absent where each scenario has its own choice. */
+  queues?: Queue[];
   /** The shape of the burst. */
   burst: { messages: number; connections: number; inFlight: number };
 }
@@ -35,6 +44,7 @@ export interface Scenario {
 }
 
 export function quantile(values: number[], share: number): number {
+  if (values.length === 0 || values.some(Number.isNaN)) return NaN;
   const sorted = values.toSorted((a, b) => a - b);
   const place = (sorted.length - 1) * share;
   return (sorted[Math.floor(place)]! + sorted[Math.ceil(place)]!) / 2;
@@ -46,8 +56,10 @@ export const median = (values: number[]): number => quantile(values, 0.5);
 export const ratios = (ours: number[], theirs: number[]): number[] =>
   ours.map((value, round) => value / theirs[round]!);
 
-export function isMissed({ values, atLeast = -Infinity, atMost = Infinity }: Figure): boolean {
-  return median(values) < atLeast || median(values) > atMost;
+/** A figure that could not be measured misses its target. */
+export function isMissed({ values, atLeast, atMost }: Figure): boolean {
+  if (atLeast === undefined && atMost === undefined) return false;
+  return !(median(values) >= (atLeast ?? -Infinity) && median(values) <= (atMost ?? Infinity));
 }
 
 /** Three significant digits: the rounds differ by more than that. */

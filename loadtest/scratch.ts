@@ -10,6 +10,7 @@ export interface Scratch {
 
 const endSteps: (() => Promise<unknown>)[] = [];
 
+let isInterrupted = false;
 let cleaning = Promise.resolve();
 
 /** A signal and the work that it breaks both call it; neither may end the process before the other is done. */
@@ -23,6 +24,7 @@ export function cleanUpOnSignals(): void {
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(signal, () => {
       if (signal === "SIGINT") console.error("\nCleaning up…");
+      isInterrupted = true;
       void cleanUp().then(() => process.exit(130));
     });
   }
@@ -30,6 +32,8 @@ export function cleanUpOnSignals(): void {
 
 /** Whatever `work` starts and writes is gone afterwards. */
 export async function withScratch<T>(work: (scratch: Scratch) => Promise<T>): Promise<T> {
+  // The work that a signal broke counts as failed, and the run would go on to the next.
+  if (isInterrupted) await new Promise(() => undefined);
   const folder = await mkdtemp(join(tmpdir(), "tidegate-load-"));
   endSteps.push(() => rm(folder, { recursive: true, force: true }));
   try {

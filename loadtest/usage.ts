@@ -30,12 +30,10 @@ function total(roots: number[], of: (pid: number) => number): number {
 }
 
 /** User and system time, with that of children that have ended. */
-export const cpuMicroseconds = (roots: number[]): number =>
-  total(roots, (pid) =>
-    statOf(pid)
-      .slice(11, 15)
-      .reduce((sum, ticks) => sum + Number(ticks) * MICROSECONDS_PER_TICK, 0),
-  );
+const cpuOf = (pid: number): number =>
+  statOf(pid)
+    .slice(11, 15)
+    .reduce((sum, ticks) => sum + Number(ticks) * MICROSECONDS_PER_TICK, 0);
 
 /** PSS, in which a page that PostgreSQL's processes share counts once. */
 export const memoryBytes = (roots: number[]): number =>
@@ -44,19 +42,23 @@ export const memoryBytes = (roots: number[]): number =>
 export interface Usage {
   seconds: number;
   cpuMicroseconds: number;
+  /** The part of the first process: in Tidegate, all but PostgreSQL and Redis. */
+  ownCpuMicroseconds: number;
   /** Once a second, and at the end. */
   memoryBytes: number[];
 }
 
 export async function usageDuring(roots: number[], work: () => Promise<unknown>): Promise<Usage> {
   const samples: number[] = [];
-  const cpuBefore = cpuMicroseconds(roots);
+  const ownCpu = (): number => cpuOf(roots[0] ?? 0) || NaN;
+  const [cpuBefore, ownBefore] = [total(roots, cpuOf), ownCpu()];
   const sampler = setInterval(() => samples.push(memoryBytes(roots)), SAMPLE_EVERY_MS);
   const startedAt = performance.now();
   await work().finally(() => clearInterval(sampler));
   return {
     seconds: (performance.now() - startedAt) / 1000,
-    cpuMicroseconds: cpuMicroseconds(roots) - cpuBefore,
+    cpuMicroseconds: total(roots, cpuOf) - cpuBefore,
+    ownCpuMicroseconds: ownCpu() - ownBefore,
     memoryBytes: [...samples, memoryBytes(roots)],
   };
 }

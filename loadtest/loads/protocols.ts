@@ -100,6 +100,12 @@ export const mqttTo =
 
 export const MQTT = mqttTo(() => "v1/devices/me/telemetry");
 
+/** Three keys, like the flat payload, but with blanks, an object and escapes. */
+export const nestedPayloadOf = (n: number): string =>
+  `{ "temperature": ${15 + (n % 20)}.5, "state": { "humidity": ${30 + (n % 50)}, "note": "door \\"B\\"\\nat 4\\u00b0" }, "n": ${n} }`;
+
+export const MQTT_NESTED: Protocol = (payloads) => MQTT(payloads.map((_, n) => nestedPayloadOf(n)));
+
 const FIRST_TS = 1_700_000_000_000;
 
 /** With the device's own time, as firmware that buffers its readings sends them. */
@@ -132,6 +138,25 @@ export const HTTP: Protocol = (payloads) => async (address, token, listener) => 
     close: () => socket.destroy(),
   };
 };
+
+/** The same requests as an ordinary program makes them, with the cost of its client. */
+export const FETCH: Protocol =
+  (payloads) =>
+  ({ host, port }, token, listener) => {
+    const post = async (body: string): Promise<void> => {
+      const response = await fetch(`http://${host}:${port}/api/v1/${token}/telemetry`, {
+        method: "POST",
+        body,
+      });
+      const answer = await response.text();
+      if (!response.ok) throw refusal(answer);
+      listener.onAcknowledged(1);
+    };
+    return Promise.resolve({
+      send: (at) => void post(payloads[at]!).catch((error: Error) => listener.onFailure(error)),
+      close: () => undefined,
+    });
+  };
 
 const COAP_CREATED = 0x41;
 const COAP_RESEND_MS = 2000;

@@ -4,7 +4,7 @@ import type { Address, Line, Protocol } from "./protocols.js";
 
 const CONNECTING_AT_ONCE = 100;
 const CONNECT_TIMEOUT_MS = 60_000;
-const SEND_TIMEOUT_MS = 900_000;
+const SEND_TIMEOUT_MS = 120_000;
 
 /** Three keys, of which `n` numbers a device's messages from 0. */
 export const payloadOf = (n: number): string =>

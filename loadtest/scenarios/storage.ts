@@ -4,7 +4,6 @@ import { progress } from "../report.js";
 import { type Figure, median, ratios, type Scenario, shown } from "../results.js";
 import { withScratch } from "../scratch.js";
 import { type Device, timeseriesOf } from "../servers/fleet.js";
-import { STORE_TIMEOUT_MS } from "../servers/target.js";
 import { startEmbedded, type Tidegate } from "../servers/tidegate.js";
 
 const DEVICES = 10;
@@ -14,6 +13,7 @@ const UPLOADS_EACH = 400;
 const FIRST_TS = 1_700_000_000_000;
 const RAW_POINTS = 1000;
 const AVERAGES = 700;
+const COMPACTION_TIMEOUT_MS = 600_000;
 const WARM_UP_ROUNDS = 4;
 /** What two runs of the same read differ by on a shared machine. */
 const NOISE = 1.2;
@@ -47,7 +47,7 @@ async function fill({ api, devices, database }: Tidegate, from: number, to: numb
   }
   const isCompacted = async (): Promise<boolean> =>
     (await database.query("SELECT FROM telemetry_raw LIMIT 1")).length === 0;
-  await waitFor("compaction", 2 * STORE_TIMEOUT_MS, isCompacted, 500);
+  await waitFor("compaction", COMPACTION_TIMEOUT_MS, isCompacted, 500);
   const [stored] = await database.query<{ points: number }>(
     "SELECT sum(count) AS points FROM telemetry_chunk",
   );

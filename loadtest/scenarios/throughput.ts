@@ -1,12 +1,19 @@
 import { COAP, HTTP, MQTT_WITH_TIMES, TCP } from "../loads/protocols.js";
 import type { Plan, Scenario } from "../results.js";
 import { MOSQUITTO, startBare, startHandBuilt, startMosquitto } from "../servers/baselines.js";
+import { flat, startWith, withScripts } from "../servers/setups.js";
 import type { StartTarget } from "../servers/target.js";
-import { EMBEDDED, startEmbedded, startWithScripts, TIDEGATES } from "../servers/tidegate.js";
+import { EMBEDDED, startEmbedded, TIDEGATES } from "../servers/tidegate.js";
 import { type Load, measureRates, sharesOf } from "./rate.js";
 
 const HAND_BUILT = "Hand-built stack";
 const WITH_SCRIPTS = "Tidegate with scripts";
+
+const FLAT = Object.fromEntries(
+  Object.entries(TIDEGATES).map(([name, start]) => [name, startWith(start, flat)]),
+);
+const startFlat = startWith(startEmbedded, flat);
+const startWithScripts = startWith(startEmbedded, withScripts("JS"));
 
 /** `targets` has, for each baseline, the least share of its rate, if there is one. */
 function comparison(
@@ -18,7 +25,12 @@ function comparison(
   return {
     title,
     async run(plan) {
-      const rates = await measureRates(servers, loadOf(plan), plan.rounds);
+      const contenders = Object.entries(servers).map(([server, start]) => ({
+        server,
+        start,
+        load: loadOf(plan),
+      }));
+      const rates = await measureRates(contenders, plan.rounds);
       return {
         rates,
         figures: Object.entries(targets).flatMap(([baseline, least]) => sharesOf(rates, baseline, least)),
@@ -30,7 +42,7 @@ function comparison(
 const burstLoad = (plan: Plan): Load => ({ ...plan.burst, messages: plan.sized(plan.burst.messages) });
 
 const startForTimes: StartTarget = async (scratch, devices) => ({
-  ...(await startEmbedded(scratch, devices)),
+  ...flat(await startEmbedded(scratch, devices)),
   protocol: MQTT_WITH_TIMES,
 });
 
@@ -38,7 +50,7 @@ export const burst = comparison(
   "MQTT QoS 1, a burst",
   {
     [MOSQUITTO]: startMosquitto,
-    ...TIDEGATES,
+    ...FLAT,
     "Tidegate embedded, with ts": startForTimes,
     [HAND_BUILT]: startHandBuilt,
   },
@@ -51,14 +63,14 @@ export const burstAt = (server: StartTarget): Scenario =>
 
 export const connections = comparison(
   "MQTT QoS 1, many connections, 1 in flight",
-  { [MOSQUITTO]: startMosquitto, ...TIDEGATES },
+  { [MOSQUITTO]: startMosquitto, ...FLAT },
   { [MOSQUITTO]: 0.4 },
   (plan) => ({ connections: plan.sized(10_000), inFlight: 1, messages: plan.sized(300_000) }),
 );
 
 export const scripts = comparison(
   "The burst, through a JS filter and a JS transform",
-  { [EMBEDDED]: startEmbedded, [WITH_SCRIPTS]: startWithScripts },
+  { [EMBEDDED]: startFlat, [WITH_SCRIPTS]: startWithScripts },
   { [EMBEDDED]: 0.4 },
   burstLoad,
 );
@@ -77,7 +89,7 @@ export const http = comparison(
 
 export const coap = comparison(
   "CoAP, confirmable",
-  { "Bare CoAP": startBare("coap"), [EMBEDDED]: startEmbedded },
+  { "Bare CoAP": startBare("coap"), [EMBEDDED]: startFlat },
   { "Bare CoAP": undefined },
   (plan) => ({
     connections: plan.sized(200),
@@ -89,7 +101,7 @@ export const coap = comparison(
 
 export const tcp = comparison(
   "Raw TCP",
-  { "Bare TCP": startBare("tcp"), [EMBEDDED]: startEmbedded },
+  { "Bare TCP": startBare("tcp"), [EMBEDDED]: startFlat },
   { "Bare TCP": undefined },
   (plan) => ({ ...burstLoad(plan), over: ["tcp", TCP] }),
 );

@@ -27,7 +27,7 @@ export const startMosquitto: StartTarget = async (scratch, devices) => {
   return { host: LOOPBACK, ports: { mqtt: port }, tokens: tokensFor(devices), pids: [mosquitto.pid!] };
 };
 
-function startProgram(scratch: Scratch, name: string, ...args: (string | number)[]): Child {
+export function startProgram(scratch: Scratch, name: string, ...args: (string | number)[]): Child {
   const program = new Child(process.execPath, [packageFile(`dist/loadtest/programs/${name}.js`), ...args]);
   scratch.onEnd(() => program.stop());
   return program;

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { RestClient } from "../../cli/client.js";
 import type { Sql } from "../../platform/postgres/database.js";
 import { waitFor } from "../child.js";
@@ -41,20 +42,17 @@ export async function verifyBySql(sql: Sql, devices: number, count: number): Pro
 export const timeseriesOf = ({ id }: Device): string =>
   `/api/plugins/telemetry/DEVICE/${id}/values/timeseries`;
 
-/** The other two keys of the last message, after a chain that adds `warming` to the temperature. */
-export async function verifyValues(
-  api: RestClient,
-  device: Device,
-  count: number,
-  warming: number,
-): Promise<void> {
-  const sent = JSON.parse(payloadOf(count - 1)) as { temperature: number; humidity: number };
-  const stored = await api.get<Record<string, { value: string }[]>>(timeseriesOf(device));
-  const [temperature, humidity] = [stored.temperature, stored.humidity].map((points) =>
-    Number(points?.[0]?.value),
-  );
-  if (temperature !== sent.temperature + warming || humidity !== sent.humidity)
-    throw new Error("The stored values are not what the rule chain should have made of the last message.");
+export const readingOf = (n: number): { temperature: number } =>
+  JSON.parse(payloadOf(n)) as { temperature: number };
+
+export async function verifyLatest(api: RestClient, device: Device, due: object): Promise<void> {
+  const stored = await api.get<Record<string, { value: unknown }[]>>(timeseriesOf(device), {
+    useStrictDataTypes: true,
+  });
+  for (const [key, value] of Object.entries(due)) {
+    if (!isDeepStrictEqual(stored[key]?.[0]?.value, value))
+      throw new Error(`The stored ${key} is not what the rule chain should have made of the last message.`);
+  }
 }
 
 /** Reads back as a user would: over REST. The names of `devices`, and no others, start with `prefix`. */

@@ -27,7 +27,7 @@ export interface Target {
 export type StartTarget = (scratch: Scratch, devices: number) => Promise<Target>;
 
 export const LOOPBACK = "127.0.0.1";
-export const STORE_TIMEOUT_MS = 300_000;
+export const STORE_TIMEOUT_MS = 90_000;
 export const DEVICE_PREFIX = "load-";
 
 export const tokensFor = (devices: number): string[] =>

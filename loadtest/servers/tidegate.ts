@@ -7,7 +7,7 @@ import { freePort } from "../../platform/net/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { Child } from "../child.js";
 import type { Scratch } from "../scratch.js";
-import { type Device, insertDevices, restLedger, verifyBySql, verifyValues } from "./fleet.js";
+import { type Device, insertDevices, restLedger, verifyBySql } from "./fleet.js";
 import { DEVICE_PREFIX, type Ledger, LOOPBACK, type Target } from "./target.js";
 
 export interface Tidegate extends Target {
@@ -27,28 +27,25 @@ const ANY_PORTS = Object.fromEntries(
   Object.values(SETTINGS).flatMap(({ env }) => (env.endsWith("_PORT") ? [[env, "0"]] : [])),
 );
 
+const nodeFlags: string[] = [];
+
+/** Each server that is started from now on writes a CPU profile there when it stops. */
+export function profileInto(folder: string): void {
+  nodeFlags.push("--cpu-prof", `--cpu-prof-dir=${folder}`);
+}
+
 /** On loopback and free ports, with no setting from the environment. */
 export const launchTidegate = (env: Env, ...options: string[]): Child =>
-  new Child(process.execPath, [packageFile("dist/cli/main.js"), "serve", ...options], {
+  new Child(process.execPath, [...nodeFlags, packageFile("dist/cli/main.js"), "serve", ...options], {
     ...ANY_PORTS,
     TIDEGATE_HOST: LOOPBACK,
     ...env,
   });
 
-function ledgerOf(
-  { api, database, devices }: Pick<Tidegate, "api" | "database" | "devices">,
-  warming: number,
-): Ledger {
+function ledgerOf(api: RestClient, database: Database, devices: Device[]): Ledger {
   const overRest = restLedger(api, DEVICE_PREFIX, devices);
-  return {
-    ...overRest,
-    async verify(count) {
-      await (devices.length > LARGE_FLEET
-        ? verifyBySql(database, devices.length, count)
-        : overRest.verify(count));
-      await verifyValues(api, devices[0]!, count, warming);
-    },
-  };
+  if (devices.length <= LARGE_FLEET) return overRest;
+  return { ...overRest, verify: (count) => verifyBySql(database, devices.length, count) };
 }
 
 /** Called again on the same scratch, it finds what the first one stored. */
@@ -66,7 +63,7 @@ export const startEmbedded: StartTidegate = async (scratch, count, env = {}) => 
     ports: api.local?.ports ?? {},
     tokens: devices.map(({ token }) => token),
     pids: [child.pid!],
-    ledger: ledgerOf({ api, database, devices }, 0),
+    ledger: ledgerOf(api, database, devices),
     child,
     api,
     database,
@@ -90,34 +87,6 @@ export const startOnRedis: StartTidegate = async (scratch, count, env = {}) => {
 export const EMBEDDED = "Tidegate embedded";
 export const TIDEGATES = { [EMBEDDED]: startEmbedded, "Tidegate on Redis": startOnRedis };
 
-const WARMING = 0.5;
+export const QUEUES = { embedded: startEmbedded, redis: startOnRedis };
 
-/** Every message passes both scripts. */
-const SCRIPTED_CHAIN = {
-  ruleChain: { root: true },
-  metadata: {
-    nodes: [
-      { id: "type", type: "msgTypeSwitch" },
-      { id: "filter", type: "jsFilter", configuration: { jsScript: "return msg.temperature > 10;" } },
-      {
-        id: "transform",
-        type: "jsTransform",
-        configuration: {
-          jsScript: `msg.temperature = msg.temperature + ${WARMING}; return { msg, metadata, msgType };`,
-        },
-      },
-      { id: "save", type: "saveTimeseries" },
-    ],
-    connections: [
-      { fromId: "type", toId: "filter", type: "Post telemetry" },
-      { fromId: "filter", toId: "transform", type: "True" },
-      { fromId: "transform", toId: "save", type: "Success" },
-    ],
-  },
-};
-
-export const startWithScripts: StartTidegate = async (scratch, count) => {
-  const tidegate = await startEmbedded(scratch, count);
-  await tidegate.api.send("PUT", "/api/chains/scripts", { body: SCRIPTED_CHAIN });
-  return { ...tidegate, ledger: ledgerOf(tidegate, WARMING) };
-};
+export type Queue = keyof typeof QUEUES;

@@ -21,7 +21,7 @@ const loadtest = () =>
 test("the load test measures a running server, and leaves no device behind", async () => {
   const { status, stdout, stderr } = await loadtest();
   expect([status, stderr]).toEqual([0, ""]);
-  expect(stdout).toMatch(/^Tidegate, your server +[\d,]+ /m);
+  expect(stdout).toMatch(/^\| Tidegate, your server \| [\d,.]+ /m);
   expect(await gateway.metric("readings_stored_total")).toBe(360);
   expect(await deviceCount()).toBe(devicesBefore);
 });
