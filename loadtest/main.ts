@@ -54,7 +54,12 @@ const program = new Command("npm run loadtest --")
   .option("--alone", "leaves out the baselines of chains", false)
   .option("--queue <name>", "embedded or redis, for chains", someOf("queues", Object.keys(QUEUES)))
   .option("--profile <folder>", "writes Tidegate's CPU profiles there")
-  .option("--messages <count>", "messages in a burst; chains then go by this, not the clock", upTo(20_000_000), 300_000)
+  .option(
+    "--messages <count>",
+    "messages in a burst; chains then go by this, not the clock",
+    upTo(20_000_000),
+    300_000,
+  )
   .option("--connections <count>", "connections in a burst, one device each", upTo(15_000), 200)
   .option("--in-flight <count>", "unacknowledged messages on each of them", upTo(1000), 16)
   .option("--chart <file>", "draws the rates into this SVG file")
@@ -68,19 +73,19 @@ const program = new Command("npm run loadtest --")
   .parse();
 
 const options = program.opts<
-    Plan["burst"] & {
-      only: string[];
-      rounds: number;
-      percent: number;
-      seconds: number;
-      alone: boolean;
-      queue?: Queue[];
-      profile?: string;
-      chart?: string;
-      server?: string;
-      mqttPort: number;
-    }
-  >();
+  Plan["burst"] & {
+    only: string[];
+    rounds: number;
+    percent: number;
+    seconds: number;
+    alone: boolean;
+    queue?: Queue[];
+    profile?: string;
+    chart?: string;
+    server?: string;
+    mqttPort: number;
+  }
+>();
 
 const plan: Plan = {
   rounds: options.rounds,
