@@ -1,8 +1,10 @@
 import { quoted } from "../core/errors.js";
+import type { Message } from "../core/message.js";
 import type { Tally } from "../platform/observability/metrics.js";
 import { type Redact, redactor } from "../services/rules/chains/redaction.js";
 import type { Place } from "../services/rules/chains/resume.js";
 import type { Link, NodeBehaviour } from "./node.js";
+import { WRITTEN_BY } from "./run/size.js";
 
 const REMEMBERED_SPELLINGS = 64;
 
@@ -15,6 +17,8 @@ export class ChainNode {
   /** Why it cannot run, for one that stands in for a node that is not there. */
   problem: string | undefined;
   passed: Tally | undefined;
+  /** About how many bytes it adds to a batch for a message, if any. */
+  readonly writes: ((message: Message) => number) | undefined;
   private readonly bySpelling = new Map<string, ChainNode[] | null>();
   private reachable: Set<ChainNode> | undefined;
 
@@ -23,7 +27,9 @@ export class ChainNode {
     readonly id: string,
     readonly type: string,
     public behaviour: NodeBehaviour = { handle: () => [] },
-  ) {}
+  ) {
+    this.writes = WRITTEN_BY.get(type);
+  }
 
   get place(): Place {
     return { chainId: this.chain.id, nodeId: this.id };

@@ -8,7 +8,11 @@ import type { Link, Output } from "./node.js";
  * transaction, and something must later add it, or `answered(continuation, …)`, to the inbox once.
  */
 export class Wait {
-  constructor(readonly park: (continuation: Continuation, batch: Batch) => void) {}
+  constructor(
+    readonly park: (continuation: Continuation, batch: Batch) => void,
+    /** About how much `park` stores beside the continuation. */
+    readonly bytes = 0,
+  ) {}
 }
 
 export const waitUntil = (dueAt: number, tag?: string): Wait =>
@@ -25,6 +29,8 @@ export interface DescentPlan {
   isEachEnd?: boolean;
   /** Plain JSON, handed back with the ends. */
   state?: unknown;
+  /** About how large `state` is. */
+  stateBytes?: number | undefined;
   timeoutMs?: number;
   /** Leaves the node at once, without waiting for the branches. */
   meanwhile?: Output;

@@ -3,19 +3,35 @@ import { messageOf } from "../core/errors.js";
 import type { Tally } from "../platform/observability/metrics.js";
 import type { Connection } from "../platform/postgres/database.js";
 import { isDatabaseAway } from "../platform/postgres/errors.js";
-import type { Work, WorkHandler } from "../platform/queue/consumer.js";
 import type { Delivery } from "../platform/queue/inbox.js";
+import type { Work, WorkHandler } from "../platform/queue/work.js";
 import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/accounts/tenants/tenants.js";
 import { Batch } from "./batch.js";
 import type { ChainRegistry } from "./load/registry.js";
+import { NodeTimes } from "./node-times.js";
+import { Pacer } from "./pacer.js";
 import { batchRules } from "./profile-alarms/batch-rules.js";
 import { admit, type AlarmRuleLookup } from "./profile-alarms/lookup.js";
-import { deliver } from "./run/deliver.js";
+import { deliver, refuse } from "./run/deliver.js";
 import type { Hook } from "./run/hooks.js";
+import { ChainsChanged, CutOff, Interruption, OverBudget } from "./run/interruptions.js";
+import type { Runtime } from "./run/run.js";
+
+/** A lone message's write can fail because another's came between its read and the flush. */
+const MOST_TRIES = 3;
+
+/** What lasts through all attempts at one piece of work. */
+interface Job {
+  transaction: Connection;
+  pacer: Pacer;
+  overBudget: Map<Delivery, OverBudget>;
+  tries: Map<Delivery, number>;
+}
 
 /** Runs the queue's messages through the rule chains. */
 export class RuleWorker {
+  readonly times: NodeTimes;
   private readonly processed: Tally;
 
   constructor(
@@ -24,6 +40,7 @@ export class RuleWorker {
     private readonly alarmRules: AlarmRuleLookup,
     private readonly hooks: Hook[],
   ) {
+    this.times = new NodeTimes(services);
     this.processed = services.metrics.counter(
       "messages_processed",
       "Messages that went through the rule engine.",
@@ -31,50 +48,87 @@ export class RuleWorker {
   }
 
   readonly handle: WorkHandler = async (work, transaction) => {
-    await this.isolate(work.deliveries, transaction, work);
-    await this.buryUnreadable(work, transaction);
-    transaction.afterCommit(() => (this.processed.value += work.deliveries.length));
+    const job: Job = {
+      transaction,
+      pacer: new Pacer(work, this.services.settings),
+      overBudget: new Map(),
+      tries: new Map(),
+    };
+    await this.isolate(work.deliveries, job, work);
+    await this.buryUnusable(work, transaction);
+    const count = work.deliveries.length - (work.turn?.left.size ?? 0);
+    transaction.afterCommit(() => (this.processed.value += count));
   };
 
-  /** Halves a batch that PostgreSQL refuses until the message at fault stands alone. */
-  private async isolate(deliveries: Delivery[], transaction: Connection, whole?: Work): Promise<void> {
+  /** Runs a batch again after an interruption, and halves one that PostgreSQL refuses until the message at fault stands alone. */
+  private async isolate(given: Delivery[], job: Job, whole?: Work): Promise<void> {
+    const { transaction, pacer } = job;
+    const deliveries = pacer.remaining(given);
+    if (deliveries.length === 0) return;
     await transaction.query("SAVEPOINT batch");
     try {
-      const batch = await this.run(deliveries, new Batch(transaction, this.services));
+      const batch = await this.run(deliveries, job);
       whole?.onWriting();
       await batch.flush();
       // For the whole, the commit does this.
       if (!whole) await transaction.query("RELEASE batch");
     } catch (error) {
-      if (isDatabaseAway(error)) throw error;
+      if (isDatabaseAway(error) || error instanceof CutOff) throw error;
       await transaction.query("ROLLBACK TO batch; RELEASE batch");
+      if (error instanceof Interruption) return this.isolate(deliveries, job, whole);
       if (deliveries.length > 1) {
-        const middle = deliveries.length >> 1;
-        await this.isolate(deliveries.slice(0, middle), transaction);
-        return this.isolate(deliveries.slice(middle), transaction);
+        const ran = pacer.remaining(deliveries);
+        const middle = ran.length >> 1;
+        await this.isolate(ran.slice(0, middle), job);
+        return this.isolate(ran.slice(middle), job);
       }
+      const tries = (job.tries.get(deliveries[0]!) ?? 0) + 1;
+      job.tries.set(deliveries[0]!, tries);
+      if (tries < MOST_TRIES) return this.isolate(deliveries, job);
       const batch = new Batch(transaction, this.services);
-      for (const delivery of deliveries) batch.store.bury({ ...delivery, error: messageOf(error) });
+      batch.store.bury({ ...deliveries[0]!, error: messageOf(error) });
       await batch.flush();
+      pacer.refused(deliveries[0]!);
     }
   }
 
-  private async run(deliveries: Delivery[], batch: Batch): Promise<Batch> {
+  private async run(deliveries: Delivery[], { transaction, pacer, overBudget }: Job): Promise<Batch> {
+    const batch = new Batch(transaction, this.services);
     const routing = await this.registry.routingFor(deliveries, batch);
-    const ordered = await this.alarmRules.prepare(deliveries, routing, batch);
-    const [runtime, rules] = [{ batch, hooks: this.hooks, routing }, batch.use(batchRules)];
-    for (const delivery of ordered) {
-      const admitted = admit(delivery, rules, routing);
-      const waiting = admitted && deliver(admitted, runtime);
-      if (waiting) await waiting;
-      if (batch.isTurnOver) await batch.yieldTurn();
+    pacer.begin(deliveries, await this.alarmRules.prepare(deliveries, routing, batch));
+    let delivery: Delivery | undefined;
+    const breathe = async (): Promise<void> => {
+      await batch.yieldTurn();
+      const { tenantId } = delivery!.message.originator;
+      if (pacer.isLongRun && (await this.registry.isOutdated(tenantId, transaction)))
+        throw new ChainsChanged();
+    };
+    const runtime: Runtime = { batch, hooks: this.hooks, routing, pace: pacer, times: this.times, breathe };
+    const rules = batch.use(batchRules);
+    try {
+      while ((delivery = pacer.next())) {
+        const admitted = admit(delivery, rules, routing);
+        const refusal = overBudget.size > 0 ? overBudget.get(delivery) : undefined;
+        const waiting = refusal ? refuse(delivery, refusal, batch) : admitted && deliver(admitted, runtime);
+        if (waiting) await waiting;
+        if (pacer.finish(delivery) && batch.isTurnOver) await batch.yieldTurn();
+      }
+    } catch (error) {
+      if (error instanceof OverBudget) overBudget.set(delivery!, error);
+      if (error instanceof Interruption) pacer.interrupted(error);
+      throw error;
     }
     return batch;
   }
 
-  /** They name no tenant, so they go to the operator's. */
-  private async buryUnreadable({ unreadable }: Work, transaction: Connection): Promise<void> {
+  private async buryUnusable({ unreadable, overflow = [] }: Work, transaction: Connection): Promise<void> {
     const batch = new Batch(transaction, this.services);
+    for (const delivery of overflow)
+      batch.store.bury({
+        ...delivery,
+        error: "It came back from a wait while the tenant's backlog was at twice TIDEGATE_BACKLOG_MAX_BYTES.",
+      });
+    // They name no tenant, so they go to the operator's.
     for (const data of unreadable) {
       const originator = await defaultTenant(transaction);
       batch.store.bury({

@@ -1,3 +1,5 @@
+import { SlowLane } from "../platform/queue/backlog/slow-lane.js";
+import { backlogSize } from "../platform/queue/backlog/tenants.js";
 import { QueueConsumer } from "../platform/queue/consumer.js";
 import type { Queue } from "../platform/queue/queue.js";
 import { CallDispatcher } from "../rule-engine/calls/dispatcher.js";
@@ -5,6 +7,8 @@ import { createWorker, type Rules } from "../rule-engine/engine.js";
 import type { Health } from "../platform/observability/health.js";
 
 const DRAIN_MS = 10_000;
+/** A slow backlog can take hours, and is safe in PostgreSQL. */
+const SLOW_DRAIN_MS = 500;
 
 /** Starts the worker that takes messages from the queue, and the calls that its nodes make. */
 export async function startEngine(rules: Rules, queue: Queue, health: Health): Promise<void> {
@@ -13,7 +17,28 @@ export async function startEngine(rules: Rules, queue: Queue, health: Health): P
   const calls = new CallDispatcher(services, nodeTypes).task;
   tasks.start(calls);
   health.add("calls", () => calls.check());
-  const consumer = new QueueConsumer({ ...services, queue }, (await createWorker(rules)).handle);
+  await startSlowLane(rules, health);
+  const worker = await createWorker(rules);
+  tasks.start(worker.times.task);
+  const consumer = new QueueConsumer(
+    { ...services, queue },
+    worker.handle,
+    services.settings.backlogMaxBytes,
+  );
   teardown.add(() => consumer.stop(DRAIN_MS));
   health.add("engine", () => consumer.check());
+}
+
+/** Starts the worker that takes the messages which the others set aside for slow tenants. */
+export async function startSlowLane(rules: Rules, health: Health): Promise<void> {
+  const { services } = rules.workshop;
+  const worker = await createWorker(rules);
+  services.tasks.start(worker.times.task);
+  const lane = new SlowLane(services, worker.handle);
+  services.teardown.add(async () => {
+    await lane.stop(SLOW_DRAIN_MS);
+    const { messages } = lane.hasWork ? await backlogSize(services.database) : { messages: 0 };
+    if (messages > 0) services.log.warn({ messages }, "messages of slow tenants wait for the next start");
+  });
+  health.add("slow lane", () => lane.check());
 }

@@ -17,6 +17,7 @@ import { pingRedis } from "../platform/redis/client.js";
 import type { Platform } from "../platform/platform.js";
 import { packageFile } from "../platform/package.js";
 import { watchDisk } from "./disk.js";
+import { addQueueGauges } from "./queue-gauges.js";
 import { noteKey } from "./secret-key.js";
 import type { Teardown } from "./teardown.js";
 import type { Tasks } from "../platform/tasks/tasks.js";
@@ -55,9 +56,13 @@ export async function startPlatform(
   const metrics = new Metrics();
   const writer = new QueueWriter({ queue, bus, log, metrics });
 
-  metrics.gauge("queue_bytes", "Bytes that wait in the queue.", () => queue.size());
+  addQueueGauges({ metrics, database, writer }, queue);
   if (!settings.databaseUrl) watchDisk(server, metrics);
-  health.add("queue", () => writer.check());
+  health.add("queue", (warn) => {
+    const { warning } = writer.backlog;
+    if (warning) warn(warning);
+    writer.check();
+  });
   if (redis) health.add("redis", () => pingRedis(redis.client));
   if (redis) health.add("bus", () => bus.check());
   return { settings, secretKey, log, metrics, database, redis, bus, writer, tasks, teardown, messaging };

@@ -8,6 +8,7 @@ import { Button, IconButton } from "../ui/button.js";
 import { Page } from "../ui/page.js";
 import { Badge, Loaded, Notice } from "../ui/states.js";
 import { Tabs } from "../ui/tabs.js";
+import { BacklogNotice } from "./backlog-notice.js";
 import { Canvas } from "./canvas.js";
 import { ChainBadges } from "./chain-list.js";
 import { ChainPanel } from "./chain-panel.js";
@@ -19,11 +20,12 @@ import { chainPath } from "./paths.js";
 import { usePlayback } from "./playback.js";
 import { type ChainDraft, useChainDraft } from "./saving.js";
 import { TestPanel } from "./test-panel.js";
+import { TimePanel } from "./time-panel.js";
 import { TracePanel } from "./trace-panel.js";
 import { Warnings } from "./warnings.js";
 
 const BACK = { href: "/chains", label: "Rule chains" };
-const TABS = { edit: "Configure", test: "Test", trace: "Trace" };
+const TABS = { edit: "Configure", test: "Test", trace: "Trace", time: "Time" };
 
 export default function Editor(): ReactNode {
   const [query] = useSearchParams();
@@ -117,6 +119,7 @@ function ChainEditor(props: {
       }
     >
       <SaveOutcome {...draft} onSelect={select} />
+      <BacklogNotice chainId={stored.ruleChain.id} onSelect={select} />
       {/* An edit during a save would be dropped with the draft. */}
       <div className="chain-editor card" inert={draft.isSaving}>
         <div className="chain-canvas">
@@ -165,6 +168,11 @@ function ChainEditor(props: {
           {tab === "trace" && (
             <div className="chain-panel" role="tabpanel">
               <TracePanel chain={chain} playback={playback} />
+            </div>
+          )}
+          {tab === "time" && (
+            <div className="chain-panel" role="tabpanel">
+              <TimePanel chain={stored} onSelect={select} />
             </div>
           )}
         </aside>

@@ -6,6 +6,7 @@ import type { AlarmInfoJson as Alarm } from "../../core/contracts/alarms.js";
 import { ALARM_COLUMNS } from "../alarms/alarm-table.js";
 import { useGet } from "../api/queries.js";
 import type { Page as PageOf } from "../api/types.js";
+import { Backlog } from "../chains/backlog-notice.js";
 import { EntityLink } from "../entities/links.js";
 import { OwnedDialog } from "../entities/owned-dialog.js";
 import { CopyBlock } from "../ui/copy.js";
@@ -31,6 +32,7 @@ export default function Overview(): ReactNode {
         {({ ts, tenant, server }) => (
           <>
             {tenant?.lastHeard.length === 0 && <Welcome />}
+            {tenant?.backlog && <Backlog backlog={tenant.backlog} />}
             <div className="tiles">
               {server && (
                 <>

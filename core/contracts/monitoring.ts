@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { bool, EntityId, int, named, number, text, textOrNull, time, uuid } from "./common.js";
+import { NodeTime } from "./rules.js";
 import { probeDefinition } from "../probes/definition.js";
 import { PROBE_STATUSES } from "../probes/state.js";
 import { LISTENERS, type ListenerName } from "../settings/listeners.js";
@@ -51,6 +52,16 @@ const tenantFigures = z.object({
   probes: int,
   failingProbes: int,
   deadLetters: int,
+  backlog: z
+    .object({
+      messages: int,
+      bytes: int,
+      lagMs: int,
+      isFull: bool.describe("Uploads are held up until it has shrunk."),
+      slowestNode: NodeTime.nullable(),
+    })
+    .nullable()
+    .describe("Present while the tenant's messages wait their turn because its chains are slow."),
   lastHeard: z.array(z.object({ id: EntityId, name: text, ts: time })),
 });
 export type TenantFigures = z.infer<typeof tenantFigures>;
@@ -60,7 +71,9 @@ const serverFigures = z.object({
     "Grows by one for each telemetry message that enters history. A crash or a retried batch makes it skip.",
   ),
   queueBytes: int,
-  queueLagMs: int.describe("How long the oldest message in the queue has waited."),
+  queueLagMs: int.describe(
+    "How long the oldest message in the queue, or in a slow tenant's backlog, has waited.",
+  ),
 });
 export type ServerFigures = z.infer<typeof serverFigures>;
 

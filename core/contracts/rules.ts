@@ -45,6 +45,18 @@ const message = named(
   TracedMessage.extend({ id: uuid, ts: time, originator, isFromEndpoint: z.literal(true).optional() }),
 );
 
+export const NodeTime = named(
+  "NodeTime",
+  place.extend({
+    nodeType: text,
+    since: time.describe("The sums start anew each hour, and when the chain is saved."),
+    calls: int.describe("Under load, this and totalMs are estimated from a sample."),
+    totalMs: number,
+    longestMs: number,
+  }),
+);
+export type NodeTime = z.infer<typeof NodeTime>;
+
 /** One message leaving one node. */
 export const TraceStep = named(
   "TraceStep",

@@ -1,8 +1,10 @@
 import { GatewayError } from "../errors.js";
 import { ExactNumber } from "../json/value.js";
+import { callLimit, hitCallLimit } from "../pacing/call-limit.js";
 import { CACHED_PATTERNS } from "./regex.js";
 
 const MAX_STEPS = 1_000_000;
+const STEPS_BETWEEN_CLOCKS = 10_000;
 const CHARACTERS_PER_STEP = 16;
 const STEPS_PER_PATTERN_CHARACTER = 50;
 const MAX_DEPTH = 256;
@@ -12,12 +14,15 @@ const LONGEST_QUICK_SEARCH = 250;
 /** Bounds one evaluation. What is built is paid for in steps, so this bounds memory too. */
 export class Budget {
   private left = MAX_STEPS;
+  private clockBelow = MAX_STEPS - STEPS_BETWEEN_CLOCKS;
+  private startedAt: number | undefined;
   private patterns: Set<string> | undefined;
 
   constructor(private readonly subject: string) {}
 
   spend(steps: number): void {
     if (!((this.left -= Math.max(steps, 0)) >= 0)) this.refuse(`${MAX_STEPS} steps of work`);
+    if (this.left < this.clockBelow) this.checkClock();
   }
 
   spendOnText(length: number): void {
@@ -55,6 +60,12 @@ export class Budget {
     this.spend(items.length);
     for (const item of items) this.weigh(item, depth + 1);
     return value;
+  }
+
+  private checkClock(): void {
+    const now = performance.now();
+    this.clockBelow = this.left - STEPS_BETWEEN_CLOCKS;
+    if (now - (this.startedAt ??= now) > callLimit.ms) hitCallLimit();
   }
 
   private refuse(limit: string): never {

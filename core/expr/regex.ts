@@ -2,10 +2,13 @@ import { createRequire } from "node:module";
 import { LRUCache } from "lru-cache";
 import type { RE2JS } from "re2js";
 import { GatewayError, invalid, messageOf, quoted } from "../errors.js";
+import { callLimit, hitCallLimit } from "../pacing/call-limit.js";
 
 const MAX_PATTERN_LENGTH = 1000;
 const MAX_PROGRAM_SIZE = 5000;
 const MAX_MATCH_COST = 20_000_000;
+/** At worst. A match cannot be stopped halfway, so its time is judged beforehand. */
+const MATCH_COST_PER_MS = 40_000;
 export const CACHED_PATTERNS = 100;
 
 export interface SafeRegex {
@@ -27,6 +30,7 @@ export function safeRegex(pattern: string): SafeRegex {
   const size = regex.programSize();
   if (size > MAX_PROGRAM_SIZE) throw invalid(`The regular expression ${quoted(pattern)} is too complex.`);
   const affordable = (text: string): string => {
+    if (text.length * size > callLimit.ms * MATCH_COST_PER_MS) hitCallLimit();
     if (text.length * size <= MAX_MATCH_COST) return text;
     const problem = `A text of ${text.length} characters is too long for the regular expression ${quoted(pattern)}.`;
     throw new GatewayError("over_limit", { problem });

@@ -4,6 +4,8 @@ import { oneOf, optional, type Setting, text, url, wholeNumber } from "./kinds.j
 
 const variables = z.string().transform(tryJson).pipe(z.record(z.string(), z.unknown()));
 
+export const RUN_MAX_BYTES = 32 * 2 ** 20;
+
 export const RULE_SETTINGS = {
   outboundPrivate: {
     env: "TIDEGATE_OUTBOUND_PRIVATE",
@@ -29,6 +31,30 @@ export const RULE_SETTINGS = {
     doc: "Longest call of a rule node's script. The process does nothing else meanwhile.",
     preset: "500",
     ...wholeNumber(10, 2000),
+  },
+  batchBudgetMs: {
+    env: "TIDEGATE_BATCH_BUDGET_MS",
+    doc: "How long one tenant's slow nodes may hold up the others before its messages move to the slow lane.",
+    preset: "50",
+    ...wholeNumber(5, 60_000),
+  },
+  backlogMaxBytes: {
+    env: "TIDEGATE_BACKLOG_MAX_BYTES",
+    doc: "Size of a slow tenant's backlog at which its devices wait.",
+    preset: String(2 ** 28),
+    ...wholeNumber(2 ** 16, 2 ** 50),
+  },
+  runMaxBytes: {
+    env: "TIDEGATE_RUN_MAX_BYTES",
+    doc: "Most that one message may grow to in a chain, with its copies, calls and writes. It then becomes a dead letter.",
+    preset: String(RUN_MAX_BYTES),
+    ...wholeNumber(2 ** 16, 2 ** 30),
+  },
+  runTimeoutMs: {
+    env: "TIDEGATE_RUN_TIMEOUT_MS",
+    doc: "Longest that one message may run between two waits. It then becomes a dead letter.",
+    preset: "10000",
+    ...wholeNumber(100, 3_600_000),
   },
   smtpUrl: {
     env: "TIDEGATE_SMTP_URL",

@@ -10,6 +10,7 @@ export const LOCKS = {
   queueChoice: 7_464_006,
   firstStart: 7_464_007,
   storage: 7_464_008,
+  backlogLine: 7_464_020,
 
   accounts: 7_464_010,
   channels: 7_464_011,

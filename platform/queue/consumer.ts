@@ -2,25 +2,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Wakeup } from "../../core/pacing/async.js";
 import type { Bus } from "../bus.js";
 import { type Logger, OutageLog } from "../observability/log.js";
-import type { Connection, Database } from "../postgres/database.js";
-import { type Delivery, readInbox, removeFromInbox } from "./inbox.js";
+import type { Database } from "../postgres/database.js";
+import { FastLane } from "./backlog/fast-lane.js";
+import { type Delivery, type Raised, readInbox, removeFromInbox } from "./inbox.js";
 import { Lease } from "./lease.js";
 import { type Queue, QUEUE_APPENDED } from "./queue.js";
-import { QueueReader } from "./reader.js";
-
-export interface Work {
-  deliveries: Delivery[];
-  /** Queue entries that are not batches. */
-  unreadable: string[];
-  /** To call when what is left is mostly PostgreSQL's part. */
-  onWriting: () => void;
-}
-
-/**
- * Does the work inside `transaction`. It must use the transaction every few seconds, or other
- * workers take this one for frozen.
- */
-export type WorkHandler = (work: Work, transaction: Connection) => Promise<void>;
+import { QueueReader, type ReadEntry } from "./reader.js";
+import type { Work, WorkHandler } from "./work.js";
 
 const LONGEST_LINGER_MS = 20;
 const REBALANCE_MS = 1000;
@@ -31,14 +19,17 @@ const RETRY_MS = 500;
 export class QueueConsumer {
   private readonly wakeup = new Wakeup();
   private readonly outage: OutageLog;
+  private readonly lane: FastLane;
   private readonly unsubscribe: () => void;
   private readonly finished: Promise<void>;
   private stopAt = Infinity;
 
   constructor(
     private readonly parts: { queue: Queue; database: Database; bus: Bus; log: Logger },
-    private readonly handle: WorkHandler,
+    handle: WorkHandler,
+    backlogMaxBytes = Infinity,
   ) {
+    this.lane = new FastLane(handle, backlogMaxBytes, () => Date.now() >= this.stopAt);
     this.outage = new OutageLog(parts.log, "Processing the queue");
     this.unsubscribe = parts.bus.subscribe(QUEUE_APPENDED, () => this.wakeup.wake());
     this.finished = this.run();
@@ -83,6 +74,7 @@ export class QueueConsumer {
       const [startedAt, wasStopping] = [performance.now(), this.isStopping];
       if (startedAt - rebalancedAt >= REBALANCE_MS) {
         await lease.rebalance();
+        await this.lane.review(lease.connection);
         rebalancedAt = startedAt;
       }
       const count = await this.processNext(lease, reader);
@@ -97,34 +89,53 @@ export class QueueConsumer {
   /** The number of messages, or nothing when there was no work. */
   private async processNext(lease: Lease, reader: QueueReader): Promise<number | undefined> {
     const { partitions, connection } = lease;
-    const [entries, raised] = await Promise.all([reader.next(partitions), readInbox(connection, partitions)]);
-    if (entries.length + raised.length === 0) return undefined;
+    const [entries, hasBacklog] = await Promise.all([reader.next(partitions), this.lane.prepare(connection)]);
+    const raised = await readInbox(connection, partitions, reader.horizons);
+    const hasArrivals = entries.length + raised.length > 0;
+    if (!hasArrivals && !hasBacklog) return undefined;
 
     const work: Work = {
-      deliveries: raised.map(({ delivery }) => delivery),
-      unreadable: [],
+      deliveries: inOrder(entries, raised, lease),
+      unreadable: entries.filter(({ batch }) => !batch).map(({ body }) => body),
       onWriting: () => reader.readAhead(partitions),
     };
-    const now = Date.now();
-    for (const { partition, body, batch } of entries) {
-      if (!batch) work.unreadable.push(body);
-      else
-        lease.positions
-          .get(partition)!
-          .advance(batch, now)
-          .forEach((message, at) => work.deliveries.push({ message, resume: batch.messages[at]!.resume }));
-    }
-    await connection.transaction(async (transaction) => {
+    const count = await connection.transaction(async (transaction) => {
       await lease.savePositions([...new Set(entries.map(({ partition }) => partition))]);
       await removeFromInbox(
         transaction,
         raised.map(({ id }) => id),
       );
-      await this.handle(work, transaction);
+      return this.lane.process(work, partitions, transaction);
     });
     reader.done();
-    return work.deliveries.length;
+    return hasArrivals || count > 0 ? count : undefined;
   }
+}
+
+/** What was raised goes first, but a timer stands behind what its partition received before it was due. */
+function inOrder(entries: ReadEntry[], raised: Raised[], { positions }: Lease): Delivery[] {
+  const deliveries: Delivery[] = [];
+  const timers = new Map<number, Raised[]>();
+  for (const row of raised) {
+    if (!row.isTimer) deliveries.push(row.delivery);
+    else if (timers.has(row.partition)) timers.get(row.partition)!.push(row);
+    else timers.set(row.partition, [row]);
+  }
+  const now = Date.now();
+  for (const { partition, batch } of entries) {
+    if (!batch) continue;
+    const waiting = timers.get(partition);
+    positions
+      .get(partition)!
+      .advance(batch, now)
+      .forEach((message, at) => {
+        const { receivedAt, resume } = batch.messages[at]!;
+        while (waiting?.[0] && waiting[0].dueAt < receivedAt) deliveries.push(waiting.shift()!.delivery);
+        deliveries.push({ message, resume });
+      });
+  }
+  for (const waiting of timers.values()) for (const { delivery } of waiting) deliveries.push(delivery);
+  return deliveries;
 }
 
 /** A transaction costs about the same whatever it holds, so under load it pays to let the next one fill. */

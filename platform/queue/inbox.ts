@@ -20,6 +20,16 @@ export interface NewDelivery extends StoredDelivery {
   dueAt?: number;
   /** Lets it be counted or withdrawn while it waits. */
   tag?: string | undefined;
+  /** It also waits for the messages that its partition received before it was due. */
+  isTimer?: boolean;
+}
+
+export interface Raised {
+  id: number;
+  partition: number;
+  dueAt: number;
+  isTimer: boolean;
+  delivery: Delivery;
 }
 
 const MOST_PER_BATCH = 2000;
@@ -35,36 +45,39 @@ export async function addToInbox(sql: Sql, deliveries: NewDelivery[]): Promise<v
 export async function leaveInInbox(sql: Sql, deliveries: NewDelivery[]): Promise<void> {
   if (deliveries.length === 0) return;
   await sql.query(
-    `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery, tag)
-     SELECT tenant_id, partition, coalesce(due_at, now_ms()), delivery, tag
-     FROM unnest($1::uuid[], $2::smallint[], $3::bigint[], $4::json[], $5::text[])
-       added (tenant_id, partition, due_at, delivery, tag)`,
+    `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery, tag, is_timer)
+     SELECT tenant_id, partition, coalesce(due_at, now_ms()), delivery, tag, is_timer
+     FROM unnest($1::uuid[], $2::smallint[], $3::bigint[], $4::json[], $5::text[], $6::boolean[])
+       added (tenant_id, partition, due_at, delivery, tag, is_timer)`,
     [
       deliveries.map(({ message }) => message.originator.tenantId),
       deliveries.map(({ message }) => partitionOf(message.originator.id)),
       deliveries.map(({ dueAt }) => dueAt ?? null),
       deliveries.map(({ message, resume }) => JSON.stringify({ message, resume })),
       deliveries.map(({ tag }) => tag ?? null),
+      deliveries.map(({ isTimer }) => isTimer ?? false),
     ],
   );
 }
 
-/** Only the worker that holds `partitions` may call this; it removes them in its transaction. */
-export async function readInbox(
-  sql: Sql,
-  partitions: number[],
-): Promise<{ id: number; delivery: Delivery }[]> {
-  const rows = await sql.query<{ id: number; delivery: StoredDelivery }>(
-    prepared(`SELECT id, delivery FROM (
+/**
+ * Only the worker that holds `partitions` may call this; it removes them in its transaction. `horizons` has, for
+ * every partition, the time up to which the worker has its queued messages.
+ */
+export async function readInbox(sql: Sql, partitions: number[], horizons: number[]): Promise<Raised[]> {
+  const rows = await sql.query<Omit<Raised, "delivery"> & { delivery: StoredDelivery }>(
+    prepared(`SELECT id, partition, due_at AS "dueAt", is_timer AS "isTimer", delivery FROM (
        SELECT *, sum(size) OVER (ORDER BY due_at, id) - size AS before FROM (
-         SELECT id, due_at, delivery, pg_column_size(delivery) AS size FROM queue_inbox
-         WHERE partition = ANY((SELECT $1::smallint[])::smallint[]) AND due_at <= now_ms() ORDER BY due_at, id LIMIT ${MOST_PER_BATCH}
+         SELECT id, partition, due_at, is_timer, delivery, pg_column_size(delivery) AS size FROM queue_inbox
+         WHERE partition = ANY((SELECT $1::smallint[])::smallint[]) AND due_at <= now_ms()
+           AND (NOT is_timer OR due_at <= ($2::bigint[])[partition + 1])
+         ORDER BY due_at, id LIMIT ${MOST_PER_BATCH}
        ) due
      ) sized WHERE before < ${BYTES_PER_BATCH} ORDER BY due_at, id`),
-    [partitions],
+    [partitions, horizons],
   );
-  return rows.map(({ id, delivery }) => ({
-    id,
+  return rows.map(({ delivery, ...row }) => ({
+    ...row,
     delivery: { ...delivery, message: new Message(delivery.message) },
   }));
 }

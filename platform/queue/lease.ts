@@ -5,7 +5,7 @@ import { Position, type StoredPosition } from "./position.js";
 import { ALL_PARTITIONS } from "./queue.js";
 
 /** A worker that has not spoken to PostgreSQL for this long is taken for frozen. */
-const LEASE_SECONDS = 10;
+export const LEASE_SECONDS = 10;
 
 const WORKERS = `
   SELECT pid FROM pg_locks

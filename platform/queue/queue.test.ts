@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { pino } from "pino";
 import { describe, expect, test } from "vitest";
 import { cleanUp } from "../../test/support/cleanup.js";
@@ -9,8 +10,10 @@ import { Database } from "../postgres/database.js";
 import { LOCKS } from "../postgres/locks.js";
 import { migrate } from "../postgres/migrate.js";
 import { connectRedis } from "../redis/client.js";
+import { SlowLane } from "./backlog/slow-lane.js";
 import { messageSource } from "./batch.js";
 import { QueueConsumer } from "./consumer.js";
+import { addToInbox } from "./inbox.js";
 import { JournalQueue } from "./journal.js";
 import { ALL_PARTITIONS } from "./queue.js";
 import { StreamQueue } from "./streams.js";
@@ -42,6 +45,7 @@ describe.each(Object.keys(makers))("the %s queue", (kind) => {
     return {
       database,
       queue,
+      bus,
       /** `changes` replace methods of the queue, to play a lost answer or a crash. */
       writer: (changes = {}) =>
         new QueueWriter({ queue: Object.assign(Object.create(queue), changes), bus, log, metrics }),
@@ -129,6 +133,79 @@ describe.each(Object.keys(makers))("the %s queue", (kind) => {
     await expect.poll(() => queue.size()).toBe(0);
     expect(readsAtCommit.slice(0, 2)).toEqual([2, 3]);
     for (const id of devices) expect(await seen(id)).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
+  });
+
+  test("a timer stands behind what its partition received before it was due, and ahead of the rest", async () => {
+    const { database, writer, consume, seen } = await setUp();
+    const source = messageSource({ tenantId: randomUUID(), entityType: "DEVICE", id: "a" }, {});
+    const [sender, start] = [writer(), Date.now() - 60_000];
+    // Each fills a read.
+    const padded = (n) => [{ type: "T", data: String(n), metadata: { pad: "x".repeat(140_000) } }];
+    for (const n of [10, 20, 30, 40]) await sender.enqueue(source, padded(n), start + n);
+    const raised = (n, isTimer) => ({ message: { ...source, data: String(n) }, dueAt: start + n, isTimer });
+    await addToInbox(database, [raised(25, true), raised(26, false), raised(45, true)]);
+    consume();
+    await expect.poll(() => seen("a")).toEqual([26, 10, 20, 25, 30, 40, 45]);
+  });
+
+  test("whatever is put off, by either lane and through failures, is processed once and in order", async () => {
+    const { database, queue, bus, writer, seen } = await setUp();
+    const tenants = [randomUUID(), randomUUID()];
+    await database.query(
+      `WITH added AS (INSERT INTO entity (id, type, tenant_id) SELECT id, 'TENANT', id FROM unnest($1::uuid[]) id RETURNING id)
+       INSERT INTO tenant (id, title) SELECT id, id FROM added`,
+      [tenants],
+    );
+    const sources = Array.from({ length: 8 }, (_, n) =>
+      messageSource(
+        { tenantId: tenants[n % 2], entityType: "DEVICE", id: `device-${n}` },
+        { pad: "x".repeat(4000) },
+      ),
+    );
+    const [ran, turns] = [
+      { fast: 0, slow: 0 },
+      { fast: 0, slow: 0 },
+    ];
+    let failures = 0;
+    const handle = async ({ deliveries, turn }, transaction) => {
+      const round = ++turns[turn.lane];
+      const count = round % 3 === 0 ? deliveries.length : Math.ceil(deliveries.length / 3);
+      for (const delivery of deliveries.slice(count)) turn.left.add(delivery);
+      if (turn.lane === "fast" && round % 4 === 1) turn.slowTenants.add(tenants[round % 8 === 1 ? 0 : 1]);
+      const done = deliveries.slice(0, count).map(({ message }) => message);
+      await transaction.query("INSERT INTO seen (device, n) SELECT * FROM unnest($1::text[], $2::int[])", [
+        done.map(({ originator }) => originator.id),
+        done.map(({ data }) => data),
+      ]);
+      if (round === 2) throw new Error(`failure ${++failures}`);
+      ran[turn.lane] += count;
+    };
+    const parts = { queue, database, bus, log };
+    database.publishOn(bus);
+    const start = (runner) => (cleanUp(() => runner.stop(0)), runner);
+    const first = start(new QueueConsumer(parts, handle));
+    for (const runner of [new SlowLane(parts, handle), new SlowLane(parts, handle)]) start(runner);
+    const sender = writer();
+    let sent = 0;
+    const sendUntil = (isEnough) =>
+      expect
+        .poll(async () => {
+          const messages = Array.from({ length: 10 }, () => numbered(++sent)[0]);
+          await Promise.all(sources.map((source) => sender.enqueue(source, messages)));
+          return isEnough();
+        })
+        .toBe(true);
+    await sendUntil(() => failures === 2 && ran.slow > 50);
+    start(new QueueConsumer(parts, handle));
+    await first.stop(0);
+    const before = { ...ran };
+    await sendUntil(() => ran.fast > before.fast + 200 && ran.slow > before.slow + 50);
+    const all = Array.from({ length: sent }, (_, n) => n + 1);
+    for (const { originator } of sources) await expect.poll(() => seen(originator.id)).toEqual(all);
+    expect(await database.query("SELECT FROM queue_backlog")).toEqual([]);
+    expect(
+      await database.query("SELECT FROM queue_backlog_tenant WHERE messages <> 0 OR bytes <> 0"),
+    ).toEqual([]);
   });
 
   test("a full partition refuses more, leaves the others alone, and opens again", async () => {

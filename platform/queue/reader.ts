@@ -1,9 +1,14 @@
 import { type Batch, decodeBatch } from "./batch.js";
-import type { Queue, StoredEntry } from "./queue.js";
+import { ALL_PARTITIONS, MOST_ENTRIES_PER_READ, type Queue, type StoredEntry } from "./queue.js";
 
 export interface ReadEntry extends StoredEntry {
   /** Nothing, when the body is not a batch. */
   batch: Batch | undefined;
+}
+
+interface Read {
+  entries: ReadEntry[];
+  horizons: number[];
 }
 
 /** Of each partition, in one read. */
@@ -19,19 +24,25 @@ function started<T>(work: Promise<T>): Promise<T> {
 
 /** One lease's way through the queue. Removing, and reading a backlog, run beside the worker's own work. */
 export class QueueReader {
+  /** By partition: the time up to which what it received has been given out. */
+  horizons: number[] = [];
   private bytesEach = LEAST_READ_BYTES;
   private current: ReadEntry[] = [];
-  private ahead: Promise<ReadEntry[]> | undefined;
+  private ahead: Promise<Read> | undefined;
   private removal: Promise<void> | undefined;
 
   constructor(private readonly queue: Queue) {}
 
   /** Call `done` between two of these. */
   async next(partitions: number[]): Promise<ReadEntry[]> {
-    // A partition may have been given up since.
-    const ahead = (await this.ahead)?.filter(({ partition }) => partitions.includes(partition));
+    const ahead = await this.ahead;
     this.ahead = undefined;
-    [this.current] = await Promise.all([ahead?.length ? ahead : this.read(partitions), this.removal]);
+    // A partition may have been given up since.
+    if (ahead) ahead.entries = ahead.entries.filter(({ partition }) => partitions.includes(partition));
+    [{ entries: this.current, horizons: this.horizons }] = await Promise.all([
+      ahead?.entries.length ? ahead : this.read(partitions),
+      this.removal,
+    ]);
     return this.current;
   }
 
@@ -50,13 +61,23 @@ export class QueueReader {
     await this.removal;
   }
 
-  private async read(partitions: number[]): Promise<ReadEntry[]> {
-    const stored = await this.queue.read(partitions, this.bytesEach, this.current);
+  private async read(partitions: number[]): Promise<Read> {
+    const [readAt, { bytesEach }] = [Date.now(), this];
+    const stored = await this.queue.read(partitions, bytesEach, this.current);
     const entries = stored.map((entry) => ({ ...entry, batch: decodeBatch(entry.body, entry.partition) }));
     if (entries.length > 0) this.bytesEach = bytesEachAfter(entries, partitions.length);
-    return entries;
+    const horizons = ALL_PARTITIONS.map((partition) => {
+      if (!partitions.includes(partition)) return 0;
+      const own = entries.filter((entry) => entry.partition === partition);
+      return mayHaveMore(own, bytesEach) ? (own.at(-1)!.batch?.messages.at(-1)?.receivedAt ?? 0) : readAt;
+    });
+    return { entries, horizons };
   }
 }
+
+const mayHaveMore = (read: StoredEntry[], bytesEach: number): boolean =>
+  read.length >= MOST_ENTRIES_PER_READ ||
+  read.reduce((sum, { body }) => sum + Buffer.byteLength(body), 0) >= bytesEach;
 
 /**
  * A device's latest values cost more than several of its messages, and are written once a batch. So

@@ -5,6 +5,7 @@ import { randomToken } from "../../core/text/random.js";
 import type { Bus } from "../bus.js";
 import { type Logger, OutageLog } from "../observability/log.js";
 import type { Metrics, Tally } from "../observability/metrics.js";
+import { backlogFull, BacklogWatch } from "./backlog/news.js";
 import { BatchBuilder, type MessageSource, type NewMessage } from "./batch.js";
 import type { Mark } from "./progress.js";
 import { ALL_PARTITIONS, type Queue, QUEUE_APPENDED, queueFull } from "./queue.js";
@@ -37,6 +38,7 @@ const stopping = (): GatewayError =>
 
 /** Group commit: while one write is under way, all connections' messages gather for the next. */
 export class QueueWriter {
+  readonly backlog: BacklogWatch;
   private readonly id = randomToken(12);
   private readonly lanes: Lane[] = ALL_PARTITIONS.map((partition) => ({
     partition,
@@ -52,6 +54,7 @@ export class QueueWriter {
   private isClosed = false;
 
   constructor(private readonly parts: { queue: Queue; bus: Bus; log: Logger; metrics: Metrics }) {
+    this.backlog = new BacklogWatch(parts.bus);
     this.outage = new OutageLog(parts.log, "Writing to the queue");
     this.queued = parts.metrics.counter("messages_queued", "Messages that the queue took from this process.");
   }
@@ -79,12 +82,14 @@ export class QueueWriter {
 
   /** For senders that can stop reading: what to wait for before asking again, if anything. */
   congestion(source: MessageSource): Promise<void> | undefined {
+    if (this.backlog.isFull(source.originator.tenantId) && !this.isClosed) return this.backlog.changed;
     const lane = this.laneOf(source);
     return lane.bytes >= LANE_BYTES ? lane.batches[0]?.written.promise : undefined;
   }
 
   /** For senders that must answer now: why nothing should be enqueued, if so. */
   refusal(source: MessageSource): Error | undefined {
+    if (this.backlog.isFull(source.originator.tenantId)) return backlogFull();
     const lane = this.laneOf(source);
     return lane.failure ?? (lane.bytes >= LANE_BYTES ? queueFull() : undefined);
   }
@@ -92,7 +97,12 @@ export class QueueWriter {
   /** The newest batch of this sender's partition that the queue has taken. */
   lastWritten(source: MessageSource): Mark {
     const { partition, sequence, batches } = this.laneOf(source);
-    return { partition, writer: this.id, sequence: batches[0]?.body === undefined ? sequence : sequence - 1 };
+    return {
+      tenantId: source.originator.tenantId,
+      partition,
+      writer: this.id,
+      sequence: batches[0]?.body === undefined ? sequence : sequence - 1,
+    };
   }
 
   /** Throws while the queue does not take this process's messages. */
@@ -104,6 +114,7 @@ export class QueueWriter {
   /** Writes what is pending. What is not written in time is refused, so it is never acknowledged. */
   async close(timeoutMs: number): Promise<void> {
     this.isClosed = true;
+    this.backlog.wake();
     if (this.writing) await withDeadline(this.writing, timeoutMs, stopping).catch(() => undefined);
     for (const lane of this.lanes)
       for (const batch of lane.batches.splice(0)) batch.written.reject(stopping());

@@ -1,6 +1,7 @@
 import { GatewayError, invalid } from "../../core/errors.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonValue } from "../../core/json/value.js";
+import { callLimit, hitCallLimit } from "../../core/pacing/call-limit.js";
 import { encodeArgument } from "./arguments.js";
 import { Host } from "./host/host.js";
 import { type Engine, Halt, Machine } from "./machine.js";
@@ -113,12 +114,13 @@ export class Script {
     try {
       const running = this.running ?? this.start();
       running.hasRun = true;
-      return perform(running, call, this.limits.timeoutMs);
+      return perform(running, call, Math.min(this.limits.timeoutMs, callLimit.ms));
     } catch (error) {
       this.running = undefined;
       const reason = error instanceof Halt ? error.reason : undefined;
       // The garbage of earlier calls must not fail this one.
       if (reason === "memory" && hadRun) return this.execute(call);
+      if (reason === "time" && callLimit.ms < this.limits.timeoutMs) hitCallLimit();
       if (reason === "time") this.countTimeout();
       throw this.explain(error);
     }

@@ -45,6 +45,12 @@ export class CallError extends Error {
   }
 }
 
+function textLength(json: unknown): number {
+  if (typeof json === "string") return json.length;
+  if (typeof json !== "object" || json === null) return 0;
+  return Object.values(json).reduce((sum: number, value) => sum + textLength(value), 0);
+}
+
 /** Gives the function that turns a request, which must be plain JSON, into a node's outcome. */
 export function callOutside<Request extends object>(
   nodeType: string,
@@ -57,5 +63,5 @@ export function callOutside<Request extends object>(
     new Wait((continuation, batch) => {
       const { tenantId } = continuation.message.originator;
       batch.store.call({ tenantId, lane, nodeType, policy, request, continuation });
-    });
+    }, textLength(request));
 }

@@ -54,6 +54,7 @@ export class Dispatcher<Route = unknown> {
       | "chains"
       | "broker"
       | "outbound"
+      | "writer"
     >,
     readonly inlet: StoredInlet,
     public routers: Router<Route>[],

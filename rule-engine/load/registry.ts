@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { EntityRef } from "../../core/entity.js";
 import { messageOf } from "../../core/errors.js";
+import type { Sql } from "../../platform/postgres/database.js";
 import { isDatabaseAway } from "../../platform/postgres/errors.js";
 import type { Delivery } from "../../platform/queue/inbox.js";
 import { readChains, type StoredChain } from "../../services/rules/chains/chains.js";
@@ -31,13 +32,13 @@ export class ChainRegistry {
   async routingFor(deliveries: Delivery[], batch: Batch): Promise<Routing> {
     const tenantIds = new Set<string>();
     for (const { message } of deliveries) tenantIds.add(message.originator.tenantId);
-    const revisions = await readRevisions(batch.transaction, [...tenantIds]);
+    const revisions = await readRevisions(batch.connection, [...tenantIds]);
     const sets = new Map<string, ChainSet>();
     for (const { tenantId, revision } of revisions)
       sets.set(tenantId, await this.current(tenantId, revision, batch));
 
     const profileChains = revisions.some(({ hasProfileChains }) => hasProfileChains)
-      ? await readProfileChains(batch.transaction, [
+      ? await readProfileChains(batch.connection, [
           ...new Set(deliveries.map(({ message }) => message.originator.id)),
         ])
       : undefined;
@@ -50,10 +51,16 @@ export class ChainRegistry {
     return { chainsOf, rootOf };
   }
 
+  /** Whether the tenant has changed its chains since they were last loaded. */
+  async isOutdated(tenantId: string, sql: Sql): Promise<boolean> {
+    const [latest] = await readRevisions(sql, [tenantId]);
+    return latest?.revision !== this.tenants.get(tenantId)?.revision;
+  }
+
   private async current(tenantId: string, revision: number, batch: Batch): Promise<ChainSet> {
     const known = this.tenants.get(tenantId);
     if (known?.revision === revision) return known.chains;
-    const enabled = (await readChains(batch.transaction, tenantId)).filter(({ disabled }) => !disabled);
+    const enabled = (await readChains(batch.connection, tenantId)).filter(({ disabled }) => !disabled);
     const compiled: Chain[] = [];
     for (const stored of enabled) {
       const loaded = known?.chains.find(stored.id);
@@ -61,7 +68,7 @@ export class ChainRegistry {
     }
     const chains = new ChainSet(compiled, compiled[enabled.findIndex(({ root }) => root)], this.builtIn);
     chains.traced = new Map(
-      (await readTraceSwitches(batch.transaction, tenantId)).map(({ id, until }) => [id, until]),
+      (await readTraceSwitches(batch.connection, tenantId)).map(({ id, until }) => [id, until]),
     );
     this.tenants.set(tenantId, { revision, chains });
     return chains;

@@ -4,11 +4,13 @@ import { invalid, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { getKey } from "../../core/json/value.js";
 import { asMessage, type MessageFields, textContent } from "../../core/message.js";
+import { RUN_MAX_BYTES } from "../../core/settings/rules.js";
 import { parsedData } from "../../core/templates/environment.js";
 import { type Answer, answered, failure, type Resume } from "../../services/rules/chains/resume.js";
 import { sampleMessage } from "../../services/rules/chains/sample.js";
 import type { ChainSet } from "../chain.js";
 import { SUCCESS } from "../node.js";
+import { unhurried } from "../run/budget.js";
 import { deliver } from "../run/deliver.js";
 import { type Hook, TRACING_HOOK } from "../run/hooks.js";
 import { MemoryStore } from "./memory-store.js";
@@ -56,6 +58,8 @@ export async function simulate(test: TestCase, chains: ChainSet, hooks: Hook[]):
     batch: new OfflineBatch(store),
     hooks: [TRACING_HOOK, ...hooks],
     routing: { chainsOf: () => chains, rootOf: () => chains.root },
+    pace: unhurried(RUN_MAX_BYTES),
+    breathe: () => Promise.resolve(),
   };
   for (const nodeId of Object.keys(test.stubs))
     if (!chains.chains.some(({ nodes }) => nodes.has(nodeId)))

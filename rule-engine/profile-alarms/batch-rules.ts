@@ -114,7 +114,8 @@ export class BatchRules implements WriteBuffer {
       const settled = watched.settle(now);
       this.reportUnreadable(watched);
       if (settled) states.push({ id: watched.device.id, state: watched.state });
-      if (settled?.timer) batch.store.schedule({ message: settled.timer, dueAt: settled.timer.ts });
+      if (settled?.timer)
+        batch.store.schedule({ message: settled.timer, dueAt: settled.timer.ts, isTimer: true });
     }
     this.touched.clear();
     await writeRuleStates(transaction, states);

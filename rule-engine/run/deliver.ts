@@ -2,9 +2,12 @@ import { invalid } from "../../core/errors.js";
 import type { Message } from "../../core/message.js";
 import type { Delivery } from "../../platform/queue/inbox.js";
 import { type Resume, timerTag } from "../../services/rules/chains/resume.js";
+import { emptyReport } from "../../services/rules/chains/runs.js";
+import type { Batch } from "../batch.js";
 import type { ChainNode } from "../chain.js";
 import { FAILURE, type Outcome, SUCCESS } from "../node.js";
 import { type RunState, TOP } from "./frames.js";
+import type { OverBudget } from "./interruptions.js";
 import { runKey } from "./persistence.js";
 import { Run, type Runtime } from "./run.js";
 import { Step } from "./step.js";
@@ -27,6 +30,18 @@ export function deliver({ message, resume: stored }: Delivery, runtime: Runtime)
   if (resume.expiry) return expire(run, message, resume.expiry);
   if (resume.tick) return tick(run, node, message, resume.tick);
   return run.start(node);
+}
+
+/** In place of a run that was taken back: keeps the message as it was delivered, and tells whoever waits for it. */
+export function refuse(
+  { message, resume }: Delivery,
+  { message: error, place, waiter }: OverBudget,
+  { store }: Batch,
+): void {
+  store.bury({ message, resume: resume && { ...resume, waiter: undefined }, error });
+  if (!waiter) return;
+  const end = { ...place, relation: FAILURE, message: message.withMetadata({ errorMsg: error }), error };
+  store.report(waiter.id, { ...emptyReport(), ends: [end], isComplete: true });
 }
 
 async function restore(run: Run, { originator }: Message, id: string | undefined): Promise<void> {

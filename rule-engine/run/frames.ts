@@ -2,6 +2,7 @@ import type { BranchEnd } from "../../core/contracts/rules.js";
 import type { MessageFields } from "../../core/message.js";
 import type { Place, Waiter } from "../../services/rules/chains/resume.js";
 import type { ChainSet } from "../chain.js";
+import { sizeOf } from "./size.js";
 
 /** The parent of what belongs to no frame. */
 export const TOP = 0;
@@ -39,6 +40,16 @@ export interface RunState {
 }
 
 export const outputKey = (chainId: string, nodeId: string): string => JSON.stringify([chainId, nodeId]);
+
+/** Of the open frames, once they are stored and their messages share nothing. */
+export function storedSize({ frames }: RunState): number {
+  let bytes = 0;
+  for (const { message, ends } of Object.values(frames)) {
+    if (message) bytes += sizeOf(message);
+    for (const end of ends) bytes += sizeOf(end.message);
+  }
+  return bytes;
+}
 
 /** A frame, if it is still open, and all that are open inside it. */
 export function framesWithin({ frames, lastFrame }: RunState, outer: number): Frame[] {

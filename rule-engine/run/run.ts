@@ -8,19 +8,29 @@ import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import { Descent, type DescentPlan, Meeting, Wait } from "../detours.js";
 import { FAILURE, type Link, type Outcome } from "../node.js";
-import { finishedFrame, type Frame, framesWithin, outputKey, type RunState, TOP } from "./frames.js";
-import type { Hook, Routing } from "./hooks.js";
+import { RunBudget } from "./budget.js";
+import { type Calling, callNode, type Work } from "./call-node.js";
+import {
+  finishedFrame,
+  type Frame,
+  framesWithin,
+  outputKey,
+  type RunState,
+  storedSize,
+  TOP,
+} from "./frames.js";
+import type { Routing } from "./hooks.js";
+import { Interruption } from "./interruptions.js";
 import { type Parked, storeRun } from "./persistence.js";
+import { type Held, holding, NOTHING_HELD, sizeOf } from "./size.js";
 import { MOST_REPORTED, type RunView, Step } from "./step.js";
 
 /** What all runs of one batch share. */
-export interface Runtime {
-  batch: Batch;
+export interface Runtime extends Calling {
   routing: Routing;
-  hooks: Hook[];
+  /** Called now and then during a long run. It may throw an `Interruption`. */
+  breathe(): Promise<void>;
 }
-
-type Work = () => Outcome | Promise<Outcome>;
 
 /** Along one branch, waits included. */
 const HOP_LIMIT = 1000;
@@ -33,6 +43,7 @@ const OPEN_FRAMES_LIMIT = 10_000;
 /** Takes one message through its chains, depth first. Its methods return a promise only if a node did. */
 export class Run implements RunView {
   readonly batch: Batch;
+  readonly budget: RunBudget;
   state: RunState | undefined;
   report: RunReport | undefined;
   /** Set for a run whose state is stored. */
@@ -41,6 +52,9 @@ export class Run implements RunView {
   private readonly steps: (Step | number)[] = [];
   private parked: Parked[] | undefined;
   private taken = 0;
+  private lastStep: Step | undefined;
+  /** What was held when each open frame was entered. */
+  private heldAt: Map<number, Held> | undefined;
   /** Counted only once the run could have too many. */
   private openFrames: number | undefined;
 
@@ -50,6 +64,7 @@ export class Run implements RunView {
     private readonly origin: Message,
   ) {
     this.batch = runtime.batch;
+    this.budget = new RunBudget(runtime.pace, this);
   }
 
   watch(waiter: Waiter): void {
@@ -72,6 +87,7 @@ export class Run implements RunView {
   stepOf(frame: Frame, message = asMessage(frame.message ?? this.origin)): Step {
     const step = new Step(this, this.chains.node(frame), message, frame.parent, frame.hops);
     step.since = frame.since;
+    step.held = this.heldAt?.get(frame.id) ?? NOTHING_HELD;
     return step;
   }
 
@@ -81,8 +97,10 @@ export class Run implements RunView {
 
   private proceed(): void | Promise<void> {
     for (;;) {
-      if (++this.taken > QUICK_STEPS && this.batch.isTurnOver)
-        return this.batch.yieldTurn().then(() => this.proceed());
+      if (++this.taken > QUICK_STEPS && this.steps.length > 0) {
+        if (this.lastStep) this.budget.checkTime(this.lastStep);
+        if (this.batch.isTurnOver) return this.runtime.breathe().then(() => this.proceed());
+      }
       const step = this.steps.pop();
       if (step === undefined) {
         if (!this.state || !this.closeOne(Object.values(this.state.frames))) return this.finish();
@@ -106,13 +124,17 @@ export class Run implements RunView {
     if (within !== undefined && within !== frame.id) this.steps.push(within);
     delete this.shared.frames[frame.id];
     if (this.openFrames !== undefined) this.openFrames--;
+    this.budget.close(frame.id);
     if (frame.kind !== "each" && !frame.isExpired) this.handBack(frame, frame.ends);
+    this.heldAt?.delete(frame.id);
     return true;
   }
 
   private attempt(step: Step, work?: Work): void | Promise<void> {
     try {
-      const outcome = work ? work() : this.enter(step);
+      const { node } = (this.lastStep = step);
+      if (node.writes && !work) this.budget.write(step, node.writes(step.message));
+      const outcome = callNode(step, work, this.runtime);
       if (!(outcome instanceof Promise)) return this.route(step, outcome);
       return outcome
         .then((settled) => this.route(step, settled))
@@ -122,24 +144,14 @@ export class Run implements RunView {
     }
   }
 
-  private enter(step: Step, from = 0): Outcome | Promise<Outcome> {
-    const { hooks } = this.runtime;
-    for (let at = from; at < hooks.length; at++) {
-      const hook = hooks[at]!;
-      hook.before?.(step);
-      if (hook.around) return hook.around(step, () => this.enter(step, at + 1));
-    }
-    return step.node.behaviour.handle(step.message, this.batch, step);
-  }
-
   private route(step: Step, outcome: Outcome): void {
     if (typeof outcome === "string") return this.leave(step, outcome, step.message);
     if (outcome instanceof Descent) return this.descend(step, outcome.plan);
     if (outcome instanceof Meeting) return this.meet(step, outcome);
-    if (outcome instanceof Wait)
-      return void (this.parked ??= []).push({ step, frame: this.open(step, "wait"), wait: outcome });
+    if (outcome instanceof Wait) return this.park(step, outcome);
     if (!Array.isArray(outcome)) return this.leave(step, outcome.relation, outcome.message ?? step.message);
-    if (outcome.length === 0) return this.tellHooks(step, undefined, undefined);
+    if (outcome.length === 0) return this.keep(step);
+    if (outcome.length > 1) this.hold(step, outcome);
     // Steps are a stack, so the first output's must end up on top.
     const added = outcome.map(({ relation, message = step.message }) => {
       const height = this.steps.length;
@@ -149,6 +161,23 @@ export class Run implements RunView {
     for (const next of added.reverse().flat()) this.steps.push(next);
   }
 
+  private park(step: Step, wait: Wait): void {
+    (this.parked ??= []).push({ step, frame: this.open(step, "wait"), wait });
+    this.budget.write(step, sizeOf(step.message) + wait.bytes);
+  }
+
+  /** The node may have put it into its state. */
+  private keep(step: Step): void {
+    this.budget.write(step, sizeOf(step.message));
+    this.tellHooks(step, undefined, undefined);
+  }
+
+  /** Counts messages that wait while the branches before them run. */
+  private hold(step: Step, outputs: { message?: Message }[], besides = 0): void {
+    step.held = holding(step.held, step.message, outputs, besides);
+    this.budget.check(step, step.held.bytes);
+  }
+
   private leave(step: Step, relation: string, given: Message): void {
     const { node } = step;
     const errorKey = relation === FAILURE && node.behaviour.errorKey;
@@ -156,14 +185,25 @@ export class Run implements RunView {
     const frame = this.state?.frames[step.frame];
     const targets = frame?.isAlone ? null : node.targets(relation);
     this.tellHooks(step, relation, message);
-    if (node.isRemembered) this.shared.outputs[outputKey(node.chain.id, node.id)] = message;
+    if (message !== step.message)
+      this.budget.check(step, step.held.bytes + sizeOf(message, step.held.message));
+    if (node.isRemembered) this.remember(step, message);
     if (!targets) return this.end(step, frame, relation, message);
+    const held = targets.length > 1 ? holding(step.held, message, []) : step.held;
     for (let at = targets.length - 1; at >= 0; at--) {
       const next = new Step(this, targets[at]!, message, step.frame, step.hops + 1);
       next.fromId = node.id;
       next.relation = relation;
+      next.held = held;
       this.steps.push(next);
     }
+  }
+
+  private remember(step: Step, message: Message): void {
+    const [{ outputs }, key] = [this.shared, outputKey(step.node.chain.id, step.node.id)];
+    const before = outputs[key];
+    outputs[key] = message;
+    this.budget.write(step, sizeOf(message) - (before ? sizeOf(before) : 0));
   }
 
   private tellHooks(step: Step, relation: string | undefined, output: Message | undefined): void {
@@ -171,8 +211,8 @@ export class Run implements RunView {
   }
 
   private fail(step: Step, error: unknown): void {
-    // These end the transaction, so they are the worker's to handle.
-    if (isDatabaseFailure(error)) throw error;
+    // These take back the batch, so they are the worker's to handle.
+    if (isDatabaseFailure(error) || error instanceof Interruption) throw error;
     this.leave(step, FAILURE, step.message.withMetadata({ errorMsg: this.chains.redact(messageOf(error)) }));
   }
 
@@ -185,8 +225,16 @@ export class Run implements RunView {
     if (!isMarked && node.chain.types.has("end") && (!frame || frame.isWholeChain)) return;
     const end: BranchEnd = { ...node.place, nodeType: node.type, relation, message, error };
     if (frame?.kind === "each") this.handBack(frame, [end]);
-    else if (frame) frame.ends.push(end);
-    else if (this.report && this.report.ends.length < MOST_REPORTED) this.report.ends.push(end);
+    else if (frame) this.gather(step, frame, end);
+    else if (this.report && this.report.ends.length < MOST_REPORTED) {
+      this.report.ends.push(end);
+      this.budget.write(step, sizeOf(message));
+    }
+  }
+
+  private gather(step: Step, frame: Frame, end: BranchEnd): void {
+    frame.ends.push(end);
+    this.budget.gather(step, frame.id, sizeOf(end.message, frame.message));
   }
 
   private open(step: Step, kind: Frame["kind"], details?: Partial<Frame>): Frame {
@@ -199,6 +247,7 @@ export class Run implements RunView {
     }
     const id = ++shared.lastFrame;
     const since = step.since || Date.now();
+    if (kind !== "wait") (this.heldAt ??= new Map()).set(id, step.held);
     return (shared.frames[id] = {
       ...step.node.place,
       id,
@@ -213,7 +262,7 @@ export class Run implements RunView {
 
   private descend(
     step: Step,
-    { branches, isAlone, isEachEnd, state, timeoutMs, meanwhile, inPlaceOfRoot }: DescentPlan,
+    { branches, isAlone, isEachEnd, state, stateBytes, timeoutMs, meanwhile, inPlaceOfRoot }: DescentPlan,
   ): void {
     const isWholeChain = branches.every(({ to }) => to === "root" || !to.nodeId);
     const frame = this.open(step, isEachEnd ? "each" : "all", {
@@ -223,10 +272,13 @@ export class Run implements RunView {
       isWholeChain,
       timeoutMs,
     });
+    this.hold(step, branches, stateBytes);
     this.steps.push(frame.id);
     for (const { to, message } of branches.toReversed()) {
       const target = this.target(step.node, to, message, inPlaceOfRoot);
-      this.steps.push(new Step(this, target, message, frame.id, step.hops + 1));
+      const next = new Step(this, target, message, frame.id, step.hops + 1);
+      next.held = step.held;
+      this.steps.push(next);
     }
     if (meanwhile) this.route(step, meanwhile);
   }
@@ -260,7 +312,7 @@ export class Run implements RunView {
       ) ?? this.open(step, "join", { message, timeoutMs });
     if (frame.isExpired) return this.tellHooks(step, undefined, undefined);
     const error = relation === FAILURE ? message.metadata.errorMsg : undefined;
-    frame.ends.push({
+    this.gather(step, frame, {
       chainId: node.chain.id,
       nodeId: fromId,
       nodeType: node.chain.node(fromId).type,
@@ -292,16 +344,16 @@ export class Run implements RunView {
   }
 
   /** Keeps the message as it entered the node, so a replay repeats no branch that already ran. */
-  private bury({ node, message }: Step, error: string): void {
+  private bury(step: Step, error: string): void {
+    const { node, message } = step;
+    this.budget.write(step, sizeOf(message) + error.length);
     this.batch.store.bury({ message, resume: node.place, error });
   }
 
   private finish(): void {
-    if (this.state)
-      storeRun(this, this.state, {
-        id: this.id,
-        tenantId: this.origin.originator.tenantId,
-        parked: this.parked ?? [],
-      });
+    const { state, lastStep, id, parked = [] } = this;
+    if (!state) return;
+    if (lastStep && (id || parked.length > 0)) this.budget.write(lastStep, storedSize(state));
+    storeRun(this, state, { id, tenantId: this.origin.originator.tenantId, parked });
   }
 }

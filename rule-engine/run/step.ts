@@ -5,13 +5,16 @@ import { messageEnvironment } from "../../core/templates/environment.js";
 import type { Batch } from "../batch.js";
 import type { ChainNode, ChainSet } from "../chain.js";
 import type { Visit } from "../node.js";
+import type { RunBudget } from "./budget.js";
 import { outputKey, type RunState } from "./frames.js";
 import type { Passage } from "./hooks.js";
+import { NOTHING_HELD, sizeOf } from "./size.js";
 
 /** What a step sees of its run. */
 export interface RunView {
   readonly batch: Batch;
   readonly chains: ChainSet;
+  readonly budget: RunBudget;
   readonly state: RunState | undefined;
   /** Present when someone waits for the message. */
   readonly report: RunReport | undefined;
@@ -26,6 +29,7 @@ export class Step implements Visit, Passage {
   /** The edge that it came by. */
   fromId = "";
   relation = "";
+  held = NOTHING_HELD;
 
   constructor(
     private readonly run: RunView,
@@ -47,12 +51,15 @@ export class Step implements Visit, Passage {
 
   reply(message: Message): boolean {
     const replies = this.run.report?.replies;
-    if (replies && replies.length < MOST_REPORTED) replies.push(message);
+    if (replies && replies.length < MOST_REPORTED) {
+      replies.push(message);
+      this.run.budget.write(this, sizeOf(message));
+    }
     return replies !== undefined;
   }
 
   get isTraced(): boolean {
-    return this.openPath !== undefined || this.isSwitchedOn;
+    return (this.openPath !== undefined || this.isSwitchedOn) && this.run.budget.hasRoomForTrace;
   }
 
   redact(text: string): string {
@@ -60,6 +67,7 @@ export class Step implements Visit, Passage {
   }
 
   record(step: TraceStep): void {
+    this.run.budget.trace(sizeOf(step.input) + (step.output ? sizeOf(step.output) : 0));
     this.openPath?.push(step);
     if (this.isSwitchedOn) this.run.batch.store.trace(step);
   }

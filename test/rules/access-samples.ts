@@ -13,6 +13,7 @@ export function ruleSamples({ ids, deadLetter }) {
     "DELETE /api/chains/:id": namesake,
     "POST /api/chains/:id/test": { ...ofChain, body: { data: {}, deviceId: ids.DEVICE } },
     "PUT /api/chains/:id/trace": { ...ofChain, body: { seconds: 60 } },
+    "GET /api/chains/:id/times": ofChain,
     "GET /api/traces": { ownOnly: true, query: { deviceId: ids.DEVICE } },
     "POST /api/device/:id/held/allow": { params: { id: ids.DEVICE }, body: { all: true } },
     "POST /api/dead-letters/replay": letters,

@@ -14,7 +14,9 @@ export const overviewRoute = defineRoute({
   async handle({ services, user: { authority, tenantId } }) {
     const isSystem = authority === "SYS_ADMIN";
     const isOperator = isSystem || tenantId === (await defaultTenant(services.database)).id;
-    const tenant = isSystem ? null : await tenantFigures(services.database, tenantId);
+    const tenant = isSystem
+      ? null
+      : await tenantFigures(services.database, tenantId, services.settings.backlogMaxBytes);
     const server = isOperator ? await serverFigures(services) : null;
     return { ts: Date.now(), tenant, server };
   },

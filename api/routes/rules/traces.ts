@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { mapPage, pageOf } from "../../../core/contracts/page.js";
-import { TraceEnd, TraceStep, TraceSwitch } from "../../../core/contracts/rules.js";
+import { NodeTime, TraceEnd, TraceStep, TraceSwitch } from "../../../core/contracts/rules.js";
+import { readNodeTimes } from "../../../services/rules/chains/node-times.js";
 import { defineRoute, TENANT } from "../../route.js";
 import { byId, idParams, pageQuery, uuid } from "../../schemas.js";
 import { chainParams } from "./chains.js";
@@ -8,6 +9,16 @@ import { chainParams } from "./chains.js";
 const duration = z.object({ seconds: z.int().min(0).max(86_400).default(900) });
 
 export const traceRoutes = [
+  defineRoute({
+    method: "GET",
+    url: "/api/chains/:id/times",
+    summary: "How long the chain's nodes take, the most costly first.",
+    access: TENANT,
+    params: chainParams,
+    response: z.array(NodeTime),
+    handle: async ({ services, user, params }) =>
+      readNodeTimes(services.database, (await services.chains.get(user.tenantId, params.id)).id),
+  }),
   defineRoute({
     method: "PUT",
     url: "/api/chains/:id/trace",

@@ -29,6 +29,9 @@ interface ForState extends LoopState {
   items: Item[];
 }
 
+/** All these copies are made before the run can count them. */
+const MOST_COPIED_KEYS = 1_000_000;
+
 function itemsOf(value: unknown): Item[] {
   if (!Array.isArray(value) && !isJsonObject(value))
     throw invalid("range: it gives neither an array nor an object.");
@@ -78,12 +81,19 @@ export const forNode = defineNode({
       return new Descent({
         branches: [{ to, message: roundOf(message.with(state.carried), item, state.round) }],
         state,
+        stateBytes: state.bytes,
       });
     };
     return {
       handle(message, _batch, visit) {
         const items = itemsOf(evaluate(message, visit));
-        if (mode !== AT_ONCE) return next(message, { ...firstRound(message), items });
+        const bytes = items.reduce((sum, [json]) => sum + json.length, 0);
+        if (mode !== AT_ONCE) return next(message, { ...firstRound(message), items, bytes });
+        if (items.length * Object.keys(message.metadata).length > MOST_COPIED_KEYS)
+          throw invalid(
+            `Its rounds would copy over ${MOST_COPIED_KEYS} metadata keys at once.`,
+            "Use mode 0.",
+          );
         const branches = items.map((item, index) => ({ to, message: roundOf(message, item, index) }));
         return new Descent({ branches, meanwhile: succeed(message) });
       },

@@ -38,7 +38,7 @@ export const whileNode = defineNode({
       const current = message.with(state.carried).withMetadata({ _loopIndex: String(state.round) });
       if (state.isBroken || test(current, visit) !== true) return loopResult(message, state, mode);
       if (state.round >= MOST_ROUNDS) throw invalid(`The condition still holds after ${MOST_ROUNDS} rounds.`);
-      return new Descent({ branches: [{ to, message: current }], state });
+      return new Descent({ branches: [{ to, message: current }], state, stateBytes: state.bytes });
     };
     return {
       handle: (message, _batch, visit) => next(message, firstRound(message), visit),

@@ -34,6 +34,8 @@ export interface LoopState {
   carried: Pick<Message, "data" | "dataType" | "metadata">;
   collected: string[];
   isBroken: boolean;
+  /** Of `collected`, and of the elements that a loop goes through. */
+  bytes?: number;
 }
 
 export const firstRound = ({ data, dataType, metadata }: Message): LoopState => ({
@@ -46,12 +48,14 @@ export const firstRound = ({ data, dataType, metadata }: Message): LoopState => 
 export function afterRound<State extends LoopState>(state: State, ends: BranchEnd[], mode: number): State {
   const last = ends.at(-1)?.message ?? state.carried;
   const { [BREAK]: _flag, ...metadata } = last.metadata;
-  if (mode === COLLECT)
-    state.collected.push(...ends.map((end) => stringifyJson(parsedData(asMessage(end.message)))));
+  const results =
+    mode === COLLECT ? ends.map((end) => stringifyJson(parsedData(asMessage(end.message)))) : [];
+  state.collected.push(...results);
   const { data, dataType } = mode === FEED ? last : state.carried;
   return {
     ...state,
     round: state.round + 1,
+    bytes: results.reduce((sum, json) => sum + json.length, state.bytes ?? 0),
     carried: mode === KEEP ? state.carried : { data, dataType, metadata },
     isBroken: ends.some((end) => BREAK in end.message.metadata),
   };

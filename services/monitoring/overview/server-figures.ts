@@ -1,4 +1,5 @@
 import type { ServerFigures } from "../../../core/contracts/monitoring.js";
+import { backlogSize } from "../../../platform/queue/backlog/tenants.js";
 import { decodeBatch } from "../../../platform/queue/batch.js";
 import { JournalQueue } from "../../../platform/queue/journal.js";
 import { ALL_PARTITIONS, type Queue } from "../../../platform/queue/queue.js";
@@ -18,8 +19,13 @@ export async function serverFigures(
     ({ body, partition }) => decodeBatch(body, partition)?.messages[0]?.receivedAt ?? now,
   );
   const queueBytes = await queue.size();
+  const backlog = await backlogSize(database);
   const [stored] = await database.query<{ count: number }>(
     "SELECT CASE WHEN is_called THEN last_value ELSE 0 END AS count FROM telemetry_raw_write_order_seq",
   );
-  return { storedMessages: stored!.count, queueBytes, queueLagMs: now - Math.min(now, ...arrivals) };
+  return {
+    storedMessages: stored!.count,
+    queueBytes: queueBytes + backlog.bytes,
+    queueLagMs: Math.max(now - Math.min(now, ...arrivals), backlog.lagMs),
+  };
 }

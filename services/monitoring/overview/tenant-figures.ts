@@ -1,11 +1,17 @@
 import type { TenantFigures } from "../../../core/contracts/monitoring.js";
 import type { Sql } from "../../../platform/postgres/database.js";
+import { backlogSize } from "../../../platform/queue/backlog/tenants.js";
+import { readSlowestNode } from "../../rules/chains/node-times.js";
 
 const LAST_HEARD = 6;
 
 /** How a tenant's devices are doing, in numbers. */
-export async function tenantFigures(sql: Sql, tenantId: string): Promise<TenantFigures> {
-  const [figures] = await sql.query<Omit<TenantFigures, "lastHeard">>(
+export async function tenantFigures(
+  sql: Sql,
+  tenantId: string,
+  backlogMaxBytes: number,
+): Promise<TenantFigures> {
+  const [figures] = await sql.query<Omit<TenantFigures, "lastHeard" | "backlog">>(
     `SELECT * FROM
        (SELECT count(*) AS devices FROM device WHERE tenant_id = $1) devices,
        (SELECT count(*) FILTER (WHERE is_connected) AS "connectedDevices",
@@ -24,5 +30,12 @@ export async function tenantFigures(sql: Sql, tenantId: string): Promise<TenantF
        JOIN device USING (id) ORDER BY ts DESC`,
     [tenantId],
   );
-  return { ...figures!, lastHeard };
+  return { ...figures!, lastHeard, backlog: await backlogOf(sql, tenantId, backlogMaxBytes) };
+}
+
+async function backlogOf(sql: Sql, tenantId: string, maxBytes: number): Promise<TenantFigures["backlog"]> {
+  const { messages, bytes, lagMs } = await backlogSize(sql, tenantId);
+  if (messages === 0) return null;
+  const slowestNode = (await readSlowestNode(sql, tenantId)) ?? null;
+  return { messages, bytes, lagMs, isFull: bytes >= maxBytes, slowestNode };
 }

@@ -1,6 +1,8 @@
 import { type Deferred, deferred } from "../../../core/pacing/async.js";
 import { GatewayError } from "../../../core/errors.js";
-import type { Database, Sql } from "../../../platform/postgres/database.js";
+import type { Platform } from "../../../platform/platform.js";
+import type { Sql } from "../../../platform/postgres/database.js";
+import { backlogFull } from "../../../platform/queue/backlog/news.js";
 import { addToInbox, countTagged, type StoredDelivery } from "../../../platform/queue/inbox.js";
 
 const MOST_BYTES = 16 * 1024 * 1024;
@@ -22,7 +24,7 @@ export class InboxWriter {
   private readonly tag: string;
 
   constructor(
-    private readonly parts: { database: Database },
+    private readonly parts: Pick<Platform, "database" | "writer">,
     inletId: string,
   ) {
     this.tag = `endpoint/${inletId}`;
@@ -40,6 +42,8 @@ export class InboxWriter {
 
   /** As part of the caller's transaction. */
   async write(sql: Sql, deliveries: StoredDelivery[]): Promise<void> {
+    const tenantId = deliveries[0]?.message.originator.tenantId;
+    if (tenantId && this.parts.writer.backlog.isFull(tenantId)) throw backlogFull();
     if (Date.now() - this.backlog.countedAt > RECOUNT_MS)
       this.backlog = { count: await countTagged(sql, this.tag), countedAt: Date.now() };
     if (this.backlog.count >= MOST_BACKLOG) throw behind();
