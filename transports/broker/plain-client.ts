@@ -5,7 +5,7 @@ import { type Broker, PLAIN_FORM } from "../../services/connectors/broker/broker
 import type { Holder } from "../../services/connectors/broker/holders.js";
 import type { Opening, Resumed } from "../../services/connectors/broker/lifecycle.js";
 import { type Delivery, type PlainMessage, sizeOf } from "../../services/connectors/broker/message.js";
-import type { Queued } from "../../services/connectors/broker/queues.js";
+import type { Queued } from "../../services/connectors/broker/exchanges.js";
 import type { BrokerSession, Subscription } from "../../services/connectors/broker/session.js";
 import type { OutboundPublishes } from "../mqtt/outbound.js";
 import type { Accepted } from "../session/session.js";
@@ -138,7 +138,7 @@ export class PlainClient implements Holder {
   }
 
   obstacle(): Promise<unknown> | undefined {
-    return this.openWeight > MOST_OPEN_WEIGHT ? this.lastPublished : this.broker.congestion();
+    return this.openWeight > MOST_OPEN_WEIGHT ? this.lastPublished : this.broker.congestion(this.tenantId);
   }
 
   async close(expiryMs: number, shouldSendWill: boolean): Promise<void> {

@@ -1,6 +1,6 @@
 import { type Deferred, deferred } from "../../core/pacing/async.js";
 import { sizeOf } from "../../services/connectors/broker/message.js";
-import type { Progress, Queued } from "../../services/connectors/broker/queues.js";
+import type { Progress, Queued } from "../../services/connectors/broker/exchanges.js";
 import type { BrokerSession } from "../../services/connectors/broker/session.js";
 
 export interface FeedOutlet {

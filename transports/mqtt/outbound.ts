@@ -39,6 +39,7 @@ type InFlight = Pick<Pending, "qos" | "done"> & {
 };
 
 const MOST_UNACKNOWLEDGED = 4096;
+const LONGEST_COPIED = 4096;
 const WAITING_OVERHEAD_BYTES = 256;
 /** The upper half of the ids follows the stored queue, so that a resent message keeps its id [MQTT-4.4.0-1]. */
 const FIRST_STORED_ID = 0x8000;
@@ -160,10 +161,7 @@ export class OutboundPublishes {
       return plain ? done.resolve() : done.reject(new Error(problem));
     }
     if (alias) (this.aliases ??= new Map()).set(topic, alias);
-    const packet = Buffer.isBuffer(payload)
-      ? Buffer.concat([header, payload])
-      : prefixed(header, payload.read());
-    if (!this.wire.output.write(packet)) done.reject(gone());
+    if (!piecesOf(header, payload).every((piece) => this.wire.output.write(piece))) done.reject(gone());
     else if (qos > 0) this.unacknowledged.set(messageId, inFlight);
     else done.resolve();
   }
@@ -201,6 +199,12 @@ export class OutboundPublishes {
     while (this.unacknowledged.has(this.lastId));
     return this.lastId;
   }
+}
+
+/** A long payload is not copied, since many connections may be sent the same. */
+function piecesOf(header: Buffer, payload: Pending["payload"]): (Buffer | AsyncIterable<Buffer>)[] {
+  if (!Buffer.isBuffer(payload)) return [prefixed(header, payload.read())];
+  return payload.length > LONGEST_COPIED ? [header, payload] : [Buffer.concat([header, payload])];
 }
 
 /** The header goes out with the first piece, so that a small chunk is one write. */

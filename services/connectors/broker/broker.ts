@@ -8,7 +8,7 @@ import {
 import type { StoredDelivery } from "../../../platform/queue/inbox.js";
 import type { Platform } from "../../../platform/platform.js";
 import { type Holder, Holders } from "./holders.js";
-import { Lane } from "./lane.js";
+import { Lanes } from "./lanes.js";
 import { Mapper, type MapperParts } from "./mapper.js";
 import {
   type DropHandler,
@@ -69,7 +69,7 @@ export class Broker {
     const { topic } = publication.message;
     if (!isPlainTopic(topic))
       throw invalid(`${quoted(topic, 200)} is not a topic to publish to.`, PLAIN_FORM);
-    await Promise.all([this.core.lane.publish(publication), this.map(publication)]);
+    await Promise.all([this.core.lanes.publish(publication), this.map(publication)]);
   }
 
   /** Only the mappings' part of that. */
@@ -86,9 +86,10 @@ export class Broker {
     return new BrokerSession(this.core, name, holder);
   }
 
-  /** What a connection should wait for before its next packet, if anything. */
-  congestion(): Promise<void> | undefined {
-    return this.started?.lane.congestion();
+  /** What a connection of the tenant, or without one of any, should wait for before its next packet. */
+  congestion(tenantId?: string): Promise<void> | undefined {
+    const lanes = this.started?.lanes;
+    return tenantId ? lanes?.congestion(tenantId) : lanes?.worstCongestion();
   }
 
   async close(): Promise<void> {
@@ -98,10 +99,16 @@ export class Broker {
   private get core(): Core {
     if (this.started) return this.started;
     const holders = new Holders(this.parts.bus);
-    const lane = new Lane(this.parts, (turn) => this.afterCommit(turn, holders));
-    const upkeep = new Upkeep(this.parts, lane, holders);
+    const { database, settings, log } = this.parts;
+    const lanes = new Lanes({
+      database,
+      settings,
+      log,
+      afterCommit: (turn) => this.afterCommit(turn, holders),
+    });
+    const upkeep = new Upkeep(this.parts, lanes, holders);
     this.parts.tasks.startOwned(upkeep.task);
-    return (this.started = { lane, holders, upkeep });
+    return (this.started = { lanes, holders, upkeep });
   }
 
   private afterCommit(turn: Turn, holders: Holders): void {

@@ -134,7 +134,7 @@ export async function tidy(turn: Turn, tenantId: string): Promise<boolean> {
   return endWhatIsDue(turn, tenantId);
 }
 
-function publishWills(
+async function publishWills(
   turn: Turn,
   tenantId: string,
   sessions: { id: string; will: Buffer | null }[],
@@ -146,5 +146,5 @@ function publishWills(
     return { tenantId, sessionId: id, message };
   });
   turn.wills.push(...wills);
-  return route(turn, wills);
+  await route(turn, wills);
 }

@@ -17,36 +17,52 @@ interface Subscriber extends Recipient {
   presence: number;
 }
 
+type Addressee = Omit<Copy, "message">;
+
 /** Those who match a topic: each session's own subscriptions, and each shared group's members. */
 interface Audience {
   sessions: Subscriber[][];
   groups: Subscriber[][];
   /** Whose turn it is in the groups. It starts anywhere, so that processes need not agree on it. */
   position: number;
+  /** The sessions' copies but for the message, by all that they depend on. */
+  addressees: Map<string, Addressee[]>;
 }
 
-/** Stores what is to be retained or queued, and notes the live copies in the turn. */
-export async function route(turn: Turn, publications: Publication[]): Promise<void> {
-  for (const [tenantId, own] of grouped(publications, ({ tenantId }) => tenantId)) {
-    await retain(turn, tenantId, own);
-    const admitted = own.filter((publication) => !turn.refusals.has(publication));
-    const audiences = await audiencesOf(turn, tenantId, [
-      ...new Set(admitted.map(({ message }) => message.topic)),
-    ]);
-    await deliver(
-      turn,
-      admitted.flatMap((publication) => copiesOf(publication, audiences.get(publication.message.topic)!)),
-    );
-    const unreleased = admitted.filter(({ unreleasedId }) => unreleasedId !== undefined);
-    for (const [sessionId, held] of grouped(unreleased, ({ sessionId }) => sessionId))
-      await turn.sql.query(
-        "UPDATE broker_session SET unreleased = unreleased || $2::integer[] WHERE id = $1",
-        [sessionId, held.map(({ unreleasedId }) => unreleasedId)],
-      );
+/**
+ * Stores what is to be retained or queued, and notes the live copies in the turn. Gives the publications
+ * that it took, which are the first ones until the turn has `mostCopies`.
+ */
+export async function route(
+  turn: Turn,
+  offered: Publication[],
+  mostCopies = Infinity,
+): Promise<Publication[]> {
+  if (offered.length === 0) return [];
+  const audienceOf = await audiencesOf(turn, [...new Set(offered.map(({ message }) => message.topic))]);
+  const taken: Publication[] = [];
+  for (const publication of offered) {
+    if (turn.copies >= mostCopies) break;
+    const { sessions, groups } = audienceOf(publication.message.topic);
+    turn.copies += sessions.length + groups.length;
+    taken.push(publication);
   }
+  await retain(turn, turn.tenantId, taken);
+  const admitted = taken.filter((publication) => !turn.refusals.has(publication));
+  await deliver(
+    turn,
+    admitted.flatMap((publication) => copiesOf(publication, audienceOf(publication.message.topic))),
+  );
+  const unreleased = admitted.filter(({ unreleasedId }) => unreleasedId !== undefined);
+  for (const [sessionId, held] of grouped(unreleased, ({ sessionId }) => sessionId))
+    await turn.sql.query("UPDATE broker_session SET unreleased = unreleased || $2::integer[] WHERE id = $1", [
+      sessionId,
+      held.map(({ unreleasedId }) => unreleasedId),
+    ]);
+  return taken;
 }
 
-async function audiencesOf(turn: Turn, tenantId: string, topics: string[]): Promise<Map<string, Audience>> {
+async function audiencesOf(turn: Turn, topics: string[]): Promise<(topic: string) => Audience> {
   const candidates = await turn.sql.query<Subscriber>(
     `SELECT stem, filter, share, qos, no_local AS "noLocal", retain_as_published AS "retainAsPublished", identifier,
        session_id AS "sessionId", session.tenant_id AS "tenantId", device_id AS "deviceId", readable,
@@ -55,7 +71,7 @@ async function audiencesOf(turn: Turn, tenantId: string, topics: string[]): Prom
      FROM broker_subscription subscription JOIN broker_session session ON session.id = session_id
        LEFT JOIN broker_process process ON process.id = process_id
      WHERE subscription.tenant_id = $1 AND stem = ANY($2) AND (session.expires_at IS NULL OR session.expires_at > $3)`,
-    [tenantId, [...new Set(topics.flatMap(stemsFor))], turn.now],
+    [turn.tenantId, [...new Set(topics.flatMap(stemsFor))], turn.now],
   );
   const byStem = grouped(candidates, ({ stem }) => stem);
   const audienceOf = (topic: string): Audience => {
@@ -67,9 +83,11 @@ async function audiencesOf(turn: Turn, tenantId: string, topics: string[]): Prom
       sessions: [...grouped(own, ({ sessionId }) => sessionId).values()],
       groups: Array.from(grouped(shared, ({ share, filter }) => `${share}\0${filter}`).values(), mostPresent),
       position: Math.floor(Math.random() * 2 ** 30),
+      addressees: new Map(),
     };
   };
-  return new Map(topics.map((topic) => [topic, audienceOf(topic)]));
+  const known = new Map<string, Audience>();
+  return (topic) => known.get(topic) ?? known.set(topic, audienceOf(topic)).get(topic)!;
 }
 
 function mostPresent(members: Subscriber[]): Subscriber[] {
@@ -79,13 +97,30 @@ function mostPresent(members: Subscriber[]): Subscriber[] {
 
 function copiesOf({ message, sessionId }: Publication, audience: Audience): Copy[] {
   const position = audience.position++;
-  return [
+  const kind = `${message.qos} ${message.retain} ${sessionId}`;
+  let addressees = audience.addressees.get(kind);
+  if (!addressees) {
     // [MQTT-3.8.3-3]
-    ...audience.sessions.map((own) => own.filter((one) => !one.noLocal || one.sessionId !== sessionId)),
-    ...audience.groups.map((members) => [members[position % members.length]!]),
-  ]
+    const sessions = audience.sessions.map((own) =>
+      own.filter((one) => !one.noLocal || one.sessionId !== sessionId),
+    );
+    audience.addressees.set(kind, (addressees = addresseesOf(message, sessions)));
+  }
+  const members = audience.groups.map((group) => [group[position % group.length]!]);
+  return addressees.concat(addresseesOf(message, members)).map(({ to, terms }) => ({ to, message, terms }));
+}
+
+/** Equal terms are one object, which is then sent to PostgreSQL once. */
+function addresseesOf(message: PlainMessage, sessions: Subscriber[][]): Addressee[] {
+  const known = new Map<string, Terms>();
+  return sessions
     .filter((subscriptions) => subscriptions.length > 0)
-    .map((subscriptions) => ({ to: subscriptions[0]!, message, terms: termsOf(message, subscriptions) }));
+    .map((subscriptions) => {
+      const terms = termsOf(message, subscriptions);
+      const name = `${terms.qos} ${terms.retain} ${terms.subscriptionIds.join()}`;
+      if (!known.has(name)) known.set(name, terms);
+      return { to: subscriptions[0]!, terms: known.get(name)! };
+    });
 }
 
 /** One copy serves all of a session's subscriptions that match [MQTT-3.3.4-2] [MQTT-3.3.4-4]. */

@@ -1,11 +1,12 @@
 import { createHash, randomUUID } from "node:crypto";
 import { GatewayError } from "../../../core/errors.js";
 import { overlaps, allows, stemOf } from "../../../core/net/topics.js";
+import { type Progress, type Queued, recordProgress, type Room } from "./exchanges.js";
 import type { Holder, Holders } from "./holders.js";
-import type { Lane } from "./lane.js";
+import type { Lanes } from "./lanes.js";
 import { closeSession, type Opening, openSession, type Resumed } from "./lifecycle.js";
 import type { Qos } from "./message.js";
-import { deliver, type Progress, type Queued, recordProgress, type Room, takeQueued } from "./queues.js";
+import { deliver } from "./queues.js";
 import { retainedPage } from "./retained.js";
 import type { Recipient, Turn } from "./turn.js";
 import type { Upkeep } from "./upkeep.js";
@@ -28,10 +29,16 @@ export interface SessionName {
 }
 
 export interface Core {
-  lane: Lane;
+  lanes: Lanes;
   holders: Holders;
   upkeep: Upkeep;
 }
+
+const sessionLost = (): Error =>
+  new GatewayError("conflict", {
+    problem: "This connection no longer has its session.",
+    fix: "Connect again.",
+  });
 
 /** One connection's hold on a stored session. Once another has taken the session, it changes nothing. */
 export class BrokerSession {
@@ -63,7 +70,7 @@ export class BrokerSession {
   }
 
   open(opening: Opening): Promise<Resumed | undefined> {
-    return this.core.lane.run(this.self.tenantId, (turn) => openSession(turn, this.self, opening));
+    return this.core.lanes.run(this.self.tenantId, (turn) => openSession(turn, this.self, opening));
   }
 
   /** `readable` replaces the patterns that the session was opened with. */
@@ -119,11 +126,11 @@ export class BrokerSession {
   }
 
   /** Records the client's answers, and takes the next messages of the stored queue. */
-  exchange(progress: Progress, room: Room): Promise<Queued[]> {
-    return this.run(async (turn) => {
-      await recordProgress(turn, this.id, progress);
-      return takeQueued(turn, this.id, room);
-    });
+  async exchange(progress: Progress, room: Room): Promise<Queued[]> {
+    const { tenantId, sessionId, connectionId } = this.self;
+    const taken = await this.core.lanes.exchange(tenantId, { sessionId, connectionId, progress, room });
+    if (!taken) throw sessionLost();
+    return taken;
   }
 
   release(messageId: number): Promise<void> {
@@ -145,11 +152,13 @@ export class BrokerSession {
     hasWill: boolean;
     progress?: Progress | undefined;
   }): Promise<void> {
-    const { holders, upkeep, lane } = this.core;
+    const { holders, upkeep, lanes } = this.core;
     holders.local.delete(this.self.connectionId);
     await upkeep.insist(() =>
-      lane.run(this.self.tenantId, async (turn) => {
-        if (ending.progress && (await this.held(turn))) await recordProgress(turn, this.id, ending.progress);
+      lanes.run(this.self.tenantId, async (turn) => {
+        const { progress } = ending;
+        if (progress && (await this.held(turn)))
+          await recordProgress(turn, [{ sessionId: this.id, progress }]);
         await closeSession(turn, this.self, ending);
       }),
     );
@@ -162,15 +171,12 @@ export class BrokerSession {
   }
 
   private async run<T>(step: (turn: Turn, held: Held) => Promise<T>): Promise<T> {
-    const outcome = await this.core.lane.run(this.self.tenantId, async (turn) => {
+    const outcome = await this.core.lanes.run(this.self.tenantId, async (turn) => {
       const held = await this.held(turn);
       return held && { result: await step(turn, held) };
     });
-    if (outcome) return outcome.result;
-    throw new GatewayError("conflict", {
-      problem: "This connection no longer has its session.",
-      fix: "Connect again.",
-    });
+    if (!outcome) throw sessionLost();
+    return outcome.result;
   }
 
   private async held({ sql }: Turn): Promise<Held | undefined> {

@@ -22,7 +22,7 @@ export interface Recipient {
   isKept: boolean;
 }
 
-/** One transaction of the broker, and what is to be told once it has committed. */
+/** One transaction of a tenant's lane, and what is to be told once it has committed. */
 export class Turn {
   readonly now = Date.now();
   readonly notices: Notice[] = [];
@@ -30,10 +30,13 @@ export class Turn {
   /** One entry for each message that did not fit a queue. */
   readonly overflows: Recipient[] = [];
   readonly wills: Publication[] = [];
+  /** How many copies of messages it has made. */
+  copies = 0;
 
   constructor(
     readonly sql: Sql,
     readonly settings: Settings,
+    readonly tenantId: string,
   ) {}
 
   notify(

@@ -1,10 +1,12 @@
 import type { Platform } from "../../../platform/platform.js";
 import { BROKER_PROCESS_GONE, type Holders } from "./holders.js";
-import type { Lane } from "./lane.js";
+import type { Lanes } from "./lanes.js";
 import { disconnection, tidy } from "./lifecycle.js";
+import { dropUnwantedMessages } from "./queues.js";
 import { Task } from "../../../platform/tasks/task.js";
 
 const EVERY_MS = 1000;
+const SWEEP_EVERY_MS = 600_000;
 const DEAD_AFTER = "interval '15 s'";
 
 /** Shows that this process lives, frees the sessions of those that do not, and ends what is due. */
@@ -13,14 +15,15 @@ export class Upkeep {
     name: "The upkeep of plain MQTT sessions",
     everyMs: EVERY_MS,
     run: () => this.round(),
-    finish: () => this.lane.drained().then(() => this.release("id = $2").catch(() => undefined)),
+    finish: () => this.lanes.drained().then(() => this.release("id = $2").catch(() => undefined)),
   });
   private readonly retries = new Set<() => Promise<unknown>>();
   private shownAt: number | undefined;
+  private sweptAt = 0;
 
   constructor(
     private readonly platform: Pick<Platform, "database" | "bus" | "redis">,
-    private readonly lane: Lane,
+    private readonly lanes: Lanes,
     private readonly holders: Holders,
   ) {}
 
@@ -46,8 +49,11 @@ export class Upkeep {
        UNION SELECT tenant_id FROM broker_queue WHERE expires_at <= $1 AND NOT is_sent`,
       [Date.now()],
     );
-    const hasMore = await Promise.all(due.map(({ id }) => this.lane.run(id, (turn) => tidy(turn, id))));
+    const hasMore = await Promise.all(due.map(({ id }) => this.lanes.run(id, (turn) => tidy(turn, id))));
     if (hasMore.includes(true)) this.task.wake();
+    if (Date.now() - this.sweptAt < SWEEP_EVERY_MS) return;
+    this.sweptAt = Date.now();
+    await dropUnwantedMessages(database);
   }
 
   private async showLife(): Promise<void> {
