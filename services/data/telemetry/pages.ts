@@ -54,28 +54,22 @@ async function findEdge(
   points: number,
 ): Promise<number | null> {
   const { entityId, keys, startTs, endTs } = selection;
-  const [nearest, nearer] = order === "ASC" ? ["min", "least"] : ["max", "greatest"];
+  const nearest = order === "ASC" ? "least" : "greatest";
   // A limit that the planner cannot see makes it walk the index, even on a table that is new to it.
-  const edgeIn = (
-    table: string,
-    ts: string,
-    bytes: string,
-    where: string,
-    rows: string,
-    budget: number,
-  ): string => `
-    SELECT ${nearest}(ts) AS edge FROM (
-      SELECT ts, count(*) OVER so_far AS rows, sum(bytes) OVER so_far AS bytes FROM (
-        SELECT ${ts} AS ts, ${bytes} AS bytes FROM ${table}
-        WHERE entity_id = $1 AND ${where} AND ${ts} >= $3 AND ${ts} < $4 ORDER BY ${ts} ${order} LIMIT (SELECT ${rows})
-      ) nearby WINDOW so_far AS (ORDER BY ts ${order} ROWS UNBOUNDED PRECEDING)
-    ) counted WHERE rows = ${rows} OR bytes > ${budget}`;
+  const nearby = (table: string, ts: string, columns: string, where: string, rows: string): string =>
+    `SELECT ${ts} AS ts, ${columns} FROM ${table} WHERE entity_id = $1 AND ${where} AND ${ts} >= $3 AND ${ts} < $4
+     ORDER BY ${ts} ${order} LIMIT (SELECT ${rows})`;
+  const soFar = `(ORDER BY ts ${order} ROWS UNBOUNDED PRECEDING)`;
+  // Measuring a raw row fetches all of it, so nothing past the first row that fills the page is looked at.
+  const firstFull = (rows: string): string => `(SELECT ts FROM (${rows}) counted
+    WHERE is_last OR bytes > ${PAGE_BYTES} ORDER BY ts ${order} LIMIT 1)`;
+  const raw = `SELECT ts, row_number() OVER so_far = $5::int AS is_last, sum(octet_length(data::text)) OVER so_far AS bytes
+    FROM (${nearby("telemetry_raw", "ts", "data", "true", "$5::int")}) nearby WINDOW so_far AS ${soFar}`;
+  const chunks = `SELECT ts, is_last, sum(size) OVER ${soFar} AS bytes FROM unnest($2::text[]) wanted, LATERAL (
+    SELECT ts, size, row_number() OVER ${soFar} = $6::int AS is_last
+    FROM (${nearby("telemetry_chunk", "last_ts", "octet_length(dictionary) AS size", "key = wanted", "$6::int")}) nearby) of_key`;
   const [found] = await sql.query<{ edge: number | null }>(
-    `SELECT ${nearer}(
-       (${edgeIn("telemetry_raw", "ts", "octet_length(data::text)", "true", "$5::int", PAGE_BYTES)}),
-       (SELECT ${nearest}(edge) FROM unnest($2::text[]) wanted, LATERAL (
-         ${edgeIn("telemetry_chunk", "last_ts", "octet_length(dictionary)", "key = wanted", "$6::int", PAGE_BYTES / keys.length)}
-       ) of_key)) AS edge`,
+    `SELECT ${nearest}(${firstFull(raw)}, ${firstFull(chunks)}) AS edge`,
     [
       entityId,
       keys,

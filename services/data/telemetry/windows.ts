@@ -19,8 +19,11 @@ const RAW = "FROM telemetry_raw WHERE entity_id = id AND ts >= $3 AND ts < $4";
 const CHUNKS = `FROM telemetry_chunk chunk
   WHERE entity_id = id AND chunk.key = wanted AND last_ts >= $3 AND first_ts < $4 AND expires_at > now_ms()`;
 
+/** It stops at the first row too many, since measuring a raw row fetches all of it. */
 const isOver = (from: string, size: string, rows: number): string =>
-  `(SELECT count(*) > ${rows} OR coalesce(sum(size), 0) > ${MOST_BYTES} FROM (SELECT ${size} AS size ${from} LIMIT ${rows + 1}) some_rows)`;
+  `EXISTS (SELECT FROM (
+     SELECT row_number() OVER so_far AS rows, sum(${size}) OVER so_far AS bytes ${from}
+     WINDOW so_far AS (ROWS UNBOUNDED PRECEDING) LIMIT ${rows + 1}) counted WHERE rows > ${rows} OR bytes > ${MOST_BYTES})`;
 
 /** Selects a `WindowRow` for each of the entities $1 and keys $2, from $3 to before $4. Compaction cannot tear it. */
 export const WINDOWS_QUERY = `

@@ -1,9 +1,10 @@
 import { textCell, valueCell } from "../../../core/csv/cells.js";
 import { isReservedName } from "../../../core/csv/history-columns.js";
-import { invalid } from "../../../core/errors.js";
+import { invalid, quoted } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { Sql } from "../../../platform/postgres/database.js";
-import { forEachPoint, historyPages, type TimeRange } from "../../data/telemetry/pages.js";
+import { forEachPoint, historyPages, type Selection, type TimeRange } from "../../data/telemetry/pages.js";
+import { slicesOf } from "../../data/telemetry/slices.js";
 
 export interface Source {
   id: string;
@@ -29,6 +30,7 @@ interface Format {
 }
 
 const PAGE_POINTS = 10_000;
+const MOST_UNPACKED_POINTS = 200_000;
 const PIECE_LENGTH = 64 * 1024;
 /** With time and device, as many columns as a spreadsheet has. */
 const MOST_KEYS = 16_382;
@@ -44,24 +46,29 @@ export async function exportHistory(sql: Sql, request: ExportRequest): Promise<A
 async function* pieces(sql: Sql, request: ExportRequest, format: Format): AsyncGenerator<string> {
   const { startTs, endTs } = request;
   let piece = format.start;
-  for await (const source of request.sources()) {
-    const keys = request.keys ?? (await keysOf(sql, source, request));
-    if (keys.length === 0) continue;
-    const selection = { entityId: source.id, keys, startTs, endTs };
-    for await (const page of historyPages(sql, selection, "ASC", { first: PAGE_POINTS, most: PAGE_POINTS })) {
+  for await (const source of request.sources())
+    for await (const keys of request.keys ? [request.keys] : keyGroups(sql, source, request))
+      for await (const rows of readings(sql, { entityId: source.id, keys, startTs, endTs }))
+        for (const ts of Float64Array.from(rows.keys()).sort()) {
+          piece += format.line(source, ts, rows.get(ts)!);
+          if (piece.length < PIECE_LENGTH) continue;
+          yield piece;
+          piece = "";
+        }
+  yield piece;
+}
+
+/** By time, for one stretch of time after the other. */
+async function* readings(sql: Sql, selection: Selection): AsyncGenerator<Map<number, Values>> {
+  if (selection.keys.length === 0) return;
+  for await (const page of historyPages(sql, selection, "ASC", { first: PAGE_POINTS, most: PAGE_POINTS }))
+    for (const slice of slicesOf(page, MOST_UNPACKED_POINTS)) {
       const rows = new Map<number, Values>();
-      forEachPoint(page, (key, ts, text) =>
+      forEachPoint(slice, (key, ts, text) =>
         (rows.get(ts) ?? rows.set(ts, new Map()).get(ts)!).set(key, text),
       );
-      for (const ts of Float64Array.from(rows.keys()).sort()) {
-        piece += format.line(source, ts, rows.get(ts)!);
-        if (piece.length < PIECE_LENGTH) continue;
-        yield piece;
-        piece = "";
-      }
+      yield rows;
     }
-  }
-  yield piece;
 }
 
 const JSON_LINES: Format = {
@@ -89,28 +96,50 @@ function csv(keys: string[], { hasDeviceColumn }: ExportRequest): Format {
   };
 }
 
-const tooManyKeys = (): Error =>
-  invalid(`The export has more than ${MOST_KEYS} keys.`, "Name the keys, or fewer devices.");
+const tooWide = (subject: string, otherCure: string): Error =>
+  invalid(
+    `${subject} more than ${MOST_KEYS} keys, and a CSV file needs a column for each.`,
+    `Export it as JSON Lines (format jsonl), which takes any number, or name ${otherCure}.`,
+  );
 
 async function allKeys(sql: Sql, request: ExportRequest): Promise<string[]> {
   const keys = new Set<string>();
   for await (const source of request.sources()) {
-    for (const key of await keysOf(sql, source, request)) keys.add(key);
-    if (keys.size > MOST_KEYS) throw tooManyKeys();
+    const own = await keysOf(sql, source, request);
+    if (own.length > MOST_KEYS)
+      throw source.name === undefined
+        ? tooWide("The history has", "the keys")
+        : tooWide(`The device ${quoted(source.name)} has`, "the keys or the other devices");
+    for (const key of own) keys.add(key);
+    if (keys.size > MOST_KEYS) throw tooWide("Together, the devices have", "the keys or fewer devices");
   }
   return [...keys].sort();
 }
 
-/** From history, since a key need not have a latest value. */
-async function keysOf(sql: Sql, { id }: Source, { startTs, endTs }: TimeRange): Promise<string[]> {
+/** Nearly always one group. A source with more keys is gone through once for each. */
+async function* keyGroups(sql: Sql, source: Source, range: TimeRange): AsyncGenerator<string[]> {
+  for (let first: string | undefined = ""; first !== undefined;) {
+    const keys: string[] = await keysOf(sql, source, range, first);
+    first = keys.splice(MOST_KEYS)[0];
+    yield keys;
+  }
+}
+
+/** From history, since a key need not have a latest value. One more than `MOST_KEYS` at most. */
+async function keysOf(
+  sql: Sql,
+  { id }: Source,
+  { startTs, endTs }: TimeRange,
+  first = "",
+): Promise<string[]> {
   const rows = await sql.query<{ key: string }>(
-    `SELECT key FROM telemetry_chunk WHERE entity_id = $1 AND last_ts >= $2 AND first_ts < $3 AND expires_at > now_ms()
-     UNION SELECT json_object_keys(data) FROM telemetry_raw
-     WHERE entity_id = $1 AND ts >= $2 AND ts < $3 AND expires_at > now_ms()
-     LIMIT $4`,
-    [id, startTs, endTs, MOST_KEYS + 1],
+    `(SELECT DISTINCT key FROM telemetry_chunk
+      WHERE entity_id = $1 AND key >= $5 AND last_ts >= $2 AND first_ts < $3 AND expires_at > now_ms() ORDER BY key LIMIT $4)
+     UNION SELECT key COLLATE "C" FROM telemetry_raw, json_object_keys(data) key
+     WHERE entity_id = $1 AND ts >= $2 AND ts < $3 AND expires_at > now_ms() AND key COLLATE "C" >= $5
+     ORDER BY key LIMIT $4`,
+    [id, startTs, endTs, MOST_KEYS + 1, first],
   );
-  if (rows.length > MOST_KEYS) throw tooManyKeys();
   return rows.map(({ key }) => key);
 }
 
