@@ -3,7 +3,7 @@ import type { EntityRef, EntityType } from "../../core/entity.js";
 import { GatewayError, notFound } from "../../core/errors.js";
 import { columnsOf, type Sql } from "../../platform/postgres/database.js";
 import { prepared } from "../../platform/postgres/prepared.js";
-import { deleteHistory } from "./history.js";
+import { HISTORY_ORPHANED } from "./history.js";
 
 /** Enough to tell who may use an entity. */
 export interface OwnedEntity extends EntityRef {
@@ -80,12 +80,16 @@ export async function reviseEntity(
   }
 }
 
-/** Deletes the entity with all that belongs to it. */
-export async function deleteEntity(transaction: Sql, entity: EntityRef): Promise<void> {
-  await transaction.query("DELETE FROM entity WHERE id = $1 AND tenant_id = $2", [
-    entity.id,
-    entity.tenantId,
-  ]);
-  // Second, because the first statement waits for any batch that is still writing to the entity.
-  await deleteHistory(transaction, entity);
+/** Deletes the entity with all that belongs to it. Its history follows shortly after the commit. */
+export function deleteEntity(transaction: Sql, entity: EntityRef): Promise<void> {
+  return deleteEntities(transaction, entity.tenantId, [entity.id]);
+}
+
+export async function deleteEntities(transaction: Sql, tenantId: string, ids: string[]): Promise<void> {
+  await transaction.query(
+    `WITH deleted AS (DELETE FROM entity WHERE id = ANY($1) AND tenant_id = $2 RETURNING id, tenant_id)
+     INSERT INTO orphaned_history SELECT * FROM deleted ON CONFLICT DO NOTHING`,
+    [ids, tenantId],
+  );
+  transaction.publish(HISTORY_ORPHANED, null);
 }

@@ -13,8 +13,11 @@ import { writeNow } from "../entities/reports.js";
 import { accessTo } from "../entities/types/index.js";
 import { USERS } from "../accounts/users/users.js";
 import { CUSTOMERS } from "../accounts/customers/customers.js";
+import { thinOut } from "../entities/thinning.js";
 import { Change } from "../entities/change.js";
 import { assignableTable, AssignmentWrites } from "./assignment-writes.js";
+
+const RETURNED_AT_ONCE = 1000;
 
 /**
  * Gives a device or an asset to a customer, or with null back to the tenant, and says whether that
@@ -76,8 +79,16 @@ export function changeAssignment(
   return Change.commit(stores.database, cause, (change) => assignToCustomer(change, entity, customerId));
 }
 
-/** Its users go with it; its devices and assets return to the tenant. */
+/**
+ * Its users go with it; its devices and assets return to the tenant. They do so one at a time, since batches
+ * wait for what a transaction has touched. A deletion that was cut off can be asked for again.
+ */
 export async function deleteCustomer(stores: Stores, customer: EntityRef, cause: Cause): Promise<void> {
+  await returnProperty(stores, customer, cause).catch((error: unknown) => {
+    stores.database.publish(ACCESS_CHANGED, { tenantId: customer.tenantId });
+    throw error;
+  });
+  await thinOut(stores.database, customer.tenantId, [customer.id]);
   await Change.commit(stores.database, cause, async (change) => {
     // Nothing new can be given to it meanwhile.
     await change.query("SELECT FROM entity WHERE id = $1 FOR UPDATE", [customer.id]);
@@ -92,4 +103,23 @@ export async function deleteCustomer(stores: Stores, customer: EntityRef, cause:
     await CUSTOMERS.delete(change, customer);
     change.publish(ACCESS_CHANGED, { tenantId: customer.tenantId });
   });
+}
+
+async function returnProperty({ database }: Stores, customer: EntityRef, cause: Cause): Promise<void> {
+  const owned = `FROM entity WHERE customer_id = $1 AND tenant_id = $2 AND type = ANY($3) LIMIT ${RETURNED_AT_ONCE}`;
+  const owner = [customer.id, customer.tenantId];
+  const assignable = ENTITY_TYPES.filter((type) => accessTo(type).isAssignable);
+  const nextOwned = (): Promise<Entity[]> =>
+    database.query(`SELECT ${ENTITY_COLUMNS} ${owned}`, [...owner, assignable]);
+  for (let entities; (entities = await nextOwned()).length > 0;)
+    for (const entity of entities)
+      await Change.commit(database, cause, async (change) => {
+        const stillOwned = "SELECT FROM entity WHERE id = $1 AND customer_id = $2 FOR NO KEY UPDATE";
+        if ((await change.query(stillOwned, [entity.id, customer.id])).length > 0)
+          await reassign(change, entity, null);
+      });
+  // Its cleared alarms, as its own deletion would.
+  const disown = `UPDATE entity SET customer_id = NULL
+    WHERE id = ANY(ARRAY(SELECT id ${owned} FOR NO KEY UPDATE SKIP LOCKED)) RETURNING 1`;
+  while ((await database.query(disown, [...owner, ["ALARM"]])).length === RETURNED_AT_ONCE);
 }

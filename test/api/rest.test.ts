@@ -88,7 +88,9 @@ describe("devices", () => {
       status: 404,
       errorCode: 32,
     });
-    expect(await gateway.sql("SELECT FROM telemetry_raw WHERE entity_id = $1", [device.id])).toEqual([]);
+    await expect
+      .poll(() => gateway.sql("SELECT FROM telemetry_raw WHERE entity_id = $1", [device.id]))
+      .toEqual([]);
   });
 
   test("are listed in pages, searched as text and sorted", async () => {

@@ -12,6 +12,7 @@ import { checkAssetProfileChoice } from "./profile-choice.js";
 import { conflictQuery, ownedBody, saveTarget, warnOfFixedFields } from "../entities/saving.js";
 import { mayUse } from "../../../services/accounts/users/visibility.js";
 import { deleteRoute, readRoute } from "../entities/usual-routes.js";
+import { thinOut } from "../../../services/entities/thinning.js";
 import { Change } from "../../../services/entities/change.js";
 import { type Asset, assetInfoJson, assetJson, ASSETS } from "../../../services/entities/types/asset.js";
 
@@ -76,6 +77,7 @@ export const assetRoutes = [
     summary: "Delete an asset with its data.",
     access: TENANT,
     async handle({ services, entity, user }) {
+      await thinOut(services.database, entity.tenantId, [entity.id]);
       await Change.commit(services.database, { user }, (change) => ASSETS.delete(change, entity));
     },
   }),

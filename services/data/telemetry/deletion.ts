@@ -1,23 +1,37 @@
-import type { Connection } from "../../../platform/postgres/database.js";
+import { columnsOf, type Connection } from "../../../platform/postgres/database.js";
 import { CHUNK_COLUMNS, insertChunks, type StoredChunk } from "./chunk-table.js";
 import { packChunks, unpackChunk } from "./chunk.js";
 import { holdOffCompaction } from "../../../platform/postgres/storage-locks.js";
+import { lockName, LOCKS } from "../../../platform/postgres/locks.js";
+import { holdExisting } from "../../entities/existing.js";
 import type { Selection } from "./pages.js";
 
-/** Latest values stay. Writes to the entity wait until the transaction ends. */
+/** One write of a key's latest value. */
+export interface LatestVersion {
+  key: string;
+  version: string;
+}
+
+/**
+ * Deletes history, and gives the latest values that were in the range. It locks nothing that a writer
+ * needs, so what is written meanwhile counts as written afterwards, and stays.
+ */
 export async function deleteRange(
   transaction: Connection,
   { entityId, keys, startTs, endTs }: Selection,
-): Promise<void> {
-  await transaction.query("SELECT FROM entity WHERE id = $1 FOR UPDATE", [entityId]);
+): Promise<LatestVersion[]> {
+  // Another delete would miss the chunks that this one leaves in place of those it cuts.
+  await lockName(transaction, LOCKS.storage, entityId);
+  await holdExisting(transaction, [entityId]);
   await holdOffCompaction(transaction);
   const values = [entityId, keys, startTs, endTs];
-  await transaction.query(
-    `UPDATE telemetry_raw SET data = (
-       SELECT concat('{', string_agg(concat(to_json(key), ':', value), ','), '}')::json
-       FROM json_each(data) WHERE key <> ALL($2))
-     WHERE entity_id = $1 AND ts >= $3 AND ts < $4
-       AND EXISTS (SELECT FROM json_object_keys(data) key WHERE key = ANY($2))`,
+  // One statement, so that both tables are seen at the same moment.
+  const latest = await transaction.query<LatestVersion>(
+    `WITH stripped AS (
+       UPDATE telemetry_raw SET data = ${dataWithout("$2")}
+       WHERE entity_id = $1 AND ts >= $3 AND ts < $4
+         AND EXISTS (SELECT FROM json_object_keys(data) key WHERE key = ANY($2)))
+     SELECT key, xmin::text AS version FROM telemetry_latest WHERE entity_id = $1 AND key = ANY($2) AND ts >= $3 AND ts < $4`,
     values,
   );
   const cut = await transaction.query<StoredChunk>(
@@ -36,4 +50,26 @@ export async function deleteRange(
     }));
   });
   await insertChunks(transaction, remains);
+  return latest;
 }
+
+/** Deletes those that were not written over since, and gives their keys. Their writers wait for the commit. */
+export async function deleteLatest(
+  transaction: Connection,
+  entityId: string,
+  versions: LatestVersion[],
+): Promise<string[]> {
+  const deleted = await transaction.query<{ key: string }>(
+    `DELETE FROM telemetry_latest WHERE entity_id = $1 AND key = ANY(ARRAY(
+       SELECT key FROM telemetry_latest JOIN unnest($2::text[], $3::text[]) seen (key, version) USING (key)
+       WHERE entity_id = $1 AND xmin::text = version ORDER BY key FOR UPDATE OF telemetry_latest))
+     RETURNING key`,
+    [entityId, ...columnsOf(versions, ["key", "version"])],
+  );
+  return deleted.map(({ key }) => key);
+}
+
+/** The `data` of a raw row without some keys, given the SQL for their array. */
+export const dataWithout = (keys: string): string =>
+  `(SELECT concat('{', string_agg(concat(to_json(key), ':', value), ','), '}')::json
+    FROM json_each(data) WHERE key <> ALL(${keys}))`;

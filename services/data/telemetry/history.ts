@@ -4,7 +4,6 @@ import type { Sql } from "../../../platform/postgres/database.js";
 import { forEachPoint, historyPages, type Order, type TimeRange } from "./pages.js";
 
 export { type Aggregate, AGGREGATES, readAggregates } from "./aggregates.js";
-export { deleteHistory } from "../../entities/history.js";
 
 export interface Series extends TimeRange {
   entityId: string;

@@ -1,9 +1,10 @@
 import type { EntityRef } from "../../../core/entity.js";
+import type { Point } from "../../../core/contracts/data.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import type { Connection, Database } from "../../../platform/postgres/database.js";
 import { BY_SERVER, type Cause, type RuleEvent } from "../../entities/events.js";
 import { publishPoints } from "../live/changes.js";
-import { deleteRange } from "./deletion.js";
+import { deleteLatest, deleteRange } from "./deletion.js";
 import { ALL_TIME, readHistory } from "./history.js";
 import type { TimeRange } from "./pages.js";
 import { TelemetryWrites } from "./writes.js";
@@ -39,25 +40,25 @@ export class Timeseries {
       data: { timeseries: keys, startTs, endTs },
     };
     return this.change(event, cause, async (transaction) => {
-      await deleteRange(transaction, { entityId: entity.id, keys, startTs, endTs });
+      const inRange = await deleteRange(transaction, { entityId: entity.id, keys, startTs, endTs });
       if (latest === "keep") return;
-      const deleted = await transaction.query<{ key: string }>(
-        "DELETE FROM telemetry_latest WHERE entity_id = $1 AND key = ANY($2) AND ts >= $3 AND ts < $4 RETURNING key",
-        [entity.id, keys, startTs, endTs],
-      );
+      // Before the latest values are locked, since writers wait from then on.
+      const earlier = new Map<string, Point[]>();
+      for (const { key } of latest === "rewrite" ? inRange : []) {
+        const before = { entityId: entity.id, key, startTs: ALL_TIME.startTs, endTs: startTs };
+        earlier.set(key, await readHistory(transaction, before, 1, "DESC"));
+      }
+      const deleted = await deleteLatest(transaction, entity.id, inRange);
       publishPoints(
         transaction,
         deleted,
         () => entity,
-        ({ key }) => ["TIME_SERIES", [key, 0, null]],
+        (key) => ["TIME_SERIES", [key, 0, null]],
       );
-      if (latest === "delete") return;
       const writes = new TelemetryWrites();
-      for (const { key } of deleted) {
-        const before = { entityId: entity.id, key, startTs: ALL_TIME.startTs, endTs: startTs };
-        for (const { ts, value } of await readHistory(transaction, before, 1, "DESC"))
+      for (const key of deleted)
+        for (const { ts, value } of earlier.get(key) ?? [])
           writes.add({ entity, ts, arrivedAt: Date.now(), values: { [key]: value }, skipHistory: true });
-      }
       await writes.flush(transaction);
     });
   }

@@ -6,6 +6,7 @@ import type { Connection, Database, Sql } from "../../../platform/postgres/datab
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { reviseEntity } from "../../entities/entities.js";
 import type { Commands } from "../commands/commands.js";
+import { thinOut } from "../../entities/thinning.js";
 import { BY_SERVER } from "../../entities/events.js";
 import { checkAssignment, updateTargets } from "../packages/targets.js";
 import { type Device, type DeviceDetails, DEVICES } from "../../entities/types/device.js";
@@ -105,6 +106,7 @@ export class Devices {
   }
 
   async delete(device: EntityRef, cause = BY_SERVER): Promise<void> {
+    await thinOut(this.parts.database, device.tenantId, [device.id]);
     await Change.commit(this.parts.database, cause, async (change) => {
       const deleted = await DEVICES.delete(change, device);
       change.publish(DEVICE_CHANGED, { deviceId: device.id });

@@ -9,8 +9,9 @@ import { LOCKS } from "../../../../platform/postgres/locks.js";
 import { Election } from "../../../../platform/tasks/election.js";
 
 const CHECK_EVERY_MS = 5000;
-/** Each try at a table that is in use stalls others for a moment. */
-const CHECKS_SKIPPED_WHEN_IN_USE = 3;
+/** A table that is never free for a moment must still be emptied, so now and then its readers wait longer. */
+const CHECKS_BEFORE_INSISTING = 24;
+const INSISTING_MS = 500;
 const PRESSED_STEP_ROWS = 40_000;
 const ANSWER_TIMEOUT_MS = 3_600_000;
 
@@ -19,7 +20,7 @@ export class Compactor {
   readonly task: Task;
   private readonly election: Election;
   private readonly compacted: Tally;
-  private checksToSkip = 0;
+  private checksInUse = 0;
 
   constructor(private readonly parts: { settings: Settings; database: Database; metrics: Metrics }) {
     this.compacted = parts.metrics.counter("points_compacted", "Points that were moved into chunks.");
@@ -34,15 +35,18 @@ export class Compactor {
   }
 
   private async check(): Promise<void> {
-    if (this.checksToSkip-- > 0) return;
     const { database } = this.parts;
     const state = await compactionState(database);
     if (!this.isDue(state) && (await expiredPartitions(database, state)).length === 0) return;
     try {
       const connection = await this.election.lead();
       if (!connection || !this.task.isRunning) return;
-      const isDone = [await dropExpired(connection), await this.compact(connection)].every(Boolean);
-      this.checksToSkip = isDone ? 0 : CHECKS_SKIPPED_WHEN_IN_USE;
+      const patienceMs = ++this.checksInUse % CHECKS_BEFORE_INSISTING === 0 ? INSISTING_MS : undefined;
+      const outcomes = [
+        await dropExpired(connection, patienceMs),
+        await this.compact(connection, patienceMs),
+      ];
+      if (outcomes.every(Boolean)) this.checksInUse = 0;
     } finally {
       await this.election.resign();
     }
@@ -54,15 +58,12 @@ export class Compactor {
     return sealedSlot !== null || openBytes >= compactAfterBytes || (openBytes > 0 && isOld);
   }
 
-  private async compact(connection: Connection): Promise<boolean> {
+  private async compact(connection: Connection, patienceMs?: number): Promise<boolean> {
     const state = await compactionState(connection);
     if (!this.isDue(state)) return true;
-    const slot =
-      state.sealedSlot ??
-      ((await sealSlot(connection)) ? (await compactionState(connection)).sealedSlot : null);
-    if (slot === null) return false;
+    const slot = await sealSlot(connection);
     await this.moveRows(connection, slot);
-    if (!(await emptySlot(connection, slot))) return false;
+    if (!(await emptySlot(connection, slot, patienceMs))) return false;
     // Autovacuum would wait for a fifth of a partition to be dead before the next round could reuse the room.
     await connection.query("VACUUM (SKIP_LOCKED, TRUNCATE false) telemetry_chunk");
     return true;
@@ -84,7 +85,10 @@ async function expiredPartitions(sql: Sql, { now }: CompactionState): Promise<st
   return (await chunkPartitions(sql)).filter((expiresAt) => expiresAt <= now).map(chunkPartition);
 }
 
-async function dropExpired(connection: Connection): Promise<boolean> {
+async function dropExpired(connection: Connection, patienceMs?: number): Promise<boolean> {
   const expired = await expiredPartitions(connection, await compactionState(connection));
-  return expired.length === 0 || unlessInUse(connection, `DROP TABLE ${expired.join()}`);
+  return (
+    expired.length === 0 ||
+    unlessInUse(connection, "telemetry_chunk", `DROP TABLE ${expired.join()}`, patienceMs)
+  );
 }
