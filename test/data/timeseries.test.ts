@@ -92,7 +92,7 @@ describe("deleting", () => {
     const chunks = () => gateway.sql("SELECT FROM telemetry_chunk WHERE entity_id = $1", [device.id]);
     expect(await chunks()).toHaveLength(2);
     await api.delete(`/api/device/${device.id}`);
-    expect(await chunks()).toEqual([]);
+    await expect.poll(chunks).toEqual([]);
   });
 });
 
