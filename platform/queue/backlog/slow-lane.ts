@@ -110,6 +110,8 @@ export class SlowLane {
   private async takeTurn(transaction: Connection): Promise<boolean> {
     const [line] = await transaction.query<Line & { isShared: boolean }>(TAKE_NEXT_LINE);
     if (!line) return false;
+    // Before any row of the tenant's is locked, or its deletion and this turn could wait for each other.
+    await transaction.query("SELECT FROM entity WHERE id = $1 FOR KEY SHARE", [line.tenantId]);
     const taken = await readFronts(transaction, [{ ...line, bytes: TURN_BYTES }]);
     if (taken.length === 0) return true;
     const { isCutOff } = this;
