@@ -8,7 +8,7 @@ import { Task } from "./tasks/task.js";
 export interface Topic<Payload> {
   readonly name: string;
   readonly payload?: Payload;
-  /** Reaches no other process, so its payload may be anything. */
+  /** Reaches no other process. If its payload is a function, it reaches no other thread either. */
   readonly isLocal?: boolean;
 }
 
@@ -20,11 +20,25 @@ export const BUS_GAP = defineTopic("gap");
 /** Raised in this process when another has handled its event only after `publishAndWait` gave up. */
 export const LATE_RECEIPT = defineTopic("late-receipt");
 
-/** Wakes things up, in this process at once. Events can be lost, so what must arrive is also stored. */
+/** Links a bus to those of the process's other threads. */
+export interface BusLink {
+  /** A topic has gained or lost listeners. */
+  count(name: string, change: number): void;
+  /** Gets each event before the listeners do. */
+  pass?(name: string, payload: unknown): void;
+}
+
+/** Wakes things up, in this thread at once. Events can be lost, so what must arrive is also stored. */
 export class Bus {
   private readonly handlers = new Map<string, Set<(payload: never) => unknown>>();
+  private link: BusLink | undefined;
 
   constructor(private readonly log: Logger) {}
+
+  attach(link: BusLink): void {
+    this.link = link;
+    for (const [name, handlers] of this.handlers) link.count(name, handlers.size);
+  }
 
   publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
     this.deliver(topic.name, payload);
@@ -39,8 +53,11 @@ export class Bus {
   /** Returns the function that ends the subscription. */
   subscribe<Payload>(topic: Topic<Payload>, handler: (payload: Payload) => unknown): () => void {
     const handlers = this.handlers.get(topic.name) ?? new Set();
+    if (!handlers.has(handler)) this.link?.count(topic.name, 1);
     this.handlers.set(topic.name, handlers.add(handler));
-    return () => void handlers.delete(handler);
+    return () => {
+      if (handlers.delete(handler)) this.link?.count(topic.name, -1);
+    };
   }
 
   /** Throws the cause while other processes' events do not arrive. */
@@ -51,14 +68,17 @@ export class Bus {
   }
 
   protected deliver(name: string, payload: unknown): void {
+    if (typeof payload !== "function") this.guarded(name, () => this.link?.pass?.(name, payload));
+    for (const handler of this.handlers.get(name) ?? []) this.guarded(name, () => handler(payload as never));
+  }
+
+  protected guarded(name: string, handle: () => unknown): void {
     const report = (err: unknown): void => this.log.warn({ err, topic: name }, "an event was not handled");
-    for (const handler of this.handlers.get(name) ?? []) {
-      try {
-        const result = handler(payload as never);
-        if (result instanceof Promise) result.catch(report);
-      } catch (error) {
-        report(error);
-      }
+    try {
+      const result = handle();
+      if (result instanceof Promise) result.catch(report);
+    } catch (error) {
+      report(error);
     }
   }
 }

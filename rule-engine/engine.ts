@@ -9,6 +9,7 @@ import { describeNodeTypes, reviewChain } from "./load/review.js";
 import { AlarmRuleLookup } from "./profile-alarms/lookup.js";
 import { countingHook, type Hook, TRACING_HOOK } from "./run/hooks.js";
 import { deadLetterCount } from "./store/database-store.js";
+import { Guard } from "./threads/guard.js";
 import { RuleWorker } from "./worker.js";
 import type { ChainReviewer } from "../services/rules/chains/chains.js";
 
@@ -41,7 +42,10 @@ export async function loadRules(services: Services): Promise<Rules> {
   return { workshop, reviewer, hooks: [TRACING_HOOK, countingHook(metrics), ...hooks] };
 }
 
-export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWorker> {
+export async function createWorker(
+  { workshop, hooks }: Rules,
+  guard = new Guard(workshop.services.database),
+): Promise<RuleWorker> {
   // At 0 from the start, or an alert would miss the first.
   deadLetterCount(workshop.services.metrics);
   const builtIn = await compileChain({ tenantId: NULL_UUID, definition: DEFAULT_ROOT_CHAIN }, {}, workshop);
@@ -49,6 +53,7 @@ export async function createWorker({ workshop, hooks }: Rules): Promise<RuleWork
     workshop.services,
     new ChainRegistry(workshop, builtIn),
     new AlarmRuleLookup(),
-    hooks,
+    [guard.hook, ...hooks],
+    guard,
   );
 }

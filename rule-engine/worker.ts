@@ -17,6 +17,7 @@ import { deliver, refuse } from "./run/deliver.js";
 import type { Hook } from "./run/hooks.js";
 import { ChainsChanged, CutOff, Interruption, OverBudget } from "./run/interruptions.js";
 import type { Runtime } from "./run/run.js";
+import type { Guard } from "./threads/guard.js";
 
 /** A lone message's write can fail because another's came between its read and the flush. */
 const MOST_TRIES = 3;
@@ -39,6 +40,7 @@ export class RuleWorker {
     private readonly registry: ChainRegistry,
     private readonly alarmRules: AlarmRuleLookup,
     private readonly hooks: Hook[],
+    private readonly guard: Guard,
   ) {
     this.times = new NodeTimes(services);
     this.processed = services.metrics.counter(
@@ -54,7 +56,11 @@ export class RuleWorker {
       overBudget: new Map(),
       tries: new Map(),
     };
-    await this.isolate(work.deliveries, job, work);
+    await this.guard.run(work, transaction, {
+      process: (part, watched, isWhole) =>
+        this.isolate(part, { ...job, transaction: watched }, isWhole ? work : undefined),
+      bury: (delivery, error) => this.bury(delivery, error, transaction),
+    });
     await this.buryUnusable(work, transaction);
     const count = work.deliveries.length - (work.turn?.left.size ?? 0);
     transaction.afterCommit(() => (this.processed.value += count));
@@ -85,9 +91,7 @@ export class RuleWorker {
       const tries = (job.tries.get(deliveries[0]!) ?? 0) + 1;
       job.tries.set(deliveries[0]!, tries);
       if (tries < MOST_TRIES) return this.isolate(deliveries, job);
-      const batch = new Batch(transaction, this.services);
-      batch.store.bury({ ...deliveries[0]!, error: messageOf(error) });
-      await batch.flush();
+      await this.bury(deliveries[0]!, messageOf(error), transaction);
       pacer.refused(deliveries[0]!);
     }
   }
@@ -107,6 +111,7 @@ export class RuleWorker {
     const rules = batch.use(batchRules);
     try {
       while ((delivery = pacer.next())) {
+        this.guard.enter(delivery);
         const admitted = admit(delivery, rules, routing);
         const refusal = overBudget.size > 0 ? overBudget.get(delivery) : undefined;
         const waiting = refusal ? refuse(delivery, refusal, batch) : admitted && deliver(admitted, runtime);
@@ -117,8 +122,16 @@ export class RuleWorker {
       if (error instanceof OverBudget) overBudget.set(delivery!, error);
       if (error instanceof Interruption) pacer.interrupted(error);
       throw error;
+    } finally {
+      this.guard.leave();
     }
     return batch;
+  }
+
+  private async bury(delivery: Delivery, error: string, transaction: Connection): Promise<void> {
+    const batch = new Batch(transaction, this.services);
+    batch.store.bury({ ...delivery, error });
+    await batch.flush();
   }
 
   private async buryUnusable({ unreadable, overflow = [] }: Work, transaction: Connection): Promise<void> {

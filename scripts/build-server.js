@@ -19,7 +19,12 @@ export async function buildServer(root, sources) {
   await build({
     ...options,
     // The agent looks for the reaper beside its own code.
-    entryPoints: { main: "cli/main.ts", reaper: "desktop/system/reaper.ts" },
+    entryPoints: {
+      main: "cli/main.ts",
+      reaper: "desktop/system/reaper.ts",
+      engine: "server/engine-thread.ts",
+      scripts: "platform/sandbox/aside-thread.ts",
+    },
     outdir: "dist/cli",
     bundle: true,
     splitting: true,

@@ -4,6 +4,7 @@ import { QueueConsumer } from "../platform/queue/consumer.js";
 import type { Queue } from "../platform/queue/queue.js";
 import { CallDispatcher } from "../rule-engine/calls/dispatcher.js";
 import { createWorker, type Rules } from "../rule-engine/engine.js";
+import type { Guard } from "../rule-engine/threads/guard.js";
 import type { Health } from "../platform/observability/health.js";
 
 const DRAIN_MS = 10_000;
@@ -11,14 +12,13 @@ const DRAIN_MS = 10_000;
 const SLOW_DRAIN_MS = 500;
 
 /** Starts the worker that takes messages from the queue, and the calls that its nodes make. */
-export async function startEngine(rules: Rules, queue: Queue, health: Health): Promise<void> {
+export async function startEngine(rules: Rules, queue: Queue, health: Health, guard?: Guard): Promise<void> {
   const { services, nodeTypes } = rules.workshop;
   const { tasks, teardown } = services;
   const calls = new CallDispatcher(services, nodeTypes).task;
   tasks.start(calls);
   health.add("calls", () => calls.check());
-  await startSlowLane(rules, health);
-  const worker = await createWorker(rules);
+  const worker = await createWorker(rules, guard);
   tasks.start(worker.times.task);
   const consumer = new QueueConsumer(
     { ...services, queue },
@@ -30,9 +30,9 @@ export async function startEngine(rules: Rules, queue: Queue, health: Health): P
 }
 
 /** Starts the worker that takes the messages which the others set aside for slow tenants. */
-export async function startSlowLane(rules: Rules, health: Health): Promise<void> {
+export async function startSlowLane(rules: Rules, health: Health, guard?: Guard): Promise<void> {
   const { services } = rules.workshop;
-  const worker = await createWorker(rules);
+  const worker = await createWorker(rules, guard);
   services.tasks.start(worker.times.task);
   const lane = new SlowLane(services, worker.handle);
   services.teardown.add(async () => {

@@ -16,6 +16,7 @@ import { QueueWriter } from "../platform/queue/writer.js";
 import { pingRedis } from "../platform/redis/client.js";
 import type { Platform } from "../platform/platform.js";
 import { packageFile } from "../platform/package.js";
+import type { EngineThread } from "../rule-engine/threads/thread.js";
 import { watchDisk } from "./disk.js";
 import { addQueueGauges } from "./queue-gauges.js";
 import { noteKey } from "./secret-key.js";
@@ -30,6 +31,8 @@ export interface Server {
   health: Health;
   tasks: Tasks;
   teardown: Teardown;
+  /** Absent if the engine has no thread of its own in this process. */
+  firstThread?: EngineThread | undefined;
 }
 
 export type StartedPlatform = Platform & { messaging: Messaging };
@@ -54,6 +57,7 @@ export async function startPlatform(
   teardown.add(() => messaging.close());
   const { queue, bus, redis } = messaging;
   const metrics = new Metrics();
+  await metrics.start();
   const writer = new QueueWriter({ queue, bus, log, metrics });
 
   addQueueGauges({ metrics, database, writer }, queue);

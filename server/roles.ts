@@ -11,12 +11,11 @@ import type { Services } from "../services/services.js";
 import { DeviceSessions } from "../transports/session/sessions.js";
 import { addConsole } from "./console.js";
 import { startDesktopFeatures } from "./desktop.js";
-import { startEngine } from "./engine.js";
+import { launchEngine } from "./engine-launch.js";
 import { openListeners } from "./listeners.js";
 import type { Server, StartedPlatform } from "./platform.js";
 import { createTransports } from "./transports.js";
 import { assembleServices, startServices } from "./services.js";
-import { startUpkeep } from "./upkeep.js";
 
 const LAST_WRITES_MS = 5000;
 
@@ -29,10 +28,10 @@ export async function startRoles(
   const { services, rules, inletSupervisor } = await assembleServices(platform);
   startServices(services);
   if (rules) health.add("jobs", () => services.jobs.check());
-  if (rules && plays(settings, "engine")) {
-    startUpkeep(services);
-    await startEngine(rules, platform.messaging.queue, health);
-  }
+  const engine =
+    rules && plays(settings, "engine")
+      ? await launchEngine(server, rules, platform.messaging.queue)
+      : undefined;
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
   const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;
@@ -62,7 +61,7 @@ export async function startRoles(
     health.add("integrations", () => inletSupervisor.task.check());
     await inletSupervisor.settle(() => false);
   }
-  await app.ready();
+  await Promise.all([app.ready(), engine?.ready]);
 
   if (certificates) {
     const secure = Object.values(handlers).filter((handler) => handler instanceof TlsServer);

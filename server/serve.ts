@@ -1,15 +1,13 @@
 import { deferred } from "../core/pacing/async.js";
-import type { Settings } from "../core/settings.js";
+import { plays, type Settings } from "../core/settings.js";
 import { readCertificates } from "../platform/net/certificates.js";
 import { Health } from "../platform/observability/health.js";
 import { trimHeapWhenQuiet } from "../platform/tasks/heap.js";
 import { createLogger, type Logger } from "../platform/observability/log.js";
+import { EngineThread } from "../rule-engine/threads/thread.js";
 import { dataFolderOf } from "./local-server.js";
 import { checkPorts } from "./listeners.js";
-import { startPlatform } from "./platform.js";
-import { startRoles } from "./roles.js";
 import { Teardown } from "./teardown.js";
-import { welcome } from "./welcome.js";
 import { Tasks } from "../platform/tasks/tasks.js";
 
 // Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm.
@@ -21,8 +19,17 @@ export async function serve(settings: Settings): Promise<void> {
   const stop = deferred<Error | undefined>();
   onStopSignal(log, () => stop.resolve(undefined));
   const base = { log, health: new Health(), teardown: new Teardown(log) };
-  const server = { ...base, settings, folder: dataFolderOf(settings.dataDir), tasks: new Tasks(base) };
+  const hasThreads = plays(settings, "engine") && settings.engineThreads !== 0;
+  const firstThread = hasThreads ? new EngineThread(settings, log) : undefined;
+  const folder = dataFolderOf(settings.dataDir);
+  const server = { ...base, settings, folder, tasks: new Tasks(base), firstThread };
   try {
+    // Only now, so that the engine's thread loads its code meanwhile.
+    const [{ startPlatform }, { startRoles }, { welcome }] = await Promise.all([
+      import("./platform.js"),
+      import("./roles.js"),
+      import("./welcome.js"),
+    ]);
     await readCertificates(settings);
     await checkPorts(settings);
     const platform = await startPlatform(server, stop.resolve);

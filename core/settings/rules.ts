@@ -28,7 +28,7 @@ export const RULE_SETTINGS = {
   },
   scriptTimeoutMs: {
     env: "TIDEGATE_SCRIPT_TIMEOUT_MS",
-    doc: "Longest call of a rule node's script. The process does nothing else meanwhile.",
+    doc: "Longest call of a rule node's script. Its thread does nothing else meanwhile.",
     preset: "500",
     ...wholeNumber(10, 2000),
   },
@@ -55,6 +55,24 @@ export const RULE_SETTINGS = {
     doc: "Longest that one message may run between two waits. It then becomes a dead letter.",
     preset: "10000",
     ...wholeNumber(100, 3_600_000),
+  },
+  engineThreads: {
+    env: "TIDEGATE_ENGINE_THREADS",
+    doc: "Threads that run the rule engine. With 0 it shares the thread that holds the connections.",
+    whenUnset: "half the cores, from 1 to 4, and fewer if PostgreSQL is short of connections",
+    ...optional(wholeNumber(0, 16)),
+  },
+  engineHeapMb: {
+    env: "TIDEGATE_ENGINE_HEAP_MB",
+    doc: "Most JavaScript memory of one engine thread. One that needs more is started anew.",
+    preset: "384",
+    ...wholeNumber(64, 65_536),
+  },
+  engineStallSeconds: {
+    env: "TIDEGATE_ENGINE_STALL_SECONDS",
+    doc: "An engine thread that is stuck for this long is started anew. A node that only waits gets six times as long.",
+    preset: "10",
+    ...wholeNumber(1, 3600),
   },
   smtpUrl: {
     env: "TIDEGATE_SMTP_URL",

@@ -9,6 +9,9 @@ export interface HealthReport {
   warnings?: Record<string, string>;
 }
 
+/** What another thread says of its parts. */
+export type Findings = Pick<HealthReport, "checks" | "warnings">;
+
 type Check = (warn: (warning: string) => void) => unknown;
 
 const CHECK_TIMEOUT_MS = 2000;
@@ -16,11 +19,17 @@ const CHECK_TIMEOUT_MS = 2000;
 export class Health {
   phase: "starting" | "running" | "stopping" = "starting";
   private readonly checks = new Map<string, Check>();
+  private readonly sources: (() => Promise<Findings[]>)[] = [];
   private underWay: Promise<HealthReport> | undefined;
 
   /** `check` throws or rejects when its part does not work. */
   add(part: string, check: Check): void {
     this.checks.set(part, check);
+  }
+
+  /** A part that several threads have is well only if it is in each. `source` must answer promptly. */
+  include(source: () => Promise<Findings[]>): void {
+    this.sources.push(source);
   }
 
   /** Callers share one round of checks, so an open route cannot pile work onto the database. */
@@ -30,6 +39,18 @@ export class Health {
   }
 
   private async runChecks(): Promise<HealthReport> {
+    const all = (await Promise.all([this.findings(), ...this.sources.map((source) => source())])).flat();
+    const checks = merged(all.map((findings) => findings.checks));
+    const warnings = merged(all.map((findings) => findings.warnings ?? {}));
+    return {
+      status: Object.values(checks).every((outcome) => outcome === "ok") ? "ok" : "failing",
+      checks,
+      ...(Object.keys(warnings).length > 0 && { warnings }),
+    };
+  }
+
+  /** Of this thread's own checks. */
+  async findings(): Promise<Findings> {
     const warnings: Record<string, string> = {};
     const results = await Promise.all(
       [...this.checks].map(async ([part, check]) => {
@@ -39,11 +60,17 @@ export class Health {
         return [part, await outcome.then(() => "ok", messageOf)] as const;
       }),
     );
-    const isWell = results.every(([, outcome]) => outcome === "ok");
-    return {
-      status: isWell ? "ok" : "failing",
-      checks: Object.fromEntries(results),
-      ...(Object.keys(warnings).length > 0 && { warnings }),
-    };
+    return { checks: Object.fromEntries(results), warnings };
   }
+}
+
+/** Joins the different causes of each part. */
+function merged(all: Record<string, string>[]): Record<string, string> {
+  const parts: Record<string, string> = {};
+  for (const [part, text] of all.flatMap((texts) => Object.entries(texts))) {
+    const known = parts[part] ?? "ok";
+    if (known === "ok") parts[part] = text;
+    else if (text !== "ok" && !known.includes(text)) parts[part] = `${known} ${text}`;
+  }
+  return parts;
 }

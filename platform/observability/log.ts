@@ -1,11 +1,15 @@
+import { isatty } from "node:tty";
 import { destination, type Logger, pino } from "pino";
 import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 
 export type { Logger };
 
-/** Logs go to standard error, so that what a command prints for its user never mixes with them. */
+/**
+ * Logs go to standard error, so that what a command prints for its user never mixes with them.
+ * Each thread writes its own lines, so none is lost when it ends.
+ */
 export async function createLogger(level: string): Promise<Logger> {
-  const stream = process.stderr.isTTY
+  const stream = isatty(2)
     ? (await import("pino-pretty")).build({
         destination: 2,
         sync: true,

@@ -92,11 +92,15 @@ export class QueueConsumer {
     const [entries, hasBacklog] = await Promise.all([reader.next(partitions), this.lane.prepare(connection)]);
     const raised = await readInbox(connection, partitions, reader.horizons);
     const hasArrivals = entries.length + raised.length > 0;
-    if (!hasArrivals && !hasBacklog) return undefined;
+    if (!hasArrivals && !hasBacklog) {
+      lease.inheritance.end();
+      return undefined;
+    }
 
     const work: Work = {
       deliveries: inOrder(entries, raised, lease),
       unreadable: entries.filter(({ batch }) => !batch).map(({ body }) => body),
+      isInherited: lease.inheritance.includesNextWork(),
       onWriting: () => reader.readAhead(partitions),
     };
     const count = await connection.transaction(async (transaction) => {

@@ -1,6 +1,7 @@
 import type { Connection, Database } from "../postgres/database.js";
 import { LOCKS } from "../postgres/locks.js";
 import { prepared } from "../postgres/prepared.js";
+import { Inheritance } from "./inheritance.js";
 import { Position, type StoredPosition } from "./position.js";
 import { ALL_PARTITIONS } from "./queue.js";
 
@@ -18,6 +19,8 @@ const WORKERS = `
  */
 export class Lease {
   readonly positions = new Map<number, Position>();
+
+  readonly inheritance = new Inheritance();
 
   private constructor(readonly connection: Connection) {}
 
@@ -85,6 +88,7 @@ export class Lease {
       "SELECT partition, position FROM queue_position WHERE partition = ANY($1)",
       [locked.map(({ partition }) => partition)],
     );
+    if (rows.length > 0) this.inheritance.begin();
     for (const { partition, position } of rows) this.positions.set(partition, new Position(position));
   }
 }

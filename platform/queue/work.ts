@@ -23,6 +23,8 @@ export interface Work {
   overflow?: Delivery[];
   /** Without it, every delivery must be processed. */
   turn?: Turn;
+  /** It was waiting when this worker took over, and may be what ended the last one. */
+  isInherited?: boolean;
   /** To call when what is left is mostly PostgreSQL's part. */
   onWriting: () => void;
 }

@@ -1,4 +1,5 @@
 import { type Engine, loadEngine } from "./machine.js";
+import { MovableScript, type RunAside } from "./movable.js";
 import { buildProgram, type ScriptOptions } from "./program.js";
 import { Script, type ScriptLimits } from "./script.js";
 
@@ -8,6 +9,8 @@ export type { Script, ScriptLimits, ScriptOptions };
 
 export interface SandboxOptions extends Partial<ScriptLimits> {
   onPaused?: (pause: { name: string; pauseMs: number }) => void;
+  /** Without it, a movable script stays in this thread. */
+  runAside?: RunAside;
 }
 
 /** Compiles users' scripts. QuickJS is loaded by the first of them. */
@@ -15,6 +18,12 @@ export class Sandbox {
   private engine: Promise<Engine> | undefined;
 
   constructor(private readonly options: SandboxOptions = {}) {}
+
+  /** For the thread that holds the connections. */
+  async compileMovable(script: ScriptOptions): Promise<MovableScript> {
+    const { timeoutMs, runAside } = this.options;
+    return new MovableScript(await this.compile(script), { timeoutMs, ...script }, runAside);
+  }
 
   async compile(script: ScriptOptions): Promise<Script> {
     const { options } = this;

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { z } from "zod";
 import type { NodeTypeInfo } from "../../core/contracts/rules.js";
 import { quoted } from "../../core/errors.js";
@@ -16,7 +17,8 @@ export async function reviewChain(
   others: ChainSource[],
   workshop: Workshop,
 ): Promise<Review> {
-  const chain = await compileChain(source, secrets, workshop);
+  // This thread holds the connections, and a chain can have hundreds of scripts to compile.
+  const chain = await compileChain(source, secrets, { ...workshop, breathe: () => nextTurn() });
   const nodes = [...chain.nodes.values()];
   const { root, disabled } = source.definition.ruleChain;
   const usable = [...others, { ...source, id: undefined, definition: DEFAULT_ROOT_CHAIN }].filter(

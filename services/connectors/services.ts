@@ -2,6 +2,7 @@ import { Secrets } from "../../platform/installation/secrets.js";
 import { OutboundHttp } from "../../platform/outbound/http.js";
 import { Outbound } from "../../platform/outbound/outbound.js";
 import type { Platform } from "../../platform/platform.js";
+import type { AsideHost, ScriptThread } from "../../platform/sandbox/aside.js";
 import { Sandbox } from "../../platform/sandbox/sandbox.js";
 import { defaultTenant } from "../accounts/tenants/tenants.js";
 import type { DataServices } from "../data/services.js";
@@ -37,14 +38,9 @@ export function createConnectorServices(
   earlier: Platform & DataServices & FleetServices,
   { intakeWith, settleInlets }: ConnectorCallbacks,
 ): ConnectorServices {
-  const { settings, log } = earlier;
   const secrets = new Secrets(earlier.secretKey);
   const outbound = createOutbound(earlier);
-  const converterSandbox = new Sandbox({
-    timeoutMs: settings.scriptTimeoutMs,
-    onPaused: ({ name, pauseMs }) =>
-      log.warn({ script: name, pauseMs }, "a converter keeps timing out and is paused"),
-  });
+  const converterSandbox = createConverterSandbox(earlier);
   const inletDiagnostics = new InletDiagnostics(earlier);
   const inlets = new Inlets({ ...earlier, secrets, inletDiagnostics }, settleInlets);
   const own = { secrets, outbound, converterSandbox, inletDiagnostics, inlets };
@@ -59,6 +55,20 @@ export function createConnectorServices(
     broker: new Broker({ ...parts, uplinks }),
     topicMappings: new TopicMappings(parts),
   };
+}
+
+function createConverterSandbox({ settings, log }: Pick<Platform, "settings" | "log">): Sandbox {
+  const paused: AsideHost["paused"] = ({ name, pauseMs }) =>
+    log.warn({ script: name, pauseMs }, "a converter keeps timing out and is paused");
+  let thread: ScriptThread | undefined;
+  return new Sandbox({
+    timeoutMs: settings.scriptTimeoutMs,
+    onPaused: paused,
+    async runAside(call) {
+      const aside = await import("../../platform/sandbox/aside.js");
+      return (thread ??= new aside.ScriptThread({ paused }, log)).call(call);
+    },
+  });
 }
 
 function createOutbound({ database, redis, settings }: Platform): Outbound {

@@ -3,6 +3,7 @@ import { Wakeup } from "../../../core/pacing/async.js";
 import type { Bus } from "../../bus.js";
 import { type Logger, OutageLog } from "../../observability/log.js";
 import type { Connection, Database } from "../../postgres/database.js";
+import { Inheritance } from "../inheritance.js";
 import { LEASE_SECONDS } from "../lease.js";
 import { QUEUE_APPENDED } from "../queue.js";
 import type { Turn, WorkHandler } from "../work.js";
@@ -29,6 +30,7 @@ export class SlowLane {
   private readonly outage: OutageLog;
   private readonly unsubscribe: () => void;
   private readonly finished: Promise<void>;
+  private readonly inheritance = new Inheritance();
   private isCalled = true;
   private stopAt = Infinity;
 
@@ -96,6 +98,7 @@ export class SlowLane {
 
   private async connect(): Promise<Connection> {
     const connection = await this.parts.database.connect();
+    this.inheritance.begin();
     try {
       // A frozen lane must not keep its line.
       await connection.setUp(LEASE_SECONDS * 1000);
@@ -122,7 +125,11 @@ export class SlowLane {
       left: new Set(),
       slowTenants: new Set(),
     };
-    await this.handle({ deliveries: deliveriesOf(taken), unreadable: [], turn, onWriting() {} }, transaction);
+    const isInherited = this.inheritance.includesNextWork();
+    await this.handle(
+      { deliveries: deliveriesOf(taken), unreadable: [], turn, isInherited, onWriting() {} },
+      transaction,
+    );
     await settleTurn(transaction, turn, taken, []);
     // The rest may be the workers' to take back now.
     if (turn.slowTenants.size === 0) transaction.publish(QUEUE_APPENDED, null);

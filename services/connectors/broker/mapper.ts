@@ -173,8 +173,8 @@ export class Mapper {
     const { settings, converterSandbox, inletDiagnostics } = this.parts;
     if (converter) {
       const decode = await compileDecoder(converterSandbox, converter, `the mapping ${quoted(name)}`);
-      return (payload, metadata) =>
-        decode(payload, metadata).map((result) =>
+      return async (payload, metadata) =>
+        (await decode(payload, metadata)).map((result) =>
           result instanceof GatewayError
             ? result
             : { ...result, deviceType: result.deviceType ?? deviceType },

@@ -36,10 +36,13 @@ export class Upkeep {
     const { database, redis } = this.platform;
     const wasJustHere = Date.now() - (this.shownAt ?? 0) < 3 * EVERY_MS;
     await this.showLife();
-    // Without Redis there is one process, so any other on record is an earlier run.
-    if (!redis) await this.release("id <> $2");
-    // After an outage, the others get a round to show life too.
-    else if (wasJustHere) await this.release(`id <> $2 AND seen_at < now() - ${DEAD_AFTER}`);
+    const silences = [
+      // Without Redis, the others on record are this process's threads, or ended before it started.
+      ...(redis ? [] : [`interval '${process.uptime().toFixed(3)} s'`]),
+      // After an outage, the others get a round to show life too.
+      ...(wasJustHere ? [DEAD_AFTER] : []),
+    ];
+    if (silences.length > 0) await this.release(`id <> $2 AND seen_at < now() - least(${silences.join()})`);
     const retries = [...this.retries];
     this.retries.clear();
     await Promise.all(retries.map((work) => this.insist(work)));

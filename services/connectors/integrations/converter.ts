@@ -1,5 +1,5 @@
 import type { ConverterSource } from "../../../core/contracts/integration.js";
-import { GatewayError, messageOf, quoted } from "../../../core/errors.js";
+import { GatewayError, quoted } from "../../../core/errors.js";
 import { displayText } from "../../../core/json/stringify.js";
 import { isJsonObject, type JsonValue, numberOf } from "../../../core/json/value.js";
 import type { Metadata } from "../../../core/message.js";
@@ -19,12 +19,10 @@ export interface UplinkResult {
   strayField: string | undefined;
 }
 
+type Decoded = (UplinkResult | GatewayError)[];
+
 /** Throws if the script fails. A result that cannot be used is an error in its place. `lines` gets its console. */
-export type Decode = (
-  payload: Buffer,
-  metadata: Metadata,
-  lines?: string[],
-) => (UplinkResult | GatewayError)[];
+export type Decode = (payload: Buffer, metadata: Metadata, lines?: string[]) => Decoded | Promise<Decoded>;
 
 const MOST_RESULTS = 1000;
 const NAME_LENGTH = 255;
@@ -51,16 +49,18 @@ export async function compileDecoder(
   { language, script: source }: ConverterSource,
   name: string,
 ): Promise<Decode> {
-  const script = await sandbox.compile({ source, language, parameters: ["payload", "metadata"], name });
-  return (payload, metadata, lines) => {
-    let returned: JsonValue | undefined;
-    try {
-      // ThingsBoard's JavaScript gets a plain array, whose `map` and `concat` differ from a typed one's.
-      returned = script.call([language === "js" ? Array.from(payload) : payload, metadata], lines);
-    } catch (error) {
-      // Whatever the cause, sending the same bytes again would not help.
-      throw badResult(messageOf(error));
-    }
+  const script = await sandbox.compileMovable({
+    source,
+    language,
+    parameters: ["payload", "metadata"],
+    name,
+  });
+  return async (payload, metadata, lines) => {
+    // ThingsBoard's JavaScript gets a plain array, whose `map` and `concat` differ from a typed one's.
+    const bytes = language === "js" ? Array.from(payload) : payload;
+    const { value: returned, failure } = await script.call([bytes, metadata], lines);
+    // Whatever the cause, sending the same bytes again would not help.
+    if (failure !== undefined) throw badResult(failure);
     return listOfResults(returned).map(readResult);
   };
 }

@@ -85,31 +85,26 @@ export async function trySample(
     }
     const { bytes, problem } = frame;
     const { results, warnings, errors, console: lines } = begin(bytes, problem?.message);
-    const attempt = (work: () => void): void => {
+    if (problem) continue;
+    await nextTurn();
+    let decoded: Awaited<ReturnType<Decode>> = [];
+    try {
+      decoded = await decode(bytes, { ...SAMPLE_SENDER, ...sample.metadata }, lines);
+    } catch (error) {
+      errors.push(messageOf(error));
+    }
+    for (const result of decoded) {
       try {
-        work();
+        if (result instanceof GatewayError) throw result;
+        warnings.push(...noticesOf(result).map(({ message }) => message));
+        const { deviceName, deviceType, deviceLabel } = result;
+        const telemetry = readTelemetry(result.telemetry ?? {}, Date.now(), options);
+        const attributes = readAttributes(result.attributes ?? {}, options);
+        results.push({ deviceName, deviceType, deviceLabel, telemetry, attributes });
       } catch (error) {
         errors.push(messageOf(error));
       }
-    };
-    if (problem) continue;
-    await nextTurn();
-    attempt(() => {
-      for (const result of decode(bytes, { ...SAMPLE_SENDER, ...sample.metadata }, lines))
-        attempt(() => {
-          if (result instanceof GatewayError) throw result;
-          warnings.push(...noticesOf(result).map(({ message }) => message));
-          const { deviceName, deviceType, deviceLabel } = result;
-          const telemetry = readTelemetry(result.telemetry ?? {}, Date.now(), options);
-          results.push({
-            deviceName,
-            deviceType,
-            deviceLabel,
-            telemetry,
-            attributes: readAttributes(result.attributes ?? {}, options),
-          });
-        });
-    });
+    }
   }
   const rest = framer.reset();
   const leftover = describeLeftover(framing, rest, "at the end of the sample");

@@ -115,7 +115,7 @@ export class Uplinks {
     const refusals: unknown[] = [];
     const ready: { device: DeviceIdentity; messages: NewMessage[] }[] = [];
     const homeless: { result: UplinkResult; cause: GatewayError }[] = [];
-    for (const result of uplink.decode(payload, uplink.metadata)) {
+    for (const result of await uplink.decode(payload, uplink.metadata)) {
       try {
         if (result instanceof GatewayError) throw result;
         const device = await this.admit(options, result, uplink.giveUpAt);
@@ -160,7 +160,7 @@ export class Uplinks {
   ): Promise<Converted[]> {
     const converted: Converted[] = [];
     await nextTurn();
-    for (const result of decode(payload, metadata)) {
+    for (const result of await decode(payload, metadata)) {
       if (result instanceof GatewayError) throw result;
       const device = await this.namedDevices.admit(options, result);
       converted.push({
