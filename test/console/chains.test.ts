@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { chain, deviceOn, transform } from "../rules/support.js";
 import { startGateway } from "../support/gateway.js";
 import { startBrowser } from "./browser.js";
 import { button } from "./dashboards-support.js";
@@ -287,4 +288,26 @@ test("a device's messages are traced live, and its dead letter is mended and rep
   await expect
     .poll(async () => (await api.history(device, "level")).map(({ value }) => value))
     .toEqual([4, 12, 14]);
+});
+
+test("the overview leads from a backlog to the slow node, and the chain shows each node's time", async () => {
+  const jsScript = "for (const end = Date.now() + 150; Date.now() < end; ); return { msg };";
+  const device = await deviceOn(
+    gateway,
+    chain({ decode: transform(jsScript), save: ["saveTimeseries"] }, ["decode>save"]),
+    "sluggish",
+  );
+  await gateway.upload(
+    device,
+    Array.from({ length: 2000 }, (_, n) => ({ ts: 1.7e12 + n, values: { n } })),
+  );
+  const page = await open("/");
+  await page.getByText(/behind.*“decode” of the chain “sluggish” takes the most time/).waitFor();
+  await page.getByRole("link", { name: "Show the node" }).click();
+  await button(page, "Show the node").waitFor();
+  await page.getByRole("tab", { name: "Time" }).click();
+  const slowest = page.getByRole("group", { name: "Time in each node" }).getByRole("button").first();
+  await expect.poll(() => slowest.textContent()).toMatch(/^decode[\d,]{3,} ms/);
+  await api.put("/api/chains/sluggish", chain({ save: ["comment"] }));
+  await button(page, "Show the node").waitFor({ state: "detached" });
 });

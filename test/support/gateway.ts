@@ -143,6 +143,8 @@ export async function prepareGateway({ queue = "journal", embedded = false, env 
     TIDEGATE_ADMIN_PASSWORD: ADMIN.password,
     DATABASE_URL: embedded ? undefined : await createDatabase(),
     REDIS_URL: redis?.url,
+    // No message should run out of time on a busy machine.
+    TIDEGATE_RUN_TIMEOUT_MS: "120000",
     ...env,
   });
   gateway.redis = redis;
