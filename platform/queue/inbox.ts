@@ -47,13 +47,15 @@ export async function leaveInInbox(sql: Sql, deliveries: NewDelivery[]): Promise
   await sql.query(
     `INSERT INTO queue_inbox (tenant_id, partition, due_at, delivery, tag, is_timer)
      SELECT tenant_id, partition, coalesce(due_at, now_ms()), delivery, tag, is_timer
-     FROM unnest($1::uuid[], $2::smallint[], $3::bigint[], $4::json[], $5::text[], $6::boolean[])
+     FROM ROWS FROM (unnest($1::uuid[]), unnest($2::smallint[]), unnest($3::bigint[]), json_array_elements($4),
+         unnest($5::text[]), unnest($6::boolean[]))
        added (tenant_id, partition, due_at, delivery, tag, is_timer)`,
     [
       deliveries.map(({ message }) => message.originator.tenantId),
       deliveries.map(({ message }) => partitionOf(message.originator.id)),
       deliveries.map(({ dueAt }) => dueAt ?? null),
-      deliveries.map(({ message, resume }) => JSON.stringify({ message, resume })),
+      // As one text: the driver is slow to escape the quotes in an array of them.
+      JSON.stringify(deliveries.map(({ message, resume }) => ({ message, resume }))),
       deliveries.map(({ tag }) => tag ?? null),
       deliveries.map(({ isTimer }) => isTimer ?? false),
     ],

@@ -21,7 +21,7 @@ class EntityWrites implements WriteBuffer {
 
   constructor(batch: Batch) {
     this.report = ({ isQuiet }, events) => {
-      if (!isQuiet) batch.raise(events.map((event) => ({ ...event, isNode: true })));
+      if (!isQuiet) batch.raise(events.map((event) => Object.assign(event, { isNode: true })));
     };
     this.created = new NewEntities(this.report);
     this.assignments = new AssignmentWrites(this.report);

@@ -8,18 +8,16 @@ export interface OriginatorNames {
   type?: string | null | undefined;
 }
 
-export const namedAlarmJson = (alarm: Alarm, { name, label }: OriginatorNames): object => ({
-  ...alarmJson(alarm),
-  originatorName: name ?? null,
-  originatorLabel: label ?? null,
-});
+export const namedAlarmJson = (alarm: Alarm, { name, label }: OriginatorNames): object =>
+  Object.assign(alarmJson(alarm), { originatorName: name ?? null, originatorLabel: label ?? null });
 
 /** A device's alarm has the metadata that the device's own messages have. */
-export function alarmEvent(type: string, alarm: Alarm, names: OriginatorNames): RuleEvent {
+export function alarmEvent(type: string, alarm: Alarm, names: OriginatorNames, isNode = false): RuleEvent {
   const { originator } = alarm;
   return {
     originator,
     type,
+    isNode,
     data: namedAlarmJson(alarm, names),
     metadata:
       originator.entityType === "DEVICE"

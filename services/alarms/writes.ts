@@ -69,6 +69,12 @@ const NO_PROPAGATION: Propagation = {
 
 const asStored = (details: unknown): JsonValue => parseJson(stringifyJson(details));
 
+/** The same object where nothing differs, which is nearly always. */
+function propagationAfter(before: Propagation, given: Partial<Propagation> = {}): Propagation {
+  const fields = Object.keys(given) as (keyof Propagation)[];
+  return fields.every((field) => isSame(given[field], before[field])) ? before : { ...before, ...given };
+}
+
 /**
  * Changes alarms in memory, and writes them in a few statements. Each alarm is written once, as it ends up,
  * and each change keeps its event. The caller holds the originators, and has locked the alarms that it changes.
@@ -105,7 +111,7 @@ export class AlarmWrites {
     const alarm = this.change(before, {
       severity: fields.severity,
       details: fields.details == null ? before.details : asStored(fields.details),
-      propagation: { ...before.propagation, ...fields.propagation },
+      propagation: propagationAfter(before.propagation, fields.propagation),
       endTs: Math.max(before.startTs, fields.endTs ?? Date.now()),
     });
     const hasNewSeverity = alarm.severity !== before.severity;

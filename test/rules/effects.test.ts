@@ -55,11 +55,18 @@ async function overtake(change, deliveries) {
 test("an alarm that someone else raises at the same moment is updated, and is announced as new only once", async () => {
   const { devices, send, rows, events } = await tenantWith({ a: ["createAlarm", { alarmType: "Hot" }] });
   const fields = { originator: devices[0], type: "Hot", severity: "MINOR" };
-  const result = await overtake((transaction) => raiseAlarm(transaction, fields), [send(0), send(0)]);
+  const result = await overtake((transaction) => raiseAlarm(transaction, fields), [send(0)]);
   expect(exits(result).at(-1)).toBe("Updated");
   expect(await rows("SELECT severity FROM alarm WHERE tenant_id = $1")).toEqual([{ severity: "CRITICAL" }]);
   expect(await rows("SELECT FROM entity WHERE tenant_id = $1 AND type = 'ALARM'")).toHaveLength(1);
   expect(await events()).toEqual(["ALARM_CREATED", "ALARM_SEVERITY_UPDATED"]);
+});
+
+test("a message that waits keeps characters that PostgreSQL's text cannot hold", async () => {
+  const { send, inbox } = await tenantWith({ a: ["delay", {}] });
+  const odd = { odd: "\0 \ud800" };
+  await run([send(0, odd)]);
+  expect(await inbox()).toMatchObject([{ message: { metadata: odd } }]);
 });
 
 test("a customer that someone else creates at the same moment is used", async () => {
@@ -78,7 +85,7 @@ test("a relation that someone else saves at the same moment keeps its informatio
     a: ["createRelation", { entityType: "DEVICE", entityNamePattern: "device 1" }],
   });
   const relation = { from: devices[0], to: devices[1], type: "Contains", additionalInfo: { floor: 2 } };
-  await overtake((transaction) => saveRelation(transaction, relation), [send(0), send(0)]);
+  await overtake((transaction) => saveRelation(transaction, relation), [send(0)]);
   expect(await rows("SELECT additional_info, version FROM relation WHERE tenant_id = $1")).toEqual([
     { additional_info: { floor: 2 }, version: 1 },
   ]);

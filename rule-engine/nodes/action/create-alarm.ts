@@ -137,20 +137,21 @@ export const createAlarm = defineNode({
       const data = settings.useMessageAlarmData ? requiredObject(message) : undefined;
       batch.use(batchRules).judgePending();
       const own = activeAlarms(batch, originator).get(wanted.type);
-      const { originator: place, ...times }: Place =
-        isImported && data && !own
-          ? foreseenPlace(batch, message)
-          : { originator, startTs: Math.round(numberOf(message.metadata.ts) ?? message.ts) };
+      const {
+        originator: place,
+        startTs,
+        endTs,
+      }: Place = isImported && data && !own
+        ? foreseenPlace(batch, message)
+        : { originator, startTs: Math.round(numberOf(message.metadata.ts) ?? message.ts) };
       const entity = entityOf(batch, place);
       if (!entity) throw notFound(describeEntity(place.entityType, place.id));
       const active = activeAlarms(batch, place).get(wanted.type);
       const occasion = { names: namesOf(batch, place), cause: causeOf(message) };
 
-      const fields = {
-        ...wanted,
-        ...times,
-        details: detailsOf?.(message, own, visit.console) ?? wanted.details,
-      };
+      const { type, severity, propagation } = wanted;
+      const details = detailsOf?.(message, own, visit.console) ?? wanted.details;
+      const fields = { type, severity, propagation, startTs, endTs, details };
       if (!isImported && (data?.originator || data?.startTs))
         warn("an alarm's originator and startTs are the message's own, not those in its data");
       const { alarms, report } = batch.use(entityWrites);
@@ -159,9 +160,9 @@ export const createAlarm = defineNode({
         : alarms.raise(entity, fields, occasion);
       const shown = shownAlarm(alarm, occasion.names, environment);
       if (isImported) {
-        const type = active ? "ENTITY_UPDATED" : "ENTITY_CREATED";
+        const event = active ? "ENTITY_UPDATED" : "ENTITY_CREATED";
         report(occasion.cause, [
-          { originator: alarm.originator, type, data: shown, metadata: { ruleNodeId: nodeId } },
+          { originator: alarm.originator, type: event, data: shown, metadata: { ruleNodeId: nodeId } },
         ]);
       }
       const output = alarmMessage(message, shown, active ? "isExistingAlarm" : "isNewAlarm");

@@ -10,7 +10,7 @@ import type { EntityRef } from "../../../core/entity.js";
 import { parseJson } from "../../../core/json/parse.js";
 import type { JsonValue } from "../../../core/json/value.js";
 import type { Entity } from "../entities.js";
-import { entityId, entityJson } from "../json.js";
+import { entityId } from "../json.js";
 import { defineEntity } from "../table.js";
 
 export interface Alarm extends Entity, AlarmTimes {
@@ -25,26 +25,33 @@ export interface Alarm extends Entity, AlarmTimes {
 export const statusOf = ({ clearTs, ackTs }: Alarm): AlarmStatus =>
   `${clearTs ? "CLEARED" : "ACTIVE"}_${ackTs ? "ACK" : "UNACK"}`;
 
+/** Written out, since a chain may ask for it with each reading, and spreading costs many times as much. */
 export function alarmJson(alarm: Alarm): AlarmJson {
-  const { type, severity, originator, startTs, endTs, ackTs, clearTs, assignTs, details } = alarm;
+  const { type, originator, ackTs, clearTs, propagation } = alarm;
   return {
-    ...entityJson(alarm),
+    id: entityId("ALARM", alarm.id),
+    createdTime: alarm.createdTime,
+    tenantId: entityId("TENANT", alarm.tenantId),
+    version: alarm.version,
     customerId: alarm.customerId ? entityId("CUSTOMER", alarm.customerId) : null,
     assigneeId: alarm.assigneeId ? entityId("USER", alarm.assigneeId) : null,
     originator: entityId(originator.entityType, originator.id),
     type,
     name: type,
-    severity,
+    severity: alarm.severity,
     acknowledged: ackTs > 0,
     cleared: clearTs > 0,
     status: statusOf(alarm),
-    startTs,
-    endTs,
+    startTs: alarm.startTs,
+    endTs: alarm.endTs,
     ackTs,
     clearTs,
-    assignTs,
-    ...alarm.propagation,
-    details,
+    assignTs: alarm.assignTs,
+    propagate: propagation.propagate,
+    propagateToOwner: propagation.propagateToOwner,
+    propagateToTenant: propagation.propagateToTenant,
+    propagateRelationTypes: propagation.propagateRelationTypes,
+    details: alarm.details,
   };
 }
 

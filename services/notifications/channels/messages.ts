@@ -106,7 +106,7 @@ export class ChannelMessages {
       channels.set(channel.id, channel);
       if (content.channelContext != null) newContexts.set(channel.id, content.channelContext);
       const channelContext = newContexts.get(channel.id) ?? contexts.get(channel.id) ?? undefined;
-      const text = JSON.stringify({ ...content, channelContext });
+      const text = JSON.stringify(Object.assign({}, content, { channelContext }));
       return { channelId: channel.id, id: id.toLowerCase(), createdAt, provider, text, knownTo };
     });
     const stored = await insert(
