@@ -63,14 +63,28 @@ export function relatedTo(batch: Batch, root: EntityRef, search: RelationSearch)
   return farEnds(step.value, search.direction);
 }
 
+/** By halving, since a whole fleet may be added to one entity's list. */
+function placeIn(list: Relation[], relation: Relation): number {
+  let [low, high] = [0, list.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (compare(list[middle]!, relation) < 0) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** Shows later reads a relation that a buffer is going to save or delete. */
 export function noteRelation(batch: Batch, relation: Relation, change: "saved" | "deleted"): void {
   for (const [direction, back] of [
     ["FROM", "TO"],
     ["TO", "FROM"],
   ] as const)
-    batch.shelf(RELATIONS).update(farEnd(relation, back).id, keyOf(direction, relation.typeGroup), (list) => {
-      const others = (list ?? []).filter((other) => compare(other, relation) !== 0);
-      return change === "saved" ? [...others, relation].sort(compare) : others;
-    });
+    batch
+      .shelf(RELATIONS)
+      .update(farEnd(relation, back).id, keyOf(direction, relation.typeGroup), (list = []) => {
+        const at = placeIn(list, relation);
+        const removed = list[at] && compare(list[at], relation) === 0 ? 1 : 0;
+        return change === "saved" ? list.toSpliced(at, removed, relation) : list.toSpliced(at, removed);
+      });
 }

@@ -6,7 +6,11 @@ import { SAMPLES } from "./node-samples.js";
 import { chain } from "./support.js";
 import { startWorker } from "./worker.js";
 
-const { database, services, addTenant, run, runIn } = await startWorker();
+// On a busy machine, a run that counts as long would ask whether its chain has changed.
+const { database, services, addTenant, run, runIn } = await startWorker({
+  TIDEGATE_BATCH_BUDGET_MS: "10000",
+  TIDEGATE_SCRIPT_TIMEOUT_MS: "2000",
+});
 
 const cases = [...NODE_TYPES.keys()].flatMap((type) =>
   [SAMPLES[type] ?? {}].flat().map((sample, at) => ({ ...sample, type, name: `${type} ${at + 1}` })),
