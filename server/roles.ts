@@ -13,6 +13,7 @@ import { addConsole } from "./console.js";
 import { startDesktopFeatures } from "./desktop.js";
 import { launchEngine } from "./engine-launch.js";
 import { openListeners } from "./listeners.js";
+import { watchPileups } from "./pileups.js";
 import type { Server, StartedPlatform } from "./platform.js";
 import { createTransports } from "./transports.js";
 import { assembleServices, startServices } from "./services.js";
@@ -32,6 +33,7 @@ export async function startRoles(
     rules && plays(settings, "engine")
       ? await launchEngine(server, rules, platform.messaging.queue)
       : undefined;
+  if (rules) watchPileups(services, health);
   teardown.add(() => platform.writer.close(LAST_WRITES_MS));
 
   const sessions = plays(settings, "transport") ? new DeviceSessions(services) : undefined;

@@ -1,6 +1,7 @@
 import { Task } from "../platform/tasks/task.js";
 import { Compactor } from "../services/data/telemetry/compaction/compactor.js";
 import { HISTORY_ORPHANED, purgeHistory } from "../services/entities/history.js";
+import { expiryTasks } from "../services/monitoring/pileups/expiry.js";
 import { expireMessages } from "../services/notifications/channels/retention.js";
 import { sweepState } from "../services/rules/chains/state.js";
 import type { Services } from "../services/services.js";
@@ -19,4 +20,5 @@ export function startUpkeep(services: Services): void {
   sweep("Expiring diagnostics", 60_000, () => services.inletDiagnostics.sweep());
   sweep("Expiring rule state", 60_000, () => sweepState(database));
   sweep("Expiring channel messages", 600_000, () => expireMessages(database));
+  for (const task of expiryTasks(services)) tasks.start(task);
 }

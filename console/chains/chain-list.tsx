@@ -90,11 +90,11 @@ export function ChainList(): ReactNode {
             cell: (chain) => (
               <DeleteButton
                 name={chain.name}
-                consequence={
+                consequence={`${
                   chain.root
                     ? "The built-in chain will take its place."
                     : "Nodes that lead to it will leave on Failure."
-                }
+                } Its waiting calls and delayed messages are cancelled.`}
                 onDelete={() => api.delete(chainPath(chain.id))}
               />
             ),

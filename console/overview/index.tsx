@@ -1,7 +1,7 @@
 import { BellOff } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link } from "wouter";
-import type { Figures, TenantFigures } from "../../core/contracts/monitoring.js";
+import type { Pileups, Figures, TenantFigures } from "../../core/contracts/monitoring.js";
 import type { AlarmInfoJson as Alarm } from "../../core/contracts/alarms.js";
 import { ALARM_COLUMNS } from "../alarms/alarm-table.js";
 import { useGet } from "../api/queries.js";
@@ -13,13 +13,16 @@ import { CopyBlock } from "../ui/copy.js";
 import { AddButton } from "../ui/dialog-button.js";
 import { formatBytes, plural } from "../ui/format.js";
 import { Card, Page } from "../ui/page.js";
-import { Empty, Loaded, type Tone } from "../ui/states.js";
+import { Empty, Loaded, Notice, type Tone } from "../ui/states.js";
 import { Table } from "../ui/table.js";
 import { TimeChart } from "../ui/time-chart.js";
 import { Ago, formatDuration } from "../ui/time.js";
 import { useRates } from "./rates.js";
 
 const SLOW_QUEUE_MS = 5000;
+const SLOW_CALL_MS = 60_000;
+/** Seven digits do not fit in a tile. */
+const COMPACT = { notation: "compact", maximumFractionDigits: 1 } as const;
 const SHORTEST_CHART_MS = 60_000;
 
 export default function Overview(): ReactNode {
@@ -29,11 +32,17 @@ export default function Overview(): ReactNode {
   return (
     <Page title="Overview">
       <Loaded query={query}>
-        {({ ts, tenant, server }) => (
+        {({ ts, tenant, server, warnings }) => (
           <>
             {tenant?.lastHeard.length === 0 && <Welcome />}
             {tenant?.backlog && <Backlog backlog={tenant.backlog} />}
-            <div className="tiles">
+            {warnings.map((warning, at) => (
+              <Notice key={at} tone="warn">
+                {server && tenant && "In the whole server: "}
+                {warning}
+              </Notice>
+            ))}
+            <div className="tiles overview">
               {server && (
                 <>
                   <Tile
@@ -52,6 +61,7 @@ export default function Overview(): ReactNode {
                 </>
               )}
               {tenant && <TenantTiles tenant={tenant} />}
+              <CallsTile {...(tenant ?? server)!} />
             </div>
             {server && (
               <Card
@@ -101,7 +111,9 @@ function Tile({ caption, value, note, tone, href }: TileProps): ReactNode {
   const content = (
     <>
       <span>{caption}</span>
-      <strong className={tone || undefined}>{value.toLocaleString()}</strong>
+      <strong className={tone || undefined}>
+        {value.toLocaleString(undefined, Number(value) >= 1e6 ? COMPACT : undefined)}
+      </strong>
       <span>{note}</span>
     </>
   );
@@ -111,6 +123,17 @@ function Tile({ caption, value, note, tone, href }: TileProps): ReactNode {
     </Link>
   ) : (
     <div className="card tile">{content}</div>
+  );
+}
+
+function CallsTile({ waitingCalls, oldestCallMs }: Pileups): ReactNode {
+  return (
+    <Tile
+      caption="Waiting calls"
+      value={waitingCalls}
+      note={waitingCalls > 0 ? `oldest: ${formatDuration(oldestCallMs)}` : "to the outside"}
+      tone={oldestCallMs > SLOW_CALL_MS && "warn"}
+    />
   );
 }
 

@@ -43,6 +43,14 @@ export const StoredChange = named(
 );
 export type StoredChange = z.infer<typeof StoredChange>;
 
+const pileups = z.object({
+  waitingCalls: int.describe("Calls to the outside that have no answer yet."),
+  oldestCallMs: int.describe("How long the oldest of them has waited."),
+  deadLetters: int,
+  clearedAlarms: int,
+});
+export type Pileups = z.infer<typeof pileups>;
+
 const tenantFigures = z.object({
   devices: int,
   connectedDevices: int,
@@ -51,7 +59,7 @@ const tenantFigures = z.object({
   criticalAlarms: int,
   probes: int,
   failingProbes: int,
-  deadLetters: int,
+  ...pileups.shape,
   backlog: z
     .object({
       messages: int,
@@ -74,12 +82,20 @@ const serverFigures = z.object({
   queueLagMs: int.describe(
     "How long the oldest message in the queue, or in a slow tenant's backlog, has waited.",
   ),
+  ...pileups.shape,
 });
 export type ServerFigures = z.infer<typeof serverFigures>;
 
 export const Figures = named(
   "Overview",
-  z.object({ ts: time, tenant: tenantFigures.nullable(), server: serverFigures.nullable() }),
+  z.object({
+    ts: time,
+    tenant: tenantFigures.nullable(),
+    server: serverFigures.nullable(),
+    warnings: z
+      .array(text)
+      .describe("What piles up: in the whole server if its figures are given, else in the tenant."),
+  }),
 );
 export type Figures = z.infer<typeof Figures>;
 

@@ -74,6 +74,36 @@ export const RULE_SETTINGS = {
     preset: "10",
     ...wholeNumber(1, 3600),
   },
+  maxWaitingCalls: {
+    env: "TIDEGATE_MAX_WAITING_CALLS",
+    doc: "Most calls to the outside that wait for one tenant. Further messages leave their node on Failure.",
+    preset: "1000000",
+    ...wholeNumber(1, 1_000_000_000),
+  },
+  maxWaitingCallBytes: {
+    env: "TIDEGATE_MAX_WAITING_CALL_BYTES",
+    doc: "The same limit in bytes. One node may fill half of it.",
+    preset: String(2 ** 32),
+    ...wholeNumber(1024, 2 ** 50),
+  },
+  deadLetterDays: {
+    env: "TIDEGATE_DEAD_LETTER_DAYS",
+    doc: "Dead letters are deleted when they are this many days old.",
+    whenUnset: "kept until they are replayed or discarded",
+    ...optional(wholeNumber(1, 36_500)),
+  },
+  clearedAlarmDays: {
+    env: "TIDEGATE_CLEARED_ALARM_DAYS",
+    doc: "Alarms are deleted this many days after they were cleared.",
+    whenUnset: "kept until they are deleted",
+    ...optional(wholeNumber(1, 36_500)),
+  },
+  pileupWarning: {
+    env: "TIDEGATE_PILEUP_WARNING",
+    doc: "The log, `/health` and the overview warn from this many waiting calls, dead letters or cleared alarms.",
+    preset: "50000",
+    ...wholeNumber(1, 1_000_000_000),
+  },
   smtpUrl: {
     env: "TIDEGATE_SMTP_URL",
     doc: "Mail server for `sendEmail` nodes that name none, as `smtp://user:password@host:587`.",

@@ -30,7 +30,7 @@ export async function checkJobsSchema(sql: Sql): Promise<void> {
   const { role, exists, isUsable } = found!;
   if (isUsable) return;
   throw cannotStart(
-    `The database user ${role} may not ${exists ? "change" : "create"} the schema ${JOBS_SCHEMA}, so no webhook, mail or probe would run.`,
+    `The database user ${role} may not ${exists ? "change" : "create"} the schema ${JOBS_SCHEMA}, so no probe would run.`,
     exists
       ? `Make ${role} the owner of that schema and of all in it.`
       : `As the database's owner, run: CREATE SCHEMA ${JOBS_SCHEMA} AUTHORIZATION ${role};`,

@@ -7,6 +7,8 @@ export interface HealthReport {
   checks: Record<string, string>;
   /** For parts that work, but soon may not. */
   warnings?: Record<string, string>;
+  /** Figures that tell how a part is doing. */
+  details?: Record<string, unknown>;
 }
 
 /** What another thread says of its parts. */
@@ -18,9 +20,18 @@ const CHECK_TIMEOUT_MS = 2000;
 
 export class Health {
   phase: "starting" | "running" | "stopping" = "starting";
+  /** By part. Each must answer at once. */
+  readonly details = new Map<string, () => unknown>();
   private readonly checks = new Map<string, Check>();
   private readonly sources: (() => Promise<Findings[]>)[] = [];
   private underWay: Promise<HealthReport> | undefined;
+  private readonly detailed = (report: HealthReport): HealthReport =>
+    this.details.size === 0
+      ? report
+      : {
+          ...report,
+          details: Object.fromEntries(Array.from(this.details, ([part, read]) => [part, read()])),
+        };
 
   /** `check` throws or rejects when its part does not work. */
   add(part: string, check: Check): void {
@@ -35,7 +46,9 @@ export class Health {
   /** Callers share one round of checks, so an open route cannot pile work onto the database. */
   report(): Promise<HealthReport> {
     if (this.phase !== "running") return Promise.resolve({ status: this.phase, checks: {} });
-    return (this.underWay ??= this.runChecks().finally(() => (this.underWay = undefined)));
+    return (this.underWay ??= this.runChecks()
+      .then(this.detailed)
+      .finally(() => (this.underWay = undefined)));
   }
 
   private async runChecks(): Promise<HealthReport> {

@@ -1,7 +1,8 @@
 import { LRUCache } from "lru-cache";
-import type { Agent, Dispatcher } from "undici";
-import { GatewayError, invalid, quoted } from "../../core/errors.js";
+import type { Agent } from "undici";
+import { invalid, quoted } from "../../core/errors.js";
 import { USER_AGENT } from "../../core/net/user-agent.js";
+import { Exchange, type HttpAnswer, type Reading } from "./exchange.js";
 import type { Outbound, TlsOptions } from "./outbound.js";
 
 export interface HttpRequest {
@@ -19,20 +20,29 @@ export interface HttpRequest {
   tls?: TlsOptions;
 }
 
-export interface HttpAnswer {
-  status: number;
-  headers: Record<string, string | string[] | undefined>;
-  body: Buffer;
-}
+export type { HttpAnswer };
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const SAFE_FOR_ANY_ORIGIN = /^(content-type|accept|user-agent)$/i;
 
 export function httpUrl(text: string, base?: URL): URL {
-  const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
+  const url = URL.parse(text, base?.href);
   if (url?.protocol === "http:" || url?.protocol === "https:") return url;
   throw invalid(`${quoted(text)} is not an http:// or https:// URL.`);
 }
+
+interface Address {
+  url: URL;
+  origin: string;
+  path: string;
+}
+
+const addressOf = (url: URL): Address => ({ url, origin: url.origin, path: url.pathname + url.search });
+
+const isRedirect = ({ status, headers }: HttpAnswer): boolean =>
+  REDIRECTS.has(status) && typeof headers.location === "string";
+
+const never = (): boolean => false;
 
 /** HTTP whose every connection passes the address check, so each redirect does too. */
 export class OutboundHttp {
@@ -40,27 +50,49 @@ export class OutboundHttp {
     max: 200,
     dispose: (agent) => void agent.close().catch(() => undefined),
   });
+  /** By tenant. */
+  private readonly readings = new LRUCache<string, Reading>({ max: 2048, memoMethod: () => ({ bytes: 0 }) });
+  /** Calls in a row mostly go to one URL. */
+  private last: { text: string; address: Address } | undefined;
 
   constructor(private readonly outbound: Outbound) {}
 
   async request(request: HttpRequest): Promise<HttpAnswer> {
-    const agent = await this.agentFor(request);
-    const signal = AbortSignal.timeout(request.timeoutMs);
-    try {
-      return await follow(agent, request, signal);
-    } catch (error) {
-      if (!signal.aborted) throw error;
-      throw new GatewayError("timeout", { problem: `No answer came within ${request.timeoutMs} ms.` });
+    const { tenantId, tls = {}, timeoutMs, maxBytes = 1 << 20 } = request;
+    // One for each tenant: a connection that one of them may make is never reused by another.
+    const key = `${tenantId} ${timeoutMs} ${JSON.stringify(tls)}`;
+    const agent = this.agents.get(key) ?? (await this.createAgent(key, request));
+    const reading = this.readings.memo(tenantId);
+    if (this.last?.text !== request.url)
+      this.last = { text: request.url, address: addressOf(httpUrl(request.url)) };
+    let { address } = this.last;
+    let { method = "GET", body } = request;
+    let headers = withDefaults(request.headers ?? {}, address.url);
+    const startedAt = Date.now();
+    for (let left = request.maxRedirects ?? 5, leftMs = timeoutMs; ; left--) {
+      const isFollowed = left === 0 ? never : isRedirect;
+      const exchange = new Exchange({ maxBytes, timeoutMs, leftMs, isFollowed }, reading);
+      agent.dispatch({ origin: address.origin, path: address.path, method, headers, body }, exchange);
+      const answer = await exchange.result;
+      if (!isFollowed(answer)) return answer;
+      const next = addressOf(httpUrl(answer.headers.location as string, address.url));
+      if (next.origin !== address.origin)
+        headers = Object.fromEntries(
+          Object.entries(headers).filter(([name]) => SAFE_FOR_ANY_ORIGIN.test(name)),
+        );
+      if (answer.status < 307 && method !== "HEAD") [method, body] = ["GET", undefined];
+      [address, leftMs] = [next, Math.max(1, timeoutMs - (Date.now() - startedAt))];
     }
   }
 
-  /** One for each tenant: a connection that one of them may make is never reused by another. */
-  private async agentFor({ tenantId, tls = {}, timeoutMs }: HttpRequest): Promise<Agent> {
+  private async createAgent(key: string, { tenantId, tls = {}, timeoutMs }: HttpRequest): Promise<Agent> {
     const { Agent } = await import("undici");
-    const key = JSON.stringify([tenantId, tls, timeoutMs]);
     const agent =
       this.agents.get(key) ??
       new Agent({
+        // An exchange has one timer for all of it.
+        headersTimeout: 0,
+        bodyTimeout: 0,
         connect: ({ hostname, port, protocol }, done) => {
           const isSecure = protocol === "https:";
           const destination = { tenantId, host: hostname, port: Number(port) || (isSecure ? 443 : 80) };
@@ -75,48 +107,10 @@ export class OutboundHttp {
   }
 }
 
-async function follow(agent: Agent, request: HttpRequest, signal: AbortSignal): Promise<HttpAnswer> {
-  let { method = "GET", headers = {}, body } = request;
-  let url = httpUrl(request.url);
-  if (!Object.keys(headers).some((name) => /^user-agent$/i.test(name)))
-    headers = { ...USER_AGENT, ...headers };
-  if (url.username) {
-    const login = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
-    headers = { authorization: `Basic ${Buffer.from(login).toString("base64")}`, ...headers };
-  }
-  for (let left = request.maxRedirects ?? 5; ; left--) {
-    const answer = await agent.request({
-      origin: url.origin,
-      path: url.pathname + url.search,
-      method,
-      headers,
-      body,
-      signal,
-    });
-    const {
-      statusCode: status,
-      headers: { location },
-    } = answer;
-    if (left === 0 || !REDIRECTS.has(status) || typeof location !== "string")
-      return { status, headers: answer.headers, body: await readBody(answer, request.maxBytes ?? 1 << 20) };
-    await answer.body.dump();
-    const next = httpUrl(location, url);
-    if (next.origin !== url.origin)
-      headers = Object.fromEntries(
-        Object.entries(headers).filter(([name]) => SAFE_FOR_ANY_ORIGIN.test(name)),
-      );
-    if (status < 307 && method !== "HEAD") [method, body] = ["GET", undefined];
-    url = next;
-  }
-}
-
-async function readBody({ body }: Dispatcher.ResponseData, maxBytes: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of body as AsyncIterable<Buffer>) {
-    if ((bytes += chunk.length) > maxBytes)
-      throw new GatewayError("over_limit", { problem: `The answer is over the limit of ${maxBytes} bytes.` });
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+function withDefaults(given: Record<string, string>, { username, password }: URL): Record<string, string> {
+  const hasAgent = Object.keys(given).some((name) => name.length === 10 && /^user-agent$/i.test(name));
+  const headers = hasAgent ? given : Object.assign({}, USER_AGENT, given);
+  if (!username) return headers;
+  const login = `${decodeURIComponent(username)}:${decodeURIComponent(password)}`;
+  return { authorization: `Basic ${Buffer.from(login).toString("base64")}`, ...headers };
 }

@@ -14,6 +14,7 @@ export const LOCKS = {
 
   accounts: 7_464_010,
   channels: 7_464_011,
+  callLane: 7_464_020,
   broker: 7_464_030,
 } as const;
 

@@ -1,113 +1,107 @@
-import { withDeadline } from "../../core/pacing/async.js";
-import { GatewayError, invalid, messageOf, quoted } from "../../core/errors.js";
-import { defineJob, type JobHandler } from "../../platform/jobs/jobs.js";
-import { pauseHost, pauseLeft } from "../../services/rules/chains/host-pauses.js";
-import {
-  CALLS_ADDED,
-  findCall,
-  finishCall,
-  hasCalls,
-  putOffCall,
-  reviseCall,
-  takeCallsToHand,
-} from "../../services/rules/chains/outbox.js";
-import { type Answer, failure } from "../../services/rules/chains/resume.js";
-import type { Services } from "../../services/services.js";
-import { type NodeDefinition, SUCCESS } from "../node.js";
-import { CallError } from "./call.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Connection } from "../../platform/postgres/database.js";
 import { Task } from "../../platform/tasks/task.js";
-
-/** A job holds only the id of its row in the outbox. */
-const CALL = defineJob<string>("rule-calls");
+import { CALLS_CANCELLED } from "../../services/rules/calls/cancel.js";
+import { CALLS_ADDED } from "../../services/rules/chains/outbox.js";
+import type { Services } from "../../services/services.js";
+import type { NodeDefinition } from "../node.js";
+import { Lanes } from "./lanes.js";
+import { Outcomes } from "./outcomes.js";
+import { HOST_PAUSED, PausedHosts } from "./paused-hosts.js";
+import { Sender } from "./sender.js";
 
 const LOOK_MS = 2000;
-const CONCURRENCY = 1024;
-/** For a node type whose own timeouts miss a case. */
-const LONGEST_ATTEMPT_MS = 180_000;
+const LONGEST_LINGER_MS = 40;
+const PAUSE_AFTER_FAILURE_MS = 250;
+const LAST_ATTEMPTS_MS = 3000;
 
-/** Asking again would be refused again. */
-const isFinal = (error: unknown): boolean =>
-  error instanceof CallError
-    ? error.details.isFinal
-    : error instanceof GatewayError && ["invalid", "forbidden", "over_limit"].includes(error.code);
-
-/** Hands the outbox to BullMQ, makes the calls, and sends their messages back in. BullMQ starts with the first call. */
+/**
+ * Makes the calls that wait in the outbox. Each turn stores what the attempts since the last have brought, takes
+ * lanes, and loads more calls, in a few statements however many there are. The attempts go on meanwhile.
+ */
 export class CallDispatcher {
-  /** It fails while calls cannot be handed over. A call that fails is its tenant's matter. */
+  /** It fails while calls cannot be loaded or settled. A call that fails is its tenant's matter. */
   readonly task = new Task({
-    name: "Handing over outside calls",
+    name: "Making outside calls",
     everyMs: LOOK_MS,
-    run: () => this.handOver(),
+    run: () => this.turn().catch((error: unknown) => this.recover(error)),
+    finish: () => this.finish(),
   });
-  private isWorking = false;
+  private readonly pausedHosts = new PausedHosts();
+  private readonly lanes: Lanes;
+  private readonly outcomes: Outcomes;
+  private readonly sender: Sender;
+  private lookedAt = -Infinity;
+  private arePausesStale = false;
 
-  constructor(
-    private readonly services: Services,
-    private readonly nodeTypes: ReadonlyMap<string, NodeDefinition>,
-  ) {
-    services.bus.subscribe(CALLS_ADDED, this.task.wake);
+  constructor(services: Services, nodeTypes: ReadonlyMap<string, NodeDefinition>) {
+    const { bus, metrics, settings } = services;
+    const { pausedHosts, task } = this;
+    const lanes = (this.lanes = new Lanes(services));
+    // A module's hooks are told of every message that leaves a node.
+    const outcomes = (this.outcomes = new Outcomes({
+      metrics,
+      isEveryStepSeen: Boolean(settings.ruleModules),
+    }));
+    this.sender = new Sender({ services, nodeTypes, outcomes, pausedHosts, onOutcome: task.wake });
+    bus.subscribe(CALLS_ADDED, (added) => {
+      lanes.announce(added);
+      task.wake();
+    });
+    bus.subscribe(CALLS_CANCELLED, ({ prefix }) => lanes.cancel(prefix));
+    bus.subscribe(HOST_PAUSED, () => {
+      this.arePausesStale = true;
+      task.wake();
+    });
   }
 
-  private async handOver(): Promise<void> {
-    const { database, jobs } = this.services;
-    if (!this.isWorking) {
-      if (!(await hasCalls(database))) return;
-
-      await jobs.work(CALL, CONCURRENCY, this.run);
-      this.isWorking = true;
+  private async turn(): Promise<void> {
+    const { lanes, sender } = this;
+    const startedAt = performance.now();
+    const settled = lanes.session ? await this.settle(lanes.session) : 0;
+    // A timer may fire a little early.
+    if (startedAt - this.lookedAt > LOOK_MS * 0.9) {
+      sender.giveUpOverdue();
+      await lanes.look();
+      [this.lookedAt, this.arePausesStale] = [startedAt, true];
     }
-    const calls = await takeCallsToHand(database);
-    if (calls.length === 0) return;
-    await jobs.add(
-      CALL,
-      calls.map(({ id, policy, attemptsMade }) => ({
-        id,
-        data: id,
-        attempts: policy.attempts - attemptsMade,
-        backoffMs: policy.backoffMs * 2 ** attemptsMade,
-      })),
-    );
+    if (await lanes.claim()) this.arePausesStale = true;
+    if (this.arePausesStale && lanes.session) {
+      this.arePausesStale = false;
+      await this.pausedHosts.reload(lanes.session, lanes.tenantIds);
+    }
+    for (const lane of await lanes.load()) {
+      sender.send(lane);
+      if (lane.hasMore) this.task.wake();
+    }
+    // A turn costs about the same whatever it holds, so under load it pays to let the next one fill.
+    const pauseMs = Math.min(LONGEST_LINGER_MS, settled / 2) - (performance.now() - startedAt);
+    if (pauseMs >= 1) await sleep(pauseMs);
   }
 
-  private readonly run: JobHandler<string> = async (id, attempt) => {
-    const { database, secrets, metrics } = this.services;
-    const call = await findCall(database, id);
-    if (!call) return;
-    const { tenantId, nodeType, policy } = call;
-    const number = call.attemptsMade + attempt.number;
-    const count = (result: string): void => {
-      metrics.counter("rule_calls", "Attempts at calls to the outside.", { type: nodeType, result }).value++;
-    };
-    let answer: Answer;
-    let host: string | undefined;
-    try {
-      const node = this.nodeTypes.get(nodeType);
-      if (!node?.perform) throw invalid(`The node type ${quoted(nodeType)} is not loaded.`);
-      const request = JSON.parse(secrets.open(call.request, tenantId)) as never;
-      host = node.hostOf?.(request);
-      const pauseMs = host && call.hasPausedHosts ? await pauseLeft(database, tenantId, host) : 0;
-      if (pauseMs > 0) return await putOffCall(database, id, number - 1, pauseMs);
-      const performing = node.perform(request, { tenantId, services: this.services });
-      answer = {
-        ...(await withDeadline(performing, LONGEST_ATTEMPT_MS, () => new Error("No answer came."))),
-        relation: SUCCESS,
-      };
-      count("ok");
-    } catch (error) {
-      count("failed");
-      const { retryAfterMs: pauseMs, remaining } = error instanceof CallError ? error.details : {};
-      if (remaining) await reviseCall(database, id, secrets.seal(JSON.stringify(remaining), tenantId));
-      if (host && pauseMs) await pauseHost(database, tenantId, host, pauseMs);
-      if (!attempt.isLast && number < policy.attempts && !isFinal(error)) {
-        if (pauseMs)
-          return putOffCall(database, id, number, Math.max(pauseMs, policy.backoffMs * 2 ** (number - 1)));
-        // BullMQ stores this error, and the real one can hold a secret.
-        throw new Error("The attempt failed.");
-      }
-      const attempts = number > 1 ? ` (attempt ${number})` : "";
-      answer = failure(messageOf(error) + attempts, error instanceof CallError ? error.details.metadata : {});
-    }
-    await finishCall(database, id, answer);
-    this.task.wake();
-  };
+  private async settle(session: Connection): Promise<number> {
+    await this.pausedHosts.save(session);
+    const { count, finished } = await this.outcomes.save(session);
+    for (const [lane, set] of finished) this.lanes.unload(lane, set);
+    this.sender.sendHeldUp();
+    return count;
+  }
+
+  /** After a deadlock, say, the session and its lanes are still there, and no call need be made again. */
+  private async recover(error: unknown): Promise<never> {
+    await this.lanes.session?.query("SELECT").catch(() => this.lanes.letGo());
+    this.lookedAt = -Infinity;
+    await sleep(PAUSE_AFTER_FAILURE_MS);
+    throw error;
+  }
+
+  /** Calls that take longer, or cannot be settled, are made again after the next start. */
+  private async finish(): Promise<void> {
+    const { lanes, sender } = this;
+    sender.isStopping = true;
+    for (const endAt = Date.now() + LAST_ATTEMPTS_MS; sender.underWay > 0 && Date.now() < endAt;)
+      await sleep(10);
+    if (lanes.session) await this.settle(lanes.session).catch(() => undefined);
+    await lanes.letGo();
+  }
 }

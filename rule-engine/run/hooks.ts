@@ -33,16 +33,19 @@ export interface Hook {
   after?(passage: Passage, relation: string | undefined, output: Message | undefined): void;
 }
 
+export const outputCount = (metrics: Metrics, type: string): Tally =>
+  metrics.counter("rule_node_outputs", "Messages that left a rule node.", { type });
+
 /** Counts by node type: chain and node ids are users' text, and would make the series endless. */
 export function countingHook(metrics: Metrics): Hook {
-  const tally = (name: string, help: string, { type }: ChainNode): Tally =>
-    metrics.counter(name, help, { type });
   return {
     after({ node }, relation) {
       if (relation === undefined) return;
-      (node.passed ??= tally("rule_node_outputs", "Messages that left a rule node.", node)).value++;
+      (node.passed ??= outputCount(metrics, node.type)).value++;
       if (relation === FAILURE)
-        tally("rule_node_failures", "Messages that left a rule node on Failure.", node).value++;
+        metrics.counter("rule_node_failures", "Messages that left a rule node on Failure.", {
+          type: node.type,
+        }).value++;
     },
   };
 }

@@ -3,7 +3,6 @@ import type { EntityRef } from "../../core/entity.js";
 import type { Metrics, Tally } from "../../platform/observability/metrics.js";
 import type { Connection } from "../../platform/postgres/database.js";
 import { countTagged, leaveInInbox, type NewDelivery } from "../../platform/queue/inbox.js";
-import { addCalls, CALLS_ADDED, type StoredCall } from "../../services/rules/chains/outbox.js";
 import { addReports, RUN_REPORTED } from "../../services/rules/chains/runs.js";
 import { addTraceSteps } from "../../services/rules/chains/traces.js";
 import { addDeadLetters, type NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
@@ -23,7 +22,7 @@ class DatabaseStore implements RuleStore {
   readonly state: NodeState;
   private readonly deliveries: NewDelivery[] = [];
   private readonly tagCounts = new Map<string, number>();
-  private readonly calls: StoredCall[] = [];
+  private readonly calls: NewCall[] = [];
   private readonly letters: NewDeadLetter[] = [];
   private readonly reports: [string, RunReport][] = [];
   private readonly steps: TraceStep[] = [];
@@ -51,10 +50,7 @@ class DatabaseStore implements RuleStore {
   }
 
   call(call: NewCall): void {
-    this.calls.push({
-      ...call,
-      request: this.batch.services.secrets.seal(JSON.stringify(call.request), call.tenantId),
-    });
+    this.calls.push(call);
   }
 
   bury(letter: NewDeadLetter): void {
@@ -74,15 +70,12 @@ class DatabaseStore implements RuleStore {
   }
 
   async flush(transaction: Connection): Promise<void> {
-    const { log, metrics } = this.batch.services;
+    const { log, metrics, outbox } = this.batch.services;
     const [calls, letters, reports] = [this.calls.splice(0), this.letters.splice(0), this.reports.splice(0)];
     await this.state.flush(transaction);
     await leaveInInbox(transaction, this.deliveries.splice(0));
     await addTraceSteps(transaction, this.steps.splice(0));
-    if (calls.length > 0) {
-      await addCalls(transaction, calls);
-      transaction.publish(CALLS_ADDED, null);
-    }
+    await outbox.add(transaction, calls);
     if (reports.length > 0) {
       await addReports(transaction, reports);
       transaction.publish(

@@ -1,11 +1,11 @@
 import type { RunReport, TraceStep } from "../../core/contracts/rules.js";
 import type { EntityRef } from "../../core/entity.js";
 import type { NewDelivery } from "../../platform/queue/inbox.js";
-import type { StoredCall } from "../../services/rules/chains/outbox.js";
+import type { NewCall } from "../../services/rules/chains/outbox.js";
 import type { NewDeadLetter } from "../../services/rules/dead-letters/dead-letters.js";
 import type { NodeState } from "./node-state.js";
 
-export type NewCall = Omit<StoredCall, "request"> & { request: object };
+export type { NewCall };
 
 /** All that outlasts a batch. The server keeps it in PostgreSQL, and `rules test` in memory. */
 export interface RuleStore {

@@ -1,5 +1,6 @@
 import { Jobs } from "../../platform/jobs/jobs.js";
 import { type ChainReviewer, Chains } from "./chains/chains.js";
+import { Outbox } from "./chains/outbox.js";
 import { ChainRuns } from "./chains/runs.js";
 import { Traces } from "./chains/traces.js";
 import { DeadLetters } from "./dead-letters/dead-letters.js";
@@ -10,6 +11,7 @@ import type { ConnectorServices } from "../connectors/services.js";
 export interface RuleServices {
   jobs: Jobs;
   chains: Chains;
+  outbox: Outbox;
   chainRuns: ChainRuns;
   traces: Traces;
   deadLetters: DeadLetters;
@@ -29,6 +31,7 @@ export function createRuleServices(
   return {
     jobs: new Jobs(earlier),
     chains: new Chains({ ...earlier, chainReviewer }),
+    outbox: new Outbox(earlier),
     chainRuns: new ChainRuns(database, bus),
     traces: new Traces(database),
     deadLetters: new DeadLetters(database, (deliveries) => broker.reconvert(deliveries)),

@@ -139,7 +139,7 @@ test("a secret reaches its endpoint, and nothing that is stored or shown", async
   expect((await api.put(`/api/chains/${device.chainId}`, exported)).secretNames).toEqual(["key"]);
   const stored = () =>
     Promise.all(
-      ["rule_chain", "rule_call", "rule_trace", "dead_letter"].map((table) =>
+      ["rule_chain", "rule_call_set", "rule_trace", "dead_letter"].map((table) =>
         gateway.sql(`SELECT * FROM ${table}`),
       ),
     );

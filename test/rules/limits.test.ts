@@ -2,7 +2,7 @@ import { createServer } from "node:http";
 import { describe, expect, test } from "vitest";
 import { Secrets } from "../../platform/installation/secrets.js";
 import { diagnosticsOf, dial, sparePort, tell } from "../connectors/support.js";
-import { unique } from "../support/accounts.js";
+import { createSystemAdministrator, createTenant, unique } from "../support/accounts.js";
 import { cleanUp } from "../support/cleanup.js";
 import { startGateway } from "../support/gateway.js";
 import { numbers, race, SECRET_KEY, sized, verdict } from "../support/limits.js";
@@ -222,7 +222,9 @@ describe("a call to the outside", () => {
     const send = await load(gateway, chain({ split: ["splitArray"], call }, ["split>call"]));
     const sent = send(numbers(80));
     await until(() => held.length >= 64);
-    expect(await gateway.sql("SELECT count(*) FROM rule_call WHERE handed_at > 0")).toEqual([{ count: 64 }]);
+    held[0].end("{}");
+    await expect.poll(() => gateway.sql("SELECT waiting FROM rule_call_set")).toEqual([{ waiting: 79 }]);
+    await expect.poll(() => held.length).toBe(65);
     await until(() => {
       for (const response of held) if (!response.writableEnded) response.end("{}");
       return held.length === 80;
@@ -230,9 +232,11 @@ describe("a call to the outside", () => {
     expect((await sent).ends.map(({ relation }) => relation)).toEqual(Array(80).fill("Success"));
   });
 
-  test("is one of 1,024 that a process has under way", async () => {
-    // Its jobs end with this server. On the shared one, the next tests' calls would wait behind them.
-    const server = await startGateway();
+  test("is one of 1,024 that an engine thread has under way, which hold up no other tenant", async () => {
+    // Its calls end with this server. On the shared one, the next tests' calls would wait behind them.
+    const server = await startGateway({
+      env: { TIDEGATE_OUTBOUND_PRIVATE: "all", TIDEGATE_ENGINE_THREADS: "1" },
+    });
     const held = [];
     const port = await listening(createServer((_request, response) => held.push(response)));
     const call = webhook(`http://127.0.0.1:${port}`, { readTimeoutMs: 0, maxParallelRequestsCount: 64 });
@@ -250,7 +254,9 @@ describe("a call to the outside", () => {
     await until(() => held.length >= 1024, 100_000);
     held[0].end("{}");
     await until(() => held.length > 1024);
-    expect(await server.sql("SELECT count(*) FROM rule_call WHERE handed_at > 0")).toEqual([{ count: 1279 }]);
+    const stranger = await createTenant(await createSystemAdministrator(server));
+    const send = await load(stranger, chain({ call: webhook((await startEndpoint()).url) }));
+    expect((await send()).end.relation).toBe("Success");
     expect(held.length).toBe(1025);
   });
 
@@ -261,10 +267,10 @@ describe("a call to the outside", () => {
   ])("with a readTimeoutMs of %i is given %i ms", async (readTimeoutMs, timeoutMs) => {
     const { url, requests } = await startEndpoint(() => undefined);
     const device = await deviceOn(gateway, chain({ call: webhook(url, { readTimeoutMs }) }));
-    cleanUp(() => gateway.sql("TRUNCATE rule_call"));
+    cleanUp(() => gateway.sql("TRUNCATE rule_call_set"));
     await gateway.upload(device, { n: 1 });
     await until(() => requests.length > 0);
-    const [{ request }] = await gateway.sql("SELECT request FROM rule_call");
+    const [{ request }] = await gateway.sql("SELECT requests AS request FROM rule_call_set");
     expect(JSON.parse(new Secrets(SECRET_KEY).open(request, device.json.tenantId.id))).toMatchObject({
       timeoutMs,
     });
@@ -274,11 +280,10 @@ describe("a call to the outside", () => {
     const { url, requests } = await startEndpoint(() => undefined);
     const call = webhook(url, { readTimeoutMs: 0, maxParallelRequestsCount: 1 });
     const device = await deviceOn(gateway, chain({ call }));
-    cleanUp(() => gateway.sql("TRUNCATE rule_call"));
+    cleanUp(() => gateway.sql("TRUNCATE rule_call_set"));
     await gateway.upload(device, { n: -1 });
     await until(() => requests.length > 0);
-    await gateway.sql(`INSERT INTO rule_call (tenant_id, lane, node_type, policy, request, continuation)
-      SELECT tenant_id, lane, node_type, policy, '', '{}' FROM rule_call, generate_series(1, 99998)`);
+    await gateway.sql("UPDATE rule_call_set SET waiting = 99999");
     const client = await gateway.connect(device);
     for (const n of numbers(4)) client.publish("v2/t", JSON.stringify({ n }));
     await expect

@@ -28,9 +28,9 @@ test.each([
 const caller = (url, options = {}, owner = gateway) => load(owner, chain({ call: webhook(url, options) }));
 
 const putOff = async () =>
-  (await gateway.sql("SELECT FROM rule_call WHERE handed_at > now_ms() + 500000")).length;
+  (await gateway.sql("SELECT FROM rule_call_set, host_pause WHERE until > now_ms() + 500000")).length;
 
-const passTime = () => gateway.sql("UPDATE host_pause SET until = 0; UPDATE rule_call SET handed_at = 0");
+const passTime = () => gateway.sql("UPDATE host_pause SET until = 0");
 
 test("a pause holds the tenant's calls to that host, and no others", async () => {
   const busy = await startEndpoint((_request, count) =>
@@ -56,7 +56,7 @@ test("a pause holds the tenant's calls to that host, and no others", async () =>
 
   await passTime();
   await expect.poll(paths).toEqual(["/first", "/first", "/second", "/stranger"]);
-  await expect.poll(() => gateway.sql("SELECT FROM rule_call")).toEqual([]);
+  await expect.poll(() => gateway.sql("SELECT FROM rule_call_set")).toEqual([]);
 });
 
 test("each attempt after a pause counts, so a host that is always busy ends in Failure", async () => {

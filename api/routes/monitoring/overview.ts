@@ -1,4 +1,5 @@
 import { Figures } from "../../../core/contracts/monitoring.js";
+import { warningsOf } from "../../../services/monitoring/pileups/warnings.js";
 import { serverFigures } from "../../../services/monitoring/overview/server-figures.js";
 import { tenantFigures } from "../../../services/monitoring/overview/tenant-figures.js";
 import { defaultTenant } from "../../../services/accounts/tenants/tenants.js";
@@ -8,7 +9,7 @@ export const overviewRoute = defineRoute({
   method: "GET",
   url: "/api/overview",
   summary:
-    "Counts of the `tenant`'s devices, alarms, probes and dead letters. The default tenant and system administrators get the `server`'s message total and queue lag.",
+    "Counts of the `tenant`'s devices, alarms, probes, waiting calls and dead letters, with `warnings` of what piles up. The default tenant and system administrators get the `server`'s figures too.",
   access: SYSTEM_OR_TENANT,
   response: Figures,
   async handle({ services, user: { authority, tenantId } }) {
@@ -18,6 +19,7 @@ export const overviewRoute = defineRoute({
       ? null
       : await tenantFigures(services.database, tenantId, services.settings.backlogMaxBytes);
     const server = isOperator ? await serverFigures(services) : null;
-    return { ts: Date.now(), tenant, server };
+    const warnings = warningsOf((server ?? tenant)!, services.settings).map(({ text }) => text);
+    return { ts: Date.now(), tenant, server, warnings };
   },
 });

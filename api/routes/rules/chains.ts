@@ -98,7 +98,7 @@ export const chainRoutes = [
     method: "DELETE",
     url: "/api/chains/:id",
     summary:
-      "Delete it. Without a root chain, the built-in one runs. The reply has `warnings` if other chains needed it.",
+      "Delete it, with its waiting calls and delayed messages. Without a root chain, the built-in one runs. The reply has `warnings` if any were cancelled, or if other chains needed it.",
     access: TENANT,
     params: chainParams,
     response: Warnings.optional(),

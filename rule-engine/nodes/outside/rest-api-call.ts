@@ -156,40 +156,55 @@ export const restApiCall = defineNode({
     };
     const hasBody = !config.withoutRequestBody && !["GET", "HEAD", isImported && "OPTIONS"].includes(method);
     if (hasTemplate && !hasBody) environment.warn("body has no effect, since this request has none.");
-    const login = config.username && {
-      authorization: `Basic ${Buffer.from(`${config.username}:${config.password}`).toString("base64")}`,
-    };
-    const fixed = {
-      method,
-      successStatus,
-      headersToMetadata,
-      isImported,
-      tls: tlsOf(config),
-      timeoutMs: Math.min(config.readTimeoutMs || Infinity, LONGEST_MS),
+    const login =
+      config.username && `Basic ${Buffer.from(`${config.username}:${config.password}`).toString("base64")}`;
+    const [tls, timeoutMs] = [tlsOf(config), Math.min(config.readTimeoutMs || Infinity, LONGEST_MS)];
+    let last: { text: string; href: string } | undefined;
+    const hrefOf = (message: Message, visit: Visit): string => {
+      const [text, query] = [urlOf(message, visit), queryOf(message, visit)];
+      if (query.length === 0 && text === last?.text) return last.href;
+      const url = httpUrl(text);
+      last = { text, href: url.href };
+      for (const [name, value] of query) url.searchParams.append(name, value);
+      return url.href;
     };
     const call = callOutside<Request>("restApiCall", config, environment);
     const handle: NodeHandler = (message, _batch, visit) => {
-      const url = httpUrl(urlOf(message, visit));
-      for (const [name, value] of queryOf(message, visit)) url.searchParams.append(name, value);
+      const url = hrefOf(message, visit);
       const body = hasBody ? bodyOf(message, visit) : undefined;
-      const headers = {
-        "x-message-id": message.id,
-        ...(body && { "content-type": CONTENT_TYPES[body.dataType] }),
-        ...login,
-        ...Object.fromEntries(headersOf(message, visit).map(header)),
-      };
-      return call({ ...fixed, url: url.href, headers, body });
+      // Spreading objects here, or in `perform`, shows in the cost of a call.
+      const headers: Request["headers"] = { "x-message-id": message.id };
+      if (body) headers["content-type"] = CONTENT_TYPES[body.dataType];
+      if (login) headers.authorization = login;
+      for (const [name, value] of headersOf(message, visit).map(header)) headers[name] = value;
+      return call({
+        url,
+        method,
+        headers,
+        body,
+        timeoutMs,
+        tls,
+        successStatus,
+        headersToMetadata,
+        isImported,
+      });
     };
     return { handle, errorKey: isImported ? "error" : undefined };
   },
   hostOf: ({ url }: Request) => httpUrl(url).origin,
   async perform(request: Request, { tenantId, services }) {
+    const { url, method, headers, timeoutMs, tls, isImported } = request;
+    const [body, maxRedirects] = [request.body && bytesOf(request.body), isImported ? 0 : undefined];
     return replyOf(
       await services.outboundHttp.request({
-        ...request,
         tenantId,
-        ...(request.isImported && { maxRedirects: 0 }),
-        body: request.body && bytesOf(request.body),
+        url,
+        method,
+        headers,
+        body,
+        timeoutMs,
+        tls,
+        maxRedirects,
       }),
       request,
     );

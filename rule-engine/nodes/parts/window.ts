@@ -39,7 +39,7 @@ export class Window {
     const isOpen = held !== undefined && store.now() < held.closesAt + OVERDUE_MS;
     const closesAt = isOpen ? held.closesAt : store.now() + lengthMs;
     store.state.set(tenantId, this.nodeKey + id, { closesAt, messages } satisfies Held);
-    return isOpen ? [] : waitUntil(closesAt);
+    return isOpen ? [] : waitUntil(closesAt, `${this.nodeKey}window`);
   }
 
   /** Nothing, if another timer has closed it. */

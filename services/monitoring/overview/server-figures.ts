@@ -5,6 +5,7 @@ import { JournalQueue } from "../../../platform/queue/journal.js";
 import { ALL_PARTITIONS, type Queue } from "../../../platform/queue/queue.js";
 import { StreamQueue } from "../../../platform/queue/streams.js";
 import type { Platform } from "../../../platform/platform.js";
+import { countPileups } from "../pileups/counts.js";
 
 /** Read from the database and the queue, not from counters, so that they cover every process. */
 export async function serverFigures(
@@ -27,5 +28,6 @@ export async function serverFigures(
     storedMessages: stored!.count,
     queueBytes: queueBytes + backlog.bytes,
     queueLagMs: Math.max(now - Math.min(now, ...arrivals), backlog.lagMs),
+    ...(await countPileups(database)),
   };
 }

@@ -1,7 +1,8 @@
-import type { TenantFigures } from "../../../core/contracts/monitoring.js";
+import type { Pileups, TenantFigures } from "../../../core/contracts/monitoring.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { backlogSize } from "../../../platform/queue/backlog/tenants.js";
 import { readSlowestNode } from "../../rules/chains/node-times.js";
+import { countPileups } from "../pileups/counts.js";
 
 const LAST_HEARD = 6;
 
@@ -11,7 +12,7 @@ export async function tenantFigures(
   tenantId: string,
   backlogMaxBytes: number,
 ): Promise<TenantFigures> {
-  const [figures] = await sql.query<Omit<TenantFigures, "lastHeard" | "backlog">>(
+  const [figures] = await sql.query<Omit<TenantFigures, "lastHeard" | "backlog" | keyof Pileups>>(
     `SELECT * FROM
        (SELECT count(*) AS devices FROM device WHERE tenant_id = $1) devices,
        (SELECT count(*) FILTER (WHERE is_connected) AS "connectedDevices",
@@ -19,8 +20,7 @@ export async function tenantFigures(
        (SELECT count(*) AS "openAlarms", count(*) FILTER (WHERE severity = 'CRITICAL') AS "criticalAlarms"
           FROM alarm WHERE tenant_id = $1 AND clear_ts = 0) alarms,
        (SELECT count(*) AS probes, count(*) FILTER (WHERE status = 'failing') AS "failingProbes"
-          FROM probe WHERE tenant_id = $1) probes,
-       (SELECT count(*) AS "deadLetters" FROM dead_letter WHERE tenant_id = $1) letters`,
+          FROM probe WHERE tenant_id = $1) probes`,
     [tenantId],
   );
   const lastHeard = await sql.query<TenantFigures["lastHeard"][number]>(
@@ -30,7 +30,12 @@ export async function tenantFigures(
        JOIN device USING (id) ORDER BY ts DESC`,
     [tenantId],
   );
-  return { ...figures!, lastHeard, backlog: await backlogOf(sql, tenantId, backlogMaxBytes) };
+  return {
+    ...figures!,
+    ...(await countPileups(sql, tenantId)),
+    lastHeard,
+    backlog: await backlogOf(sql, tenantId, backlogMaxBytes),
+  };
 }
 
 async function backlogOf(sql: Sql, tenantId: string, maxBytes: number): Promise<TenantFigures["backlog"]> {

@@ -18,6 +18,7 @@ import {
 } from "../../entities/entities.js";
 import type { InletContent, Inlets } from "../../connectors/runtime/inlets.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
+import { cancelWaiting } from "../calls/cancel.js";
 import { BUILT_IN_ID, type ChainDefinition, reservedId } from "./definition.js";
 import { redactor } from "./redaction.js";
 import { type Resume, statePrefix, timerTag } from "./resume.js";
@@ -209,7 +210,7 @@ export class Chains {
     return { chain, displaced, warnings: [...warnings, ...problems] };
   }
 
-  /** Gives warnings of what this means for the other chains. */
+  /** Gives warnings of what it cancelled, and of what this means for the other chains. */
   async delete(tenantId: string, name: string): Promise<string[]> {
     const warnings = await this.change(tenantId, async (transaction) => {
       const chain = await this.get(tenantId, name, transaction);
@@ -227,7 +228,8 @@ export class Chains {
       ]);
       await this.parts.inlets.replaceOfChain(transaction, chain, []);
       await deleteEntity(transaction, chain);
-      return consequencesOf(chain, await readChains(transaction, tenantId), profiles);
+      const cancelled = await cancelWaiting(transaction, chain);
+      return [...cancelled, ...consequencesOf(chain, await readChains(transaction, tenantId), profiles)];
     });
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId: name }, warning);
     await this.parts.inlets.settled(() => false);

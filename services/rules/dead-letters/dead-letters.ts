@@ -53,7 +53,7 @@ export async function addDeadLetters(transaction: Sql, letters: NewDeadLetter[])
   );
 }
 
-/** Messages that could not be processed. They were acknowledged, so only a person discards them. */
+/** Messages that could not be processed. They were acknowledged, so only a person, or the operator's retention, discards them. */
 export class DeadLetters {
   constructor(
     private readonly database: Database,

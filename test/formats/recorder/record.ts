@@ -22,7 +22,7 @@ import { noteHiddenSecrets } from "./secrets.js";
 const ADMIN = { username: "keeper@example.test", password: "administrator password" };
 
 const MAY_BE_EMPTY = {
-  rule_call: "A restored server would make the call.",
+  rule_call_set: "A restored server would make the call.",
   host_pause: "A row lives an hour at most.",
   inlet_claim: "Only a running schedule or outside subscription holds one.",
   rule_report: "A row lives ten minutes at most.",
