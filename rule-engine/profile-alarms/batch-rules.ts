@@ -57,7 +57,7 @@ export class BatchRules implements WriteBuffer {
   savedReading(message: Message, { entity, ts, values, skipLatest }: TelemetryWrite): void {
     const watched = this.watch(entity);
     if (!watched) return;
-    watched.load();
+    watched.load(message);
     // Text stands for the message's own data.
     const parsed = typeof values === "string" ? (message.json as JsonObject) : values;
     const sighting: Sighting = {
@@ -89,7 +89,7 @@ export class BatchRules implements WriteBuffer {
 
   /** Judges all that has been seen of the device, and then `sightings`. */
   judge(watched: WatchedDevice, sightings: Sighting[] = []): void {
-    watched.load();
+    watched.load(sightings[0]?.message);
     watched.judgePending();
     for (const sighting of sightings) this.see(watched, sighting);
     watched.judgePending();

@@ -12,14 +12,14 @@ function booleanOf(value: unknown): boolean | undefined {
   return number === undefined ? undefined : number > 0;
 }
 
+const numberIn = (value: unknown): number | undefined => (typeof value === "boolean" ? Number(value) : numberOf(value));
+const textIn = (value: unknown): string | undefined => (value == null ? undefined : displayText(value));
+const lowerTextIn = (value: unknown): string | undefined => textIn(value)?.toLowerCase();
+
 function castFor(comparison: Comparison): (value: unknown) => Scalar | undefined {
   if (comparison.type === "BOOLEAN") return booleanOf;
-  if (comparison.type === "NUMERIC")
-    return (value) => (typeof value === "boolean" ? Number(value) : numberOf(value));
-  return (value) => {
-    const text = value == null ? undefined : displayText(value);
-    return comparison.ignoreCase ? text?.toLowerCase() : text;
-  };
+  if (comparison.type === "NUMERIC") return numberIn;
+  return comparison.ignoreCase ? lowerTextIn : textIn;
 }
 
 const isListed = (value: Scalar, list: Scalar): boolean =>
@@ -50,7 +50,8 @@ function satisfies(value: unknown, predicate: Predicate, snapshot: Snapshot): bo
     return !decisive;
   }
   const cast = castFor(predicate);
-  const [left, right] = [cast(value), snapshot.operand(predicate.value, cast)];
+  const left = cast(value);
+  const right = snapshot.operand(predicate.value, cast);
   return left !== undefined && right !== undefined && OPERATIONS[predicate.operation](left, right);
 }
 

@@ -22,9 +22,12 @@ const LONGEST_KEPT_VALUE = 1000;
 /** A timer that is overdue by this much is taken for lost. */
 const OVERDUE_MS = 60_000;
 
-/** The entries that are still wanted. Keys are users' text, so the result inherits none. */
+/** Keys are users' text, so records inherit none. With no prototype at all, V8 would make each a hash table. */
+const NO_KEYS = Object.create(null) as object;
+
+/** The entries that are still wanted. */
 function only<T>(stored: Record<string, T> = {}, keys: string[]): Record<string, T> {
-  const kept = Object.create(null) as Record<string, T>;
+  const kept = Object.create(NO_KEYS) as Record<string, T>;
   for (const key of keys) if (Object.hasOwn(stored, key)) kept[key] = stored[key]!;
   return kept;
 }
@@ -63,13 +66,13 @@ export class WatchedDevice {
     isRouted: boolean,
   ) {
     const { device, plan, state } = ruled;
-    [this.device, this.plan, this.state, this.values] = [device, plan, state, new Values(batch, ruled)];
+    this.device = device;
+    this.plan = plan;
+    this.state = state;
+    this.values = new Values(batch, ruled);
     this.names = { name: device.name, label: device.label, type: plan.profileName };
     this.outcomes = isRouted ? new Outcomes(state, this.names) : undefined;
-    this.progress = state.alarms = only(
-      state.alarms,
-      plan.alarms.map(({ type }) => type),
-    );
+    this.progress = state.alarms = only(state.alarms, plan.alarmTypes);
     this.marks = {
       TIME_SERIES: (state.readings = only(state.readings, plan.readings)),
       ATTRIBUTE: (state.attributes = only(state.attributes, plan.attributes)),
@@ -77,9 +80,8 @@ export class WatchedDevice {
   }
 
   /** May miss. Judging then does not, until another node has run. */
-  load(): void {
-    activeAlarms(this.batch, this.device);
-    this.values.load();
+  load(message: Message | undefined): void {
+    this.values.load(message?.id);
   }
 
   awaitsUploadOf(sighting: Sighting): boolean {
@@ -91,12 +93,14 @@ export class WatchedDevice {
     const { pending, places } = this;
     if (pending.length === 0) return;
     const now = Date.now();
+    this.values.followAssignment();
     if (pending.length > 1) sortUploads(pending, readingTimeOf);
     for (let at = 0; at < pending.length; at++) {
       this.place = places[at]!;
       this.see(pending[at]!, now);
     }
-    pending.length = places.length = 0;
+    // Setting the length to 0 would give up the arrays' room, for each message anew.
+    while (pending.pop()) places.pop();
   }
 
   touch(message: Message): void {
@@ -109,8 +113,14 @@ export class WatchedDevice {
     if (!last) return undefined;
     this.last = undefined;
     this.outcomes?.keep(now);
-    const dueAt = Math.min(...Object.values(this.progress).flatMap(({ due }) => Object.values(due ?? {})));
-    for (const [key, mark] of Object.entries(this.marks.TIME_SERIES)) {
+    let dueAt = Infinity;
+    for (const type of this.plan.alarmTypes) {
+      const due = this.progress[type]?.due;
+      if (due) dueAt = Math.min(dueAt, ...Object.values(due));
+    }
+    for (const key of this.plan.readings) {
+      const mark = this.marks.TIME_SERIES[key];
+      if (!mark) continue;
       const latest = this.values.readings.get(key);
       const isNeeded = dueAt < Infinity || (latest?.isUnstored && this.plan.readings.length > 1);
       const text = isNeeded && latest?.ts === mark.ts ? stringifyJson(latest.value) : undefined;
@@ -167,7 +177,8 @@ export class WatchedDevice {
 
   private hear(news: News, now: number): void {
     const { message, ts, type, witness } = news;
-    const [isReading, marks] = [type === "TIME_SERIES", this.marks[type]];
+    const isReading = type === "TIME_SERIES";
+    const marks = this.marks[type];
     const moment = { ts, rankTs: Math.min(ts, message.ts) };
     const fresh = this.takeIn(news, moment);
     if (fresh.length === 0) return;
@@ -192,11 +203,13 @@ export class WatchedDevice {
     for (const key of news.type === "ATTRIBUTE" ? this.plan.attributes : this.plan.readings) {
       const value = getKey(news.values, key);
       if (value == null) continue;
-      const [mark, reading] = [marks[key], this.values.readings.get(key)];
+      const mark = marks[key];
+      const reading = this.values.readings.get(key);
       const shown = news.type === "ATTRIBUTE" ? this.shownAttributes?.get(key) : reading?.value;
       const isJudged =
-        mark?.messageId === message.id &&
-        (mark.witness !== witness || (mark.ts === moment.ts && isDeepStrictEqual(value, shown)));
+        mark !== undefined &&
+        (mark.witness !== witness || (mark.ts === moment.ts && isDeepStrictEqual(value, shown))) &&
+        mark.messageId === message.id;
       // Before anything is judged, what is stored stands in. An event's own values are among that.
       const stored = news.type === "ATTRIBUTE" ? this.values.momentOf(news.scope, key) : reading;
       if (!isJudged && !isOlder(moment, mark ?? (witness === "event" ? undefined : stored))) fresh.push(key);
@@ -216,7 +229,8 @@ export class WatchedDevice {
   private decide(sighting: Sighting, moment: Moment | undefined, occasion: Occasion): void {
     const { batch, device } = this;
     const { snapshot, now, concerns, counts } = occasion;
-    const [active, writes] = [activeAlarms(batch, device), batch.use(entityWrites).alarms];
+    const active = activeAlarms(batch, device);
+    const writes = batch.use(entityWrites).alarms;
     const hearing = { snapshot, now, concerns, counts, device, writes, moment };
     this.last = sighting.message;
     for (const planned of this.plan.alarms) {

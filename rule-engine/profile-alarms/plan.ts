@@ -25,6 +25,7 @@ export interface PlannedAlarm {
 export interface Plan {
   profileName: string;
   alarms: PlannedAlarm[];
+  alarmTypes: string[];
   readings: string[];
   attributes: string[];
   /** The readings that every rule compares as a number. */
@@ -35,6 +36,8 @@ export interface Plan {
   /** The attributes that hold a duration or a schedule. */
   timing: string[];
   hasSchedules: boolean;
+  /** A rule may look at a reading that the message in hand does not bring. */
+  recallsReadings: boolean;
 }
 
 type Source = Operand["dynamicValue"];
@@ -95,17 +98,22 @@ export function planOf(profile: RuledProfile): Plan {
   );
   const timing = rules.flatMap(timingSources);
   const sources = [...rules.flatMap(limitSources), ...timing];
+  const hasSchedules = rules.some(({ schedule }) => schedule);
+  const readings = keysOf(rules, "TIME_SERIES");
   return {
     profileName: profile.name,
     alarms,
-    readings: keysOf(rules, "TIME_SERIES"),
+    alarmTypes: alarms.map(({ type }) => type),
+    readings,
     attributes: unique([...keysOf(rules, "ATTRIBUTE"), ...namedBy(sources)]),
-    numbers: keysOf(rules, "TIME_SERIES").filter((key) => isOnlyNumeric(rules, key)),
+    numbers: readings.filter((key) => isOnlyNumeric(rules, key)),
     fields: keysOf(rules, "ENTITY_FIELD"),
     inherited: namedBy(
       sources.filter((source) => source?.inherit || source?.sourceType !== "CURRENT_DEVICE"),
     ),
     timing: namedBy(timing),
-    hasSchedules: rules.some(({ schedule }) => schedule),
+    hasSchedules,
+    recallsReadings:
+      readings.length > 1 || hasSchedules || rules.some(({ condition }) => condition.spec.type === "DURATION"),
   };
 }

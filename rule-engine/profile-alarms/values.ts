@@ -2,6 +2,7 @@ import type { AttributeScope, EntityRef } from "../../core/entity.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonValue } from "../../core/json/value.js";
 import type { Batch } from "../batch.js";
+import { activeAlarms } from "../reads/alarms.js";
 import { ATTRIBUTES } from "../reads/attributes.js";
 import { customerRef, ENTITIES, entityOf, fieldsOf, tenantRef } from "../reads/entities.js";
 import { latestOf } from "../reads/latest.js";
@@ -19,7 +20,8 @@ export class Values {
   readonly readings = new Map<string, Timed>();
   fields: Record<string, string | null> = {};
   private readonly firstEra: number;
-  private readingsEra = -1;
+  private era = -1;
+  private hasStoredReadings = false;
 
   constructor(
     private readonly batch: Batch,
@@ -28,20 +30,26 @@ export class Values {
     this.firstEra = batch.era;
   }
 
-  /** May miss. After it, nothing here does. */
-  load(): void {
+  /** May miss. After it, nothing here does, for this message. */
+  load(messageId: string | undefined): void {
     const { batch } = this;
     const { device, plan, hint } = this.ruled;
-    // A node that assigns the device has read it. So must we, if a rule module may have done that.
-    const entity =
-      batch.era === this.firstEra ? batch.shelf(ENTITIES).peek(device.id)?.get("") : entityOf(batch, device);
-    if (entity) device.customerId = entity.customerId;
-    if (plan.attributes.length > 0) batch.shelf(ATTRIBUTES).need(device, plan.attributes, hint);
-    if (plan.inherited.length > 0)
+    if (this.era !== batch.era) this.loadAfresh();
+    if (plan.inherited.length > 0) {
+      this.followAssignment();
       for (const owner of [this.ownerAt(1), this.ownerAt(2)])
         if (owner) batch.shelf(ATTRIBUTES).need(owner, plan.inherited);
+    }
     if (plan.fields.length > 0) this.fields = fieldsOf(batch, device, plan.fields, hint) ?? {};
-    if (this.readingsEra !== batch.era) this.loadReadings();
+    if (!this.hasStoredReadings && this.readings.size === 0 && this.needsStoredReadings(messageId))
+      this.loadReadings();
+  }
+
+  /** A node that assigns the device has read it. */
+  followAssignment(): void {
+    const { device } = this.ruled;
+    const entity = this.batch.shelf(ENTITIES).peek(device.id)?.get("");
+    if (entity) device.customerId = entity.customerId;
   }
 
   /** A newer value stays. */
@@ -69,10 +77,31 @@ export class Values {
     return device.customerId ? customerRef(device.tenantId, device.customerId) : undefined;
   }
 
+  private loadAfresh(): void {
+    const { batch } = this;
+    const { device, plan, hint } = this.ruled;
+    activeAlarms(batch, device);
+    // A rule module may have assigned it.
+    if (batch.era !== this.firstEra) entityOf(batch, device);
+    if (plan.attributes.length > 0) batch.shelf(ATTRIBUTES).need(device, plan.attributes, hint);
+    this.readings.clear();
+    this.hasStoredReadings = false;
+    this.era = batch.era;
+  }
+
+  /** A plain rule on one key needs them only for its first reading, and to know a message that comes again. */
+  private needsStoredReadings(messageId: string | undefined): boolean {
+    const { plan, state } = this.ruled;
+    if (plan.recallsReadings || state.timerAt !== undefined) return true;
+    return plan.readings.some((key) => {
+      const mark = state.readings?.[key];
+      return !mark || mark.messageId === messageId;
+    });
+  }
+
   private loadReadings(): void {
     const { device, plan, hint, state } = this.ruled;
     const stored = latestOf(this.batch, device, plan.readings, hint);
-    this.readings.clear();
     plan.readings.forEach((key, at) => {
       const [latest, mark] = [stored[at], state.readings?.[key]];
       if (latest) this.readings.set(key, latest);
@@ -80,6 +109,6 @@ export class Values {
       const { ts, rankTs, text } = mark;
       this.setReading(key, { ts, rankTs, value: parseJson(text), isUnstored: latest?.ts !== ts });
     });
-    this.readingsEra = this.batch.era;
+    this.hasStoredReadings = true;
   }
 }

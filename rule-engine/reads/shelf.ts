@@ -4,6 +4,7 @@ import type { Sql } from "../../platform/postgres/database.js";
 import { Guesses } from "./guesses.js";
 import { type Ask, CELL_BYTES, type Hint, type Kind } from "./kind.js";
 import type { Peers } from "./peers.js";
+import { Known } from "./known.js";
 
 /** Thrown by a read that must wait for the database. `Batch.read` loads, and tries again. */
 export class Miss extends Error {
@@ -17,21 +18,10 @@ export class Miss extends Error {
 
 const MOST_LISTED_BYTES = 24 * 1024 * 1024;
 
-interface Row<Value> {
-  /** Undefined is known not to exist. */
-  cells: Map<string, Value | undefined>;
-  /** Every key that starts with one of these is known. */
-  prefixes: string[] | undefined;
-}
-
-const knows = (row: Row<unknown> | undefined, key: string): boolean =>
-  row !== undefined &&
-  (row.cells.has(key) || (row.prefixes?.some((start) => key.startsWith(start)) ?? false));
-
 /** What one batch knows of one kind: what it has loaded, with its own writes on top. */
 export class Shelf<Value> {
   bytes = 0;
-  private readonly rows = new Map<string, Row<Value>>();
+  private readonly rows = new Map<string, Known<Value>>();
   private readonly guesses: Guesses;
 
   constructor(
@@ -44,50 +34,47 @@ export class Shelf<Value> {
   /** May throw a `Miss`. */
   get(owner: EntityRef, key = "", hint?: Hint): Value | undefined {
     const row = this.rows.get(owner.id);
-    const value = row?.cells.get(key);
-    if (value === undefined && !knows(row, key)) throw this.miss(owner, [key], hint);
+    const value = row?.get(key);
+    if (value === undefined && !row?.knows(key)) throw this.miss(owner, [key], hint);
     return value;
   }
 
   /** Throws one `Miss` for all of `keys`, where `get` would throw one for each. */
   need(owner: EntityRef, keys: string[], hint?: Hint): void {
     const row = this.rows.get(owner.id);
-    for (const key of keys) if (!knows(row, key)) throw this.miss(owner, keys, hint);
+    for (const key of keys) if (!row?.knows(key)) throw this.miss(owner, keys, hint);
   }
 
   /** All keys that start with `prefix`, in order. Past `MOST_LISTED_BYTES` it throws. May throw a `Miss`. */
   under(owner: EntityRef, prefix: string, hint?: Hint): [string, Value][] {
     const row = this.rows.get(owner.id);
-    if (!row?.prefixes?.some((start) => prefix.startsWith(start))) throw this.missUnder(owner, prefix, hint);
-    const found: [string, Value][] = [];
-    for (const [key, value] of row.cells)
-      if (value !== undefined && key.startsWith(prefix)) found.push([key, value]);
-    return found.sort(([a], [b]) => (a < b ? -1 : 1));
+    if (!row?.knowsAllUnder(prefix)) throw this.missUnder(owner, prefix, hint);
+    return row.under(prefix);
   }
 
   knows(id: string, key = ""): boolean {
-    return knows(this.rows.get(id), key);
+    return this.rows.get(id)?.knows(key) ?? false;
   }
 
   /** The entity's known values, or nothing if none was asked for. It never misses. */
-  peek(id: string): ReadonlyMap<string, Value | undefined> | undefined {
-    return this.rows.get(id)?.cells;
+  peek(id: string): Pick<Known<Value>, "get"> | undefined {
+    return this.rows.get(id);
   }
 
   /** For a write whose result does not depend on what is stored. */
   set(id: string, key: string, value: Value | undefined): void {
-    this.rowOf(id).cells.set(key, value);
+    this.knownOf(id).set(key, value);
   }
 
   /** For any other write. An unknown value stays unknown: the write is flushed before that is loaded. */
   update(id: string, key: string, change: (value: Value | undefined) => Value | undefined): void {
     const row = this.rows.get(id);
-    if (row && knows(row, key)) row.cells.set(key, change(row.cells.get(key)));
+    if (row?.knows(key)) row.set(key, change(row.get(key)));
   }
 
   /** For an entity that the batch has created: nothing is stored of it. */
   setEmpty(id: string): void {
-    this.rowOf(id).prefixes = [""];
+    this.knownOf(id).complete("");
   }
 
   forget(): void {
@@ -96,9 +83,9 @@ export class Shelf<Value> {
     this.bytes = 0;
   }
 
-  private rowOf(id: string): Row<Value> {
+  private knownOf(id: string): Known<Value> {
     let row = this.rows.get(id);
-    if (!row) this.rows.set(id, (row = { cells: new Map(), prefixes: undefined }));
+    if (!row) this.rows.set(id, (row = new Known()));
     return row;
   }
 
@@ -138,19 +125,19 @@ export class Shelf<Value> {
     let total = 0;
     for (const { id, key, value, bytes } of await this.kind.load(sql, ask)) {
       total += bytes + CELL_BYTES;
-      const row = this.rowOf(id);
-      if (knows(row, key)) continue;
-      row.cells.set(key, value);
+      const row = this.knownOf(id);
+      if (row.knows(key)) continue;
+      row.set(key, value);
       this.bytes += bytes + CELL_BYTES;
       if (this.kind.leadsTo) for (const entity of this.kind.leadsTo(value)) this.peers.meet(entity);
     }
     if (total > ask.mostBytes) return false;
     for (const { id } of ask.owners) {
-      const row = this.rowOf(id);
-      if (!ask.keys) (row.prefixes ??= []).push(ask.prefix);
+      const row = this.knownOf(id);
+      if (!ask.keys) row.complete(ask.prefix);
       for (const key of ask.keys ?? []) {
-        if (knows(row, key)) continue;
-        row.cells.set(key, undefined);
+        if (row.knows(key)) continue;
+        row.set(key, undefined);
         this.bytes += CELL_BYTES;
       }
     }

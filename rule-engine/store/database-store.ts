@@ -46,7 +46,7 @@ class DatabaseStore implements RuleStore {
   }
 
   async exists(entity: EntityRef): Promise<boolean> {
-    return this.batch.read(() => entityOf(this.batch, entity) !== undefined);
+    return this.batch.read(() => entityOf(this.batch, { ...entity, id: entity.id.toLowerCase() }) !== undefined);
   }
 
   call(call: NewCall): void {
