@@ -12,7 +12,8 @@ function booleanOf(value: unknown): boolean | undefined {
   return number === undefined ? undefined : number > 0;
 }
 
-const numberIn = (value: unknown): number | undefined => (typeof value === "boolean" ? Number(value) : numberOf(value));
+const numberIn = (value: unknown): number | undefined =>
+  typeof value === "boolean" ? Number(value) : numberOf(value);
 const textIn = (value: unknown): string | undefined => (value == null ? undefined : displayText(value));
 const lowerTextIn = (value: unknown): string | undefined => textIn(value)?.toLowerCase();
 

@@ -114,6 +114,8 @@ export function planOf(profile: RuledProfile): Plan {
     timing: namedBy(timing),
     hasSchedules,
     recallsReadings:
-      readings.length > 1 || hasSchedules || rules.some(({ condition }) => condition.spec.type === "DURATION"),
+      readings.length > 1 ||
+      hasSchedules ||
+      rules.some(({ condition }) => condition.spec.type === "DURATION"),
   };
 }

@@ -46,7 +46,9 @@ class DatabaseStore implements RuleStore {
   }
 
   async exists(entity: EntityRef): Promise<boolean> {
-    return this.batch.read(() => entityOf(this.batch, { ...entity, id: entity.id.toLowerCase() }) !== undefined);
+    return this.batch.read(
+      () => entityOf(this.batch, { ...entity, id: entity.id.toLowerCase() }) !== undefined,
+    );
   }
 
   call(call: NewCall): void {

@@ -36,7 +36,10 @@ for (const size of [10, 300]) {
     NAMING,
     ["cacheSet", { items: [{ ...madeKey[0], value: "${msg.t}" }] }],
     ["saveAttributes", {}],
-    ["createRelation", { ...madeAsset, createEntityIfNotExists: true, changeOriginatorToRelatedEntity: true }],
+    [
+      "createRelation",
+      { ...madeAsset, createEntityIfNotExists: true, changeOriginatorToRelatedEntity: true },
+    ],
     ["saveAttributes", {}],
   ];
   await through(tenant, nodes, upTo(size), (n) => ({ t: n, limit: n, [`made ${n}`]: n }));
@@ -47,12 +50,15 @@ test.for([
   ["an entity", [["changeOriginator", { originatorSource: "ENTITY", ...madeAsset }], fetchLimit]],
   ["an attribute", [["fetchAttributes", { serverAttributeNames: ["${made}"] }]]],
   ["a cached value", [["cacheGet", { keys: madeKey, outputMode: 0 }]]],
-  ["a prefix in the cache", [["cacheGet", { keys: [{ level: "global", key: "${metadata.made}/*" }], outputMode: 0 }]]],
+  [
+    "a prefix in the cache",
+    [["cacheGet", { keys: [{ level: "global", key: "${metadata.made}/*" }], outputMode: 0 }]],
+  ],
 ])("%s that a script names is read in sets", async ([, nodes]) => {
   const counts = [];
   for (const tenant of furnished) {
     const numbers = upTo(tenant.devices.length);
-    const { ends, statements } = await through(tenant, [NAMING, ...nodes], numbers);
+    const { ends, statements } = await through(tenant, [NAMING].concat(nodes), numbers);
     expect(ends.map(({ metadata }) => Number(Object.values(metadata).at(-1)))).toEqual(numbers);
     counts.push(statements.length);
   }
@@ -88,7 +94,8 @@ test("values that are too large to load or keep together are still all read, and
 test("history is the same from chunks, raw rows and the batch, and where there is too much of it to keep", async () => {
   const tenant = await addTenant(2);
   const start = Date.now() - 3_600_000;
-  const readings = (from, count) => upTo(count).map((n) => ({ ts: start + from + n, values: { t: from + n } }));
+  const readings = (from, count) =>
+    upTo(count).map((n) => ({ ts: start + from + n, values: { t: from + n } }));
   const save = ["saveTimeseries", {}];
   await through(tenant, [save], [0, 1], (n) => readings(0, n === 0 ? 100 : 12_000));
   const [connection, slot] = [await database.connect(), await sealSlot(database)];
@@ -107,7 +114,9 @@ test("history is the same from chunks, raw rows and the batch, and where there i
   const data = (_, at) => ({ ts: start + 1, values: { t: 1000 * (at + 1) + 1 } });
   const { ends } = await through(tenant, [save, ["fetchTelemetry", sum]], [0, 1, 0, 1], data);
   const stored = (49 * 50) / 2 - 15;
-  expect(ends.map(({ metadata }) => JSON.parse(metadata.t)[0].value - stored)).toEqual([1000, 2000, 3000, 4000]);
+  expect(ends.map(({ metadata }) => JSON.parse(metadata.t)[0].value - stored)).toEqual([
+    1000, 2000, 3000, 4000,
+  ]);
 });
 
 test("a rule module sees what nodes wrote before it, and they see what it writes", async () => {
