@@ -22,6 +22,10 @@ export function credentialsOf(headers: IncomingHttpHeaders): { scheme: string; s
   return { scheme: scheme.toLowerCase(), secret };
 }
 
+/** Asks on the connections for logins, since the tenant is not known yet. */
+export const userOf = (services: Services, kind: "logins" | "apiKeys", secret: string): Promise<User> =>
+  services.database.within({}, () => services[kind].userOf(secret));
+
 /** The user behind a request, if they have one of `authorities`. */
 export async function authenticate(
   services: Services,
@@ -29,7 +33,7 @@ export async function authenticate(
   authorities: readonly Authority[],
 ): Promise<User> {
   const { scheme, secret } = credentialsOf(headers);
-  const user = await (scheme === "bearer" ? services.logins : services.apiKeys).userOf(secret);
+  const user = await userOf(services, scheme === "bearer" ? "logins" : "apiKeys", secret);
   if (!authorities.includes(user.authority))
     throw forbidden(`This needs the authority ${authorities.join(" or ")}.`);
   return user;

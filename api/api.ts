@@ -1,7 +1,9 @@
 import cors from "@fastify/cors";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { stringifyJson } from "../core/json/stringify.js";
+import { sendText, StreamedText, streamText, whileConnected } from "../platform/http/answers.js";
 import { hasUnreadBody, noRoute } from "../platform/http/server.js";
+import type { Terms } from "../platform/postgres/allowance.js";
 import type { Services } from "../services/services.js";
 import type { User } from "../services/accounts/users/users.js";
 import { authenticate, authorize } from "./access.js";
@@ -41,17 +43,34 @@ export async function addApi(app: FastifyInstance, services: Services): Promise<
           if (access !== "public")
             callers.set(request, await authenticate(services, request.headers, access));
         },
-        handler: (request, reply) => answer(route, { services, request, reply }, callers.get(request)),
+        handler: async (request, reply) => {
+          const caller = callers.get(request);
+          const terms = termsOf(route, caller, reply);
+          await services.database.within(terms, () =>
+            answer(route, { services, request, reply }, caller, terms),
+          );
+          return reply;
+        },
       });
     }
   }
 }
 
+function termsOf({ method, work }: Route, caller: User | undefined, reply: FastifyReply): Terms {
+  const isRead = method === "GET" || work === "read";
+  const isLong = method === "DELETE" || work === "long";
+  // A change is carried through, also for a client that does not wait for the answer.
+  const signal = isRead ? whileConnected(reply) : undefined;
+  return { tenantId: caller?.tenantId, keepsRows: isRead && !isLong, isLong, signal };
+}
+
+/** Resolves once the answer has been handed over. A reply itself resolves only when the client has read it. */
 async function answer(
   route: Route,
   exchange: { services: Services; request: FastifyRequest; reply: FastifyReply },
   caller: User | undefined,
-): Promise<FastifyReply> {
+  terms: Terms,
+): Promise<void> {
   const { services, request, reply } = exchange;
   const user = (): User => caller ?? missing("a user");
   const input = readInput(route, request);
@@ -73,16 +92,16 @@ async function answer(
     authorize: (other, intent) => authorize(services, user(), other, intent),
     warn: (text) => warnings.add(text),
   });
-  if (result === reply || reply.sent) return reply;
+  if (result === reply || reply.sent) return;
   if (caller && !route.body && hasUnreadBody(request))
     warnings.add("The body was ignored: this route takes none. See /docs for its parameters.");
   const body = caller && takeReadBody(request);
   if (body) for (const text of ignoredFields(body.given, body.parsed, result)) warnings.add(text);
-  if (result === undefined) return reply.send();
+  if (result === undefined) return void reply.send();
+  if (result instanceof StreamedText) return streamText(reply, result, services.database, terms);
   const mayBeReport = route.body !== undefined && !route.target;
-  return reply
-    .type("application/json")
-    .send(stringifyJson(route.method === "GET" ? result : warnings.addedTo(result, { mayBeReport })));
+  const text = stringifyJson(route.method === "GET" ? result : warnings.addedTo(result, { mayBeReport }));
+  void sendText(reply.type("application/json; charset=utf-8"), text, terms);
 }
 
 function missing(what: string): never {

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { z } from "zod";
 import type { EntityType } from "../core/entity.js";
+import type { StreamedText } from "../platform/http/answers.js";
 import type { Entity } from "../services/entities/entities.js";
 import type { Services } from "../services/services.js";
 import type { Authority, User } from "../services/accounts/users/users.js";
@@ -43,7 +44,7 @@ export interface Call<Params, Query, Body> extends Input<Params, Query, Body> {
 export type Response = z.ZodType | "nothing" | "redirect" | { file: readonly string[] };
 
 type Result<Declared> =
-  Declared extends z.ZodType<infer Json> ? Json : Declared extends "nothing" ? void : unknown;
+  Declared extends z.ZodType<infer Json> ? Json | StreamedText : Declared extends "nothing" ? void : unknown;
 
 export interface Route<
   Params = unknown,
@@ -57,6 +58,11 @@ export interface Route<
   summary: string;
   /** Who may call it. */
   access: "public" | readonly Authority[];
+  /**
+   * A "read", as any GET is, changes nothing: it is cancelled when its client goes away. The statements of
+   * "long" work, as any DELETE is, are not held to the usual deadline.
+   */
+  work?: "read" | "long";
   params?: z.ZodType<Params>;
   query?: z.ZodType<Query>;
   /** Numbers in it are plain; use `exactBody` for a device's values. */

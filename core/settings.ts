@@ -7,12 +7,14 @@ import { DEVICE_SETTINGS } from "./settings/devices.js";
 import type { Setting } from "./settings/kinds.js";
 import { INTEGRATION_SETTINGS } from "./settings/integrations.js";
 import { BROKER_SETTINGS } from "./settings/broker.js";
+import { REQUEST_SETTINGS } from "./settings/requests.js";
 import { RULE_SETTINGS } from "./settings/rules.js";
 import { SERVER_SETTINGS } from "./settings/server.js";
 
 /** Every setting, declared once. Flags, `--help` and docs/reference/settings.md come from here. */
 export const SETTINGS = {
   ...SERVER_SETTINGS,
+  ...REQUEST_SETTINGS,
   ...ACCOUNT_SETTINGS,
   ...DEVICE_SETTINGS,
   ...DATA_SETTINGS,

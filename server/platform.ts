@@ -1,6 +1,7 @@
 import { cannotStart, messageOf } from "../core/errors.js";
 import type { Settings } from "../core/settings.js";
 import type { DataFolder } from "../platform/installation/data-folder.js";
+import { UNSENT } from "../platform/net/unsent.js";
 import type { Health } from "../platform/observability/health.js";
 import { checkJobsSchema } from "../platform/jobs/schema.js";
 import type { Logger } from "../platform/observability/log.js";
@@ -61,6 +62,12 @@ export async function startPlatform(
   const writer = new QueueWriter({ queue, bus, log, metrics });
 
   addQueueGauges({ metrics, database, writer }, queue);
+  metrics.gauge(
+    "requests_waiting",
+    "Statements of requests that wait for a connection or for memory.",
+    () => database.waitingRequests,
+  );
+  UNSENT.configure(settings.unsentBytes, metrics);
   if (!settings.databaseUrl) watchDisk(server, metrics);
   health.add("queue", (warn) => {
     const { warning } = writer.backlog;
@@ -78,7 +85,7 @@ async function openDatabase({ settings, log, folder, health, teardown }: Server)
   const url = settings.databaseUrl ?? embedded!.url;
   const warning = databaseUrlWarning(url);
   if (warning) log.warn(warning);
-  const database = new Database(url);
+  const database = new Database(url, settings);
   teardown.add(() => database.close());
   await database.query("SELECT").catch((error: Error) => {
     throw cannotStart(
@@ -91,7 +98,7 @@ async function openDatabase({ settings, log, folder, health, teardown }: Server)
   if (!embedded) await refuseTransactionPooling(url);
   health.add("database", () => {
     embedded?.check();
-    return database.query("SELECT");
+    return database.ping();
   });
   return database;
 }

@@ -8,6 +8,7 @@ import { newRoom, readRange, SeriesCursor } from "../../services/data/live/serie
 import type { EntityData } from "../../services/queries/entity-data.js";
 import { findEntityData } from "../../services/queries/queries.js";
 import { type Command, entityDataCommand, rangeOf, readCommand, windowOf } from "./commands.js";
+import { frameText, sharedText, type WithoutId } from "./frames.js";
 import { type Client, Subscription } from "./subscription.js";
 
 const MOST_ENTITIES = 10_000;
@@ -19,6 +20,15 @@ function putSeries({ timeseries }: EntityData, points: LivePoint[]): void {
     getKey(timeseries, key)!.push({ ts, value: textOf(json) });
   }
 }
+
+const frameOf = (data: Page<EntityData> | null, update: EntityData[] | null): WithoutId<EntityFrame> => ({
+  errorCode: 0,
+  errorMsg: null,
+  cmdUpdateType: "ENTITY_DATA",
+  data,
+  update,
+  allowedEntities: MOST_ENTITIES,
+});
 
 const idsOf = ({ data }: Page<EntityData>): string[] => data.map(({ entityId }) => entityId.id);
 
@@ -76,8 +86,10 @@ export class EntityDataSubscription extends Subscription {
           for (const key of [...(historyCmd?.keys ?? []), ...(tsCmd?.keys ?? [])])
             setKey(row.timeseries, key, getKey(row.timeseries, key) ?? []);
         }
-        if (this.known === ids.join()) this.sendFrame(null, page.data);
-        else this.sendFrame(page, null);
+        const frame = this.known === ids.join() ? frameOf(null, page.data) : frameOf(page, null);
+        this.client.send(this, frameText({ cmdId: this.command.cmdId, ...frame }));
+        // The page would stay in memory for as long as the subscription.
+        page.data = [];
         await catchUpSeries();
       },
       catchUp: async () => {
@@ -110,6 +122,16 @@ export class EntityDataSubscription extends Subscription {
   }
 
   private sendNews(latest: LatestValue[], series: [id: string, points: LivePoint[]][]): void {
+    const sources = [
+      ...latest.flatMap(({ point, id, key }) => [point, id, key.type, key.key]),
+      ...series.flatMap(([id, points]) => (points.length > 0 ? [...points, id] : [])),
+    ];
+    if (sources.length === 0) return;
+    const build = (): object => frameOf(null, this.rowsOf(latest, series));
+    this.client.send(this, sharedText("cmdId", this.command.cmdId, sources, build));
+  }
+
+  private rowsOf(latest: LatestValue[], series: [id: string, points: LivePoint[]][]): EntityData[] {
     const rows = new Map<string, EntityData>();
     const rowOf = (id: string): EntityData => {
       if (!rows.has(id))
@@ -118,18 +140,6 @@ export class EntityDataSubscription extends Subscription {
     };
     for (const value of latest) putLatest(rowOf(value.id), value);
     for (const [id, points] of series) if (points.length > 0) putSeries(rowOf(id), points);
-    if (rows.size > 0) this.sendFrame(null, [...rows.values()]);
-  }
-
-  private sendFrame(data: Page<EntityData> | null, update: EntityData[] | null): void {
-    this.client.send<EntityFrame>(this, {
-      cmdId: this.command.cmdId,
-      errorCode: 0,
-      errorMsg: null,
-      cmdUpdateType: "ENTITY_DATA",
-      data,
-      update,
-      allowedEntities: MOST_ENTITIES,
-    });
+    return [...rows.values()];
   }
 }

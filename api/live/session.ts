@@ -5,7 +5,9 @@ import { describeError } from "../../platform/http/errors.js";
 import type { ACCESS_CHANGED } from "../../services/entities/events.js";
 import type { Services } from "../../services/services.js";
 import type { User } from "../../services/accounts/users/users.js";
+import { userOf } from "../access.js";
 import { type Credentials, type Frame, readFrame } from "./commands.js";
+import { frameText } from "./frames.js";
 import { ignoredError } from "./ignored-fields.js";
 import { CLOSE, Outlet } from "./outlet.js";
 import { errorFrame } from "./subscription.js";
@@ -66,6 +68,7 @@ export class Session {
   }
 
   close(code: number, reason: string): void {
+    this.outlet.flush(Infinity);
     this.end();
     this.socket.close(code, reason.replace(/[^ -~]/g, "?").slice(0, REASON_LENGTH));
     // The client's answer has to be read.
@@ -112,12 +115,13 @@ export class Session {
 
   /** As in ThingsBoard, a fault of the whole frame is answered under the id 1. */
   private refuseFrame(error: unknown): void {
-    if (!this.isClosed) this.outlet.send(errorFrame({ cmdId: 1, type: undefined }, error));
+    if (!this.isClosed) this.outlet.send(frameText(errorFrame({ cmdId: 1, type: undefined }, error)));
   }
 
   private async signIn(credentials: Credentials, refusalCode: number): Promise<void> {
     this.credentials = credentials;
     const user = await this.identify(credentials, refusalCode);
+    this.outlet.tenantId = user?.tenantId;
     if (user && !this.isClosed) this.subscriptions = new Subscriptions(this.services, user, this.outlet);
   }
 
@@ -138,7 +142,9 @@ export class Session {
     refusalCode: number,
   ): Promise<User | undefined> {
     try {
-      return await (apiKey ? this.services.apiKeys.userOf(apiKey) : this.services.logins.userOf(token));
+      return await (apiKey
+        ? userOf(this.services, "apiKeys", apiKey)
+        : userOf(this.services, "logins", token));
     } catch (error) {
       const { status, message } = describeError(error);
       if (status >= 500) throw error;

@@ -1,9 +1,9 @@
-import type { LiveFrame } from "../../core/contracts/live.js";
 import { describeError } from "../../platform/http/errors.js";
 import { type View, Watch } from "../../services/data/live/watch.js";
 import type { Services } from "../../services/services.js";
 import type { User } from "../../services/accounts/users/users.js";
 import type { Command } from "./commands.js";
+import type { FrameText } from "./outlet.js";
 
 const ERROR_CODES = { internal: 1, badRequest: 2 };
 
@@ -20,7 +20,9 @@ export function errorFrame({ cmdId, type }: Pick<Command, "cmdId" | "type">, err
 export interface Client {
   services: Services;
   user: User;
-  send<Frame>(subscription: Subscription, frame: Frame & LiveFrame & Record<string, unknown>): void;
+  /** Runs one read as a request of the user's, which ends with the socket. */
+  reading<T>(work: () => Promise<T>): Promise<T>;
+  send(subscription: Subscription, frame: FrameText): void;
   fail(subscription: Subscription, error: unknown): void;
 }
 
@@ -50,7 +52,10 @@ export abstract class Subscription {
   protected async follow(subjects: string[], view: View): Promise<void> {
     if (this.isStopped) return;
     const { client } = this;
-    this.watch = new Watch(client.services.liveFeed, subjects, view, (error) => client.fail(this, error));
+    const catchUp = (): Promise<void> => client.reading(() => view.catchUp());
+    this.watch = new Watch(client.services.liveFeed, subjects, { ...view, catchUp }, (error) =>
+      client.fail(this, error),
+    );
     await this.watch.start();
   }
 }

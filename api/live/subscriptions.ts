@@ -1,9 +1,11 @@
+import { setMaxListeners } from "node:events";
 import { GatewayError, invalid, quoted } from "../../core/errors.js";
 import type { Services } from "../../services/services.js";
 import type { User } from "../../services/accounts/users/users.js";
 import type { Command } from "./commands.js";
 import { EntityDataSubscription } from "./entity-data.js";
-import type { Outlet } from "./outlet.js";
+import { frameText } from "./frames.js";
+import type { FrameText, Outlet } from "./outlet.js";
 import { type Client, errorFrame, type Subscription } from "./subscription.js";
 import { TailSubscription } from "./tail.js";
 import { AttributesSubscription, HistoryRequest, TimeseriesSubscription } from "./values.js";
@@ -13,13 +15,16 @@ const MOST_SUBSCRIPTIONS = 1000;
 /** The subscriptions of one signed-in socket, by their `cmdId`. */
 export class Subscriptions implements Client {
   private readonly open = new Map<number, Subscription>();
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   constructor(
     readonly services: Services,
     readonly user: User,
     private readonly outlet: Outlet,
-  ) {}
+  ) {
+    // After a gap, all subscriptions read at once.
+    setMaxListeners(0, this.closing.signal);
+  }
 
   async obey(command: Command): Promise<void> {
     const { cmdId, type, unsubscribe, entityId } = command;
@@ -36,7 +41,7 @@ export class Subscriptions implements Client {
   async review(): Promise<void> {
     for (const subscription of Array.from(this.open.values())) {
       try {
-        const successor = await subscription.review();
+        const successor = await this.reading(() => subscription.review());
         if (successor) await this.start(successor);
       } catch (error) {
         this.fail(subscription, error);
@@ -45,11 +50,16 @@ export class Subscriptions implements Client {
   }
 
   close(): void {
-    this.isClosed = true;
     this.stopAll();
+    this.closing.abort(new GatewayError("unavailable", { problem: "The socket has closed." }));
   }
 
-  send(subscription: Subscription, frame: object): void {
+  reading<T>(work: () => Promise<T>): Promise<T> {
+    const terms = { tenantId: this.user.tenantId, keepsRows: true, signal: this.closing.signal };
+    return this.services.database.within(terms, work);
+  }
+
+  send(subscription: Subscription, frame: FrameText): void {
     this.outlet.send(frame, () => !subscription.isStopped);
   }
 
@@ -82,7 +92,7 @@ export class Subscriptions implements Client {
   }
 
   private async start(subscription: Subscription): Promise<void> {
-    if (this.isClosed) return;
+    if (this.closing.signal.aborted) return;
     const { cmdId } = subscription.command;
     if (subscription.lasts) {
       this.stop(cmdId);
@@ -90,12 +100,12 @@ export class Subscriptions implements Client {
         throw invalid(`A socket has ${MOST_SUBSCRIPTIONS} subscriptions at most.`);
       this.open.set(cmdId, subscription);
     }
-    await subscription.start().catch((error: unknown) => this.fail(subscription, error));
+    await this.reading(() => subscription.start()).catch((error: unknown) => this.fail(subscription, error));
   }
 
   private refuse(command: Command, error: unknown): void {
     if (!(error instanceof GatewayError)) this.services.log.warn({ err: error }, "a live command failed");
-    this.outlet.send(errorFrame(command, error));
+    this.outlet.send(frameText(errorFrame(command, error)));
   }
 
   private stop(cmdId: number): void {

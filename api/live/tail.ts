@@ -2,6 +2,7 @@ import type { TailFrame } from "../../core/contracts/live.js";
 import { allDevicesOf, type Change } from "../../services/data/live/changes.js";
 import { authorize, forbidden } from "../access.js";
 import { readCommand, tailCommand } from "./commands.js";
+import { sharedText, type WithoutId } from "./frames.js";
 import { Subscription } from "./subscription.js";
 
 /** Tidegate's own command: all that happens to one device, or to every device of the tenant. */
@@ -25,13 +26,13 @@ export class TailSubscription extends Subscription {
   }
 
   private sendFrame(changes: Change[], gap: boolean): void {
-    this.client.send<TailFrame>(this, {
-      cmdId: this.command.cmdId,
+    const build = (): WithoutId<TailFrame> => ({
       errorCode: 0,
       errorMsg: null,
       cmdUpdateType: "TAIL",
       update: changes.map(({ entity, kind, points }) => ({ deviceId: entity.id, kind, points })),
       gap,
     });
+    this.client.send(this, sharedText("cmdId", this.command.cmdId, [...changes, gap], build));
   }
 }

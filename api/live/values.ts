@@ -14,7 +14,23 @@ import {
   timeseriesCommand,
   windowOf,
 } from "./commands.js";
+import { frameText, sharedText, type WithoutId } from "./frames.js";
 import { Subscription } from "./subscription.js";
+
+function frameOf(points: LivePoint[], expected: string[]): WithoutId<ValuesFrame> {
+  const data = new Map<string, [ts: number, value: string | null][]>();
+  for (const [key, ts, json] of points) {
+    if (!data.has(key)) data.set(key, []);
+    data.get(key)!.push([ts, textOf(json)]);
+  }
+  for (const key of expected) if (!data.has(key)) data.set(key, [[Date.now(), null]]);
+  return {
+    errorCode: 0,
+    errorMsg: null,
+    data: Object.fromEntries(data),
+    latestValues: Object.fromEntries(Array.from(data, ([key, values]) => [key, values.at(-1)![0]])),
+  };
+}
 
 /** The commands about one entity, which share a frame. */
 abstract class ValuesSubscription extends Subscription {
@@ -31,23 +47,15 @@ abstract class ValuesSubscription extends Subscription {
 
   /** Those of `expected` that have no point are sent as null. */
   protected sendFrame(points: LivePoint[], expected: string[] = []): void {
-    const data = new Map<string, [ts: number, value: string | null][]>();
-    for (const [key, ts, json] of points) {
-      if (!data.has(key)) data.set(key, []);
-      data.get(key)!.push([ts, textOf(json)]);
-    }
-    for (const key of expected) if (!data.has(key)) data.set(key, [[Date.now(), null]]);
-    this.client.send<ValuesFrame>(this, {
-      subscriptionId: this.command.cmdId,
-      errorCode: 0,
-      errorMsg: null,
-      data: Object.fromEntries(data),
-      latestValues: Object.fromEntries(Array.from(data, ([key, values]) => [key, values.at(-1)![0]])),
-    });
+    this.client.send(this, frameText({ subscriptionId: this.command.cmdId, ...frameOf(points, expected) }));
   }
 
   protected sendNews(points: LivePoint[]): void {
-    if (points.length > 0) this.sendFrame(points);
+    if (points.length === 0) return;
+    this.client.send(
+      this,
+      sharedText("subscriptionId", this.command.cmdId, points, () => frameOf(points, [])),
+    );
   }
 }
 

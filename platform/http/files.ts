@@ -1,6 +1,6 @@
-import { Readable } from "node:stream";
 import type { FastifyReply } from "fastify";
 import { quoted } from "../../core/errors.js";
+import { sendPieces } from "./answers.js";
 import { errorBody } from "./errors.js";
 import { byteRangeOf } from "./ranges.js";
 
@@ -13,6 +13,7 @@ const isListed = (etag: string, list: string): boolean =>
  */
 export function sendFile(
   reply: FastifyReply,
+  tenantId: string,
   { fileName, contentType, checksum }: { fileName: string; contentType: string; checksum: string },
   content: { length: number; read(from?: number, length?: number): AsyncIterable<Buffer> },
 ): FastifyReply {
@@ -36,13 +37,12 @@ export function sendFile(
   const { start, length } = range ?? { start: 0, length: size };
   if (range) reply.code(206).header("content-range", `bytes ${start}-${start + length - 1}/${size}`);
   const plainName = fileName.replace(/[^\w.+ -]/g, "_");
-  return reply
-    .headers({
-      "content-type": /^[\w.+-]+\/[\w.+-]+$/.test(contentType) ? contentType : "application/octet-stream",
-      "content-length": length,
-      "content-disposition": `attachment; filename="${plainName}"`,
-      "x-filename": plainName,
-      "x-content-type-options": "nosniff",
-    })
-    .send(Readable.from(method === "HEAD" ? [] : content.read(start, length), { objectMode: false }));
+  reply.headers({
+    "content-type": /^[\w.+-]+\/[\w.+-]+$/.test(contentType) ? contentType : "application/octet-stream",
+    "content-length": length,
+    "content-disposition": `attachment; filename="${plainName}"`,
+    "x-filename": plainName,
+    "x-content-type-options": "nosniff",
+  });
+  return sendPieces(reply, tenantId, content.read(start, length));
 }

@@ -2,12 +2,22 @@ import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
 import { withDeadline } from "../../core/pacing/async.js";
+import { REQUEST_LIMITS } from "../../core/settings/requests.js";
 import type { Bus, Topic } from "../bus.js";
+import { Allowance, type RequestLimits, RowMemory, type Terms } from "./allowance.js";
 import { CommitEffects } from "./commits.js";
-import { Client, type ClientOptions, createPool, type PooledClient } from "./connecting/client.js";
+import {
+  Client,
+  type ClientOptions,
+  connectingMs,
+  createPool,
+  type PooledClient,
+} from "./connecting/client.js";
 import { ownTarget } from "./connecting/target.js";
 import { classified, databaseUnavailable, isDatabaseAway } from "./errors.js";
+import { type Lane, Lanes } from "./lanes.js";
 import type { Statement } from "./prepared.js";
+import { NeedsTurn, Supervisor } from "./supervisor.js";
 import { Watchdog } from "./watchdog.js";
 
 /** A pool, a connection or a transaction: code that only reads or writes need not care which. */
@@ -26,8 +36,6 @@ const CONNECT_TIMEOUT_MS = 5000;
 const ANSWER_TIMEOUT_MS = 30_000;
 // A transaction whose process was cut off or frozen must not keep its locks.
 const IDLE_TRANSACTION_MS = 12_000;
-const POOL_SIZE = 10;
-const MOST_WAITING_QUERIES = 20_000;
 
 // Every bigint in the schema is a time or a count, well within 2^53.
 const types = new pg.TypeOverrides();
@@ -50,6 +58,7 @@ export class Connection implements Sql {
     private readonly client: Client,
     private readonly shared: Shared,
     private readonly answerTimeoutMs = ANSWER_TIMEOUT_MS,
+    private readonly supervisor?: Supervisor,
   ) {}
 
   /** Once for each client. An acknowledgement rests on the commit, whatever the server's default is. */
@@ -72,7 +81,7 @@ export class Connection implements Sql {
 
   afterCommit(effect: () => void, key?: string): void {
     if (this.effects) this.effects.add(effect, key);
-    else effect();
+    else Allowance.outside(effect);
   }
 
   publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
@@ -125,7 +134,7 @@ export class Connection implements Sql {
     } finally {
       this.effects = undefined;
     }
-    effects.run();
+    Allowance.outside(() => effects.run());
     return result;
   }
 
@@ -139,7 +148,7 @@ export class Connection implements Sql {
 
   private watched<T>(work: Promise<T>): Promise<T> {
     const pid = this.shared.backends.get(this.client);
-    return this.answer(work).finally(
+    return this.answer(this.supervisor?.watch(work) ?? work).finally(
       pid === undefined ? undefined : this.shared.watchdog.watch(pid, this.client),
     );
   }
@@ -171,23 +180,62 @@ export class Connection implements Sql {
   }
 }
 
+/** Such a statement can be stopped and sent again. */
+const onlyReads = (statement: Statement): boolean => {
+  const text = typeof statement === "string" ? statement : statement.text;
+  return /^[\s(]*(SELECT|WITH)\b/.test(text) && !/\b(INSERT|UPDATE|DELETE)\b/.test(text);
+};
+
 export class Database implements Sql {
   private readonly options: ClientOptions;
   private readonly pool: pg.Pool;
   private readonly forConnections: Shared;
+  private readonly lanes: Lanes;
+  private readonly rowMemory: RowMemory;
 
-  constructor(readonly url: string) {
+  constructor(
+    readonly url: string,
+    limits: RequestLimits = REQUEST_LIMITS,
+  ) {
     this.options = {
       target: ownTarget(url),
       config: { application_name: "tidegate", types },
       connectTimeoutMs: CONNECT_TIMEOUT_MS,
     };
     this.forConnections = { watchdog: new Watchdog(this.options), backends: new WeakMap() };
-    this.pool = createPool(this.options, { max: POOL_SIZE });
+    this.lanes = new Lanes(limits.requestConnections, connectingMs(this.options));
+    this.rowMemory = new RowMemory(limits);
+    this.pool = createPool(this.options, { max: this.lanes.size });
+  }
+
+  /** How many statements of requests wait for a connection, or for memory. */
+  get waitingRequests(): number {
+    return this.lanes.waitingRequests + this.rowMemory.turn.waiting;
+  }
+
+  /** Whatever `work` asks of the database is done on these terms. Anything else is the server's own work. */
+  within<T>(terms: Terms, work: (allowance: Allowance) => Promise<T>): Promise<T> {
+    return new Allowance(this.rowMemory, terms).run(work);
   }
 
   query<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
-    return this.borrow((connection) => connection.query<Row>(statement, values));
+    const allowance = Allowance.current;
+    const work = (connection: Connection): Promise<Row[]> => connection.query<Row>(statement, values);
+    return this.borrow(this.lanes.of(allowance), work, allowance).catch(async (error: unknown) => {
+      if (!(error instanceof NeedsTurn && allowance && onlyReads(statement))) throw error;
+      await allowance.waitForTurn();
+      return this.query<Row>(statement, values);
+    });
+  }
+
+  /** On connections that only logins use. */
+  queryForLogin<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
+    return this.borrow(this.lanes.deviceLogins, (connection) => connection.query<Row>(statement, values));
+  }
+
+  /** Fails only if PostgreSQL does not answer, however busy the other connections are. */
+  async ping(): Promise<void> {
+    await this.borrow(this.lanes.health, (connection) => connection.query("SELECT"));
   }
 
   /** The bus is opened after the database. A command-line tool has none, and tells nobody. */
@@ -196,11 +244,11 @@ export class Database implements Sql {
   }
 
   afterCommit(effect: () => void): void {
-    effect();
+    Allowance.outside(effect);
   }
 
   publish<Payload>(topic: Topic<Payload>, payload: Payload): void {
-    this.forConnections.bus?.publish(topic, payload);
+    Allowance.outside(() => this.forConnections.bus?.publish(topic, payload));
   }
 
   /** @deprecated For rule modules; use `publish`. */
@@ -209,7 +257,16 @@ export class Database implements Sql {
   }
 
   transaction<T>(work: (transaction: Connection) => Promise<T>): Promise<T> {
-    return this.borrow((connection) => connection.transaction(work));
+    const allowance = Allowance.current;
+    const counted = async (connection: Connection): Promise<T> => {
+      if (allowance) allowance.openTransactions++;
+      try {
+        return await connection.transaction(work);
+      } finally {
+        if (allowance) allowance.openTransactions--;
+      }
+    };
+    return this.borrow(this.lanes.of(allowance), counted, allowance);
   }
 
   /** A connection outside the pool; the caller closes it. */
@@ -230,23 +287,56 @@ export class Database implements Sql {
     return this.pool.end();
   }
 
-  private async borrow<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    if (this.pool.waitingCount >= MOST_WAITING_QUERIES)
-      throw databaseUnavailable("too many queries are waiting");
-    const client = (await this.pool
-      .connect()
-      .catch((error: unknown) => Promise.reject(classified(error)))) as PooledClient;
-    const connection = new Connection(client, this.forConnections);
+  private async borrow<T>(
+    { gate, owner, patience }: Lane,
+    work: (connection: Connection) => Promise<T>,
+    allowance?: Allowance,
+  ): Promise<T> {
+    await gate.enter(owner, patience);
+    try {
+      const client = await this.pool.connect().catch((cause: unknown) => {
+        const error = classified(cause);
+        // The others would wait for the same failure, one time-out after another.
+        gate.refuseWaiting(error);
+        throw error;
+      });
+      return await this.use(client as PooledClient, work, allowance);
+    } finally {
+      gate.leave(owner);
+    }
+  }
+
+  private async use<T>(
+    client: PooledClient,
+    work: (connection: Connection) => Promise<T>,
+    allowance: Allowance | undefined,
+  ): Promise<T> {
+    const shared = this.forConnections;
+    let supervisor: Supervisor | undefined;
     let isSuspect = false;
     try {
-      if (!this.forConnections.backends.has(client)) await connection.setUp(IDLE_TRANSACTION_MS);
-      return await work(connection);
+      if (!shared.backends.has(client)) await new Connection(client, shared).setUp(IDLE_TRANSACTION_MS);
+      if (!allowance) return await work(new Connection(client, shared));
+      allowance.terms.signal?.throwIfAborted();
+      supervisor = new Supervisor(allowance, client, () => this.cancel(client));
+      return await work(
+        new Connection(client, shared, allowance.statementMs + CONNECT_TIMEOUT_MS, supervisor),
+      );
     } catch (error) {
       isSuspect = isDatabaseAway(error);
       throw error;
     } finally {
+      supervisor?.end();
       client.release(isSuspect);
     }
+  }
+
+  private cancel(client: Client): Promise<unknown> {
+    return this.borrow(this.lanes.cancelling, (connection) =>
+      connection.query("SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE pid = $1", [
+        this.forConnections.backends.get(client),
+      ]),
+    );
   }
 }
 

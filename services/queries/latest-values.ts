@@ -3,7 +3,8 @@ import type { Sql } from "../../platform/postgres/database.js";
 import { type EntityData, readEntityData, type TextPoint } from "./entity-data.js";
 import type { EntityKey } from "./schema.js";
 import { SCOPE_OF_KEY } from "./statement.js";
-import { type Change, textOf } from "../data/live/changes.js";
+import { type Change, type LivePoint, textOf } from "../data/live/changes.js";
+import { markOfText } from "../data/live/marks.js";
 
 export interface LatestValue {
   id: string;
@@ -19,9 +20,20 @@ export function putLatest({ latest }: EntityData, { key: { type, key }, point }:
   setKey((latest[type] ??= {}), key, point);
 }
 
+const shown = new WeakMap<LivePoint, { point: TextPoint; mark: string }>();
+
+/** The same objects for all subscribers, by which they can tell that they share a frame. */
+function shownOf(live: LivePoint): { point: TextPoint; mark: string } {
+  if (!shown.has(live)) {
+    const value = textOf(live[2]);
+    shown.set(live, { point: { ts: live[1], value }, mark: markOfText(value) });
+  }
+  return shown.get(live)!;
+}
+
 /** Knows the latest values that the subscriber of an entity query has. */
 export class LatestValuesCursor {
-  private readonly sent = new Map<string, TextPoint & { rank: number }>();
+  private readonly sent = new Map<string, { ts: number; mark: string; rank: number }>();
 
   constructor(
     private readonly sql: Sql,
@@ -35,29 +47,30 @@ export class LatestValuesCursor {
       .flatMap(({ entityId: { id }, latest }) =>
         this.keys.map((key) => ({ id, key, point: latest[key.type]![key.key]! })),
       )
-      .filter((value) => this.note(value));
+      .filter((value) => this.note(value, markOfText(value.point.value)));
   }
 
   accept({ entity: { id }, kind, points }: Change): LatestValue[] {
     const keys = this.keys.filter((key) => covers(key, kind));
-    return points.flatMap(([name, ts, json]) =>
-      keys
+    return points.flatMap((live) => {
+      const [name, ts, json] = live;
+      return keys
         .filter(({ key }) => key === name)
-        .map((key) => ({ id, key, point: { ts, value: textOf(json) } }))
+        .map((key) => ({ id, key, point: shownOf(live).point }))
         .filter((value) => {
           const isOlder =
             kind === "TIME_SERIES" && json !== null && ts < (this.sent.get(nameOf(value))?.rank ?? ts);
-          return !isOlder && this.note(value);
-        }),
-    );
+          return !isOlder && this.note(value, shownOf(live).mark);
+        });
+    });
   }
 
   /** Whether it is news. */
-  private note(latest: LatestValue): boolean {
-    const [{ ts, value }, sent] = [latest.point, this.sent.get(nameOf(latest))];
+  private note(latest: LatestValue, mark: string): boolean {
+    const [{ ts }, sent] = [latest.point, this.sent.get(nameOf(latest))];
     // A field's time is only that of its reading.
-    if (sent?.value === value && (sent.ts === ts || latest.key.type === "ENTITY_FIELD")) return false;
-    this.sent.set(nameOf(latest), { ts, value, rank: Math.min(ts, Date.now()) });
+    if (sent?.mark === mark && (sent.ts === ts || latest.key.type === "ENTITY_FIELD")) return false;
+    this.sent.set(nameOf(latest), { ts, mark, rank: Math.min(ts, Date.now()) });
     return true;
   }
 }

@@ -10,8 +10,6 @@ import { asNumber, type Statement } from "./statement.js";
 
 /** A page is cut to hold no more values than this. */
 const MOST_VALUES = 200_000;
-/** Each key that `textSearch` looks in is a join. */
-const MOST_SEARCHED_KEYS = 30;
 
 export async function countEntities(sql: Sql, user: User, query: EntityCountQuery): Promise<number> {
   return count(sql, await filtered(sql, user, query));
@@ -27,21 +25,19 @@ export async function findEntityData(
   const keys = [...(query.entityFields ?? []), ...(query.latestValues ?? [])];
   const pageSize = Math.min(query.pageLink.pageSize, Math.floor(MOST_VALUES / (keys.length + 1)));
   const statement = await filtered(sql, user, query);
-  if (textSearch) {
-    const searched =
-      keys.length > 0 ? keys.slice(0, MOST_SEARCHED_KEYS) : [{ type: "ENTITY_FIELD", key: "name" } as const];
-    const texts = searched.map((key) => statement.textOf(key)).join(", ");
-    statement.require(
-      `strpos(lower(concat_ws(chr(10), ${texts})), lower(${statement.bind(textSearch)})) > 0`,
-    );
-  }
-  const total = await count(sql, statement);
+  if (textSearch)
+    statement.requireText(textSearch, keys.length > 0 ? keys : [{ type: "ENTITY_FIELD", key: "name" }]);
+  const unsorted = { from: statement.from, where: statement.where, values: [...statement.values] };
   const order = orderOf(statement, sortOrder);
-  const entities = await sql.query<EntityData["entityId"]>(
-    `SELECT entity.type AS "entityType", entity.id FROM ${statement.from} WHERE ${statement.where}
+  // A search costs as much to count as to run, so it is counted on the way.
+  const entities = await sql.query<EntityData["entityId"] & { total?: number }>(
+    `SELECT entity.type AS "entityType", entity.id ${textSearch ? ", count(*) OVER () AS total" : ""}
+     FROM ${statement.from} WHERE ${statement.where}
      ORDER BY ${order} LIMIT ${statement.bind(pageSize)} OFFSET ${statement.bind(page * pageSize)}`,
     statement.values,
   );
+  const isWhole = page === 0 && entities.length < pageSize;
+  const total = isWhole ? entities.length : (entities[0]?.total ?? (await count(sql, unsorted)));
   return pageOf(await readEntityData(sql, entities, keys), total, { page, pageSize });
 }
 
@@ -52,7 +48,10 @@ async function filtered(sql: Sql, user: User, query: EntityCountQuery): Promise<
   return statement;
 }
 
-async function count(sql: Sql, { from, where, values }: Statement): Promise<number> {
+async function count(
+  sql: Sql,
+  { from, where, values }: Pick<Statement, "from" | "where" | "values">,
+): Promise<number> {
   const [counted] = await sql.query<{ total: number }>(
     `SELECT count(*) AS total FROM ${from} WHERE ${where}`,
     [...values],

@@ -12,6 +12,10 @@ export const SCOPE_OF_KEY: Partial<Record<EntityKey["type"], AttributeScope>> = 
 export const asNumber = (text: string): string =>
   String.raw`CASE WHEN length(${text}) < 400 AND ${text} ~ '^ *[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})? *$' THEN (${text})::numeric END`;
 
+/** Of an attribute that is in several scopes, the newest counts. */
+const IS_NEWEST = `NOT EXISTS (SELECT FROM attribute other WHERE other.entity_id = found.entity_id AND other.key = found.key
+  AND (other.last_update_ts, other.scope) > (found.last_update_ts, found.scope) OFFSET 0)`;
+
 /** Gathers the joins, conditions and values of one query on `entity`. Users' text goes only into `values`. */
 export class Statement {
   readonly values: unknown[] = [];
@@ -39,6 +43,22 @@ export class Statement {
 
   require(condition: string): void {
     this.conditions.push(condition);
+  }
+
+  /** One of the keys must hold `text`, in any letter case. Each type of key costs one lookup, not a join for each. */
+  requireText(text: string, keys: EntityKey[]): void {
+    const wanted = this.bind(text);
+    const holds = (expression: string): string => `strpos(lower(${expression}), lower(${wanted})) > 0`;
+    const places = [...new Set(keys.map(({ type }) => type))].flatMap((type) => {
+      const ofType = keys.filter((key) => key.type === type);
+      if (type === "ENTITY_FIELD") return ofType.map((key) => holds(this.textOf(key)));
+      const names = this.bind(ofType.map(({ key }) => key));
+      const matches = `found.entity_id = entity.id AND found.key = ANY(${names}) AND ${holds("found.value #>> '{}'")}`;
+      if (type === "TIME_SERIES") return `EXISTS (SELECT FROM telemetry_latest found WHERE ${matches})`;
+      const scope = SCOPE_OF_KEY[type];
+      return `EXISTS (SELECT FROM attribute found WHERE ${matches} AND ${scope ? `found.scope = '${scope}'` : IS_NEWEST})`;
+    });
+    this.require(places.join(" OR "));
   }
 
   /** An entity's value for the key as text, or null. */

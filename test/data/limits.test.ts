@@ -1,4 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
+import { frameText } from "../../api/live/frames.js";
 import { Outlet } from "../../api/live/outlet.js";
 import { seriesCommand } from "../../console/dashboards/widgets/entity-data.js";
 import { readHistory } from "../../console/entities/history.js";
@@ -61,13 +62,13 @@ test("an aggregate has 700 intervals, over REST and on a socket", async () => {
   expect((await socket.ask({ ...history, endTs: 700_000 })).data.n).toHaveLength(700);
 });
 
-test("an answer has 500,000 points", async () => {
+test("an answer has as many points as its limit asks for", async () => {
   const device = await api.createDevice();
-  await seedHistory(device, 2_000_000);
+  await seedHistory(device, 600_000);
   const read = (limit) =>
     api.call("GET", `${device.data}/values/timeseries?keys=n&startTs=0&endTs=9000000&limit=${limit}`);
-  expect(verdict(await read(1e9))).toMatch(/^400 .*500000 points/);
-  expect((await read(500_000)).body.n.length).toBe(500_000);
+  expect((await read(1e9)).body.n.length).toBe(600_000);
+  expect((await read(20_001)).body.n.at(-1).ts).toBe(580_000);
 });
 
 test("a subscription catches up on the current value and 10,000 points before it", async () => {
@@ -165,18 +166,13 @@ describe("a chart", () => {
 });
 
 test("a live socket may be 1,000 frames behind", () => {
-  const stalled = {
-    OPEN: 1,
-    readyState: 1,
-    bufferedAmount: 0,
-    send: (text) => (stalled.bufferedAmount += text.length),
-  };
+  const stalled = { OPEN: 1, readyState: 1, bufferedAmount: 1, once() {}, send() {} };
   const onTooSlow = vi.fn();
   const outlet = new Outlet(stalled, { cork() {}, uncork() {} }, onTooSlow);
-  for (const _ of numbers(1000)) outlet.send({});
+  for (const _ of numbers(1000)) outlet.send(frameText({}));
   expect(onTooSlow).not.toHaveBeenCalled();
-  for (const _ of numbers(9000)) outlet.send({});
-  expect([onTooSlow.mock.calls.length, stalled.bufferedAmount]).toEqual([9000, 1000 * "{}".length]);
+  outlet.send(frameText({}));
+  expect([onTooSlow.mock.calls.length, outlet.unsentBytes()]).toEqual([1, 1]);
 });
 
 test.each(waits)("%s for %i s", expectWait);

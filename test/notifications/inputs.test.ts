@@ -106,4 +106,12 @@ test("topic patterns read an outside broker once, and another process takes over
     .toEqual(["home/hall/temperature=19", "alerts/a/b=smoke", "alerts=meanwhile"]);
   await publish("alerts", "last");
   await expect.poll(async () => (await texts("home", second)()).slice(3)).toEqual(["alerts=last"]);
+
+  const huge = `${await scratchFolder()}/huge`;
+  await writeFile(huge, "€".repeat(2_000_000));
+  await run("mosquitto_pub", ["-h", "127.0.0.1", "-p", port, "-q", "1", "-t", "alerts", "-f", huge]);
+  await publish("alerts", "after");
+  await expect
+    .poll(async () => (await texts("home", second)()).slice(4))
+    .toEqual([`alerts=${"€".repeat(16_383)}…`, "alerts=after"]);
 });

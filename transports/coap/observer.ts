@@ -1,6 +1,6 @@
 import { withDeadline } from "../../core/pacing/async.js";
 import { messageOf } from "../../core/errors.js";
-import { MOST_UNSENT_BYTES } from "../../platform/net/backlog.js";
+import { Backlog, MOST_UNSENT_BYTES } from "../../platform/net/backlog.js";
 import type { Link } from "../session/links.js";
 import type { AttributeUpdate } from "../session/messages.js";
 import type { DeviceSession } from "../session/session.js";
@@ -29,6 +29,7 @@ export class Observer implements Link {
   private waitingBytes = 0;
   private stopCommands: (() => void) | undefined;
   private isClosed = false;
+  private readonly backlog: Backlog;
 
   /** `turn` holds notifications back until the observation itself has been answered. */
   constructor(
@@ -37,7 +38,14 @@ export class Observer implements Link {
     readonly request: CoapRequest,
     private readonly context: ObserverContext,
     private turn: Promise<unknown>,
-  ) {}
+  ) {
+    this.backlog = new Backlog({
+      kind: "device",
+      tenantId: session.device.tenantId,
+      unsentBytes: () => (this.isClosed ? 0 : this.waitingBytes),
+      drop: () => this.close(`The observer was dropped: ${slowReader().message}.`),
+    });
+  }
 
   start(): void {
     const { session, request } = this;
@@ -101,9 +109,9 @@ export class Observer implements Link {
 
   private notify(body: Buffer): Promise<void> {
     const weight = WAITING_OVERHEAD_BYTES + body.length;
-    if (this.waitingBytes > MOST_UNSENT_BYTES)
-      this.close(`The observer was dropped: ${slowReader().message}.`);
+    if (this.waitingBytes > MOST_UNSENT_BYTES) this.backlog.drop();
     this.waitingBytes += weight;
+    this.backlog.note();
     const sent = this.turn.then(() => this.send(body)).finally(() => (this.waitingBytes -= weight));
     this.turn = sent.catch((error: unknown) => this.close(messageOf(error)));
     return sent;

@@ -3,6 +3,7 @@ import { invalid, quoted } from "../../core/errors.js";
 import { stringifyJson } from "../../core/json/stringify.js";
 import { payloadTooLarge } from "../../core/payload/decode.js";
 import type { Settings } from "../../core/settings.js";
+import { sendText } from "../../platform/http/answers.js";
 import { EncodingError } from "../../platform/http/encodings.js";
 import { sendFile } from "../../platform/http/files.js";
 import { bodyOf, isBodyTooLarge } from "../../platform/http/server.js";
@@ -119,11 +120,11 @@ export function addDeviceRoutes(
     async ({ session, incoming, reply }) =>
       (await callAndWait(session, incoming, untilGone(reply))) ?? CALL_TIMED_OUT,
   );
-  route("GET", "attributes", async ({ session, request: { query } }) => {
+  route("GET", "attributes", async ({ session, request: { query }, reply }) => {
     session.countRequest();
-    return stringifyJson(
-      await session.readAttributes(attributeRequestOf(query.clientKeys, query.sharedKeys)),
-    );
+    const found = await session.readAttributes(attributeRequestOf(query.clientKeys, query.sharedKeys));
+    const terms = { tenantId: session.device.tenantId, keepsRows: true };
+    return sendText(reply.type("application/json; charset=utf-8"), stringifyJson(found), terms);
   });
   for (const type of ["FIRMWARE", "SOFTWARE"] as const) {
     route(
@@ -131,7 +132,7 @@ export function addDeviceRoutes(
       type.toLowerCase(),
       async ({ session, request, reply }) => {
         const download = await session.download(downloadRequestOf(session, type, request.query));
-        return sendFile(reply, download.file, download);
+        return sendFile(reply, session.device.tenantId, download.file, download);
       },
       { hasHead: true },
     );

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { Backlog } from "../../platform/net/backlog.js";
+import { Backlog, socketReader } from "../../platform/net/backlog.js";
 import { BUS_GAP } from "../../platform/bus.js";
 import { DOWNLINK_WAITING } from "../../services/connectors/integrations/downlinks.js";
 import type { Services } from "../../services/services.js";
@@ -22,7 +22,7 @@ export class Recipients {
 
   constructor(
     private readonly services: Pick<Services, "bus" | "integrationDownlinks">,
-    private readonly inletId: string,
+    private readonly inlet: { id: string; tenantId: string; onSlowReader: () => void },
     private readonly sendBufferBytes: number,
   ) {
     const wake = (deviceId: string): void => {
@@ -34,7 +34,7 @@ export class Recipients {
     this.unsubscribes = [
       services.bus.subscribe(
         DOWNLINK_WAITING,
-        (recipient) => recipient.inletId === inletId && wake(recipient.deviceId),
+        (recipient) => recipient.inletId === inlet.id && wake(recipient.deviceId),
       ),
       services.bus.subscribe(BUS_GAP, () => [...this.links.keys()].forEach(wake)),
     ];
@@ -68,7 +68,9 @@ export class Recipients {
   }
 
   private backlogOf(socket: Socket): Backlog {
-    const backlog = this.backlogs.get(socket) ?? new Backlog();
+    const backlog =
+      this.backlogs.get(socket) ??
+      new Backlog(socketReader(socket, "device", this.inlet.tenantId, this.inlet.onSlowReader));
     this.backlogs.set(socket, backlog);
     return backlog;
   }
@@ -86,13 +88,14 @@ export class Recipients {
       const hasRoom =
         socket.writable && unsentBytes < this.sendBufferBytes && !backlog.isOverLimit(unsentBytes);
       if (hasRoom) socket.write(payload, backlog.add(unsentBytes));
-      return hasRoom;
+      backlog.note();
+      return hasRoom && !socket.destroyed;
     };
     let isAllSent = true;
     while (link.mayHaveMail && isAllSent) {
       link.mayHaveMail = false;
       isAllSent = await this.services.integrationDownlinks
-        .deliver({ inletId: this.inletId, deviceId }, write)
+        .deliver({ inletId: this.inlet.id, deviceId }, write)
         .catch(() => false);
     }
     link.mayHaveMail ||= !isAllSent;

@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import type { Integration } from "../../core/contracts/integration.js";
 import type { Metadata } from "../../core/message.js";
+import { SLOW_READER } from "../../platform/net/backlog.js";
 import { type FramePeer, FrameServer, plainAddress } from "../../platform/net/frame-server.js";
 import { TCP_KEEP_ALIVE } from "../../platform/net/listen.js";
 import type { StoredInlet } from "../../services/connectors/runtime/inlets.js";
@@ -57,7 +58,8 @@ export async function startIntegration(
   checkPort({ protocol: "tcp", number: port }, settings);
   let converter = await converterOf(services, inlet, integration);
   const { admitsAddress, admitsLine } = admissionOf(integration.admission, settings.failedLoginsPerMinute);
-  const recipients = new Recipients(services, inlet.id, options.sendBufferKb * 1024);
+  const onSlowReader = (): void => inletDiagnostics.record(inlet, ...SLOW_READER);
+  const recipients = new Recipients(services, { ...inlet, onSlowReader }, options.sendBufferKb * 1024);
 
   const accept = (socket: Socket): FramePeer | undefined => {
     const remoteAddress = plainAddress(socket.remoteAddress);

@@ -128,6 +128,7 @@ export class MqttConnection implements WireOwner {
     const peer = await this.peerFor(connect);
     if (this.isRefused) return;
     if (!(peer instanceof ProvisioningPeer)) this.maxPacketBytes = longestPacket(this.context.settings);
+    this.wire.output.tenantId = peer instanceof DevicePeer ? peer.tenantId : peer.plainUser?.tenantId;
     const client = new MqttClient(this.wire, peer, connect, this.context);
     const resumed = peer.plainUser && (await client.resume());
     if (this.isRefused) return client.end(undefined, "The server is stopping.");

@@ -1,7 +1,6 @@
 import { type Deferred, deferred } from "../../core/pacing/async.js";
-import { MOST_UNSENT_BYTES } from "../../platform/net/backlog.js";
+import { MOST_UNSENT_BYTES, SHARED_FROM_BYTES } from "../../platform/net/backlog.js";
 import type { Delivery } from "../../services/connectors/broker/message.js";
-import { slowReader } from "../stream/output.js";
 import type { Wire } from "../stream/wire.js";
 import type { Outgoing } from "../topics/peer.js";
 import { MOST_ALIASES } from "./aliases.js";
@@ -57,7 +56,6 @@ export class OutboundPublishes {
   private readonly unacknowledged = new Map<number, InFlight>();
   private readonly waiting: Pending[] = [];
   private aliases: Map<string, number> | undefined;
-  private waitingBytes = 0;
   private lastId = 0;
 
   constructor(
@@ -115,15 +113,17 @@ export class OutboundPublishes {
   close(): void {
     for (const { done } of [...this.unacknowledged.values(), ...this.waiting.splice(0)]) done.reject(gone());
     this.unacknowledged.clear();
-    this.waitingBytes = 0;
+    this.wire.output.waitingBytes = 0;
   }
 
   private add(pending: Pending): Promise<void> {
     pending.done.promise.catch(() => undefined);
     this.waiting.push(pending);
-    this.waitingBytes += weightOf(pending);
+    const { output } = this.wire;
+    output.waitingBytes += weightOf(pending);
     this.sendWaiting();
-    if (this.waitingBytes > MOST_UNSENT_BYTES) this.wire.stream.destroy(slowReader());
+    if (output.waitingBytes > MOST_UNSENT_BYTES) output.backlog.drop();
+    else output.backlog.note();
     if (!this.wire.stream.writable) this.close();
     return pending.done.promise;
   }
@@ -131,7 +131,7 @@ export class OutboundPublishes {
   private sendWaiting(): void {
     while (this.waiting[0] && this.hasRoomFor(this.waiting[0])) {
       const next = this.waiting.shift()!;
-      this.waitingBytes -= weightOf(next);
+      this.wire.output.waitingBytes -= weightOf(next);
       this.write(next);
     }
   }
@@ -207,11 +207,12 @@ function piecesOf(header: Buffer, payload: Pending["payload"]): (Buffer | AsyncI
   return payload.length > LONGEST_COPIED ? [header, payload] : [Buffer.concat([header, payload])];
 }
 
-/** The header goes out with the first piece, so that a small chunk is one write. */
+/** The header goes out with a small first piece, so that a small chunk is one write. */
 async function* prefixed(header: Buffer, pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let unsent: Buffer | undefined = header;
   for await (const piece of pieces) {
-    yield unsent ? Buffer.concat([unsent, piece]) : piece;
+    if (unsent && piece.length >= SHARED_FROM_BYTES) yield* [unsent, piece];
+    else yield unsent ? Buffer.concat([unsent, piece]) : piece;
     unsent = undefined;
   }
   if (unsent) yield unsent;

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { GatewayError, messageOf } from "../../core/errors.js";
+import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 import { displayText, stringifyJson } from "../../core/json/stringify.js";
 import { type JsonValue, numberOf } from "../../core/json/value.js";
 import type { Metadata } from "../../core/message.js";
@@ -131,6 +131,12 @@ export class DeviceSession {
 
   async readAttributes(request: AttributeRequest): Promise<AttributeReply> {
     if (request.client) await this.context.ownWrites.settle(this.device);
+    return this.context.services.database
+      .within({ tenantId: this.device.tenantId, keepsRows: true }, () => this.findAttributes(request))
+      .catch((error: unknown) => Promise.reject(codeOf(error) === "invalid" ? this.refuse(error) : error));
+  }
+
+  private async findAttributes(request: AttributeRequest): Promise<AttributeReply> {
     const reply: AttributeReply = {};
     for (const name of ["client", "shared"] as const) {
       const keys = request[name];

@@ -137,6 +137,7 @@ export class TcpConnection implements WireOwner, Outlet, Replier {
       token === PROVISION ? LONGEST_PROVISION_REQUEST : this.services.settings.maxPayloadBytes;
     this.maxLineBytes = Math.ceil((payloadBytes * 4) / 3) + ROOM_FOR_TOPIC;
     this.peer = peer;
+    if (peer instanceof DevicePeer) this.wire.output.tenantId = peer.tenantId;
     this.write(OK);
     peer.start(this);
     for (const filter of ["v1/gateway/#", LONG.attributes, `${LONG.rpcRequest}/+`]) peer.subscribe(filter, 0);

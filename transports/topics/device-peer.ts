@@ -38,6 +38,10 @@ export class DevicePeer implements TopicPeer, Link {
     return this.session.device.id;
   }
 
+  get tenantId(): string {
+    return this.session.device.tenantId;
+  }
+
   get plainUser(): PlainUser | undefined {
     return plainUserOf(this.session.device);
   }

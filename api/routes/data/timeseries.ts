@@ -2,16 +2,20 @@ import { z } from "zod";
 import { texts } from "../../../core/contracts/common.js";
 import { type Point, Timeseries } from "../../../core/contracts/data.js";
 import { invalid } from "../../../core/errors.js";
-import { displayText } from "../../../core/json/stringify.js";
+import { parseJson } from "../../../core/json/parse.js";
+import { displayText, stringifyJson } from "../../../core/json/stringify.js";
+import { StreamedText } from "../../../platform/http/answers.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { bucketsOf, dividesRange, INTERVAL_TYPES } from "../../../services/data/telemetry/buckets.js";
-import { AGGREGATES, readAggregates, readHistory } from "../../../services/data/telemetry/history.js";
+import { AGGREGATES, readAggregates } from "../../../services/data/telemetry/history.js";
 import { readLatest, telemetryKeys } from "../../../services/data/telemetry/latest.js";
+import { walkHistory } from "../../../services/data/telemetry/walk.js";
 import { defineRoute } from "../../route.js";
 import { flag, upperCase, wholeNumber } from "../../schemas.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
 
-const MOST_POINTS = 500_000;
+const PIECE_LENGTH = 64 * 1024;
+const AS_JSON = { "content-type": "application/json; charset=utf-8" };
 
 const valuesQuery = keysQuery.extend({
   startTs: wholeNumber.optional(),
@@ -27,39 +31,42 @@ const valuesQuery = keysQuery.extend({
 
 type ValuesQuery = z.output<typeof valuesQuery>;
 
-async function latestOf(
-  sql: Sql,
-  entityId: string,
-  keys: string[] | undefined,
-): Promise<[string, Point[]][]> {
+async function latestOf(sql: Sql, entityId: string, keys: string[] | undefined): Promise<[string, Point][]> {
   const latest = await readLatest(sql, entityId, keys);
-  return (keys ?? [...latest.keys()]).map((key) => [
-    key,
-    [latest.get(key) ?? { ts: Date.now(), value: null }],
-  ]);
+  return (keys ?? [...latest.keys()]).map((key) => [key, latest.get(key) ?? { ts: Date.now(), value: null }]);
 }
 
-async function rangeOf(sql: Sql, entityId: string, query: ValuesQuery): Promise<[string, Point[]][]> {
+const shownAs = (query: ValuesQuery, { ts, value }: Point): Point => ({
+  ts,
+  value: value === null || query.useStrictDataTypes ? value : displayText(value),
+});
+
+/** The JSON of a range, in pieces. A key without points is left out. */
+async function* rangeText(sql: Sql, entityId: string, query: ValuesQuery): AsyncGenerator<string> {
   const { startTs, endTs, agg } = query;
   if (startTs === undefined || endTs === undefined) throw invalid("A range needs both startTs and endTs.");
   if (startTs > endTs) throw invalid(`startTs (${startTs}) is after endTs (${endTs}).`);
   const buckets = agg !== "NONE" && dividesRange(query) && (await bucketsOf({ startTs, endTs }, query));
-  const found: [string, Point[]][] = [];
-  let room = MOST_POINTS;
+  let [piece, isEmpty] = ["{", true];
   for (const key of keysOf(query) ?? []) {
     const series = { entityId, key, startTs, endTs };
-    const points = await (agg === "NONE" || !buckets
-      ? readHistory(sql, series, Math.min(query.limit, room + 1), query.orderBy)
-      : readAggregates(sql, series, agg, buckets));
-    if ((room -= points.length) < 0) {
-      throw invalid(
-        `The answer would hold more than ${MOST_POINTS} points.`,
-        "Use a lower limit or a shorter range.",
-      );
+    const pages =
+      agg === "NONE" || !buckets
+        ? walkHistory(sql, series, query.limit, query.orderBy)
+        : [await readAggregates(sql, series, agg, buckets)];
+    let before = `${isEmpty ? "" : "],"}${stringifyJson(key)}:[`;
+    for await (const page of pages) {
+      for (const point of page) {
+        const value = "text" in point ? parseJson(point.text) : point.value;
+        piece += before + stringifyJson(shownAs(query, { ts: point.ts, value }));
+        [before, isEmpty] = [",", false];
+        if (piece.length < PIECE_LENGTH) continue;
+        yield piece;
+        piece = "";
+      }
     }
-    if (points.length > 0) found.push([key, points]);
   }
-  return found;
+  yield piece + (isEmpty ? "}" : "]}");
 }
 
 export const timeseriesRoutes = [
@@ -88,16 +95,9 @@ export const timeseriesRoutes = [
       if (query.agg === "NONE" && query.intervalType !== "MILLISECONDS")
         warn("intervalType was ignored: it needs agg.");
       if (isRange && !keysOf(query)) warn("The range was ignored: it needs keys.");
-      const found = await (isRange
-        ? rangeOf(database, entity.id, query)
-        : latestOf(database, entity.id, keysOf(query)));
-      const shown = ({ ts, value }: Point): Point => ({
-        ts,
-        value: value === null ? null : displayText(value),
-      });
-      return Object.fromEntries(
-        found.map(([key, points]) => [key, query.useStrictDataTypes ? points : points.map(shown)]),
-      );
+      if (isRange) return new StreamedText(rangeText(database, entity.id, query), AS_JSON);
+      const found = await latestOf(database, entity.id, keysOf(query));
+      return Object.fromEntries(found.map(([key, point]) => [key, [shownAs(query, point)]]));
     },
   }),
 ];

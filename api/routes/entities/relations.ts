@@ -139,6 +139,7 @@ function listRoutes(url: string, hasNames: boolean): Route[] {
       method: "POST",
       url,
       summary: `Search over several levels for ${what}.`,
+      work: "read",
       access,
       body: z.object({
         parameters: relationSearch.omit({ filters: true }).extend({ rootId: uuid, rootType: entityType }),

@@ -100,7 +100,7 @@ export const packageRoutes = [
     response: { file: ["*/*"] },
     async handle({ services: { packages }, entity, reply }) {
       const download = packages.download(await packages.get(entity.id));
-      return sendFile(reply, download.file, download);
+      return sendFile(reply, entity.tenantId, download.file, download);
     },
   }),
   deleteRoute("OTA_PACKAGE", {

@@ -31,6 +31,7 @@ export const CONFIG_ROUTES: RouteGroups = {
         variables: z.record(z.string(), z.string()).default({}),
         dryRun: z.boolean().default(false),
       }),
+      work: "long",
       response: ApplyReport,
       handle: async ({ services, user, body }) =>
         (await import("../../../services/portability/config/apply.js")).applyConfig(services, user, body),

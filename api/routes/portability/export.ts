@@ -1,6 +1,6 @@
-import { Readable } from "node:stream";
 import { z } from "zod";
 import { invalid, notFound, quoted } from "../../../core/errors.js";
+import { StreamedText } from "../../../platform/http/answers.js";
 import { ALL_TIME } from "../../../services/data/telemetry/history.js";
 import {
   deviceSources,
@@ -25,11 +25,10 @@ const exportQuery = keysQuery.extend({
 const MEDIA_TYPES = { csv: "text/csv; charset=utf-8", jsonl: "application/x-ndjson; charset=utf-8" };
 const HISTORY = { file: ["text/csv", "application/x-ndjson"] };
 
-/** A failure on the way cuts the connection, so a client cannot take a part for the whole. */
 async function sendExport(
-  { services, query, reply }: Call<unknown, z.output<typeof exportQuery>, unknown>,
+  { services, query }: Call<unknown, z.output<typeof exportQuery>, unknown>,
   what: Pick<ExportRequest, "sources" | "hasDeviceColumn">,
-): Promise<unknown> {
+): Promise<StreamedText> {
   const { format, startTs = ALL_TIME.startTs, endTs = ALL_TIME.endTs } = query;
   if (startTs > endTs) throw invalid(`The start (${startTs}) is after the end (${endTs}).`);
   const text = await exportHistory(services.database, {
@@ -39,10 +38,10 @@ async function sendExport(
     endTs,
     keys: keysOf(query),
   });
-  return reply
-    .type(MEDIA_TYPES[format])
-    .header("content-disposition", `attachment; filename="history.${format}"`)
-    .send(Readable.from(text, { objectMode: false }));
+  return new StreamedText(text, {
+    "content-type": MEDIA_TYPES[format],
+    "content-disposition": `attachment; filename="history.${format}"`,
+  });
 }
 
 export const exportRoutes = [
@@ -53,6 +52,7 @@ export const exportRoutes = [
       "Stream an entity's history as `format=csv` or `jsonl`; `keys`, `startTs` and `endTs` narrow it.",
     ...ofEntity,
     query: exportQuery,
+    work: "long",
     response: HISTORY,
     handle: (call) => sendExport(call, { sources: () => [{ id: call.entity.id }], hasDeviceColumn: false }),
   }),
@@ -65,6 +65,7 @@ export const exportRoutes = [
       device: z.union([z.string(), z.array(z.string())]).optional(),
       type: z.string().optional(),
     }),
+    work: "long",
     response: HISTORY,
     async handle(call) {
       const { services, user, query } = call;

@@ -86,6 +86,7 @@ export const importRoutes = [
     summary: "Store `[{device, ts, values}]` by device name, without events. Answers `{unknownDevices}`.",
     access: TENANT,
     bodyExample: [{ device: "boiler", ts: 1_769_860_800_000, values: { temperature: 25 } }],
+    work: "long",
     response: HistoryImport,
     handle: async ({ services, user, request }) => ({
       unknownDevices: await importHistory(
@@ -101,6 +102,7 @@ export const importRoutes = [
     summary: "Create or update devices from CSV text.",
     access: TENANT,
     body: bulkBody,
+    work: "long",
     response: ImportResult,
     handle: (call) =>
       importRows(call, (row, checkUpdate) =>
@@ -113,6 +115,7 @@ export const importRoutes = [
     summary: "Create or update assets from CSV text.",
     access: TENANT,
     body: bulkBody,
+    work: "long",
     response: ImportResult,
     handle: (call) =>
       importRows(call, (row, checkUpdate) =>

@@ -28,6 +28,8 @@ const timeoutOf = ({ target, connectTimeoutMs }: ClientOptions): number =>
  * host answers, since a pool makes its clients before they connect and they cannot try twice.
  */
 export class Client extends EventEmitter {
+  /** Sees what PostgreSQL sends before the driver reads it. */
+  onReceived: ((bytes: Buffer) => void) | undefined;
   private session: Session | undefined;
   private readonly ending = new AbortController();
   private sentAtLastAnswer = 0;
@@ -45,6 +47,7 @@ export class Client extends EventEmitter {
       for (const event of ["error", "end", "notice", "notification"] as const)
         session.client.on(event as "error", (detail) => this.emit(event, detail));
       session.client.connection.on("readyForQuery", () => (this.sentAtLastAnswer = this.sent));
+      session.client.connection.stream.prependListener("data", (bytes: Buffer) => this.onReceived?.(bytes));
     });
     return done ? connecting.then(() => done(), done) : connecting;
   }
@@ -96,12 +99,16 @@ export class Client extends EventEmitter {
   }
 }
 
+/** How long it may take to try all hosts. */
+export const connectingMs = (options: ClientOptions): number =>
+  timeoutOf(options) * options.target.hosts.length;
+
 export type PooledClient = Client & pg.PoolClient;
 
 export function createPool(options: ClientOptions, settings: pg.PoolConfig): pg.Pool {
   const pool = new pg.Pool({
     ...settings,
-    connectionTimeoutMillis: timeoutOf(options) * options.target.hosts.length,
+    connectionTimeoutMillis: connectingMs(options),
     Client: Client.bind(null, options) as never,
   });
   // The pool drops a connection that fails, and the next query reports the outage.

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { IClientOptions, MqttClient } from "mqtt";
 import { withDeadline } from "../../../core/pacing/async.js";
 import { messageOf } from "../../../core/errors.js";
+import { withPacketLimit } from "../../../platform/net/packet-limit.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { Lease } from "../../../services/rules/endpoints/claims.js";
 import type { Dispatcher } from "../dispatcher.js";
@@ -24,8 +25,6 @@ type Take = (message: { topic: string; payload: Buffer }, publish: Publish) => P
 const CHECK_EVERY_MS = 1000;
 const LEASE_MS = 15_000;
 const STEP_MS = 4000;
-/** Room for a PUBLISH's header and topic. */
-const PACKET_BYTES = 128 * 1024;
 
 /** A subscription at another broker. One process holds it, or each message would come in once for each. */
 export class RemoteSubscriber {
@@ -87,20 +86,15 @@ export class RemoteSubscriber {
       { tls: broker.tls, timeoutMs: STEP_MS },
     );
     const clientId = broker.session.clientId ?? `tidegate_${randomUUID().slice(0, 8)}`;
-    const client = new library.MqttClient(() => socket, { ...broker.session, clientId, reconnectPeriod: 0 });
+    const stream = withPacketLimit(socket, services.settings.maxPayloadBytes, () => {
+      const problem =
+        "The broker sent a message over TIDEGATE_MAX_PAYLOAD_BYTES, so the connection was closed.";
+      dispatcher.diagnose("over_limit", problem);
+      throw new Error(problem);
+    });
+    const client = new library.MqttClient(() => stream, { ...broker.session, clientId, reconnectPeriod: 0 });
     this.client = client;
 
-    // The library would gather a packet of any size.
-    let sincePacket = 0;
-    client.on("packetreceive", () => (sincePacket = 0));
-    socket.on("data", ({ length }: Buffer) => {
-      if ((sincePacket += length) <= services.settings.maxPayloadBytes + PACKET_BYTES) return;
-      dispatcher.diagnose(
-        "over_limit",
-        "The broker sent a message over TIDEGATE_MAX_PAYLOAD_BYTES, so the connection was closed.",
-      );
-      socket.destroy();
-    });
     const publish: Publish = (topic, payload, qos) => client.publishAsync(topic, payload, { qos });
     // The PUBACK follows `done`, and nothing is read before it.
     client.handleMessage = ({ topic, payload }, done) => {

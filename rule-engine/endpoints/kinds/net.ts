@@ -2,7 +2,7 @@ import { z } from "zod";
 import { invalid } from "../../../core/errors.js";
 import { type SafeRegex, safeRegex } from "../../../core/expr/regex.js";
 import { type Framing, lines, separatorBytes } from "../../../core/framing/framing.js";
-import { Backlog } from "../../../platform/net/backlog.js";
+import { Backlog, SLOW_READER, socketReader } from "../../../platform/net/backlog.js";
 import { FrameServer, plainAddress } from "../../../platform/net/frame-server.js";
 import { bindUdp, TCP_KEEP_ALIVE } from "../../../platform/net/listen.js";
 import { openPort } from "../../../services/connectors/runtime/ports.js";
@@ -120,14 +120,17 @@ async function startTcp(options: Config, dispatcher: Dispatcher<Route>): Promise
   const rules = { framing: framingOf(options), quietMs: options.quietMs, idleMs: options.readTimeout * 1000 };
   const listener = new FrameServer(rules, { noDelay: true, ...TCP_KEEP_ALIVE }, (socket) => {
     const remoteAddr = addressText(socket.remoteAddress, socket.remotePort);
-    const backlog = new Backlog();
+    const backlog = new Backlog(
+      socketReader(socket, "endpoint", dispatcher.inlet.tenantId, () => dispatcher.diagnose(...SLOW_READER)),
+    );
     const answer = repliesInOrder((reply) => {
-      if (backlog.isOverLimit(socket.writableLength)) socket.destroy();
+      if (backlog.isOverLimit(socket.writableLength)) backlog.drop();
       if (!socket.writable) return;
       const body = bodyOf(reply);
       const needsEnding = options.packetMode === "line" && body.at(-1) !== 0x0a;
       const bytes = needsEnding ? Buffer.concat([body, Buffer.from("\n")]) : body;
       socket.write(bytes, backlog.add(socket.writableLength));
+      backlog.note();
     });
     return {
       onFrame: (frame) => answer(dispatch(frame, remoteAddr, options, dispatcher)),

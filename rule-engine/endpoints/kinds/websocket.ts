@@ -4,7 +4,7 @@ import type { WebSocket } from "ws";
 import { z } from "zod";
 import { closeWebServer } from "../../../platform/http/server.js";
 import { GatewayError, notFound, quoted } from "../../../core/errors.js";
-import { Backlog } from "../../../platform/net/backlog.js";
+import { Backlog, SLOW_READER, socketReader } from "../../../platform/net/backlog.js";
 import { describeError } from "../../../platform/http/errors.js";
 import { openPort } from "../../../services/connectors/runtime/ports.js";
 import type { Dispatcher } from "../dispatcher.js";
@@ -46,15 +46,18 @@ function admit(request: IncomingMessage, options: Config, { routers }: Dispatche
 }
 
 function converse(
-  webSocket: WebSocket,
+  [webSocket, socket]: [WebSocket, Duplex],
   type: string,
   opening: WebRequest,
   dispatcher: Dispatcher<Route>,
 ): void {
-  const backlog = new Backlog();
+  const backlog = new Backlog(
+    socketReader(socket, "endpoint", dispatcher.inlet.tenantId, () => dispatcher.diagnose(...SLOW_READER)),
+  );
   const answer = repliesInOrder((reply) => {
-    if (backlog.isOverLimit(webSocket.bufferedAmount)) webSocket.terminate();
-    else webSocket.send(bodyOf(reply), { binary: isBinary(reply) }, backlog.add(webSocket.bufferedAmount));
+    if (backlog.isOverLimit(webSocket.bufferedAmount)) return backlog.drop();
+    webSocket.send(bodyOf(reply), { binary: isBinary(reply) }, backlog.add(webSocket.bufferedAmount));
+    backlog.note();
   });
   let inFlight = 0;
   webSocket.on("error", ({ message }) =>
@@ -103,7 +106,7 @@ export const webSocket = defineEndpoint<Config, Route>({
         try {
           const opening = admit(request, options, dispatcher);
           webSockets.handleUpgrade(request, socket, head, (opened) =>
-            converse(opened, request.url ?? "", opening, dispatcher),
+            converse([opened, socket], request.url ?? "", opening, dispatcher),
           );
         } catch (error) {
           const { status, message } = describeError(dispatcher.refuse(error));

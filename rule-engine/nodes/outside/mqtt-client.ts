@@ -7,6 +7,7 @@ import { bytesOf, type Message } from "../../../core/message.js";
 import type { TlsOptions } from "../../../platform/outbound/outbound.js";
 import { callOutside, OUTSIDE_FAILURE, retryFields } from "../../calls/call.js";
 import { KeptConnections } from "../../calls/kept-connections.js";
+import { withPacketLimit } from "../../../platform/net/packet-limit.js";
 import { defineNode, type NodeHandler } from "../../node.js";
 import { inField, templateSyntax, textField } from "../parts/fields.js";
 import { serverAddress } from "../parts/server-address.js";
@@ -136,7 +137,9 @@ export const mqttClient = defineNode({
           ? session.clientId
           : `${session.clientId ?? "tidegate"}_${randomUUID().slice(0, 8)}`;
       const protocolId = session.protocolVersion === 3 ? "MQIsdp" : "MQTT";
-      const client = new mqtt.MqttClient(() => socket, {
+      // It subscribes to nothing, so no payload is expected.
+      const stream = withPacketLimit(socket, 0);
+      const client = new mqtt.MqttClient(() => stream, {
         ...session,
         clientId,
         protocolId,

@@ -2,12 +2,15 @@ import { stringifyJson } from "../../../core/json/stringify.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { type AttributeFilter, readAttributes } from "../attributes/attributes.js";
 import type { Change, LivePoint } from "./changes.js";
+import { markOf } from "./marks.js";
 
 const MOST_KEYS = 20_000;
 
+const marked = (point: LivePoint): LivePoint => [point[0], point[1], markOf(point)];
+
 /** Knows which of an entity's attributes a subscriber has. */
 export class AttributeCursor {
-  /** By scope and key. */
+  /** By scope and key, with marks for values. */
   private sent = new Map<string, LivePoint>();
 
   constructor(
@@ -28,7 +31,7 @@ export class AttributeCursor {
     const missed: LivePoint[] = [];
     for (const [name, [key]] of this.sent) if (!stored.has(name)) missed.push([key, 0, null]);
     for (const [name, point] of stored) if (!this.wasSent(name, point)) missed.push(point);
-    this.sent = stored;
+    this.sent = new Map(Array.from(stored, ([name, point]) => [name, marked(point)]));
     return missed.sort((a, b) => a[1] - b[1]);
   }
 
@@ -41,13 +44,13 @@ export class AttributeCursor {
       if (keys && !keys.includes(key)) return false;
       if (json === null) return this.sent.delete(kind + key) || this.sent.size >= MOST_KEYS;
       if (this.wasSent(kind + key, point)) return false;
-      if (this.sent.size < MOST_KEYS || this.sent.has(kind + key)) this.sent.set(kind + key, point);
+      if (this.sent.size < MOST_KEYS || this.sent.has(kind + key)) this.sent.set(kind + key, marked(point));
       return true;
     });
   }
 
-  private wasSent(name: string, [, ts, json]: LivePoint): boolean {
+  private wasSent(name: string, point: LivePoint): boolean {
     const sent = this.sent.get(name);
-    return sent?.[1] === ts && sent[2] === json;
+    return sent?.[1] === point[1] && sent[2] === markOf(point);
   }
 }

@@ -7,6 +7,7 @@ import { type Aggregate, ALL_TIME, readAggregates, readHistory } from "../teleme
 import { readLatest } from "../telemetry/latest.js";
 import type { TimeRange } from "../telemetry/pages.js";
 import type { LivePoint } from "./changes.js";
+import { markOf } from "./marks.js";
 
 export interface RangeRequest extends TimeRange, Intervals {
   keys: string[];
@@ -28,6 +29,8 @@ const ECHO_MS = 10_000;
 export const newRoom = (): Room => ({ points: MOST_FRAME_POINTS });
 
 const livePoint = (key: string, { ts, value }: Point): LivePoint => [key, ts, stringifyJson(value)];
+
+const echoOf = (point: LivePoint): string => [point[0], point[1], markOf(point)].join("\0");
 
 /** Raw points come newest first, and aggregates oldest first. */
 export async function readRange(
@@ -55,7 +58,7 @@ export async function readRange(
 /** Knows how far a subscriber has got in an entity's telemetry. */
 export class SeriesCursor {
   /** `rank` is the time, or the moment of sending if that was earlier: a bad clock must freeze nothing. */
-  private readonly newest = new Map<string, { ts: number; rank: number; json: string | null }>();
+  private readonly newest = new Map<string, { ts: number; rank: number; mark: string | null }>();
   private readonly wanted: Set<string> | undefined;
   private echoes: Set<string> | undefined;
   private echoTimer: NodeJS.Timeout | undefined;
@@ -89,10 +92,10 @@ export class SeriesCursor {
     const [latest, gone] = [await this.latest(), new Set(this.newest.keys())];
     const missed: LivePoint[] = [];
     for (const point of latest) {
-      const [key, ts, json] = point;
+      const [key, ts] = point;
       const sent = this.newest.get(key);
       gone.delete(key);
-      if (sent?.ts === ts && sent.json === json) continue;
+      if (sent?.ts === ts && sent.mark === markOf(point)) continue;
       const series = { entityId, key, startTs: sent ? sent.ts + 1 : ALL_TIME.startTs, endTs: ts };
       const limit = Math.min(MOST_MISSED_PER_KEY, MOST_FRAME_POINTS - missed.length);
       if (series.startTs < ts && limit > 0)
@@ -118,7 +121,7 @@ export class SeriesCursor {
       }
       const sent = this.newest.get(key);
       if (sent && ts < sent.rank) return !this.dropsOlder && !this.isEcho(point);
-      if (sent?.ts === ts && sent.json === json) return false;
+      if (sent?.ts === ts && sent.mark === markOf(point)) return false;
       this.advance(point);
       return !this.isEcho(point);
     });
@@ -128,19 +131,20 @@ export class SeriesCursor {
     return Array.from(await readLatest(this.sql, this.entityId, this.keys), (entry) => livePoint(...entry));
   }
 
-  private advance([key, ts, json]: LivePoint): void {
+  private advance(point: LivePoint): void {
+    const [key, ts] = point;
     if (this.newest.size < MOST_KEYS || this.newest.has(key))
-      this.newest.set(key, { ts, rank: Math.min(ts, Date.now()), json });
+      this.newest.set(key, { ts, rank: Math.min(ts, Date.now()), mark: markOf(point) });
   }
 
   private isEcho(point: LivePoint): boolean {
-    return this.echoes?.has(point.join("\0")) ?? false;
+    return this.echoes?.has(echoOf(point)) ?? false;
   }
 
   private expectEchoes(points: LivePoint[]): void {
     if (points.length === 0) return;
     if (!this.echoes || this.echoes.size > MOST_FRAME_POINTS) this.echoes = new Set();
-    for (const point of points) this.echoes.add(point.join("\0"));
+    for (const point of points) this.echoes.add(echoOf(point));
     clearTimeout(this.echoTimer);
     this.echoTimer = setTimeout(() => (this.echoes = undefined), ECHO_MS).unref();
   }

@@ -12,14 +12,15 @@ export interface View {
   apply(changes: Change[]): void;
 }
 
-const MOST_HELD_POINTS = 50_000;
+const MOST_HELD_BYTES = 16 * 1024 * 1024;
+const POINT_BYTES = 256;
 const RETRY_MS = 1000;
 
 /** Leaves no gap between a view's reads and its updates: it listens first, and holds what comes during a read. */
 export class Watch implements Watcher {
   /** Present while the view reads. */
   private held: Change[] | undefined = [];
-  private heldPoints = 0;
+  private heldBytes = 0;
   /** Present while a catch-up is owed. */
   private restored: Promise<void> | undefined;
   private isStopped = false;
@@ -46,11 +47,11 @@ export class Watch implements Watcher {
     if (!this.held) return this.view.apply(changes);
     for (const change of changes) {
       this.held.push(change);
-      this.heldPoints += change.points.length;
+      for (const [, , json] of change.points) this.heldBytes += POINT_BYTES + (json?.length ?? 0);
     }
-    if (this.heldPoints <= MOST_HELD_POINTS) return;
+    if (this.heldBytes <= MOST_HELD_BYTES) return;
     // They are in the database too.
-    [this.held, this.heldPoints] = [[], 0];
+    [this.held, this.heldBytes] = [[], 0];
     this.restored ??= Promise.resolve();
   }
 
@@ -72,7 +73,7 @@ export class Watch implements Watcher {
       });
     }
     const held = this.held ?? [];
-    [this.held, this.heldPoints] = [undefined, 0];
+    [this.held, this.heldBytes] = [undefined, 0];
     if (held.length > 0 && !this.isStopped) this.view.apply(held);
   }
 }

@@ -1,4 +1,5 @@
 import type { Point } from "../../../core/contracts/data.js";
+import { oneAtATime } from "../../../platform/postgres/allowance.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { type Buckets, steppedBuckets } from "./buckets.js";
 import { type Chunk, POWERS_OF_TEN } from "./chunk.js";
@@ -22,7 +23,7 @@ export async function readAggregates(
     typeof interval === "number" ? steppedBuckets(series, interval) : interval,
   );
   const sizes = { first: PAGE_POINTS, most: PAGE_POINTS };
-  for await (const page of historyPages(sql, { ...series, keys: [series.key] }, "ASC", sizes)) {
+  for await (const page of oneAtATime(historyPages(sql, { ...series, keys: [series.key] }, "ASC", sizes))) {
     for (const ofKey of page.keys.values()) aggregation.addPage(page, ofKey);
   }
   return aggregation.points(aggregate);

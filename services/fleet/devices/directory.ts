@@ -110,7 +110,7 @@ export class DeviceDirectory {
     const changes = new Set<string>();
     this.changesDuringLoads.add(changes);
     const rows = await this.database
-      .query<Row>(
+      .queryForLogin<Row>(
         `SELECT ${DEVICES.columns}, profile.details AS profile, profile_entity.version AS "profileVersion",
            credentials.type AS "credentialsType", credentials_id AS "credentialsId", value AS "credentialsValue"
          FROM ${DEVICES.from} JOIN device_credentials credentials ON credentials.device_id = device.id

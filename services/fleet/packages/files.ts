@@ -1,11 +1,23 @@
 import { randomUUID } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import { GatewayError, invalid, notFound } from "../../../core/errors.js";
+import { SHARED_FROM_BYTES } from "../../../platform/net/backlog.js";
 import type { Sql } from "../../../platform/postgres/database.js";
 import { type ChecksumAlgorithm, createChecksum } from "./checksums.js";
 import type { Package } from "../../entities/types/package.js";
 
 /** Part of the stored format. */
 const PIECE_BYTES = 256 * 1024;
+
+const piecesInUse = new LRUCache<string, WeakRef<Buffer>>({ max: 4096 });
+
+/** A fleet downloads the same file, so all who wait to send a piece hold one copy of it. */
+function sharedPiece(name: string, bytes: Buffer): Buffer {
+  if (bytes.length < SHARED_FROM_BYTES) return bytes;
+  const known = piecesInUse.get(name)?.deref();
+  if (!known) piecesInUse.set(name, new WeakRef(bytes));
+  return known ?? bytes;
+}
 
 /** A stretch of a stored file. */
 export interface FilePart {
@@ -24,7 +36,7 @@ export interface FileDescription {
 
 /** Past the end of the file, the part is shorter or empty. */
 export function partOf(
-  sql: Sql,
+  sql: Pick<Sql, "query">,
   source: Pick<Package, "id" | "uploadId">,
   size: number,
   start = 0,
@@ -48,7 +60,7 @@ export function partOf(
         );
         if (!piece?.bytes.length) throw notFound("The package's file");
         at += piece.bytes.length;
-        yield piece.bytes;
+        yield sharedPiece(`${source.uploadId} ${at} ${piece.bytes.length}`, piece.bytes);
       }
     },
   };

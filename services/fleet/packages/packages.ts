@@ -1,7 +1,7 @@
 import type { EntityRef } from "../../../core/entity.js";
 import { GatewayError, invalid, notFound, quoted } from "../../../core/errors.js";
 import type { Page, PageRequest } from "../../../core/contracts/page.js";
-import type { Database } from "../../../platform/postgres/database.js";
+import type { Database, Sql } from "../../../platform/postgres/database.js";
 import { explainConstraints } from "../../../platform/postgres/errors.js";
 import { deleteEntity } from "../../entities/entities.js";
 import { type FilePart, partOf } from "./files.js";
@@ -99,9 +99,15 @@ export class Packages {
       throw invalid(
         found.url ? "The package is at a URL, not on this server." : "The package has no file yet.",
       );
+    const { database } = this;
+    // A rollout takes its tenant's share of the connections.
+    const sql: Pick<Sql, "query"> = {
+      query: (statement, values) =>
+        database.within({ tenantId: found.tenantId }, () => database.query(statement, values)),
+    };
     return {
       file,
-      ...partOf(this.database, found, file.dataSize, chunkSize * chunk, chunkSize || file.dataSize),
+      ...partOf(sql, found, file.dataSize, chunkSize * chunk, chunkSize || file.dataSize),
     };
   }
 

@@ -2,8 +2,12 @@ import { MqttClient } from "mqtt";
 import { deferred } from "../../../../core/pacing/async.js";
 import { decodeText } from "../../../../core/payload/bytes.js";
 import { matchesTopic } from "../../../../core/net/topics.js";
+import { withPacketLimit } from "../../../../platform/net/packet-limit.js";
 import type { Channel } from "../channels.js";
 import type { Listening } from "./source.js";
+
+/** Far more than a message's text may be, so a longer payload is shown as cut in any case. */
+const KEPT_BYTES = 1024 * 1024;
 
 // [MQTT-4.7.2-1]: a wildcard at the start does not match "$".
 const matches = (filter: string, topic: string): boolean =>
@@ -17,7 +21,8 @@ export async function listenToBroker(listening: Listening): Promise<void> {
   const filters = [...new Set(channels.flatMap(filtersOf))];
   const isTrial = filters.length === 0;
   const socket = await listening.dial();
-  const client = new MqttClient(() => socket, {
+  const stream = withPacketLimit(socket, KEPT_BYTES);
+  const client = new MqttClient(() => stream, {
     // 23 characters, which every broker takes.
     clientId: (isTrial ? "tidetest" : "tidegate") + connection.id.replaceAll("-", "").slice(0, 15),
     clean: isTrial,
@@ -45,9 +50,12 @@ export async function listenToBroker(listening: Listening): Promise<void> {
 }
 
 export function textOf(payload: Buffer): string {
+  let end = Math.min(payload.length, KEPT_BYTES);
+  // Not within a character.
+  for (let back = 0; back < 3 && (payload[end] ?? 0) >> 6 === 2; back++) end--;
   try {
-    return decodeText(payload, () => undefined);
+    return decodeText(payload.subarray(0, end), () => undefined);
   } catch {
-    return `(${payload.length} bytes that are not text)`;
+    return `(${end < payload.length ? `over ${end}` : end} bytes that are not text)`;
   }
 }
