@@ -54,11 +54,9 @@ async function setUp(queue) {
 
 const inOrder = (count) => [0, ...Array(count - 1).fill(1)];
 
-const onJournal = await setUp("journal");
-
 describe.each(QUEUES)("on the %s queue", (queue) => {
   test("a slow tenant's messages wait their turn, once and in order through crashes, while others pass", async () => {
-    const { gateway, neighbourPasses, tenantWith } = queue === "journal" ? onJournal : await setUp(queue);
+    const { gateway, neighbourPasses, tenantWith } = await setUp(queue);
     const slow = await tenantWith(counting(spin(400)));
     const devices = [slow.device];
     for (const _ of numbers(3)) devices.push(await slow.api.createDevice({ type: slow.device.chainId }));
@@ -87,8 +85,8 @@ describe.each(QUEUES)("on the %s queue", (queue) => {
   });
 });
 
-describe("a slow tenant", () => {
-  const { gateway, system, neighbourPasses, tenantWith } = onJournal;
+describe("a slow tenant", async () => {
+  const { gateway, system, neighbourPasses, tenantWith } = await setUp("journal");
   const stateOf = ({ id }) =>
     gateway.sql("SELECT is_slow FROM queue_backlog_tenant WHERE tenant_id = $1", [id]);
 
