@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { Command, Option } from "commander";
 import { RestClient } from "../cli/client.js";
 import { messageOf } from "../core/errors.js";
+import { packageFile } from "../platform/package.js";
 import { chartOf } from "./chart.js";
 import { someOf, upTo } from "./options.js";
 import { printResults, reportFailure } from "./report.js";
@@ -11,9 +12,10 @@ import { type Figure, isMissed, type Plan, type Results, type Scenario } from ".
 import { CHAIN_LOADS, chains } from "./scenarios/chains.js";
 import { footprint } from "./scenarios/footprint.js";
 import { live, rpc } from "./scenarios/latency.js";
+import { NEIGHBOUR_NAMES, neighbours } from "./scenarios/neighbours.js";
 import { storage } from "./scenarios/storage.js";
 import { sustained } from "./scenarios/sustained.js";
-import { burst, burstAt, coap, connections, http, scripts, tcp } from "./scenarios/throughput.js";
+import { aedes, burst, burstAt, coap, connections, corpus, http, scripts, tcp } from "./scenarios/throughput.js";
 import { cleanUpOnSignals } from "./scratch.js";
 import { ownServer } from "./servers/own.js";
 import { profileInto, type Queue, QUEUES } from "./servers/tidegate.js";
@@ -22,6 +24,8 @@ const SCENARIOS: Record<string, Scenario> = {
   burst,
   sustained,
   connections,
+  aedes,
+  corpus,
   scripts,
   http,
   coap,
@@ -35,6 +39,7 @@ const SCENARIOS: Record<string, Scenario> = {
 /** Scenarios whose parts can be chosen one by one. */
 const GROUPS: Record<string, { parts: string[]; of(parts: string[]): Scenario }> = {
   chains: { parts: CHAIN_LOADS, of: chains },
+  neighbours: { parts: NEIGHBOUR_NAMES, of: neighbours },
 };
 
 const NAMES = [...Object.keys(GROUPS), ...Object.keys(SCENARIOS)];
@@ -52,7 +57,8 @@ const program = new Command("npm run loadtest --")
   .option("--percent <size>", "shrinks counts and durations, for a quick look", upTo(100), 100)
   .option("--seconds <count>", "how long a load that goes by the clock is measured", upTo(20), 3)
   .option("--alone", "leaves out the baselines of chains", false)
-  .option("--queue <name>", "embedded or redis, for chains", someOf("queues", Object.keys(QUEUES)))
+  .option("--queue <name>", "embedded or redis, for chains and neighbours", someOf("queues", Object.keys(QUEUES)))
+  .option("--corpus <folder>", "public rule chains, in JSON files", packageFile("../shared/corpus/rule-chains"))
   .option("--profile <folder>", "writes Tidegate's CPU profiles there")
   .option(
     "--messages <count>",
@@ -79,6 +85,7 @@ const options = program.opts<
     percent: number;
     seconds: number;
     alone: boolean;
+ corpus: string;
     queue?: Queue[];
     profile?: string;
     chart?: string;
@@ -92,6 +99,7 @@ const plan: Plan = {
   seconds: program.getOptionValueSource("messages") === "cli" ? undefined : options.seconds,
   isAlone: options.alone,
   queues: options.queue,
+ corpus: options.corpus,
   sized: (full) => Math.ceil((full * options.percent) / 100),
   burst: { messages: options.messages, connections: options.connections, inFlight: options.inFlight },
 };
@@ -111,7 +119,8 @@ async function chosenScenarios(): Promise<Scenario[]> {
   return [burstAt(ownServer(await RestClient.connect({ url: options.server, apiKey }), options.mqttPort))];
 }
 
-const withoutTarget = ({ what, values, unit }: Figure): Figure => ({ what, values, unit });
+const judged = (figures: Figure[]): Figure[] =>
+  options.percent < 100 ? figures.map(({ what, values, unit }) => ({ what, values, unit })) : figures;
 
 cleanUpOnSignals();
 if (options.profile) profileInto(options.profile);
@@ -124,18 +133,19 @@ try {
   const all: (Results & { title: string })[] = [];
   for (const scenario of scenarios) {
     console.log(`\n${all.length + 1} of ${scenarios.length}: ${scenario.title}`);
-    const { rates, figures } = await scenario.run(plan).catch((error: unknown): Results => {
+    const { rates, rows, figures } = await scenario.run(plan).catch((error: unknown): Results => {
       reportFailure(scenario.title, error);
       return { figures: [] };
     });
     all.push({
       title: scenario.title,
       rates,
-      figures: options.percent < 100 ? figures.map(withoutTarget) : figures,
+      rows: rows?.map((row) => ({ ...row, cells: judged(row.cells) })),
+      figures: judged(figures),
     });
     printResults(all.at(-1)!);
   }
-  const missed = all.flatMap(({ figures }) => figures).filter(isMissed);
+  const missed = all.flatMap(({ rows = [], figures }) => [...rows.flatMap(({ cells }) => cells), ...figures]).filter(isMissed);
   if (options.percent === 100 && !options.server) console.log(`\nTargets missed: ${missed.length}.`);
   const groups = all.flatMap(({ title, rates }) => (rates ? [{ title, rates }] : []));
   if (options.chart && groups.length === 0) throw new Error("These scenarios have no rates to draw.");

@@ -10,6 +10,11 @@ function targetOf({ atLeast, atMost }: Figure): string {
   return atMost === undefined ? "-" : `≤ ${atMost}`;
 }
 
+function cellOf(figure: Figure): [string, string] {
+  const value = shown(median(figure.values));
+  return [figure.what, isMissed(figure) ? `**${value}**` : value];
+}
+
 /** One line for each step, so that a long run shows where it is. */
 export function progress(step: string, outcome: string): void {
   console.log(`  ${step}: ${outcome}`);
@@ -32,7 +37,8 @@ export function printTable(rows: Record<string, string>[]): void {
     console.log(`| ${line.map((cell, column) => cell.padEnd(widths[column]!)).join(" | ")} |`);
 }
 
-export function printResults({ rates, figures }: Results): void {
+export function printResults({ rates, rows, figures }: Results): void {
+  if (rows) printTable(rows.map(({ before, cells, after }) => ({ ...before, ...Object.fromEntries(cells.map(cellOf)), ...after })));
   if (rates) {
     printTable(
       rates.map(({ server, perSecond, cpuMicroseconds, ownCpuMicroseconds, peakBytes }) => ({

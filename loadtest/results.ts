@@ -19,7 +19,15 @@ export interface Figure {
   atMost?: number;
 }
 
+/** A line of a table whose columns are figures, between columns of text. */
+export interface Row {
+  before: Record<string, string>;
+  cells: Figure[];
+  after: Record<string, string>;
+}
+
 export interface Results {
+  rows?: Row[];
   rates?: Rate[];
   figures: Figure[];
 }
@@ -34,6 +42,8 @@ export interface Plan {
   isAlone: boolean;
   /** Absent where each scenario has its own choice. */
   queues?: Queue[];
+  /** The folder of public rule chains. */
+  corpus: string;
   /** The shape of the burst. */
   burst: { messages: number; connections: number; inFlight: number };
 }

@@ -14,9 +14,9 @@ let isInterrupted = false;
 let cleaning = Promise.resolve();
 
 /** A signal and the work that it breaks both call it; neither may end the process before the other is done. */
-function cleanUp(): Promise<void> {
+function cleanUp(keep = 0): Promise<void> {
   return (cleaning = cleaning.then(async () => {
-    for (let step = endSteps.pop(); step; step = endSteps.pop()) await step().catch(console.error);
+    while (endSteps.length > keep) await endSteps.pop()!().catch(console.error);
   }));
 }
 
@@ -30,15 +30,16 @@ export function cleanUpOnSignals(): void {
   }
 }
 
-/** Whatever `work` starts and writes is gone afterwards. */
+/** Whatever `work` starts and writes is gone afterwards. One scratch may be used within another. */
 export async function withScratch<T>(work: (scratch: Scratch) => Promise<T>): Promise<T> {
   // The work that a signal broke counts as failed, and the run would go on to the next.
   if (isInterrupted) await new Promise(() => undefined);
   const folder = await mkdtemp(join(tmpdir(), "tidegate-load-"));
+  const outer = endSteps.length;
   endSteps.push(() => rm(folder, { recursive: true, force: true }));
   try {
     return await work({ folder, onEnd: (step) => endSteps.push(step) });
   } finally {
-    await cleanUp();
+    await cleanUp(outer);
   }
 }

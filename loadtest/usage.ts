@@ -39,6 +39,10 @@ const cpuOf = (pid: number): number =>
 export const memoryBytes = (roots: number[]): number =>
   total(roots, (pid) => 1024 * Number(/^Pss:\s+(\d+)/m.exec(read(`/proc/${pid}/smaps_rollup`))?.[1]));
 
+/** Resident, of one process without its descendants. Far cheaper to read than PSS. */
+export const ownMemoryBytes = (pid: number): number =>
+  1024 * Number(/^VmRSS:\s+(\d+)/m.exec(read(`/proc/${pid}/status`))?.[1]);
+
 export interface Usage {
   seconds: number;
   cpuMicroseconds: number;

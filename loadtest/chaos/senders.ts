@@ -6,6 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import coap from "coap-packet";
 import mqtt from "mqtt";
 import { withDeadline } from "../../core/pacing/async.js";
+import { payloadOf } from "./effects.js";
 import type { Server } from "./servers.js";
 
 /** One connection. `send` resolves only on an acknowledgement. */
@@ -153,7 +154,7 @@ export class Sender {
   private async keepSending(line: Line): Promise<void> {
     while (this.hasMore) {
       const n = ++this.sent;
-      await withDeadline(line.send(`{"n":${n}}`), PATIENCE_MS, () => new Error("no answer"));
+      await withDeadline(line.send(payloadOf(n)), PATIENCE_MS, () => new Error("no answer"));
       this.acknowledged.push(n);
       if (this.pace.pauseMs > 0) await sleep(this.pace.pauseMs);
     }

@@ -6,6 +6,7 @@ import { readHistory } from "../../services/data/telemetry/history.js";
 import { readLatest } from "../../services/data/telemetry/latest.js";
 import { waitFor } from "../child.js";
 import type { Scratch } from "../scratch.js";
+import { Effects } from "./effects.js";
 import { Sender, TRANSPORTS } from "./senders.js";
 import { type Role, ROLES, Server } from "./servers.js";
 import { Stores } from "./stores.js";
@@ -16,10 +17,13 @@ const QUEUE_BYTES = 8 * 2 ** 20;
 /** Two of each role on one PostgreSQL and one Redis, under load from every transport. */
 export class World {
   readonly stores: Stores;
+  readonly effects = new Effects();
   readonly senders: Sender[] = [];
   /** Those that send for the whole run. */
   readonly regulars: Sender[] = [];
   servers: Server[] = [];
+  /** Those with a profile of their own, which has neither the alarm rule nor the webhook. */
+  private readonly outsiders = new Set<Sender>();
   private apiKey = "";
   private devices = 0;
 
@@ -48,6 +52,8 @@ export class World {
     this.scratch.onEnd(() => Promise.all(this.servers.map(({ child }) => child.stop("SIGKILL"))));
     await Promise.all(this.servers.map((server) => server.start()));
     this.apiKey = (await readLocalServer(new DataFolder(dataDir)))?.apiKey ?? "";
+
+    await this.effects.start(this.scratch, this.api);
 
     this.scratch.onEnd(() => this.stopSending());
     for (const transport of Object.keys(TRANSPORTS) as Sender["transport"][]) {
@@ -84,6 +90,7 @@ export class World {
       () => this.all("transport")[++turn % 2]!,
     );
     this.senders.push(sender);
+    if (type) this.outsiders.add(sender);
     return sender;
   }
 
@@ -131,16 +138,23 @@ export class World {
     );
   }
 
+  private async isDrained(): Promise<boolean> {
+    // Messages move from the queue to a slow tenant's backlog, so the queue is asked first.
+    if ((await this.any("api").metric("queue_bytes")) !== 0) return false;
+    return (await this.stores.database.query("SELECT FROM queue_backlog LIMIT 1")).length === 0;
+  }
+
   /** Compares the ledger with what is stored, and returns how many messages that covered. */
   async audit(): Promise<number> {
     await this.stopSending();
     await waitFor(
       "the queue to empty",
       4 * this.patienceMs,
-      async () => (await this.any("api").metric("queue_bytes")) === 0,
+      () => this.isDrained(),
       200,
     );
-    for (const { device, transport, acknowledged } of this.senders) {
+    for (const sender of this.senders) {
+      const { device, transport, acknowledged } = sender;
       const series = { entityId: device.id, key: "n", startTs: 0, endTs: Number.MAX_SAFE_INTEGER };
       const stored = (await readHistory(this.stores.database, series, 10_000_000, "ASC")).map(({ value }) =>
         Number(value),
@@ -154,6 +168,10 @@ export class World {
       };
       for (const [what, count] of Object.entries(faults))
         if (count > 0) throw new Error(`${count} messages over ${transport} were ${what}.`);
+      if (this.outsiders.has(sender)) continue;
+      const account = { device, acknowledged: promised, stored: once };
+      await this.effects.auditAlarms(account, this.stores.database);
+      await this.effects.auditWebhooks(account, 4 * this.patienceMs);
     }
     const [letter] = await this.stores.database.query<{ error: string }>(
       "SELECT error FROM dead_letter WHERE error !~ 'no_poison' AND delivery #>> '{resume,nodeId}' IS DISTINCT FROM 'call'",

@@ -38,8 +38,13 @@ const ENTRIES: Record<string, Entry> = {
   },
   "alarm-over": {
     title: "Alarm rule, all over",
-    start: tidegate(setups.withFiringAlarmRule),
+    start: tidegate(setups.withFiringAlarmRule(false)),
     targets: { flat: 0.4 },
+  },
+  "alarm-events": {
+    title: "The same, quoting the reading",
+    start: tidegate(setups.withFiringAlarmRule(true)),
+    targets: { flat: undefined },
   },
   attributes: {
     title: "Attributes, then save",

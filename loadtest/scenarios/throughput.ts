@@ -1,6 +1,9 @@
+import { existsSync } from "node:fs";
 import { COAP, HTTP, MQTT_WITH_TIMES, TCP } from "../loads/protocols.js";
-import type { Plan, Scenario } from "../results.js";
-import { MOSQUITTO, startBare, startHandBuilt, startMosquitto } from "../servers/baselines.js";
+import { progress } from "../report.js";
+import { MB, type Plan, type Scenario } from "../results.js";
+import { MOSQUITTO, startAedes, startBare, startHandBuilt, startMosquitto } from "../servers/baselines.js";
+import { withCorpus } from "../servers/corpus.js";
 import { flat, startWith, withScripts } from "../servers/setups.js";
 import type { StartTarget } from "../servers/target.js";
 import { EMBEDDED, startEmbedded, TIDEGATES } from "../servers/tidegate.js";
@@ -61,12 +64,41 @@ export const burst = comparison(
 export const burstAt = (server: StartTarget): Scenario =>
   comparison(burst.title, { "Tidegate, your server": server }, {}, burstLoad);
 
-export const connections = comparison(
+const manyConnections = comparison(
   "MQTT QoS 1, many connections, 1 in flight",
   { [MOSQUITTO]: startMosquitto, ...FLAT },
   { [MOSQUITTO]: 0.4 },
   (plan) => ({ connections: plan.sized(10_000), inFlight: 1, messages: plan.sized(300_000) }),
 );
+
+export const connections: Scenario = {
+  title: manyConnections.title,
+  async run(plan) {
+    const { rates = [], figures } = await manyConnections.run(plan);
+    const peaks = rates
+      .filter(({ server }) => server !== MOSQUITTO)
+      .map(({ server, peakBytes }) => ({ what: `${server}: peak memory, with its stores`, values: peakBytes.map((bytes) => bytes / MB), unit: "MB", atMost: 500 }));
+    return { rates, figures: [...figures, ...peaks] };
+  },
+};
+
+const timedLoad = (plan: Plan): Load => ({ ...plan.burst, fitSeconds: plan.seconds });
+
+const AEDES = "aedes, BullMQ and pg";
+
+export const aedes = comparison("MQTT QoS 1, beside a stack in Node", { [AEDES]: startAedes, ...FLAT }, { [AEDES]: undefined }, timedLoad);
+
+export const corpus: Scenario = {
+  title: "MQTT QoS 1, through public rule chains",
+  async run(plan) {
+    if (!existsSync(plan.corpus)) {
+      progress("skipped", `there is no folder ${plan.corpus}`);
+      return { figures: [] };
+    }
+    const servers = { [EMBEDDED]: startFlat, "Tidegate with public chains": startWith(startEmbedded, withCorpus(plan.corpus)) };
+    return comparison(this.title, servers, { [EMBEDDED]: undefined }, timedLoad).run(plan);
+  },
+};
 
 export const scripts = comparison(
   "The burst, through a JS filter and a JS transform",

@@ -13,16 +13,17 @@ export interface Device {
 const READING_AT_ONCE = 4;
 const FAR_FUTURE = 4_000_000_000_000;
 
-/** Devices whose names and tokens are `prefix` and a number. The API would take longer than most loads. */
-export async function insertDevices(sql: Sql, prefix: string, count: number): Promise<Device[]> {
+/** Devices whose names and tokens are `prefix` and a number. The API would take longer than most loads.
+ * `tenantId` is needed once there are several. */
+export async function insertDevices(sql: Sql, prefix: string, count: number, tenantId?: string): Promise<Device[]> {
   const devices = await sql.query<Device>(
     `WITH made AS (SELECT gen_random_uuid() AS id, $1::text || n AS token, tenant_id, profile.id AS profile_id
-       FROM generate_series(1, $2) n, device_profile profile WHERE is_default),
+       FROM generate_series(1, $2) n, device_profile profile WHERE is_default AND tenant_id = coalesce($3, tenant_id)),
      entities AS (INSERT INTO entity (id, type, tenant_id) SELECT id, 'DEVICE', tenant_id FROM made),
      devices AS (INSERT INTO device (id, tenant_id, name, profile_id) SELECT id, tenant_id, token, profile_id FROM made)
      INSERT INTO device_credentials (device_id, id, tenant_id, type, credentials_id)
      SELECT id, id, tenant_id, 'ACCESS_TOKEN', token FROM made RETURNING device_id AS id, credentials_id AS token`,
-    [prefix, count],
+    [prefix, count, tenantId],
   );
   await sql.query("ANALYZE entity, device, device_credentials");
   return devices;

@@ -35,10 +35,17 @@ export const CHAIN_PATH = "/api/chains/load";
 export const setRootChain = (api: RestClient, steps: Step[]): Promise<unknown> =>
   api.send("PUT", CHAIN_PATH, { body: chainOf(steps) });
 
+export async function editDefaultProfile(api: RestClient, data: object): Promise<void> {
+  const { id } = await api.get<{ id: { id: string } }>("/api/deviceProfileInfo/default");
+  const profile = await api.get<{ profileData?: object }>(`/api/deviceProfile/${id.id}`);
+  await api.send("POST", "/api/deviceProfile", { body: { ...profile, profileData: { ...profile.profileData, ...data } } });
+}
+
 export const ALARM_TYPE = "Over the limit";
 
-/** Raises an alarm while `key` is over `limit`, and clears it otherwise. */
-export async function setAlarmRule(api: RestClient, key: string, limit: number): Promise<void> {
+/** Raises an alarm while `key` is over `limit`, and clears it otherwise. If the alarm quotes the reading,
+ * each new reading changes it, and so causes an event. */
+export async function setAlarmRule(api: RestClient, key: string, limit: number, quotes = false): Promise<void> {
   const when = (operation: string): object => ({
     condition: [
       {
@@ -49,12 +56,8 @@ export async function setAlarmRule(api: RestClient, key: string, limit: number):
   });
   const rule = {
     alarmType: ALARM_TYPE,
-    createRules: { MAJOR: { condition: when("GREATER"), alarmDetails: `It is at \${${key}}` } },
+    createRules: { MAJOR: { condition: when("GREATER"), alarmDetails: quotes ? `It is at \${${key}}` : undefined } },
     clearRule: { condition: when("LESS_OR_EQUAL") },
   };
-  const { id } = await api.get<{ id: { id: string } }>("/api/deviceProfileInfo/default");
-  const profile = await api.get<{ profileData?: object }>(`/api/deviceProfile/${id.id}`);
-  await api.send("POST", "/api/deviceProfile", {
-    body: { ...profile, profileData: { ...profile.profileData, alarms: [rule] } },
-  });
+  await editDefaultProfile(api, { alarms: [rule] });
 }

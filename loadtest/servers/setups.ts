@@ -75,8 +75,8 @@ export const withQuietAlarmRule: Setup = async (tidegate) => {
   });
 };
 
-export const withFiringAlarmRule: Setup = async (tidegate) => {
-  await setAlarmRule(tidegate.api, "temperature", LOW_LIMIT);
+export const withFiringAlarmRule = (quotes: boolean): Setup => async (tidegate) => {
+  await setAlarmRule(tidegate.api, "temperature", LOW_LIMIT, quotes);
   return owing(flat(tidegate), { verify: () => verifyAlarms(tidegate, tidegate.devices.length) });
 };
 

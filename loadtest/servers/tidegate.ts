@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { RestClient } from "../../cli/client.js";
 import { packageFile } from "../../platform/package.js";
 import { SETTINGS } from "../../core/settings.js";
-import { freePort } from "../../platform/net/listen.js";
 import { Database } from "../../platform/postgres/database.js";
 import { Child } from "../child.js";
 import type { Scratch } from "../scratch.js";
+import { startRedis } from "./baselines.js";
 import { type Device, insertDevices, restLedger, verifyBySql } from "./fleet.js";
 import { DEVICE_PREFIX, type Ledger, LOOPBACK, type Target } from "./target.js";
 
@@ -72,16 +72,9 @@ export const startEmbedded: StartTidegate = async (scratch, count, env = {}) => 
 };
 
 export const startOnRedis: StartTidegate = async (scratch, count, env = {}) => {
-  const port = await freePort();
-  const durable = ["--save", "", "--appendonly", "yes", "--appendfsync", "always"];
-  const redis = new Child("redis-server", [
-    ...["--bind", LOOPBACK, "--port", port, "--dir", scratch.folder],
-    ...durable,
-  ]);
-  scratch.onEnd(() => redis.stop());
-  await redis.whenItPrints(/Ready to accept/);
+  const { port, pid } = await startRedis(scratch);
   const tidegate = await startEmbedded(scratch, count, { ...env, REDIS_URL: `redis://${LOOPBACK}:${port}` });
-  return { ...tidegate, pids: [...tidegate.pids, redis.pid!] };
+  return { ...tidegate, pids: [...tidegate.pids, pid] };
 };
 
 export const EMBEDDED = "Tidegate embedded";

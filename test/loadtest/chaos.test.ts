@@ -12,4 +12,6 @@ test("a short chaos run loses nothing", async () => {
   expect(status, stdout + stderr).toBe(0);
   expect(stdout.match(/resumed/g)).toHaveLength(faults.length);
   expect(stdout).toMatch(/All [1-9][\d,]+ acknowledged messages are stored/);
+  expect(stdout).toMatch(/All [1-9][\d,]* due alarms were raised/);
+  expect(stdout).toMatch(/All [1-9][\d,]* due webhooks came/);
 }, 400_000);
