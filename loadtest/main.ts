@@ -15,7 +15,17 @@ import { live, rpc } from "./scenarios/latency.js";
 import { NEIGHBOUR_NAMES, neighbours } from "./scenarios/neighbours.js";
 import { storage } from "./scenarios/storage.js";
 import { sustained } from "./scenarios/sustained.js";
-import { aedes, burst, burstAt, coap, connections, corpus, http, scripts, tcp } from "./scenarios/throughput.js";
+import {
+  aedes,
+  burst,
+  burstAt,
+  coap,
+  connections,
+  corpus,
+  http,
+  scripts,
+  tcp,
+} from "./scenarios/throughput.js";
 import { cleanUpOnSignals } from "./scratch.js";
 import { ownServer } from "./servers/own.js";
 import { profileInto, type Queue, QUEUES } from "./servers/tidegate.js";
@@ -57,8 +67,16 @@ const program = new Command("npm run loadtest --")
   .option("--percent <size>", "shrinks counts and durations, for a quick look", upTo(100), 100)
   .option("--seconds <count>", "how long a load that goes by the clock is measured", upTo(20), 3)
   .option("--alone", "leaves out the baselines of chains", false)
-  .option("--queue <name>", "embedded or redis, for chains and neighbours", someOf("queues", Object.keys(QUEUES)))
-  .option("--corpus <folder>", "public rule chains, in JSON files", packageFile("../shared/corpus/rule-chains"))
+  .option(
+    "--queue <name>",
+    "embedded or redis, for chains and neighbours",
+    someOf("queues", Object.keys(QUEUES)),
+  )
+  .option(
+    "--corpus <folder>",
+    "public rule chains, in JSON files",
+    packageFile("../shared/corpus/rule-chains"),
+  )
   .option("--profile <folder>", "writes Tidegate's CPU profiles there")
   .option(
     "--messages <count>",
@@ -85,7 +103,7 @@ const options = program.opts<
     percent: number;
     seconds: number;
     alone: boolean;
- corpus: string;
+    corpus: string;
     queue?: Queue[];
     profile?: string;
     chart?: string;
@@ -99,7 +117,7 @@ const plan: Plan = {
   seconds: program.getOptionValueSource("messages") === "cli" ? undefined : options.seconds,
   isAlone: options.alone,
   queues: options.queue,
- corpus: options.corpus,
+  corpus: options.corpus,
   sized: (full) => Math.ceil((full * options.percent) / 100),
   burst: { messages: options.messages, connections: options.connections, inFlight: options.inFlight },
 };
@@ -145,7 +163,9 @@ try {
     });
     printResults(all.at(-1)!);
   }
-  const missed = all.flatMap(({ rows = [], figures }) => [...rows.flatMap(({ cells }) => cells), ...figures]).filter(isMissed);
+  const missed = all
+    .flatMap(({ rows = [], figures }) => [...rows.flatMap(({ cells }) => cells), ...figures])
+    .filter(isMissed);
   if (options.percent === 100 && !options.server) console.log(`\nTargets missed: ${missed.length}.`);
   const groups = all.flatMap(({ title, rates }) => (rates ? [{ title, rates }] : []));
   if (options.chart && groups.length === 0) throw new Error("These scenarios have no rates to draw.");

@@ -38,7 +38,14 @@ export function printTable(rows: Record<string, string>[]): void {
 }
 
 export function printResults({ rates, rows, figures }: Results): void {
-  if (rows) printTable(rows.map(({ before, cells, after }) => ({ ...before, ...Object.fromEntries(cells.map(cellOf)), ...after })));
+  if (rows)
+    printTable(
+      rows.map(({ before, cells, after }) => ({
+        ...before,
+        ...Object.fromEntries(cells.map(cellOf)),
+        ...after,
+      })),
+    );
   if (rates) {
     printTable(
       rates.map(({ server, perSecond, cpuMicroseconds, ownCpuMicroseconds, peakBytes }) => ({

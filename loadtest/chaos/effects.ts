@@ -55,7 +55,8 @@ export class Effects {
     await waitFor("webhooks", patienceMs, () => missing() === 0, 200).catch(() => {
       throw new Error(`${missing()} of ${due.length} webhooks of ${device.token} never came.`);
     });
-    if (heard().size > due.length) throw new Error(`A webhook came for a message of ${device.token} that is not stored.`);
+    if (heard().size > due.length)
+      throw new Error(`A webhook came for a message of ${device.token} that is not stored.`);
     this.totals.webhooks += due.length;
   }
 
@@ -77,7 +78,9 @@ export class Effects {
     };
     for (const [what, numbers] of Object.entries(faults)) {
       if (numbers.length > 0)
-        throw new Error(`${numbers.length} alarms of ${device.token} were ${what}, first for message ${numbers[0]}.`);
+        throw new Error(
+          `${numbers.length} alarms of ${device.token} were ${what}, first for message ${numbers[0]}.`,
+        );
     }
     this.totals.alarms += due.length;
   }

@@ -52,7 +52,9 @@ async function play(world: World, schedule: string[]): Promise<void> {
   const peakBytes = Math.max(...world.servers.map((server) => server.peakBytes));
   if (peakBytes > MEMORY_BOUND) throw new Error(`A process grew to ${Math.round(peakBytes / 2 ** 20)} MB.`);
   console.log(`\nAll ${count.toLocaleString("en")} acknowledged messages are stored, once and in order.`);
-  const [alarms, webhooks, repeats] = Object.values(world.effects.totals).map((total) => total.toLocaleString("en"));
+  const [alarms, webhooks, repeats] = Object.values(world.effects.totals).map((total) =>
+    total.toLocaleString("en"),
+  );
   console.log(`All ${alarms} due alarms were raised, each once.`);
   console.log(`All ${webhooks} due webhooks came, with ${repeats} repeats.`);
   console.log(`The largest process peaked at ${Math.round(peakBytes / 2 ** 20)} MB.`);

@@ -147,12 +147,7 @@ export class World {
   /** Compares the ledger with what is stored, and returns how many messages that covered. */
   async audit(): Promise<number> {
     await this.stopSending();
-    await waitFor(
-      "the queue to empty",
-      4 * this.patienceMs,
-      () => this.isDrained(),
-      200,
-    );
+    await waitFor("the queue to empty", 4 * this.patienceMs, () => this.isDrained(), 200);
     for (const sender of this.senders) {
       const { device, transport, acknowledged } = sender;
       const series = { entityId: device.id, key: "n", startTs: 0, endTs: Number.MAX_SAFE_INTEGER };

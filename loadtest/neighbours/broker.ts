@@ -91,7 +91,15 @@ class Audience {
   async publish(count: number): Promise<void> {
     const client = await this.join(this.tokens[0]!, "publisher");
     for (let messageId = 1; messageId <= count; messageId++)
-      client.send({ cmd: "publish", topic: TOPIC, payload: this.payload, qos: 1, messageId, dup: false, retain: false });
+      client.send({
+        cmd: "publish",
+        topic: TOPIC,
+        payload: this.payload,
+        qos: 1,
+        messageId,
+        dup: false,
+        retain: false,
+      });
     await client.untilHeard("puback", count);
   }
 
@@ -104,9 +112,14 @@ class Audience {
 
 async function audiences(site: Site, payload: Buffer): Promise<Record<"ours" | "theirs", Audience>> {
   const { scratch, tidegate } = site;
-  await editDefaultProfile(site.api, { configuration: { plainTopics: { publish: [TOPIC], subscribe: [TOPIC] } } });
+  await editDefaultProfile(site.api, {
+    configuration: { plainTopics: { publish: [TOPIC], subscribe: [TOPIC] } },
+  });
   const devices = await site.addDevices(site.sized(SESSIONS / SESSIONS_OF_A_DEVICE));
-  const tokens = [site.device.token, ...devices.flatMap(({ token }) => Array<string>(SESSIONS_OF_A_DEVICE).fill(token))];
+  const tokens = [
+    site.device.token,
+    ...devices.flatMap(({ token }) => Array<string>(SESSIONS_OF_A_DEVICE).fill(token)),
+  ];
   const mosquitto = await startMosquitto(scratch, 0);
   return {
     ours: new Audience({ port: tidegate.ports.mqtt!, scratch }, tokens, payload),
@@ -130,19 +143,27 @@ export const sleepers: Neighbour = {
     const payload = randomBytes(900_000);
     const { ours, theirs } = await audiences(site, payload);
     const logged = async (): Promise<number> =>
-      (await site.tidegate.database.query<{ bytes: number }>("SELECT (pg_current_wal_lsn() - '0/0')::bigint AS bytes"))[0]!.bytes;
+      (
+        await site.tidegate.database.query<{ bytes: number }>(
+          "SELECT (pg_current_wal_lsn() - '0/0')::bigint AS bytes",
+        )
+      )[0]!.bytes;
     const wake = (audience: Audience): Promise<number> =>
       timed(() => audience.each((client) => client.untilHeard("publish").then(() => client.leave())));
     for (const audience of [theirs, ours]) await audience.subscribe((client) => client.leave());
     const [theirAck, theirWaking] = [await timed(() => theirs.publish(1)), await wake(theirs)];
     const before = await logged();
-    const [ack, written, waking] = await site.watched(async () => [
-      await timed(() => ours.publish(1)),
-      (await logged()) - before,
-      await wake(ours),
-    ] as const);
+    const [ack, written, waking] = await site.watched(
+      async () => [await timed(() => ours.publish(1)), (await logged()) - before, await wake(ours)] as const,
+    );
     compare(site, "until the publish is acknowledged", ack, theirAck);
-    compare(site, "until all have woken and have it", ack + waking, theirAck + theirWaking, MOST_TIMES_MOSQUITTO);
+    compare(
+      site,
+      "until all have woken and have it",
+      ack + waking,
+      theirAck + theirWaking,
+      MOST_TIMES_MOSQUITTO,
+    );
     demand(written < 10 * payload.length, `The publish wrote ${shown(written / MB)} MB.`);
     return `${shown(written / MB)} MB written; every session gets it`;
   },
@@ -164,7 +185,13 @@ export const listeners: Neighbour = {
         });
     };
     const theirTime = await (await prepare(theirs))();
-    compare(site, "until all have them", await site.watched(await prepare(ours)), theirTime, MOST_TIMES_MOSQUITTO);
+    compare(
+      site,
+      "until all have them",
+      await site.watched(await prepare(ours)),
+      theirTime,
+      MOST_TIMES_MOSQUITTO,
+    );
     return "Every session gets each";
   },
 };

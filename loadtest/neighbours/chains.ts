@@ -5,7 +5,17 @@ import { listen } from "../../platform/net/listen.js";
 import { shown } from "../results.js";
 import { CHAIN_PATH, SAVE, setRootChain, type Step, webhookTo } from "../servers/rules.js";
 import { LOOPBACK } from "../servers/target.js";
-import { deadLetters, demand, type Neighbour, readings, type Site, storedValues, until, untilLatest, upload } from "./neighbour.js";
+import {
+  deadLetters,
+  demand,
+  type Neighbour,
+  readings,
+  type Site,
+  storedValues,
+  until,
+  untilLatest,
+  upload,
+} from "./neighbour.js";
 
 const SLOW_WATCH_MS = 4000;
 const MOST_POINTS = 10_000;
@@ -73,19 +83,30 @@ const slowNode = (title: string, step: Step, count: number): Neighbour => ({
     );
     const early = await storedValues(site, "n", count);
     demand(early.length < count, "The chain was too quick to leave a backlog.");
-    demand(early.every((n, at) => Number(n) === at), "The backlog is not worked off in order.");
+    demand(
+      early.every((n, at) => Number(n) === at),
+      "The backlog is not worked off in order.",
+    );
     const editedAt = performance.now();
     await setRootChain(site.api, [SAVE]);
     await demandAllStored(site, count);
     const seconds = (performance.now() - editedAt) / 1000;
-    site.addFigure({ what: "from the edit until the backlog is stored", values: [seconds], unit: "s", atMost: 5 });
+    site.addFigure({
+      what: "from the edit until the backlog is stored",
+      values: [seconds],
+      unit: "s",
+      atMost: 5,
+    });
     return "In order; the overview names the node; an edit applies to the backlog";
   },
 });
 
 export const slowScript = slowNode(
   "A 400 ms script over 150 readings",
-  { type: "jsFilter", configuration: { jsScript: "const end = Date.now() + 400; while (Date.now() < end); return true;" } },
+  {
+    type: "jsFilter",
+    configuration: { jsScript: "const end = Date.now() + 400; while (Date.now() < end); return true;" },
+  },
   150,
 );
 
@@ -105,7 +126,9 @@ const writingNode = (step: Step, table: string): Neighbour => ({
     await demandAllStored(site, count);
     const [letter] = await deadLetters(site);
     demand(!letter, `There is a dead letter: ${letter?.error}`);
-    const rows = await site.tidegate.database.query(`SELECT FROM ${table} WHERE tenant_id = $1`, [site.tenantId]);
+    const rows = await site.tidegate.database.query(`SELECT FROM ${table} WHERE tenant_id = $1`, [
+      site.tenantId,
+    ]);
     demand(rows.length > 0, `Nothing is in the table ${table}.`);
     return "All stored, with no dead letter";
   },
@@ -113,7 +136,10 @@ const writingNode = (step: Step, table: string): Neighbour => ({
 
 export const manyAlarms = writingNode({ type: "createAlarm" }, "alarm");
 
-export const manyPosts = writingNode({ type: "channelMessage", configuration: { channel: "noise" } }, "channel_message");
+export const manyPosts = writingNode(
+  { type: "channelMessage", configuration: { channel: "noise" } },
+  "channel_message",
+);
 
 export const waitingCalls: Neighbour = {
   title: "100,000 calls wait",
@@ -133,7 +159,10 @@ export const waitingCalls: Neighbour = {
       await until("the overview to count the calls", async () => (await overview()).waitingCalls === count);
     });
     demand((await overview()).oldestCallMs > 0, "The overview does not show the calls' age.");
-    await until("the metrics", async () => (await metric("waiting")) === count && (await metric("oldest_seconds")) > 0);
+    await until(
+      "the metrics",
+      async () => (await metric("waiting")) === count && (await metric("oldest_seconds")) > 0,
+    );
     await until("/health to count the calls", async () =>
       JSON.stringify(await api.get("/health")).includes(`"waitingCalls":${count}`),
     );

@@ -1,12 +1,28 @@
 // Neighbours whose devices are unusually large.
 import mqtt, { type MqttClient } from "mqtt";
 import { shown } from "../results.js";
-import { ask, demand, type Neighbour, readings, type Site, storedValues, until, untilLatest, upload, write } from "./neighbour.js";
+import {
+  ask,
+  demand,
+  type Neighbour,
+  readings,
+  type Site,
+  storedValues,
+  until,
+  untilLatest,
+  upload,
+  write,
+} from "./neighbour.js";
 
 const MOST_POINTS = 10_000;
 
 async function connect({ tidegate, scratch }: Site, username: string): Promise<MqttClient> {
-  const client = await mqtt.connectAsync({ host: tidegate.host, port: tidegate.ports.mqtt, username, reconnectPeriod: 0 });
+  const client = await mqtt.connectAsync({
+    host: tidegate.host,
+    port: tidegate.ports.mqtt,
+    username,
+    reconnectPeriod: 0,
+  });
   scratch.onEnd(() => client.endAsync(true));
   return client.on("error", () => undefined);
 }
@@ -16,11 +32,13 @@ export const keyDeletion: Neighbour = {
   async run(site) {
     const { api, device } = site;
     const [stored, atOnce] = [site.sized(60), MOST_POINTS / 2];
-    for (let part = 0; part < stored; part++) await write(site, readings(part * atOnce, atOnce, { doomed: part }));
+    for (let part = 0; part < stored; part++)
+      await write(site, readings(part * atOnce, atOnce, { doomed: part }));
     const client = await connect(site, device.token);
     let [n, isDeleted] = [stored * atOnce, false];
     const keepBusy = async (): Promise<void> => {
-      for (; !isDeleted; n++) await client.publishAsync("v1/devices/me/telemetry", JSON.stringify(readings(n, 1)), { qos: 1 });
+      for (; !isDeleted; n++)
+        await client.publishAsync("v1/devices/me/telemetry", JSON.stringify(readings(n, 1)), { qos: 1 });
     };
     const deleteKey = (): Promise<unknown> =>
       api
@@ -45,11 +63,17 @@ export const manyKeys: Neighbour = {
     const [lines, table] = await site.watched(async () => {
       for (let part = 0; part < uploads; part++) {
         const values = Array.from({ length: MOST_POINTS }, (_, at) => [`k${part}-${at}`, at]);
-        await ask(api, `/api/v1/${device.token}/telemetry`, { method: "POST", body: JSON.stringify(Object.fromEntries(values)) });
+        await ask(api, `/api/v1/${device.token}/telemetry`, {
+          method: "POST",
+          body: JSON.stringify(Object.fromEntries(values)),
+        });
       }
       await upload(site, { n: 1 });
       await untilLatest(site, 1);
-      return [await ask(api, "/api/timeseries/export?format=jsonl"), await ask(api, "/api/timeseries/export?format=csv")];
+      return [
+        await ask(api, "/api/timeseries/export?format=jsonl"),
+        await ask(api, "/api/timeseries/export?format=csv"),
+      ];
     });
     const { length } = await api.get<string[]>(`/api/plugins/telemetry/DEVICE/${device.id}/keys/timeseries`);
     demand(lines.bytes > length, `The export as JSON Lines failed. ${lines.refusal}`);
@@ -71,13 +95,18 @@ export const gateway: Neighbour = {
       body: { name: "gateway", additionalInfo: { gateway: true } },
     });
     const reportAll = async (n: number): Promise<number> => {
-      const payload = Object.fromEntries(Array.from({ length: children }, (_, at) => [`child-${at}`, readings(n, 1)]));
+      const payload = Object.fromEntries(
+        Array.from({ length: children }, (_, at) => [`child-${at}`, readings(n, 1)]),
+      );
       const startedAt = performance.now();
       const client = await connect(site, token);
       await client.publishAsync("v1/gateway/telemetry", JSON.stringify(payload), { qos: 1 });
       const seconds = (performance.now() - startedAt) / 1000;
       const stored = "SELECT FROM telemetry_latest WHERE tenant_id = $1 AND key = 'n' AND value::text = $2";
-      await until("every child's reading", async () => (await site.tidegate.database.query(stored, [site.tenantId, n])).length === children);
+      await until(
+        "every child's reading",
+        async () => (await site.tidegate.database.query(stored, [site.tenantId, n])).length === children,
+      );
       await client.endAsync();
       return seconds;
     };

@@ -20,7 +20,11 @@ export async function peakHeapBytes(log: string, from: number): Promise<number> 
   for (const [at, thread, bytes] of samples) {
     held.set(thread, bytes);
     const living = [...held].filter(([other]) => lastHeard.get(other)! >= at);
-    if (at >= from) peak = Math.max(peak, living.reduce((sum, [, each]) => sum + each, 0));
+    if (at >= from)
+      peak = Math.max(
+        peak,
+        living.reduce((sum, [, each]) => sum + each, 0),
+      );
   }
   return peak || NaN;
 }

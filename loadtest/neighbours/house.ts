@@ -66,7 +66,14 @@ export class House {
   }
 
   async host(neighbour: Neighbour, plan: Plan): Promise<Visit> {
-    const visit: Visit = { service: UNMEASURED, heapBytes: NaN, processBytes: 0, outcome: "", problems: [], figures: [] };
+    const visit: Visit = {
+      service: UNMEASURED,
+      heapBytes: NaN,
+      processBytes: 0,
+      outcome: "",
+      problems: [],
+      figures: [],
+    };
     const note = (error: unknown): void => void visit.problems.push(messageOf(error));
     const [arrivedAt, windows] = [Date.now(), [] as { from: number; to?: number }[]];
     const watched = async <T>(action: () => Promise<T>): Promise<T> => {
@@ -89,9 +96,23 @@ export class House {
           insertDevices(this.tidegate.database, `noisy-${++this.fleets}-`, count, tenantId);
         const [device] = await addDevices(1);
         const addFigure = (figure: Figure): void => void visit.figures.push(figure);
-        return neighbour.run({ tidegate: this.tidegate, api, tenantId, device: device!, scratch, sized: (full) => plan.sized(full), addDevices, watched, addFigure });
+        return neighbour.run({
+          tidegate: this.tidegate,
+          api,
+          tenantId,
+          device: device!,
+          scratch,
+          sized: (full) => plan.sized(full),
+          addDevices,
+          watched,
+          addFigure,
+        });
       };
-      visit.outcome = await withDeadline(stay(), VISIT_TIMEOUT_MS, () => new Error("It did not end in time."));
+      visit.outcome = await withDeadline(
+        stay(),
+        VISIT_TIMEOUT_MS,
+        () => new Error("It did not end in time."),
+      );
     }).catch(note);
     if (this.tidegate.child.hasEnded) note(new Error("The server's process ended."));
     else if (windows.length > 0) {
@@ -102,7 +123,9 @@ export class House {
   }
 
   private async checkHealth(): Promise<void> {
-    const response = await fetch(`${this.tidegate.api.url}/health`, { signal: AbortSignal.timeout(10_000) }).catch(() => {
+    const response = await fetch(`${this.tidegate.api.url}/health`, {
+      signal: AbortSignal.timeout(10_000),
+    }).catch(() => {
       throw new Error("/health did not answer.");
     });
     const text = await response.text();

@@ -48,7 +48,10 @@ export const write = ({ api, device }: Site, body: unknown): Promise<unknown> =>
 
 /** Numbered from `from`, a second apart. */
 export const readings = (from: number, count: number, more: object = {}): object[] =>
-  Array.from({ length: count }, (_, at) => ({ ts: FIRST_TS + 1000 * (from + at), values: { n: from + at, ...more } }));
+  Array.from({ length: count }, (_, at) => ({
+    ts: FIRST_TS + 1000 * (from + at),
+    values: { n: from + at, ...more },
+  }));
 
 export const WHOLE_HISTORY = { startTs: 0, endTs: 4_000_000_000_000, orderBy: "ASC" };
 

@@ -36,8 +36,17 @@ export class QuietTenant {
   private failure: Error | undefined;
 
   constructor(scratch: Scratch, { ports, database, devices }: Tidegate) {
-    const workerData: QuietPlan = { port: ports.mqtt!, databaseUrl: database.url, devices, everyMs: 25, most: 100_000 };
-    const thread = new Worker(packageFile("dist/loadtest/programs/quiet-devices.js"), { workerData, execArgv: [] });
+    const workerData: QuietPlan = {
+      port: ports.mqtt!,
+      databaseUrl: database.url,
+      devices,
+      everyMs: 25,
+      most: 100_000,
+    };
+    const thread = new Worker(packageFile("dist/loadtest/programs/quiet-devices.js"), {
+      workerData,
+      execArgv: [],
+    });
     thread.on("message", (timing: Timing) => (this.timings[timing.n] = timing));
     thread.on("error", (error) => (this.failure = error));
     scratch.onEnd(() => thread.terminate());
@@ -54,7 +63,10 @@ export class QuietTenant {
     const lags = within.map(({ lagMs }) => lagMs);
     return {
       lagMs: quantile(lags, 0.95),
-      pubackMs: quantile(within.map(({ pubackMs }) => pubackMs), 0.95),
+      pubackMs: quantile(
+        within.map(({ pubackMs }) => pubackMs),
+        0.95,
+      ),
       worstLagMs: quantile(lags, 1),
     };
   }

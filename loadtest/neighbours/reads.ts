@@ -8,7 +8,18 @@ import { MB, median, shown } from "../results.js";
 import { insertDevices, timeseriesOf } from "../servers/fleet.js";
 import { ownMemoryBytes } from "../usage.js";
 import { HEAP_LIMIT_MB } from "./heap.js";
-import { ask, demand, type Neighbour, readings, type Site, storedValues, until, untilLatest, upload, write } from "./neighbour.js";
+import {
+  ask,
+  demand,
+  type Neighbour,
+  readings,
+  type Site,
+  storedValues,
+  until,
+  untilLatest,
+  upload,
+  write,
+} from "./neighbour.js";
 import { addUser, type Saved } from "./tenants.js";
 
 const VALUE_BYTES = 500_000;
@@ -50,7 +61,8 @@ export const smallKey: Neighbour = {
   async run(site) {
     const { device, tidegate } = site;
     const isCompacted = async (): Promise<boolean> =>
-      (await tidegate.database.query("SELECT FROM telemetry_chunk WHERE entity_id = $1 LIMIT 1", [device.id])).length > 0;
+      (await tidegate.database.query("SELECT FROM telemetry_chunk WHERE entity_id = $1 LIMIT 1", [device.id]))
+        .length > 0;
     const timeReads = async (count: number): Promise<number> => {
       const times: number[] = [];
       for (let read = 0; read < 9; read++) {
@@ -66,7 +78,12 @@ export const smallKey: Neighbour = {
     await writeLarge(site, FEW_VALUES, GROWTH * FEW_VALUES, large);
     const many = await site.watched(() => timeReads(GROWTH * FEW_VALUES));
     demand(!(await isCompacted()), "The values were compacted before they were read.");
-    site.addFigure({ what: "a read beside 200 values ÷ beside 50", values: [many / few], unit: "", atMost: 1.25 * GROWTH });
+    site.addFigure({
+      what: "a read beside 200 values ÷ beside 50",
+      values: [many / few],
+      unit: "",
+      atMost: 1.25 * GROWTH,
+    });
     await writeLarge(site, GROWTH * FEW_VALUES, VALUES_TO_COMPACT, large);
     await until("the values' size to start a compaction", isCompacted);
     return `${shown(many)} ms a read; their size starts a compaction`;
@@ -156,7 +173,9 @@ export const deafSockets: Neighbour = {
     const growth = (Math.max(peak, ownMemoryBytes(tidegate.child.pid!)) - before) / MB;
     site.addFigure({ what: "growth of the process", values: [growth], unit: "MB", atMost: HEAP_LIMIT_MB });
     for (const socket of sockets) socket.resume();
-    await until("the server to close them", () => sockets.every(({ readyState }) => readyState !== WebSocket.OPEN));
+    await until("the server to close them", () =>
+      sockets.every(({ readyState }) => readyState !== WebSocket.OPEN),
+    );
     return "All closed, with 30 MB of updates due to each";
   },
 };

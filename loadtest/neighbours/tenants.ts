@@ -20,7 +20,11 @@ async function clientOf(server: RestClient, { token }: { token: string }): Promi
 
 export async function addSystemAdministrator({ api, database }: Tidegate): Promise<RestClient> {
   const command = ["user", "add-sysadmin", newAddress(), "--json", "--database-url", database.url];
-  const { stdout } = await promisify(execFile)(process.execPath, [packageFile("dist/cli/main.js"), ...command], { env: {} });
+  const { stdout } = await promisify(execFile)(
+    process.execPath,
+    [packageFile("dist/cli/main.js"), ...command],
+    { env: {} },
+  );
   const { email: username, password } = JSON.parse(stdout) as { email: string; password: string };
   return clientOf(api, await api.send("POST", "/api/auth/login", { body: { username, password } }));
 }
@@ -30,7 +34,10 @@ export async function addUser(creator: RestClient, fields: object): Promise<Rest
   return clientOf(creator, await creator.get(`/api/user/${id.id}/token`));
 }
 
-export async function addTenant(system: RestClient, title: string): Promise<{ tenantId: string; api: RestClient }> {
+export async function addTenant(
+  system: RestClient,
+  title: string,
+): Promise<{ tenantId: string; api: RestClient }> {
   const { id } = await system.send<Saved>("POST", "/api/tenant", { body: { title } });
   return { tenantId: id.id, api: await addUser(system, { authority: "TENANT_ADMIN", tenantId: id }) };
 }

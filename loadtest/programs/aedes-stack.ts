@@ -12,7 +12,10 @@ type Reading = [device: string, ts: number, payload: string];
 const [folder, port] = process.argv.slice(2);
 const database = await startPointStore(folder!);
 const connection = { host: "127.0.0.1", port: Number(port) };
-const queue = new Queue<Reading[]>("telemetry", { connection, defaultJobOptions: { removeOnComplete: true, attempts: 5 } });
+const queue = new Queue<Reading[]>("telemetry", {
+  connection,
+  defaultJobOptions: { removeOnComplete: true, attempts: 5 },
+});
 
 /** Bounded by what the devices have in flight. */
 const arrived: { reading: Reading; acknowledge: (error: Error | null) => void }[] = [];
@@ -21,7 +24,15 @@ let isAdding = false;
 async function addJobs(): Promise<void> {
   while (arrived.length > 0) {
     const batch = arrived.splice(0);
-    const failure = await queue.add("store", batch.map(({ reading }) => reading)).then(() => null, (error: Error) => error);
+    const failure = await queue
+      .add(
+        "store",
+        batch.map(({ reading }) => reading),
+      )
+      .then(
+        () => null,
+        (error: Error) => error,
+      );
     for (const { acknowledge } of batch) acknowledge(failure);
   }
   isAdding = false;
@@ -38,7 +49,11 @@ const broker = await Aedes.createBroker({
 // Each point has its time already, so jobs may run side by side.
 const worker = new Worker<Reading[]>(
   "telemetry",
-  async ({ data }) => void (await savePoints(database, data.flatMap((reading) => pointsOf(...reading)))),
+  ({ data }) =>
+    savePoints(
+      database,
+      data.flatMap((reading) => pointsOf(...reading)),
+    ),
   { connection, concurrency: 2 },
 );
 await worker.waitUntilReady();

@@ -40,4 +40,9 @@ export function nextTime(device: string): number {
 }
 
 export const pointsOf = (device: string, ts: number, payload: string): Point[] =>
-  Object.entries(JSON.parse(payload) as Record<string, number>).map(([key, value]) => ({ device, key, ts, value }));
+  Object.entries(JSON.parse(payload) as Record<string, number>).map(([key, value]) => ({
+    device,
+    key,
+    ts,
+    value,
+  }));

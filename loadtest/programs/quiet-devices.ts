@@ -12,7 +12,9 @@ const LATEST = "SELECT entity_id AS id, value FROM telemetry_latest WHERE entity
 const { port, databaseUrl, devices, everyMs, most } = workerData as QuietPlan;
 const database = new Database(databaseUrl);
 const clients = await Promise.all(
-  devices.map(({ token }) => mqtt.connectAsync({ host: "127.0.0.1", port, username: token, reconnectPeriod: 0 })),
+  devices.map(({ token }) =>
+    mqtt.connectAsync({ host: "127.0.0.1", port, username: token, reconnectPeriod: 0 }),
+  ),
 );
 /** By number, the messages that are not stored yet. */
 const open = new Map<number, (storedAt: number) => void>();

@@ -35,7 +35,12 @@ const NEIGHBOURS: Record<string, Neighbour> = {
 export const NEIGHBOUR_NAMES = Object.keys(NEIGHBOURS);
 
 function rowOf({ title, endsEngine }: Neighbour, queue: Queue, { baseline }: House, visit: Visit): Row {
-  const cell = (what: string, value: number, atMost?: number): Figure => ({ what, values: [value], unit: "", atMost });
+  const cell = (what: string, value: number, atMost?: number): Figure => ({
+    what,
+    values: [value],
+    unit: "",
+    atMost,
+  });
   const { lagMs, pubackMs, worstLagMs } = visit.service;
   return {
     before: { Neighbour: title, Queue: queue },
@@ -51,17 +56,34 @@ function rowOf({ title, endsEngine }: Neighbour, queue: Queue, { baseline }: Hou
 }
 
 /** Takes neighbours from `waiting` until one fails or spoils the server. */
-function fillHouse(queue: Queue, waiting: string[], plan: Plan, rows: Row[], figures: Figure[]): Promise<void> {
+function fillHouse(
+  queue: Queue,
+  waiting: string[],
+  plan: Plan,
+  rows: Row[],
+  figures: Figure[],
+): Promise<void> {
   return withScratch(async (scratch) => {
     const house = await House.open(scratch, QUEUES[queue]);
-    progress(`${queue}, baseline`, `p95 lag ${shown(house.baseline.lagMs)} ms, PUBACK ${shown(house.baseline.pubackMs)} ms`);
+    progress(
+      `${queue}, baseline`,
+      `p95 lag ${shown(house.baseline.lagMs)} ms, PUBACK ${shown(house.baseline.pubackMs)} ms`,
+    );
     for (let name = waiting.shift(); name; name = waiting.shift()) {
       const [neighbour, step, startedAt] = [NEIGHBOURS[name]!, `${queue}, ${name}`, Date.now()];
       const visit = await house.host(neighbour, plan);
       rows.push(rowOf(neighbour, queue, house, visit));
-      figures.push(...visit.figures.map((figure) => ({ ...figure, what: `${neighbour.title}, ${queue}: ${figure.what}` })));
+      figures.push(
+        ...visit.figures.map((figure) => ({
+          ...figure,
+          what: `${neighbour.title}, ${queue}: ${figure.what}`,
+        })),
+      );
       const { lagMs, pubackMs } = visit.service;
-      progress(step, `p95 lag ${shown(lagMs)} ms, PUBACK ${shown(pubackMs)} ms; took ${shown((Date.now() - startedAt) / 1000)} s`);
+      progress(
+        step,
+        `p95 lag ${shown(lagMs)} ms, PUBACK ${shown(pubackMs)} ms; took ${shown((Date.now() - startedAt) / 1000)} s`,
+      );
       for (const problem of visit.problems) reportFailure(step, new Error(problem));
       if (neighbour.spoilsServer || visit.problems.length > 0) return;
     }

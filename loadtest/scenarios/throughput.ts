@@ -77,7 +77,12 @@ export const connections: Scenario = {
     const { rates = [], figures } = await manyConnections.run(plan);
     const peaks = rates
       .filter(({ server }) => server !== MOSQUITTO)
-      .map(({ server, peakBytes }) => ({ what: `${server}: peak memory, with its stores`, values: peakBytes.map((bytes) => bytes / MB), unit: "MB", atMost: 500 }));
+      .map(({ server, peakBytes }) => ({
+        what: `${server}: peak memory, with its stores`,
+        values: peakBytes.map((bytes) => bytes / MB),
+        unit: "MB",
+        atMost: 500,
+      }));
     return { rates, figures: [...figures, ...peaks] };
   },
 };
@@ -86,7 +91,12 @@ const timedLoad = (plan: Plan): Load => ({ ...plan.burst, fitSeconds: plan.secon
 
 const AEDES = "aedes, BullMQ and pg";
 
-export const aedes = comparison("MQTT QoS 1, beside a stack in Node", { [AEDES]: startAedes, ...FLAT }, { [AEDES]: undefined }, timedLoad);
+export const aedes = comparison(
+  "MQTT QoS 1, beside a stack in Node",
+  { [AEDES]: startAedes, ...FLAT },
+  { [AEDES]: undefined },
+  timedLoad,
+);
 
 export const corpus: Scenario = {
   title: "MQTT QoS 1, through public rule chains",
@@ -95,7 +105,10 @@ export const corpus: Scenario = {
       progress("skipped", `there is no folder ${plan.corpus}`);
       return { figures: [] };
     }
-    const servers = { [EMBEDDED]: startFlat, "Tidegate with public chains": startWith(startEmbedded, withCorpus(plan.corpus)) };
+    const servers = {
+      [EMBEDDED]: startFlat,
+      "Tidegate with public chains": startWith(startEmbedded, withCorpus(plan.corpus)),
+    };
     return comparison(this.title, servers, { [EMBEDDED]: undefined }, timedLoad).run(plan);
   },
 };

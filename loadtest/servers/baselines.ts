@@ -6,7 +6,14 @@ import { Database } from "../../platform/postgres/database.js";
 import { Child, waitFor } from "../child.js";
 import { mqttTo } from "../loads/protocols.js";
 import type { Scratch } from "../scratch.js";
-import { type Ledger, type Listener, LOOPBACK, type StartTarget, STORE_TIMEOUT_MS, tokensFor } from "./target.js";
+import {
+  type Ledger,
+  type Listener,
+  LOOPBACK,
+  type StartTarget,
+  STORE_TIMEOUT_MS,
+  tokensFor,
+} from "./target.js";
 
 export const MOSQUITTO = "Mosquitto";
 
@@ -49,7 +56,15 @@ export const startBare =
 export async function startRedis(scratch: Scratch): Promise<{ port: number; pid: number }> {
   const port = await freePort();
   const durable = ["--save", "", "--appendonly", "yes", "--appendfsync", "always"];
-  const redis = new Child("redis-server", ["--bind", LOOPBACK, "--port", port, "--dir", scratch.folder, ...durable]);
+  const redis = new Child("redis-server", [
+    "--bind",
+    LOOPBACK,
+    "--port",
+    port,
+    "--dir",
+    scratch.folder,
+    ...durable,
+  ]);
   scratch.onEnd(() => redis.stop());
   await redis.whenItPrints(/Ready to accept/);
   return { port, pid: redis.pid! };
@@ -61,7 +76,12 @@ const ARE_WHOLE = `SELECT FROM point WHERE device = ANY($1) AND key = 'n'
   GROUP BY device HAVING count(*) = $2 AND count(DISTINCT value) = $2`;
 
 /** A program that stores into a PostgreSQL like Tidegate's own. `port` is that of the server which it uses. */
-async function startStoring(scratch: Scratch, name: string, port: number, tokens: string[]): Promise<{ program: Child; ledger: Ledger }> {
+async function startStoring(
+  scratch: Scratch,
+  name: string,
+  port: number,
+  tokens: string[],
+): Promise<{ program: Child; ledger: Ledger }> {
   const folder = join(scratch.folder, name);
   const program = startProgram(scratch, name, folder, port);
   await program.whenItPrints(/ready/);
@@ -70,17 +90,30 @@ async function startStoring(scratch: Scratch, name: string, port: number, tokens
   const isTrueOfAll = async (query: string, count: number): Promise<boolean> =>
     (await database.query(query, [tokens, count])).length === tokens.length;
   const ledger: Ledger = {
-    untilReadable: (count) => waitFor("the baseline to store", STORE_TIMEOUT_MS, () => isTrueOfAll(HAVE_LAST, count), 50),
+    untilReadable: (count) =>
+      waitFor("the baseline to store", STORE_TIMEOUT_MS, () => isTrueOfAll(HAVE_LAST, count), 50),
     // Jobs that run side by side may end out of order.
-    verify: async (count) => void (await waitFor("the baseline to have every message", 5000, () => isTrueOfAll(ARE_WHOLE, count))),
+    async verify(count) {
+      await waitFor("the baseline to have every message", 5000, () => isTrueOfAll(ARE_WHOLE, count));
+    },
   };
   return { program, ledger };
 }
 
 export const startHandBuilt: StartTarget = async (scratch, devices) => {
   const mosquitto = await startMosquitto(scratch, devices);
-  const { program, ledger } = await startStoring(scratch, "subscriber", mosquitto.ports.mqtt!, mosquitto.tokens);
-  return { ...mosquitto, pids: [program.pid!, ...mosquitto.pids], protocol: mqttTo((token) => `telemetry/${token}`), ledger };
+  const { program, ledger } = await startStoring(
+    scratch,
+    "subscriber",
+    mosquitto.ports.mqtt!,
+    mosquitto.tokens,
+  );
+  return {
+    ...mosquitto,
+    pids: [program.pid!, ...mosquitto.pids],
+    protocol: mqttTo((token) => `telemetry/${token}`),
+    ledger,
+  };
 };
 
 export const startAedes: StartTarget = async (scratch, devices) => {

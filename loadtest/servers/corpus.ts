@@ -23,7 +23,12 @@ const SAFE_TYPES = new RegExp(
 const IDS: Record<string, string> = { sub_chain: "sub_chain_01" };
 
 /** What the chain for thermostats reads. With these, its alarms come and go. */
-const LIMITS = { alarmTemperature: true, thresholdTemperature: 33, alarmHumidity: true, thresholdHumidity: 32 };
+const LIMITS = {
+  alarmTemperature: true,
+  thresholdTemperature: 33,
+  alarmHumidity: true,
+  thresholdHumidity: 32,
+};
 
 interface ChainFile {
   nodes?: { type: string }[];
@@ -56,13 +61,14 @@ async function addProfile({ api }: Tidegate, id: string, chain: ChainFile): Prom
   await api.send("PUT", `/api/chains/${id}`, { query: { root: false }, body: chain });
   const saves = JSON.stringify(chain).includes("TbMsgTimeseriesNode");
   const steps = [...(saves ? [] : [SAVE]), { type: "flow", configuration: { targetId: id } }];
-  const { uuid } = await api.send<{ uuid: string }>("PUT", `/api/chains/into-${id}`, { body: chainOf(steps, false) });
+  const { uuid } = await api.send<{ uuid: string }>("PUT", `/api/chains/into-${id}`, {
+    body: chainOf(steps, false),
+  });
   const profile = await api.send<{ id: { id: string } }>("POST", "/api/deviceProfile", {
     body: { name: id, defaultRuleChainId: { id: uuid } },
   });
   return profile.id.id;
 }
-
 
 /** All chains run at once, each for an equal share of the devices. */
 export const withCorpus =
@@ -72,10 +78,18 @@ export const withCorpus =
     const [receiver, broker] = await Promise.all([startReceiver(scratch, 1), startMosquitto(scratch, 0)]);
     const ports = { http: receiver.ports.http!, mqtt: broker.ports.mqtt! };
     const profiles: string[] = [];
-    for (const file of (await readdir(folder, { recursive: true })).filter((name) => name.endsWith(".json")).sort()) {
+    for (const file of (await readdir(folder, { recursive: true }))
+      .filter((name) => name.endsWith(".json"))
+      .sort()) {
       const name = basename(file, ".json");
       try {
-        profiles.push(await addProfile(tidegate, IDS[name] ?? name, onLoopback(await readFile(join(folder, file), "utf8"), ports)));
+        profiles.push(
+          await addProfile(
+            tidegate,
+            IDS[name] ?? name,
+            onLoopback(await readFile(join(folder, file), "utf8"), ports),
+          ),
+        );
       } catch (error) {
         progress(`left out ${name}`, messageOf(error));
       }
@@ -83,17 +97,27 @@ export const withCorpus =
     if (profiles.length === 0) throw new Error(`No chain in ${folder} can run.`);
     progress("public chains", String(profiles.length));
     for (const [at, { id }] of devices.entries()) {
-      await database.query("UPDATE device SET profile_id = $2 WHERE id = $1", [id, profiles[at % profiles.length]]);
+      await database.query("UPDATE device SET profile_id = $2 WHERE id = $1", [
+        id,
+        profiles[at % profiles.length],
+      ]);
       await api.send("POST", `/api/plugins/telemetry/DEVICE/${id}/attributes/SERVER_SCOPE`, { body: LIMITS });
     }
     const isSettled = async (): Promise<boolean> => {
-      const [letter] = await database.query<{ error: string; resume: unknown }>("SELECT error, delivery -> 'resume' AS resume FROM dead_letter LIMIT 1");
-      if (letter) throw new Error(`A chain made a dead letter: ${letter.error} ${JSON.stringify(letter.resume)}`);
-      const { tenant, server } = await api.get<Record<"tenant" | "server", Record<string, number>>>("/api/overview");
+      const [letter] = await database.query<{ error: string; resume: unknown }>(
+        "SELECT error, delivery -> 'resume' AS resume FROM dead_letter LIMIT 1",
+      );
+      if (letter)
+        throw new Error(`A chain made a dead letter: ${letter.error} ${JSON.stringify(letter.resume)}`);
+      const { tenant, server } =
+        await api.get<Record<"tenant" | "server", Record<string, number>>>("/api/overview");
       return tenant.waitingCalls === 0 && server.queueBytes === 0;
     };
     const settled = (): Promise<unknown> => waitFor("the chains' calls", STORE_TIMEOUT_MS, isSettled, 50);
     const { ledger } = owing(tidegate, { untilReadable: settled });
     // A dead letter explains a missing reading, and is there long before the wait for that ends.
-    return { ...tidegate, ledger: { ...ledger, untilReadable: (count) => settled().then(() => ledger.untilReadable(count)) } };
+    return {
+      ...tidegate,
+      ledger: { ...ledger, untilReadable: (count) => settled().then(() => ledger.untilReadable(count)) },
+    };
   };

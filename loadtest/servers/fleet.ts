@@ -15,7 +15,12 @@ const FAR_FUTURE = 4_000_000_000_000;
 
 /** Devices whose names and tokens are `prefix` and a number. The API would take longer than most loads.
  * `tenantId` is needed once there are several. */
-export async function insertDevices(sql: Sql, prefix: string, count: number, tenantId?: string): Promise<Device[]> {
+export async function insertDevices(
+  sql: Sql,
+  prefix: string,
+  count: number,
+  tenantId?: string,
+): Promise<Device[]> {
   const devices = await sql.query<Device>(
     `WITH made AS (SELECT gen_random_uuid() AS id, $1::text || n AS token, tenant_id, profile.id AS profile_id
        FROM generate_series(1, $2) n, device_profile profile WHERE is_default AND tenant_id = coalesce($3, tenant_id)),

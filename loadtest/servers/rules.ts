@@ -38,14 +38,21 @@ export const setRootChain = (api: RestClient, steps: Step[]): Promise<unknown> =
 export async function editDefaultProfile(api: RestClient, data: object): Promise<void> {
   const { id } = await api.get<{ id: { id: string } }>("/api/deviceProfileInfo/default");
   const profile = await api.get<{ profileData?: object }>(`/api/deviceProfile/${id.id}`);
-  await api.send("POST", "/api/deviceProfile", { body: { ...profile, profileData: { ...profile.profileData, ...data } } });
+  await api.send("POST", "/api/deviceProfile", {
+    body: { ...profile, profileData: { ...profile.profileData, ...data } },
+  });
 }
 
 export const ALARM_TYPE = "Over the limit";
 
 /** Raises an alarm while `key` is over `limit`, and clears it otherwise. If the alarm quotes the reading,
  * each new reading changes it, and so causes an event. */
-export async function setAlarmRule(api: RestClient, key: string, limit: number, quotes = false): Promise<void> {
+export async function setAlarmRule(
+  api: RestClient,
+  key: string,
+  limit: number,
+  quotes = false,
+): Promise<void> {
   const when = (operation: string): object => ({
     condition: [
       {
@@ -56,7 +63,9 @@ export async function setAlarmRule(api: RestClient, key: string, limit: number, 
   });
   const rule = {
     alarmType: ALARM_TYPE,
-    createRules: { MAJOR: { condition: when("GREATER"), alarmDetails: quotes ? `It is at \${${key}}` : undefined } },
+    createRules: {
+      MAJOR: { condition: when("GREATER"), alarmDetails: quotes ? `It is at \${${key}}` : undefined },
+    },
     clearRule: { condition: when("LESS_OR_EQUAL") },
   };
   await editDefaultProfile(api, { alarms: [rule] });

@@ -75,10 +75,12 @@ export const withQuietAlarmRule: Setup = async (tidegate) => {
   });
 };
 
-export const withFiringAlarmRule = (quotes: boolean): Setup => async (tidegate) => {
-  await setAlarmRule(tidegate.api, "temperature", LOW_LIMIT, quotes);
-  return owing(flat(tidegate), { verify: () => verifyAlarms(tidegate, tidegate.devices.length) });
-};
+export const withFiringAlarmRule =
+  (quotes: boolean): Setup =>
+  async (tidegate) => {
+    await setAlarmRule(tidegate.api, "temperature", LOW_LIMIT, quotes);
+    return owing(flat(tidegate), { verify: () => verifyAlarms(tidegate, tidegate.devices.length) });
+  };
 
 /** A message is saved only if its device's attribute was found. */
 export const withAttributes: Setup = async (tidegate) => {
