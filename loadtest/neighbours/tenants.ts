@@ -39,5 +39,8 @@ export async function addTenant(
   title: string,
 ): Promise<{ tenantId: string; api: RestClient }> {
   const { id } = await system.send<Saved>("POST", "/api/tenant", { body: { title } });
-  return { tenantId: id.id, api: await addUser(system, { authority: "TENANT_ADMIN", tenantId: id }) };
+  const api = await addUser(system, { authority: "TENANT_ADMIN", tenantId: id });
+  // The default profile is made when it is first needed.
+  await api.get("/api/deviceProfileInfo/default");
+  return { tenantId: id.id, api };
 }
