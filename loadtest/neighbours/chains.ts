@@ -48,9 +48,12 @@ async function buriedFor(site: Site, payload: object, cause: RegExp): Promise<st
 export const split: Neighbour = {
   title: "394 KB in the metadata of 9,000 webhooks",
   async run(site) {
-    const jsScript = "metadata.payload = JSON.stringify(msg); return { msg: msg.rows, metadata, msgType };";
-    const copy = { type: "jsTransform", configuration: { jsScript } };
-    await setRootChain(site.api, [copy, { type: "splitArray" }, await hangingWebhook(site)]);
+    await setRootChain(site.api, [
+      { type: "copyKeys", configuration: { keys: ["rows"] } },
+      { type: "jsonPath", configuration: { jsonPath: "$.rows" } },
+      { type: "splitArray" },
+      await hangingWebhook(site),
+    ]);
     const rows = Array.from({ length: 9000 }, (_, n) => ({ n, note: "x".repeat(23) }));
     return buriedFor(site, { rows }, /TIDEGATE_RUN_MAX_BYTES|MiB/);
   },
