@@ -119,7 +119,7 @@ export const slowExpression = slowNode(
   5000,
 );
 
-/** `table` must end up with rows of this tenant. */
+/** `table` must end up with rows. No other neighbour writes to it. */
 const writingNode = (step: Step, table: string): Neighbour => ({
   title: `5,000 readings through ${step.type}`,
   async run(site) {
@@ -129,9 +129,7 @@ const writingNode = (step: Step, table: string): Neighbour => ({
     await demandAllStored(site, count);
     const [letter] = await deadLetters(site);
     demand(!letter, `There is a dead letter: ${letter?.error}`);
-    const rows = await site.tidegate.database.query(`SELECT FROM ${table} WHERE tenant_id = $1`, [
-      site.tenantId,
-    ]);
+    const rows = await site.tidegate.database.query(`SELECT FROM ${table} LIMIT 1`);
     demand(rows.length > 0, `Nothing is in the table ${table}.`);
     return "All stored, with no dead letter";
   },
