@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { isMissed } from "../../loadtest/results.js";
-import { onLoopback } from "../../loadtest/servers/corpus.js";
+import { isMissed } from "../../dist/loadtest/results.js";
+import { onLoopback } from "../../dist/loadtest/servers/corpus.js";
 import { cleanUp } from "../support/cleanup.js";
 import { launch, ROOT } from "../support/process.js";
 
