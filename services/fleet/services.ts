@@ -40,6 +40,7 @@ export function createFleetServices(platform: Platform): FleetServices {
   const devices = new Devices({ database, profiles, commands });
   const credentials = new CredentialsStore(database);
   const directory = new DeviceDirectory(database, bus);
+  const children = new GatewayChildren({ database, profiles, settings });
   return {
     profiles,
     devices,
@@ -50,8 +51,8 @@ export function createFleetServices(platform: Platform): FleetServices {
     deliveries: new CommandProgress(platform),
     clientRpc: new DeviceRequests(),
     presence: new Presence(platform),
-    gatewayChildren: new GatewayChildren({ database, devices, settings }),
-    gatewayRefusals: new GatewayRefusals({ bus, devices, directory }),
+    gatewayChildren: children,
+    gatewayRefusals: new GatewayRefusals({ bus, children, directory }),
     heldMessages: new HeldMessages(platform),
     packages: new Packages(database),
     provisioning: new Provisioning({ database, profiles, devices, credentials }),

@@ -1,7 +1,9 @@
 import { GatewayError, messageOf, notFound, quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
 import { isJsonObject, type JsonObject, type JsonValue } from "../../core/json/value.js";
+import { type Deferred, deferred } from "../../core/pacing/async.js";
 import { storableText } from "../../core/text/encoding.js";
+import type { ChildName } from "../../services/fleet/devices/gateway-children.js";
 import type { Refusal } from "../../services/fleet/devices/gateway-refusals.js";
 import type { AttributeRequest } from "../session/messages.js";
 import { type Accepted, DeviceSession, NOTHING_TO_WAIT_FOR } from "../session/session.js";
@@ -34,7 +36,19 @@ interface Outcome {
   refusals: GatewayError[];
 }
 
+/** A message that waits to be handed on. `next` is the entry that has its turn. */
+interface Waiting {
+  name: GatewayUplink;
+  entries: GatewayEntry[];
+  payload: Buffer;
+  next: number;
+}
+
 const MOST_REFUSED_TYPES = 10_000;
+const ADMITTED_AT_ONCE = 250;
+const MOST_WAITING_WEIGHT = 2 ** 20;
+const MESSAGE_WEIGHT = 1024;
+const LEND_EVERY_MS = 200;
 
 /** These pass, so the gateway must send the whole message again. */
 const PASSING = ["unavailable", "rate_limited"];
@@ -57,6 +71,12 @@ export class Gateway implements ChildCarrier {
   private readonly refusedTypes = new Map<string, string>();
   /** Messages are handed on one after the other, since a new child must first be looked up. */
   private turn: Promise<unknown> = Promise.resolve();
+  private readonly waiting: Waiting[] = [];
+  private waitingWeight = 0;
+  /** What the last lookup found for names that are yet to have their turn. */
+  private readonly lookedUp = new Map<string, { type: string | undefined; found: string | Refusal }>();
+  private caughtUp: Deferred<void> | undefined;
+  private lentAt = 0;
   private busiest: DeviceSession | undefined;
   private isClosed = false;
 
@@ -78,8 +98,20 @@ export class Gateway implements ChildCarrier {
       if (!session.isGateway && !isUpload(name) && name !== "connect") throw notAGateway();
       return [name, this.codec.decode(name, payload, options)] as const;
     });
-    const handedOn = errands.add(this.turn.then(() => this.handOn(uplink, entries, payload)));
-    this.turn = handedOn.catch(() => undefined);
+    const message = { name: uplink, entries, payload, next: 0 };
+    this.waiting.push(message);
+    this.waitingWeight += MESSAGE_WEIGHT + payload.length;
+    const handedOn = this.turn.then(() => this.handOn(message));
+    // All that wait are one errand, so that enough of them gather for a lookup.
+    if (!this.caughtUp) void errands.add((this.caughtUp = deferred()).promise);
+    this.turn = handedOn.then(
+      () => this.endTurn(),
+      () => {
+        // As an errand, its failure is logged.
+        void errands.add(handedOn);
+        this.endTurn();
+      },
+    );
     const accepted = handedOn.then(settle);
     // Nobody waits for QoS 0.
     accepted.catch(() => undefined);
@@ -98,13 +130,16 @@ export class Gateway implements ChildCarrier {
     if (this.children.get(child.name) === child) this.children.delete(child.name);
   }
 
-  congestion(): Promise<void> | undefined {
-    return this.busiest?.congestion();
+  congestion(): Promise<unknown> | undefined {
+    return this.waitingWeight > MOST_WAITING_WEIGHT ? this.turn : this.busiest?.congestion();
   }
 
   /** With `overwriteActivityTime`, children are active for as long as their gateway is. */
   lendActivity(): void {
     if (this.connection.session.device.details.additionalInfo?.overwriteActivityTime !== true) return;
+    // Or thousands of children would each be touched for each other's messages.
+    if (this.children.size > ADMITTED_AT_ONCE && Date.now() - this.lentAt < LEND_EVERY_MS) return;
+    this.lentAt = Date.now();
     for (const child of this.children.values()) child.session.touch();
   }
 
@@ -113,18 +148,27 @@ export class Gateway implements ChildCarrier {
     for (const child of this.children.values()) child.close("Its gateway disconnected.");
   }
 
+  private endTurn(): void {
+    this.waitingWeight -= MESSAGE_WEIGHT + this.waiting.shift()!.payload.length;
+    if (this.waiting.length > 0) return;
+    this.lookedUp.clear();
+    this.caughtUp?.resolve();
+    this.caughtUp = undefined;
+  }
+
   /** One device's refusal does not keep the others' parts from being stored. */
-  private async handOn(name: GatewayUplink, entries: GatewayEntry[], payload: Buffer): Promise<Outcome> {
+  private async handOn(message: Waiting): Promise<Outcome> {
+    const { name, entries, payload } = message;
     const outcome: Outcome = { accepted: [], kept: [], refusals: [] };
-    for (const [device, content] of entries) {
+    for (; message.next < entries.length; message.next++) {
+      const [device, content] = entries[message.next]!;
       try {
         const childName = nameOf(device);
         if (name === "disconnect") {
           this.children.get(childName)?.close("Its gateway reported it as disconnected.");
           continue;
         }
-        const namedType = name === "connect" && (content as JsonObject).type;
-        const deviceType = namedType ? nameOf(namedType) : this.refusedTypes.get(childName);
+        const deviceType = this.typeOf(name, childName, content);
         const value = name === "telemetry" ? [content].flat().map(withoutStatistics) : content;
         const session = await this.reach(childName, deviceType);
         if (!(session instanceof DeviceSession)) {
@@ -142,6 +186,7 @@ export class Gateway implements ChildCarrier {
         result.catch(() => undefined);
         outcome.accepted.push(result);
         if (session.congestion()) this.busiest = session;
+        if (!isUpload(name)) await this.connection.errands.obstacle();
       } catch (error) {
         this.connection.session.refuse(error, payload);
         if (!(error instanceof GatewayError) || PASSING.includes(error.code)) throw error;
@@ -203,7 +248,7 @@ export class Gateway implements ChildCarrier {
 
   private async reach(name: string, type: string | undefined): Promise<DeviceSession | Refusal> {
     const { device: gateway, transport, context, isGateway } = this.connection.session;
-    const { gatewayChildren, gatewayRefusals, directory, settings } = context.services;
+    const { gatewayRefusals, directory, settings } = context.services;
     if (!isGateway) return { error: notAGateway() };
     const known = this.children.get(name);
     if (known) return known.session;
@@ -211,9 +256,7 @@ export class Gateway implements ChildCarrier {
       const problem = `The gateway has its limit of ${settings.maxGatewayDevices} devices connected.`;
       return { error: new GatewayError("over_limit", { problem }) };
     }
-    const id = await gatewayRefusals.attempt(gateway, name, type, () =>
-      gatewayChildren.admit(gateway, name, type),
-    );
+    const id = gatewayRefusals.known(gateway, { name, type }) ?? (await this.lookUp({ name, type }));
     if (typeof id !== "string") return id;
     const device = await directory.find(id);
     if (!device) throw notFound(`The device ${quoted(name)}`);
@@ -224,6 +267,50 @@ export class Gateway implements ChildCarrier {
     // Its last messages are still stored when the gateway has already hung up.
     if (this.isClosed) child.close("Its gateway disconnected.");
     return session;
+  }
+
+  private typeOf(uplink: GatewayUplink, childName: string, content: JsonValue): string | undefined {
+    const named = uplink === "connect" && (content as JsonObject).type;
+    return named ? nameOf(named) : this.refusedTypes.get(childName);
+  }
+
+  /** Looks up the devices that the waiting messages name along with it, so that a reconnect takes few queries. */
+  private async lookUp(child: ChildName): Promise<string | Refusal> {
+    const { lookedUp } = this;
+    const earlier = lookedUp.get(child.name);
+    if (!earlier || (typeof earlier.found !== "string" && earlier.type !== child.type)) {
+      const { device, context } = this.connection.session;
+      const wanted = this.namesAhead(child);
+      const found = await context.services.gatewayRefusals.attempt(device, wanted);
+      lookedUp.clear();
+      for (const { name, type } of wanted) lookedUp.set(name, { type, found: found.get(name)! });
+    }
+    const { found } = lookedUp.get(child.name)!;
+    lookedUp.delete(child.name);
+    return found;
+  }
+
+  /** Those that would be looked up next, one by one. None beyond the limit, which would be created in vain. */
+  private namesAhead(first: ChildName): ChildName[] {
+    const { device: gateway, context } = this.connection.session;
+    const { gatewayRefusals, settings } = context.services;
+    const [wanted, leaving] = [new Map([[first.name, first]]), new Set<string>()];
+    for (const { name: uplink, entries, next } of this.waiting)
+      for (const [device, content] of entries.slice(next)) {
+        const room = settings.maxGatewayDevices - this.children.size + leaving.size;
+        if (wanted.size >= Math.min(ADMITTED_AT_ONCE, room)) return [...wanted.values()];
+        try {
+          const name = nameOf(device);
+          const isThere = this.children.has(name) && !leaving.has(name);
+          if (uplink === "disconnect" && isThere) leaving.add(name);
+          if (uplink === "disconnect" || isThere || wanted.has(name)) continue;
+          const child = { name, type: this.typeOf(uplink, name, content) };
+          if (!gatewayRefusals.known(gateway, child)) wanted.set(name, child);
+        } catch {
+          // It is refused when it has its turn.
+        }
+      }
+    return [...wanted.values()];
   }
 }
 

@@ -2,6 +2,7 @@ import type { Settings } from "../../../core/settings.js";
 import { storableText } from "../../../core/text/encoding.js";
 import { Turns } from "../../../core/pacing/turns.js";
 import type { Database, Sql } from "../../../platform/postgres/database.js";
+import { GroupedLookup } from "../../../platform/postgres/grouped-lookup.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
 import { type ChangedCommand, recordChanges, RETURNING_CHANGED, wakeWaiters } from "./changes.js";
 import type { StoredCommand } from "./command.js";
@@ -34,6 +35,10 @@ const KEEP_OTHERS_MS = 60_000;
 /** The device's side of commands: each change of status after QUEUED. */
 export class CommandProgress {
   private readonly answers = new Turns();
+  private readonly withCommands = new GroupedLookup(async (ids) => {
+    const found = await devicesWithCommands(this.parts.database, ids);
+    return new Map(found.map((id) => [id, true]));
+  });
 
   constructor(private readonly parts: { database: Database; settings: Settings }) {}
 
@@ -44,13 +49,8 @@ export class CommandProgress {
   async take(taker: Taker): Promise<StoredCommand[]> {
     const { database } = this.parts;
     const waiting = `device_id = $1 AND is_open AND status IN ('QUEUED', 'TIMEOUT') AND expiration_time > now_ms()`;
-    // Most new subscriptions find nothing, and need no transaction for that.
-    if (
-      taker.isNew &&
-      (await database.query(prepared(`SELECT FROM rpc WHERE ${waiting} LIMIT 1`), [taker.deviceId]))
-        .length === 0
-    )
-      return [];
+    // Most new subscriptions find nothing, and those of a gateway's children come by the thousand.
+    if (taker.isNew && (await this.withCommands.find([taker.deviceId])).length === 0) return [];
     const taking = database.transaction(async (transaction) => {
       const rows = await transaction.query<ChangedCommand>(
         prepared(`UPDATE rpc SET status = CASE WHEN is_persistent THEN 'SENT' ELSE 'DELIVERED' END,
