@@ -58,6 +58,12 @@ export const DEVICE_SETTINGS = {
     preset: "10000",
     ...wholeNumber(1, 500_000),
   },
+  maxKeys: {
+    env: "TIDEGATE_MAX_KEYS",
+    doc: "Most telemetry keys of one device or other entity, and most attributes in each of its scopes.",
+    preset: "10000",
+    ...wholeNumber(1, 10_000_000),
+  },
   maxDeviceConnections: {
     env: "TIDEGATE_MAX_DEVICE_CONNECTIONS",
     doc: "Most connections of one device to one process. One more ends the oldest.",

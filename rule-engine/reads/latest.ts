@@ -2,7 +2,7 @@ import type { EntityRef } from "../../core/entity.js";
 import { forEachMember } from "../../core/json/members.js";
 import { parseJson } from "../../core/json/parse.js";
 import type { JsonValue } from "../../core/json/value.js";
-import { isOutranked } from "../../services/data/telemetry/writes.js";
+import { isOutranked } from "../../services/data/telemetry/readings.js";
 import type { Batch } from "../batch.js";
 import { idsOf } from "./entities.js";
 import { type Hint, type Kind, withinBytes } from "./kind.js";

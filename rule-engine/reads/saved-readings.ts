@@ -1,5 +1,5 @@
 import type { EntityRef } from "../../core/entity.js";
-import type { Reading } from "../../services/data/telemetry/writes.js";
+import type { Reading } from "../../services/data/telemetry/readings.js";
 import type { Batch } from "../batch.js";
 import { entityOf } from "./entities.js";
 import type { Kind } from "./kind.js";

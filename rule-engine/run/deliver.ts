@@ -6,6 +6,7 @@ import { emptyReport } from "../../services/rules/chains/runs.js";
 import type { Batch } from "../batch.js";
 import type { ChainNode } from "../chain.js";
 import { FAILURE, type Outcome, SUCCESS } from "../node.js";
+import { storeSurplus } from "../nodes/device/store-surplus.js";
 import { type RunState, TOP } from "./frames.js";
 import type { OverBudget } from "./interruptions.js";
 import { runKey } from "./persistence.js";
@@ -17,6 +18,7 @@ export function deliver({ message, resume: stored }: Delivery, runtime: Runtime)
   const { routing } = runtime;
   const hold = (stored as Resume | undefined)?.hold;
   if (hold) return runtime.batch.store.bury({ message, resume: stored, error: hold.error });
+  if ((stored as Resume | undefined)?.isSurplus) return storeSurplus(message, runtime.batch);
   const run = new Run(runtime, routing.chainsOf(message.originator.tenantId), message);
   if (!stored) return run.start(routing.rootOf(message.originator).node());
 

@@ -8,6 +8,7 @@ import { MAX_KEY_LENGTH, storableValues } from "../../../core/payload/values.js"
 import { saveAssetRow } from "../../../services/portability/csv/asset-rows.js";
 import { bulkImport, type ImportTarget } from "../../../services/portability/csv/bulk-import.js";
 import { saveDeviceRow } from "../../../services/portability/csv/device-rows.js";
+import { refusingOver } from "../../../services/data/key-limit.js";
 import { type DeviceReading, importHistory } from "../../../services/portability/csv/history-import.js";
 import { exactBody } from "../../input.js";
 import { type Call, defineRoute, TENANT } from "../../route.js";
@@ -93,6 +94,7 @@ export const importRoutes = [
         services.database,
         user.tenantId,
         deviceReadings(exactBody(request)),
+        refusingOver(services.settings.maxKeys),
       ),
     }),
   }),

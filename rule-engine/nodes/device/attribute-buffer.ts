@@ -12,13 +12,16 @@ import type { Batch, WriteBuffer } from "../../batch.js";
 import { batchRules } from "../../profile-alarms/batch-rules.js";
 import { ATTRIBUTES } from "../../reads/attributes.js";
 import { entityOf } from "../../reads/entities.js";
+import { keyLimitOf } from "./key-limit.js";
 
 /** The attributes that a batch saves and deletes. Later reads and the alarm rules see the changes. */
 class AttributeBuffer implements WriteBuffer {
   readonly changes = [ATTRIBUTES];
-  private readonly writes = new AttributeWrites();
+  private readonly writes: AttributeWrites;
 
-  constructor(private readonly batch: Batch) {}
+  constructor(private readonly batch: Batch) {
+    this.writes = new AttributeWrites(keyLimitOf(batch));
+  }
 
   /** For the message's originator. It may miss, and has then changed nothing. */
   change(message: Message, change: AttributeChange): void {

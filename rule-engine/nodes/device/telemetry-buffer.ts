@@ -7,6 +7,7 @@ import { HISTORY } from "../../reads/history.js";
 import { LATEST } from "../../reads/latest.js";
 import { noteSaved } from "../../reads/saved-readings.js";
 import type { Shelf } from "../../reads/shelf.js";
+import { keyLimitOf } from "./key-limit.js";
 
 /** The readings that a batch saves. Later reads and the alarm rules see them. */
 class TelemetryBuffer implements WriteBuffer {
@@ -26,7 +27,7 @@ class TelemetryBuffer implements WriteBuffer {
       const { metrics } = batch.services;
       const stored = metrics.counter("readings_stored", "Telemetry messages stored in history.");
       batch.afterCommit(() => (stored.value += rows));
-    });
+    }, keyLimitOf(batch));
   }
 
   /** For the message's originator. The first call for a message may miss, and has then changed nothing. */

@@ -4,8 +4,10 @@ import type { JsonObject } from "../../../core/json/value.js";
 import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { holdExisting } from "../../entities/existing.js";
+import type { KeyLimit } from "../key-limit.js";
 import { publishPoints } from "../live/changes.js";
 import { changedAfter, type KeyTimes, laterTimes, nameOf, raiseFloors, type TimedKey } from "./floors.js";
+import { withinLimit } from "./limit.js";
 import { SHARED_ATTRIBUTES_CHANGED } from "./topics.js";
 
 interface Change {
@@ -68,6 +70,9 @@ interface Outcome {
 export class AttributeWrites {
   private readonly pending: AttributeChange[] = [];
 
+  /** What the server records of its own accord has no limit. */
+  constructor(private readonly limit?: KeyLimit) {}
+
   add(write: AttributeWrite): void {
     this.pending.push(write);
   }
@@ -84,9 +89,9 @@ export class AttributeWrites {
     const yielding = earliestKeys(changes.filter(({ yieldsToNewer }) => yieldsToNewer));
     const times = await laterTimes(transaction, yielding);
     const outcome: Outcome = { rows: new Map(), floors: new Map(), events: [], pushes: [] };
-    for (const change of changes) {
+    const possible = changes.filter(({ entity }) => existing.has(entity.id));
+    for (const change of this.limit ? await withinLimit(transaction, possible, this.limit) : possible) {
       const { entity, scope } = change;
-      if (!existing.has(entity.id)) continue;
       const isCurrent = (key: string): boolean => {
         const name = nameOf({ id: entity.id, scope, key });
         return takesEffect(change, key, times.get(name) ?? times.set(name, {}).get(name)!, now);

@@ -28,7 +28,7 @@ export async function deleteRange(
   // One statement, so that both tables are seen at the same moment.
   const latest = await transaction.query<LatestVersion>(
     `WITH stripped AS (
-       UPDATE telemetry_raw SET data = ${dataWithout("$2")}
+       UPDATE telemetry_raw SET data = ${dataWhere("key <> ALL($2)")}
        WHERE entity_id = $1 AND ts >= $3 AND ts < $4
          AND EXISTS (SELECT FROM json_object_keys(data) key WHERE key = ANY($2)))
      SELECT key, xmin::text AS version FROM telemetry_latest WHERE entity_id = $1 AND key = ANY($2) AND ts >= $3 AND ts < $4`,
@@ -69,7 +69,7 @@ export async function deleteLatest(
   return deleted.map(({ key }) => key);
 }
 
-/** The `data` of a raw row without some keys, given the SQL for their array. */
-export const dataWithout = (keys: string): string =>
+/** The `data` of a raw row with only the members whose `key` meets a condition. */
+export const dataWhere = (condition: string): string =>
   `(SELECT concat('{', string_agg(concat(to_json(key), ':', value), ','), '}')::json
-    FROM json_each(data) WHERE key <> ALL(${keys}))`;
+    FROM json_each(data) WHERE ${condition})`;

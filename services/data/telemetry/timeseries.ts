@@ -3,6 +3,7 @@ import type { Point } from "../../../core/contracts/data.js";
 import type { JsonObject } from "../../../core/json/value.js";
 import type { Connection, Database } from "../../../platform/postgres/database.js";
 import { BY_SERVER, type Cause, type RuleEvent } from "../../entities/events.js";
+import type { KeyLimit } from "../key-limit.js";
 import { publishPoints } from "../live/changes.js";
 import { deleteLatest, deleteRange } from "./deletion.js";
 import { ALL_TIME, readHistory } from "./history.js";
@@ -23,10 +24,13 @@ export interface Deletion extends TimeRange {
 
 /** Changes that go straight to storage, and tell the rule chain afterwards. */
 export class Timeseries {
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    private readonly keyLimit: KeyLimit,
+  ) {}
 
   save(entity: EntityRef, readings: TimedValues[], cause = BY_SERVER, ttlSeconds?: number): Promise<void> {
-    const writes = new TelemetryWrites();
+    const writes = new TelemetryWrites(undefined, this.keyLimit);
     const arrivedAt = Date.now();
     for (const reading of readings) writes.add({ entity, ...reading, arrivedAt, ttlSeconds });
     const event = { originator: entity, type: "TIMESERIES_UPDATED", data: { timeseries: readings } };

@@ -1,4 +1,5 @@
 import type { Database } from "../../../platform/postgres/database.js";
+import type { KeyLimit } from "../../data/key-limit.js";
 import type { TimedValues } from "../../data/telemetry/timeseries.js";
 import { TelemetryWrites } from "../../data/telemetry/writes.js";
 import { deviceSources } from "./export.js";
@@ -10,6 +11,7 @@ export async function importHistory(
   database: Database,
   tenantId: string,
   readings: DeviceReading[],
+  keyLimit: KeyLimit,
 ): Promise<string[]> {
   const names = [...new Set(readings.map(({ device }) => device))];
   const ids = new Map<string, string>();
@@ -17,7 +19,7 @@ export async function importHistory(
   const spellings = names.flatMap((name) => [name, name.normalize()]);
   for await (const { name, id } of deviceSources(database, tenantId, { names: spellings })) ids.set(name, id);
   const idOf = (name: string): string | undefined => ids.get(name) ?? ids.get(name.normalize());
-  const writes = new TelemetryWrites();
+  const writes = new TelemetryWrites(undefined, keyLimit);
   const arrivedAt = Date.now();
   for (const { device, ts, values } of readings) {
     const id = idOf(device);

@@ -24,6 +24,8 @@ export interface Resume extends Partial<Place> {
   tick?: { chain: string; version: number; count: number };
   waiter?: Waiter;
   hold?: Hold;
+  /** It holds values that were over the limit on keys, and goes to storage without a chain. */
+  isSurplus?: true;
 }
 
 export interface Waiter {
