@@ -61,10 +61,14 @@ export class Connection implements Sql {
     private readonly supervisor?: Supervisor,
   ) {}
 
-  /** Once for each client. An acknowledgement rests on the commit, whatever the server's default is. */
+  /**
+   * Once for each client. An acknowledgement rests on the commit, whatever the server's default is.
+   * Compiling a statement on sets takes longer than running it.
+   */
   async setUp(idleTransactionMs: number): Promise<void> {
     const asked = this.client.query<{ pid: number }>(
       `SELECT pg_backend_pid() AS pid, set_config('idle_in_transaction_session_timeout', $1, false),
+         set_config('jit', 'off', false),
          set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false)`,
       [String(idleTransactionMs)],
     );

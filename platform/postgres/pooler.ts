@@ -15,7 +15,10 @@ export async function refuseTransactionPooling(url: string): Promise<void> {
   const backendOf = async (client: Client): Promise<number> => {
     const asked = client.query<{ pid: number }>("SELECT pg_backend_pid() AS pid");
     const late = (): Error =>
-      cannotStart("The pooler before PostgreSQL has no session free.", "Allow 25 for each Tidegate process.");
+      cannotStart(
+        "The pooler before PostgreSQL has no session free.",
+        "Allow 30 for each Tidegate process, and 14 more for each engine thread.",
+      );
     return (await withDeadline(asked, ANSWER_MS, late)).rows[0]!.pid;
   };
   try {
