@@ -1,6 +1,8 @@
 import { Readable } from "node:stream";
+import { setImmediate } from "node:timers/promises";
 import type { FastifyReply } from "fastify";
 import { GatewayError } from "../../core/errors.js";
+import { Turns } from "../../core/pacing/turns.js";
 import { Backlog, SHARED_FROM_BYTES } from "../net/backlog.js";
 import { UNSENT } from "../net/unsent.js";
 import type { Terms } from "../postgres/allowance.js";
@@ -9,6 +11,9 @@ import type { Database } from "../postgres/database.js";
 /** An answer up to this size goes out in one piece, with its length, and is never refused. */
 const SMALL_BYTES = 1024 * 1024;
 const SLICE_BYTES = 256 * 1024;
+
+/** A tenant's long answers advance one step at a time, so that others get the thread in between. */
+const STREAMS = new Turns();
 
 /** Aborts when the client goes away before it has its answer. */
 export function whileConnected({ raw }: FastifyReply): AbortSignal {
@@ -110,9 +115,11 @@ export async function streamText(
   const start = [await read(SMALL_BYTES)];
   if (isDone) reply.header("content-length", start[0]!.length);
   else refuseIfCrowded(terms.tenantId);
+  const readInTurn = (): Promise<Buffer> =>
+    STREAMS.run(terms.tenantId ?? "", () => setImmediate().then(() => read(SLICE_BYTES)));
   async function* pieces(): AsyncGenerator<Buffer> {
     yield start.pop()!;
-    for (let piece; (piece = await read(SLICE_BYTES)).length > 0;) yield piece;
+    for (let piece; (piece = await readInTurn()).length > 0;) yield piece;
   }
   void sendPieces(reply.headers(headers), terms.tenantId, pieces(), () => pageBytes);
 }

@@ -9,7 +9,7 @@ import type { Sql } from "../../../platform/postgres/database.js";
 import { bucketsOf, dividesRange, INTERVAL_TYPES } from "../../../services/data/telemetry/buckets.js";
 import { AGGREGATES, readAggregates } from "../../../services/data/telemetry/history.js";
 import { readLatest, telemetryKeys } from "../../../services/data/telemetry/latest.js";
-import { walkHistory } from "../../../services/data/telemetry/walk.js";
+import { type StoredPoint, walkHistory } from "../../../services/data/telemetry/walk.js";
 import { defineRoute } from "../../route.js";
 import { flag, upperCase, wholeNumber } from "../../schemas.js";
 import { ENTITY_DATA, keysOf, keysQuery, ofEntity } from "../../entity-data.js";
@@ -41,6 +41,14 @@ const shownAs = (query: ValuesQuery, { ts, value }: Point): Point => ({
   value: value === null || query.useStrictDataTypes ? value : displayText(value),
 });
 
+function pointText(query: ValuesQuery, point: Point | StoredPoint): string {
+  if (!("text" in point)) return stringifyJson(shownAs(query, point));
+  const { ts, text } = point;
+  // A string is sent as it is stored, whatever the query.
+  if (text.startsWith('"')) return `{"ts":${ts},"value":${text}}`;
+  return stringifyJson(shownAs(query, { ts, value: parseJson(text) }));
+}
+
 /** The JSON of a range, in pieces. A key without points is left out. */
 async function* rangeText(sql: Sql, entityId: string, query: ValuesQuery): AsyncGenerator<string> {
   const { startTs, endTs, agg } = query;
@@ -57,8 +65,7 @@ async function* rangeText(sql: Sql, entityId: string, query: ValuesQuery): Async
     let before = `${isEmpty ? "" : "],"}${stringifyJson(key)}:[`;
     for await (const page of pages) {
       for (const point of page) {
-        const value = "text" in point ? parseJson(point.text) : point.value;
-        piece += before + stringifyJson(shownAs(query, { ts: point.ts, value }));
+        piece += before + pointText(query, point);
         [before, isEmpty] = [",", false];
         if (piece.length < PIECE_LENGTH) continue;
         yield piece;
