@@ -1,50 +1,126 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { check } from "../../test/support/property.js";
+import { check, damaged, sentences } from "../../test/support/property.js";
 import { parseJson } from "../json/parse.js";
 import { stringifyJson } from "../json/stringify.js";
-import { countKeys, isPlainObject } from "./plain.js";
-import { storableValues } from "./values.js";
+import { decodeJson, readTelemetry } from "./decode.js";
+import { plainReadings } from "./plain.js";
 
-const textOf = (characters, maxLength) => fc.string({ unit: fc.constantFrom(...characters), maxLength });
-const digits = (most) => textOf("00019", most);
-const number = fc
-  .tuple(fc.constantFrom("", "-"), digits(18), fc.option(digits(8)))
-  .map(([sign, whole, fraction]) => `${sign}${whole}${fraction === null ? "" : `.${fraction}`}`);
-const text = textOf('aaaabb1 :,}"\\é\0', 3).map((content) => `"${content}"`);
-const member = fc.tuple(text, fc.oneof(number, text, fc.constantFrom("true", "false", "null", "1e3", "{}")));
-const object = fc
-  .tuple(fc.array(member, { maxLength: 3 }), fc.constantFrom("}", "}", "}", ",}", "", ",", "}\n", "}}"))
-  .map(([members, end]) => `{${members.map((pair) => pair.join(":")).join()}${end}`);
+const LAST_PLAUSIBLE = Date.UTC(2200, 0, 1);
+const report = (_code, problem) => expect.unreachable(problem);
 
-test("a plain object is what the full decoder would make of it, with nothing to report", () => {
-  let plain = 0;
-  const report = () => expect.unreachable();
-  check(
-    fc.property(object, (json) => {
-      if (!isPlainObject(json)) return;
-      plain++;
-      const values = storableValues(
-        parseJson(json, { onCleaned: report, onDuplicateKey: report }),
-        false,
-        report,
-      );
-      expect(stringifyJson(values)).toBe(json);
-      expect(countKeys(json)).toBe(Object.keys(values).length);
-    }),
-    10_000,
+/** Whether the short way took the payload. If so, the long way must agree, and have nothing to report. */
+function agrees(payload, maxDepth = 32) {
+  const short = plainReadings(payload, maxDepth);
+  if (!short) return false;
+  const limits = { maxPayloadBytes: Infinity, maxDepth, maxPoints: Infinity };
+  const options = { limits, castNumericStrings: false, notify: report };
+  const upload =
+    typeof payload === "string"
+      ? parseJson(payload, { maxDepth, onCleaned: report, onDuplicateKey: report })
+      : decodeJson(payload, options);
+  expect(short).toEqual(
+    readTelemetry(upload, LAST_PLAUSIBLE, options).map(({ ts, values }) => ({
+      ts,
+      values: stringifyJson(values),
+      points: Object.keys(values).length,
+    })),
   );
-  expect(plain).toBeGreaterThan(50);
+  return true;
+}
+
+const escapes = String.raw`\" \\ \/ \n \b \' \x \u0061 \u0022 \u005C \u000a \u001F \u0000 \u007f \u00b0 \u2028 \ud83d\ude00 \ud83d \ude00 \ufffd \u00g0`;
+const payloads = sentences("<gap><payload><gap>", {
+  payload: ["<reading>", "<reading>", "<reading>", "[<reading>]", "[<reading>,<gap><reading><gap>]"],
+  reading: [
+    "<object>",
+    "<object>",
+    '{"ts":<gap><time>,<gap>"values"<gap>:<object>}',
+    '{"values":<object>,"ts":<time><gap>}',
+  ],
+  time: ["1700000000000", "1700000000000", "1.7e12", "1700000000", "1700000000000.5", "<value>"],
+  object: ["{<member>}", "{<member>,<member>}", "{<member>,<member>,<member>}"],
+  member: ['<gap>"<key>"<gap>:<gap><value><gap>'],
+  key: [..."abcdefghij".split(""), "<text>", "k<text>", "ts", "values", "__proto__", "7", "1a", "\\u0031"],
+  value: [
+    "1",
+    "<number>",
+    '"<text>"',
+    "true",
+    "false",
+    "null",
+    "<object>",
+    "{<gap>}",
+    "[]",
+    "[<value>,<value>]",
+  ],
+  number: ["0", "-0", "-12", "25.70", "42.00", "1e3", "1E-7", "1e999", "9007199254740993"],
+  text: ["", "a", ": ,}", "é", "😀", "\ud83d", "<escape>", "<escape><text>", "<text><text>"],
+  escape: escapes.split(" "),
+  gap: ["", "", "", " ", "\r\n\t"],
 });
 
+test("the short way gives what the full decoder would, from bytes and from text", () => {
+  const pieces = fc.constantFrom(...'{}[]",:\\ 0.-en/#\0\n\xff\xc3'.split(""));
+  let taken = 0;
+  check(
+    fc.property(
+      fc.oneof(payloads, damaged(payloads, pieces)),
+      fc.constantFrom(1, 2, 3, 32, 32),
+      (text, depth) => {
+        for (const payload of [text, Buffer.from(text), Buffer.from(text, "latin1")])
+          if (agrees(payload, depth)) taken++;
+      },
+    ),
+    4000,
+  );
+  expect(taken).toBeGreaterThan(1000);
+});
+
+test("every number is written as the full decoder would write it", () => {
+  const digits = (maxLength) =>
+    fc.string({ unit: fc.constantFrom(..."000159".split("")), maxLength, size: "max" });
+  const number = fc.tuple(
+    fc.constantFrom("", "-"),
+    fc.oneof(fc.constant("0"), digits(4), digits(24)),
+    fc.oneof(
+      fc.constant(""),
+      digits(9).map((fraction) => `.${fraction}`),
+      digits(24).map((fraction) => `.${fraction}`),
+    ),
+    fc.constantFrom("", "", "", "", "e5", "E+20", "e-9", "e"),
+    fc.constantFrom("", " "),
+  );
+  let taken = 0;
+  check(
+    fc.property(number, (parts) => {
+      if (agrees(`{"a":${parts.join("")}}`)) taken++;
+    }),
+    4000,
+  );
+  expect(taken).toBeGreaterThan(1000);
+});
+
+const withKeys = (count) => `{${Array.from({ length: count }, (_, at) => `"k${at}":1`).join()}}`;
+
 test.each([
-  ['{"temperature":21.5,"on":true,"mode":"eco: 1","n":-3,"whole":42.0,"zero":0}', true],
-  [`{"${"k".repeat(250)}":1}`, true],
-  [`{"${"k".repeat(256)}":1}`, false],
-  ['{"a":1,"b":2,"a":3}', false],
-  ['{"a":25.70}', false],
-  ['{"a":-0}', false],
-  ['{"a":0.0000001}', false],
-  ['{"a":9007199254740993}', false],
-  ["{}", false],
-])("%s: %s", (json, isPlain) => expect(isPlainObject(json)).toBe(isPlain));
+  ["a flat object", '{"temperature":21.5,"on":true,"mode":"eco: 1","n":-3,"whole":42.0}', true],
+  ["spaces, nesting and escapes", '{ "a": { "b": [1, null], "a": "\\"4\\u00b0\\"\\n" } }\n', true],
+  ["nulls", '{"a":null,"b":25.70,"c":null}', true],
+  [
+    "a list with times",
+    '[{"ts": 1700000000000, "values": {"a": 1}}, {"values": {"a": 2}, "ts": 1700000000001}]',
+    true,
+  ],
+  ["the longest key", `{"${"k".repeat(255)}":1}`, true],
+  ["a longer key", `{"${"k".repeat(256)}":1}`, false],
+  ["many keys", withKeys(256), true],
+  ["more keys", withKeys(257), false],
+  ["numbers that grow", `{"a":[${Array(13_000).fill("1e20").join()}]}`, true],
+  ["a text that is longer in bytes", `{"a":"${"é".repeat(40_000)}"}`, false],
+  ["deep nesting", `{"a":${"[".repeat(20_000)}`, false],
+  ["a repeated key", '{"a":{"b":1,"\\u0062":3}}', false],
+  ["no values", '{"a":null}', false],
+])("%s", (_, json, isPlain) => {
+  expect([agrees(json), agrees(Buffer.from(json))]).toEqual([isPlain, isPlain]);
+});

@@ -1,6 +1,7 @@
 import type { AttributeScope, EntityRef } from "../../core/entity.js";
 import { quoted } from "../../core/errors.js";
 import { displayText } from "../../core/json/stringify.js";
+import { parseJson } from "../../core/json/parse.js";
 import type { JsonObject } from "../../core/json/value.js";
 import type { Message } from "../../core/message.js";
 import type { Connection } from "../../platform/postgres/database.js";
@@ -58,8 +59,11 @@ export class BatchRules implements WriteBuffer {
     const watched = this.watch(entity);
     if (!watched) return;
     watched.load(message);
-    // Text stands for the message's own data.
-    const parsed = typeof values === "string" ? (message.json as JsonObject) : values;
+    // The message may have parsed its data already.
+    const parsed =
+      typeof values !== "string"
+        ? values
+        : ((values === message.data ? message.json : parseJson(values)) as JsonObject);
     const sighting: Sighting = {
       type: "TIME_SERIES",
       message,

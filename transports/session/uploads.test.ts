@@ -11,14 +11,22 @@ const time = fc.oneof(
   fc.integer({ min: NOW + 299_998, max: NOW + 300_002 }),
   fc.constantFrom(NOW, NOW / 1000, NOW * 1000, 1e12, 1e12 - 1, 9e12, `0${NOW}`, `"${NOW}"`, `${NOW}.5`),
 );
-const payload = fc.oneof(
+const reading = fc.oneof(
   values,
   fc
     .tuple(time, values, fc.constantFrom("}", "}", "}", ',"b":1}', "}\n", "}}"))
     .map(([ts, inside, end]) => `{"ts":${ts},"values":${inside}${end}`),
 );
+const payload = fc.oneof(
+  reading,
+  fc.array(reading, { maxLength: 2 }).map((list) => `[${list.join(", ")}]`),
+);
 const limit = (...choices) => fc.constantFrom(...choices);
-const limits = fc.record({ maxPayloadBytes: limit(5, 999), maxDepth: limit(1, 2), maxPoints: limit(1, 2) });
+const limits = fc.record({
+  maxPayloadBytes: limit(5, 999),
+  maxDepth: limit(1, 2, 3),
+  maxPoints: limit(1, 2),
+});
 
 test("the short way gives what the long way would, and is never taken where that has something to say", () => {
   const times = new Set();

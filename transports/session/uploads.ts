@@ -2,7 +2,7 @@ import { stringifyJson } from "../../core/json/stringify.js";
 import type { JsonValue } from "../../core/json/value.js";
 import { POST_ATTRIBUTES, POST_TELEMETRY } from "../../core/message.js";
 import { type DecodeOptions, isUsualTime, readAttributes, readTelemetry } from "../../core/payload/decode.js";
-import { countKeys, isPlainObject, LONGEST_PLAIN } from "../../core/payload/plain.js";
+import { plainReadings } from "../../core/payload/plain.js";
 import type { NewMessage } from "../../platform/queue/batch.js";
 
 export interface Upload {
@@ -10,23 +10,23 @@ export interface Upload {
   points: number;
 }
 
-const WITH_TIME = /^\{"ts":([1-9]\d{12}),"values":(.*)\}$/;
-
 /** The same as `telemetryUpload` gives for the usual JSON payloads, without parsing them. Nothing, for any other. */
 export function plainUpload(
   payload: Buffer,
   now: number,
   { limits, castNumericStrings }: DecodeOptions,
 ): Upload | undefined {
-  if (payload.length > Math.min(LONGEST_PLAIN, limits.maxPayloadBytes) || castNumericStrings)
-    return undefined;
-  const text = payload.toString("latin1");
-  const timed = WITH_TIME.exec(text);
-  const [data, time] = timed ? [timed[2]!, Number(timed[1])] : [text, "new" as const];
-  if (time !== "new" && !(isUsualTime(time, now) && limits.maxDepth > 1)) return undefined;
-  if (!isPlainObject(data) || data.includes('"values":')) return undefined;
-  const points = countKeys(data);
-  return points > limits.maxPoints ? undefined : { messages: [{ type: POST_TELEMETRY, data, time }], points };
+  if (payload.length > limits.maxPayloadBytes || castNumericStrings) return undefined;
+  const readings = plainReadings(payload, limits.maxDepth);
+  if (!readings) return undefined;
+  const upload: Upload = { messages: [], points: 0 };
+  for (const { ts, values, points } of readings) {
+    // Whether several readings share a server time depends on their keys.
+    if (ts === undefined ? readings.length > 1 : !isUsualTime(ts, now)) return undefined;
+    upload.messages.push({ type: POST_TELEMETRY, data: values, time: ts ?? "new" });
+    upload.points += points;
+  }
+  return upload.points > limits.maxPoints ? undefined : upload;
 }
 
 /** One message for each reading. Those without a time share one until a key repeats, so none overwrites another. */

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { z } from "zod";
 import { quoted } from "../../../core/errors.js";
 import { type Message, POST_TELEMETRY } from "../../../core/message.js";
-import { isPlainObject } from "../../../core/payload/plain.js";
+import { plainReadings } from "../../../core/payload/plain.js";
 import { checkType, isTypeChecked, readingsToSave } from "../../message-values.js";
 import { defineNode, SUCCESS } from "../../node.js";
 import { reading } from "../../reads/reading.js";
@@ -93,7 +93,7 @@ export const saveTimeseries = defineNode({
       if (isChecked) checkType(message, POST_TELEMETRY);
       const ts = useServerTs ? message.ts : timeOf(message);
       const { TTL } = message.metadata;
-      const readings = isPlainObject(message.data) ? [{ ts, values: message.data }] : readingsToSave(message);
+      const readings = plainReadings(message.data) ?? readingsToSave(message);
       for (const { ts: ownTs, values } of readings) {
         batch.use(telemetryBuffer).save(message, {
           entity: message.originator,
