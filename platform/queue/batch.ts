@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { EntityRef, EntityType } from "../../core/entity.js";
-import type { DataType, Metadata } from "../../core/message.js";
+import { type DataType, type Metadata, POST_TELEMETRY } from "../../core/message.js";
 import { partitionOf } from "./queue.js";
 
 /** What the messages of one sender have in common. A batch holds it once. */
@@ -45,6 +45,10 @@ const FORMAT = 1;
 /** For batches with a `resume`, which a worker of the first release would pass over. */
 const FORMAT_WITH_RESUME = 2;
 const INDEX_DIGITS = 5;
+
+const idEnd = (index: number): string => index.toString(16).padStart(INDEX_DIGITS, "0");
+/** Enough for a full batch of small messages. */
+const ID_ENDS = Array.from({ length: 4096 }, (_, index) => idEnd(index));
 
 type Extras = Pick<NewMessage, "dataType" | "metadata" | "resume">;
 type SourceRow = [tenantId: string, entityType: EntityType, id: string, metadata: Metadata];
@@ -122,9 +126,10 @@ export function decodeBatch(body: string, partition: number): Batch | undefined 
       const source = sources[sourceIndex];
       if (!source) throw new RangeError("unknown source");
       return {
-        id: idStart + index.toString(16).padStart(INDEX_DIGITS, "0"),
+        id: idStart + (ID_ENDS[index] ?? idEnd(index)),
         source,
-        type,
+        // The constant is quicker to compare and to look up than a copy of it.
+        type: type === POST_TELEMETRY ? POST_TELEMETRY : type,
         receivedAt,
         time: time ?? undefined,
         data,

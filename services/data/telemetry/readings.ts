@@ -1,5 +1,5 @@
 import type { EntityRef } from "../../../core/entity.js";
-import { forEachMember } from "../../../core/json/members.js";
+import { forEachMember, haveSameKeys } from "../../../core/json/members.js";
 
 export interface Reading {
   ts: number;
@@ -27,8 +27,11 @@ export const isOutranked = (one: Ranked, by: Ranked): boolean =>
 /** Of equals, the last one wins. */
 export function latestOf(candidates: Reading[]): Latest {
   const latest: Latest = new Map();
+  let seen: Reading | undefined;
   // Backwards, since then the first one seen nearly always stays.
   for (const reading of candidates.toReversed()) {
+    if (seen && !isOutranked(seen, reading) && haveSameKeys(seen.data, reading.data)) continue;
+    seen = reading;
     forEachMember(reading.data, 0, (key, text) => {
       const best = latest.get(key)?.reading;
       if (!best || isOutranked(best, reading)) latest.set(key, { reading, text });
