@@ -1,12 +1,13 @@
 import { expect, test } from "vitest";
 import { Message } from "../../core/message.js";
+import { readSettings } from "../../core/settings.js";
 import { Metrics } from "../../platform/observability/metrics.js";
 import { Batch } from "../../rule-engine/batch.js";
 import { saveTimeseries } from "../../rule-engine/nodes/device/save-timeseries.js";
 import { openStore } from "./database.js";
 
 const { database, newEntity } = await openStore();
-const services = { metrics: new Metrics() };
+const services = { metrics: new Metrics(), settings: readSettings({}, {}) };
 
 /** Runs messages of the times 1000, 1500 and 2000, which arrived at ten times that, through the node. */
 async function stored(configuration, metadata = {}, data = '{"a":1}', times = [1000, 1500, 2000]) {
