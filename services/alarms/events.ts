@@ -12,12 +12,11 @@ export const namedAlarmJson = (alarm: Alarm, { name, label }: OriginatorNames): 
   Object.assign(alarmJson(alarm), { originatorName: name ?? null, originatorLabel: label ?? null });
 
 /** A device's alarm has the metadata that the device's own messages have. */
-export function alarmEvent(type: string, alarm: Alarm, names: OriginatorNames, isNode = false): RuleEvent {
+export function alarmEvent(type: string, alarm: Alarm, names: OriginatorNames): RuleEvent {
   const { originator } = alarm;
   return {
     originator,
     type,
-    isNode,
     data: namedAlarmJson(alarm, names),
     metadata:
       originator.entityType === "DEVICE"

@@ -3,11 +3,13 @@ import { pino } from "pino";
 import { expect, test, vi } from "vitest";
 import { Message } from "../../core/message.js";
 import { readSettings } from "../../core/settings.js";
+import { Bus } from "../../platform/bus.js";
 import { Metrics } from "../../platform/observability/metrics.js";
 import { Database } from "../../platform/postgres/database.js";
 import { createSchemaAt, migrate, migrationFiles } from "../../platform/postgres/migrate.js";
 import { chainDefinition } from "../../rule-engine/definition.js";
-import { createWorker, loadRules } from "../../rule-engine/engine.js";
+import { createWorker } from "../../rule-engine/engine.js";
+import { assembleServices } from "../../server/services.js";
 import { defaultTenant } from "../../services/accounts/tenants/tenants.js";
 import { chain } from "../rules/support.js";
 import { cleanUp } from "../support/cleanup.js";
@@ -79,15 +81,16 @@ await database.query(
 );
 await database.query("INSERT INTO rule_revision VALUES ($1, 1)", [tenantId]);
 
-const worker = await createWorker(
-  await loadRules({
-    settings: readSettings({}, {}),
-    log,
-    metrics: new Metrics(),
-    bus: { publish: () => {} },
-    chains: { openSecrets: () => ({}) },
-  }),
-);
+const { rules: engineRules } = await assembleServices({
+  settings: readSettings({}, { TIDEGATE_BATCH_BUDGET_MS: "10000" }),
+  secretKey: "test",
+  log,
+  metrics: new Metrics(),
+  database,
+  bus: new Bus(log),
+  teardown: { add: () => {} },
+});
+const worker = await createWorker(engineRules);
 
 let clock = Date.now() - 3_600_000;
 const reading = (id, t, ts = ++clock) =>

@@ -75,10 +75,11 @@ async function furnishedTenant(size) {
 const tenants = [await furnishedTenant(10), await furnishedTenant(1000)];
 await database.query("DELETE FROM queue_inbox; ANALYZE");
 
-/** Rows that this connection has changed, by table. */
+/** Rows that this connection has changed, by table. Outside calls share rows, so they are counted too. */
 async function changedRows(transaction) {
   const rows = await transaction.query(
-    "SELECT relname, n_tup_ins + n_tup_upd + n_tup_del AS rows FROM pg_stat_xact_user_tables",
+    `SELECT relname, n_tup_ins + n_tup_upd + n_tup_del AS rows FROM pg_stat_xact_user_tables
+     UNION ALL SELECT 'calls', coalesce(sum(waiting), 0) FROM rule_call_set`,
   );
   return Object.fromEntries(rows.map(({ relname, rows: count }) => [relname, count]));
 }
