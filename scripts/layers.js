@@ -34,7 +34,8 @@ const PARTS = [...SERVER.flat(), ...CLIENTS.keys()];
 
 export const SOURCE_FOLDERS = [...new Set(PARTS.map((part) => part.slice(0, part.indexOf("/"))))];
 
-const IMPORT = /\b(?:(?:import|export)\s+(type\s)?[^;"]*?\bfrom\s*|import\s*\(?\s*)"(\.\.?\/[^"]*)"/g;
+const IMPORT =
+  /\b(?:(?:import|export)\s+(type\s)?[^;"'`]*?\bfrom\s*|import\s*\(?\s*)["'`](\.\.?\/[^"'`]*)["'`]/g;
 
 /** Pure code that the console shares with the server, so that both read a file in the same way. */
 const BUNDLED_IN_CONSOLE = "core/documents/";
@@ -66,6 +67,8 @@ export function wrongImports(file, source) {
     const to = partOf(target);
     const suitsBundle = typeKeyword !== undefined || target.startsWith(BUNDLED_IN_CONSOLE);
     if (to && mayImport(from, to, suitsBundle)) return [];
-    return [`${file} imports ${target}, but ${from} may not import ${to ?? "what is in no layer"}.`];
+    const except =
+      from === "console/" && to === "core/" ? `, apart from types and ${BUNDLED_IN_CONSOLE}` : "";
+    return [`${file} imports ${target}, but ${from} may not import ${to ?? "what is in no layer"}${except}.`];
   });
 }

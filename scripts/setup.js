@@ -87,7 +87,8 @@ export async function ensureBuilt() {
       await buildServer(root, sources);
     },
   );
-  const consoleSources = sourcesIn(["console"], /\.(tsx?|css|svg|json|txt|html)$/);
+  // The console bundles a part of core/.
+  const consoleSources = sourcesIn(["console", "core"], /\.(tsx?|css|svg|json|txt|html)$/);
   await whenChanged(
     "dist/console/.built",
     [...consoleSources, "scripts/build-console.js", "package-lock.json"],

@@ -17,10 +17,12 @@ test.each([
   ["services/data/a.ts", 'import type {\n  B,\n} from "./live/../../rules/b.js";', "services/rules/"],
   ["services/rules/a.ts", 'export type { Services } from "../services.js";', "services/services.ts"],
   ["api/a.ts", 'const b = await import(\n  "../rule-engine/b.js"\n);', "rule-engine/"],
+  ["core/a.ts", "import { b } from '../platform/b.js';", "platform/"],
+  ["core/a.ts", "await import(`../platform/b.js`);", "platform/"],
   ["platform/a.ts", 'import "../server/b.js";', "server/"],
   ["server/a.ts", 'import { b } from "../desktop/b.js";', "desktop/"],
   ["desktop/a.ts", 'import { b } from "../platform/b.js";', "platform/"],
-  ["console/a.tsx", 'import { b } from "../core/b.js";', "core/"],
+  ["console/a.tsx", 'import { b } from "../core/b.js";', "core/, apart from types"],
   ["cli/a.ts", 'import { b } from "../test/b.js";', "what is in no layer"],
 ])("%s may not have %s", (file, source, named) => {
   expect(wrongImports(file, source)).toEqual([expect.stringContaining(`may not import ${named}`)]);
