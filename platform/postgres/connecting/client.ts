@@ -47,7 +47,13 @@ export class Client extends EventEmitter {
       for (const event of ["error", "end", "notice", "notification"] as const)
         session.client.on(event as "error", (detail) => this.emit(event, detail));
       session.client.connection.on("readyForQuery", () => (this.sentAtLastAnswer = this.sent));
-      session.client.connection.stream.prependListener("data", (bytes: Buffer) => this.onReceived?.(bytes));
+      // In the driver's place and not beside it, since COPY TO takes over from exactly one listener.
+      const { stream } = session.client.connection;
+      const [read] = stream.listeners("data") as [(bytes: Buffer) => void];
+      stream.off("data", read).on("data", (bytes: Buffer) => {
+        this.onReceived?.(bytes);
+        read(bytes);
+      });
     });
     return done ? connecting.then(() => done(), done) : connecting;
   }
