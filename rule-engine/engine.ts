@@ -35,8 +35,11 @@ export async function loadRules(services: Services): Promise<Rules> {
     },
   });
   const workshop: Workshop = { nodeTypes, services, sandbox, log, global: settings.ruleGlobals };
+  // Chains are saved on the thread that holds the connections.
+  const checking: Workshop["sandbox"] = { compile: (script) => services.converterSandbox.check(script) };
   const reviewer: ChainReviewer = {
-    review: (chain, secrets, others) => reviewChain(chain, secrets, others, workshop),
+    review: (chain, secrets, others) =>
+      reviewChain(chain, secrets, others, { ...workshop, sandbox: checking }),
     nodeTypes: () => describeNodeTypes(nodeTypes),
   };
   return { workshop, reviewer, hooks: [TRACING_HOOK, countingHook(metrics), ...hooks] };

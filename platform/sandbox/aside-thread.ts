@@ -17,11 +17,11 @@ const sandbox = new Sandbox({ onPaused: (pause) => main.tell("paused", pause) })
 async function call({ id, script, args, wantsLines }: AsideCall): Promise<AsideReply> {
   const lines = wantsLines ? [] : undefined;
   const compiling = scripts.get(id) ?? sandbox.compile(script);
-  scripts.set(id, compiling);
+  if (args) scripts.set(id, compiling);
   try {
     const compiled = await compiling;
     const startedAt = performance.now();
-    const value = compiled.call(args, lines);
+    const value = args && compiled.call(args, lines);
     const tookMs = performance.now() - startedAt;
     return { json: value === undefined ? undefined : stringifyJson(value), lines, tookMs };
   } catch (error) {

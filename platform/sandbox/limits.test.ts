@@ -20,6 +20,15 @@ describe("scripts", () => {
     expect((await compile(2 ** 18)).call([])).toBe(2);
   });
 
+  test("that are slow to compile are checked in another thread, and can still be called", async () => {
+    const asked = [];
+    const runAside = async (call) => (asked.push(call) > 1 ? { failure: "It is wrong." } : {});
+    const source = "}); for (const end = Date.now() + 80; Date.now() < end; ); (function () { return 1";
+    const check = () => new Sandbox({ runAside }).check({ source, language: "js" });
+    expect((await check()).call([])).toBe(1);
+    await expect(check()).rejects.toThrow("It is wrong.");
+  });
+
   test("are paused for a minute by the third timeout", async () => {
     const script = await sandbox.compile({ source: "for (;;);", language: "js", timeoutMs: 5 });
     for (const _ of numbers(3)) expect(() => script.call([])).toThrow("time limit of 5 ms");

@@ -8,7 +8,8 @@ import type { Script } from "./script.js";
 export interface AsideCall {
   id: number;
   script: ScriptOptions;
-  args: unknown[];
+  /** Without them it is only compiled, and not kept. */
+  args?: unknown[];
   wantsLines: boolean;
 }
 

@@ -1,4 +1,5 @@
-import { type Engine, loadEngine } from "./machine.js";
+import { invalid } from "../../core/errors.js";
+import { type Engine, Halt, loadEngine } from "./machine.js";
 import { MovableScript, type RunAside } from "./movable.js";
 import { buildProgram, type ScriptOptions } from "./program.js";
 import { Script, type ScriptLimits } from "./script.js";
@@ -13,6 +14,8 @@ export interface SandboxOptions extends Partial<ScriptLimits> {
   runAside?: RunAside;
 }
 
+const LONGEST_COMPILE_HERE_MS = 50;
+
 /** Compiles users' scripts. QuickJS is loaded by the first of them. */
 export class Sandbox {
   private engine: Promise<Engine> | undefined;
@@ -25,7 +28,21 @@ export class Sandbox {
     return new MovableScript(await this.compile(script), { timeoutMs, ...script }, runAside);
   }
 
-  async compile(script: ScriptOptions): Promise<Script> {
+  /** For the same thread, and a script that will hardly be called. One that is slow to compile is checked aside. */
+  async check(script: ScriptOptions): Promise<Script> {
+    const { runAside } = this.options;
+    try {
+      return await this.compile(script, runAside && LONGEST_COMPILE_HERE_MS);
+    } catch (error) {
+      const { cause } = error as Error;
+      if (!runAside || !(cause instanceof Halt && cause.reason === "time")) throw error;
+      const { failure } = await runAside({ id: 0, script, wantsLines: false });
+      if (failure !== undefined) throw invalid(failure);
+      return this.compile(script, 0);
+    }
+  }
+
+  async compile(script: ScriptOptions, compileMs?: number): Promise<Script> {
     const { options } = this;
     const limits: ScriptLimits = {
       timeoutMs: script.timeoutMs ?? options.timeoutMs ?? 500,
@@ -37,6 +54,6 @@ export class Sandbox {
     const program = buildProgram(script);
     const engine = await (this.engine ??= loadEngine());
     const pause = { name: script.name ?? "unnamed script", pauseMs: limits.pauseMs };
-    return new Script(engine, program, limits, () => options.onPaused?.(pause));
+    return new Script(engine, program, limits, () => options.onPaused?.(pause), compileMs);
   }
 }

@@ -50,9 +50,11 @@ export class Script {
     private readonly program: Program,
     private readonly limits: ScriptLimits,
     private readonly onPaused: () => void,
+    /** With 0, it is known to compile, and its first call does that. */
+    compileMs = COMPILE_TIMEOUT_MS,
   ) {
     try {
-      this.start();
+      if (compileMs > 0) this.start(compileMs);
     } catch (error) {
       throw new GatewayError("invalid", { problem: this.explain(error).message, cause: error });
     }
@@ -80,7 +82,7 @@ export class Script {
     this.running = undefined;
   }
 
-  private start(): Running {
+  private start(compileMs = COMPILE_TIMEOUT_MS): Running {
     const machine = new Machine(this.engine, this.limits, (request) => this.host.answer(request));
     const running: Running = {
       machine,
@@ -88,7 +90,7 @@ export class Script {
       entries: new Map(),
       hasRun: false,
     };
-    const reply = perform(running, this.program.compileCall, COMPILE_TIMEOUT_MS);
+    const reply = perform(running, this.program.compileCall, compileMs);
     if (reply) throw this.thrown("The script does not compile", reply, true);
     return (this.running = running);
   }

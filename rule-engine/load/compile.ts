@@ -14,10 +14,10 @@ import { parseConfiguration, withVariables } from "./configuration.js";
 export interface Workshop {
   nodeTypes: ReadonlyMap<string, NodeDefinition>;
   services: Services;
-  sandbox: Sandbox;
+  sandbox: Pick<Sandbox, "compile">;
   global: Record<string, unknown>;
   log: Pick<Logger, "info" | "warn">;
-  /** Called before each node, so that a batch which loads many scripts keeps its lease. */
+  /** Called before each node, so that a chain with many scripts does not keep the thread. */
   breathe?: () => Promise<void> | undefined;
 }
 
