@@ -12,6 +12,10 @@ export class Allowance {
 
   constructor(private readonly limits: Limits) {}
 
+  get usedByAll(): number {
+    return this.sum;
+  }
+
   usedBy(tenantId: string): number {
     return this.used.get(tenantId) ?? 0;
   }

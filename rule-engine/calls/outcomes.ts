@@ -19,8 +19,8 @@ const MIB = 2 ** 20;
 /** Counted for each answer beside its data. It also bounds how many calls a crash makes again. */
 const ANSWER_BYTES = 1024;
 const LARGE_ANSWER_BYTES = 64 * 1024;
-/** Calls that are under way can still bring answers when no more may start. */
-const MOST_BYTES_OF_TENANT = 96 * MIB;
+/** Of all tenants. Calls that are under way can still bring answers when no more may start. */
+const MOST_BYTES = 96 * MIB;
 const BYTES_PER_STATEMENT = 4 * MIB;
 
 const sizeOf = ({ data = "" }: Answer): number => ANSWER_BYTES + data.length;
@@ -34,7 +34,10 @@ export class Outcomes {
   constructor(private readonly parts: { metrics: Metrics; isEveryStepSeen: boolean }) {}
 
   canKeep(tenantId: string, answer: Answer): boolean {
-    return sizeOf(answer) < LARGE_ANSWER_BYTES || this.room.usedBy(tenantId) < MOST_BYTES_OF_TENANT;
+    const { room } = this;
+    if (sizeOf(answer) < LARGE_ANSWER_BYTES || room.usedByAll < MOST_BYTES) return true;
+    // A tenant's first answer is not refused for what others have brought.
+    return room.usedBy(tenantId) === 0 && room.usedByAll < 1.5 * MOST_BYTES;
   }
 
   /** Without an answer, the call's retry has changed. */
