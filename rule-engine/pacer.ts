@@ -14,6 +14,9 @@ interface Account {
   spentMs: number;
   /** What its messages may take for their number and size, so that being busy is not being slow. */
   earnedMs: number;
+  /** About what its rows will take when the batch is flushed. */
+  owedMs: number;
+  longestRunMs: number;
   /** Its messages that made the batch run again. */
   refusals: number;
   advanceMs?: number;
@@ -32,6 +35,17 @@ const LONGEST_CHARGED_WAIT_MS = 5;
 const WRITES_PER_BYTE = 4;
 /** Each message that PostgreSQL refuses costs several runs of the batch. */
 const MOST_REFUSALS = 10;
+const MS_PER_ROW = 0.05;
+/** In budgets: how much of a shared batch one tenant gets, though it is not slow. The rest is for the next batch. */
+const SHARE_BUDGETS = 2;
+/** Putting messages off costs time too, so a tenant that is this many shares behind gets a larger one. */
+const SHARES_BEHIND = 20;
+/** One message may have loaded what all need, which each batch does anew. A share is at least this many such loads. */
+const LOADS_PER_SHARE = 4;
+/** A message that takes less is processed about as quickly as it is put off. */
+const CHEAP_MS = 0.025;
+/** Of a pause in which the process did not compute. Mostly the machine was busy, but a rule module can block too. */
+const CHARGED_OF_PAUSE = 0.25;
 const ALL_TIMED = 16;
 /** A prime, so that messages which come in rounds all have their share. */
 const TIMED_ONE_IN = 31;
@@ -59,6 +73,7 @@ export class Pacer implements Pace {
   private clockAt = 0;
   private idleMs = 0;
   private breathAt = 0;
+  private usage = process.cpuUsage();
 
   constructor(
     private readonly work: Work,
@@ -82,8 +97,23 @@ export class Pacer implements Pace {
   begin(deliveries: Delivery[], ordered: Delivery[]): void {
     [this.ordered, this.last] = [ordered, deliveries.at(-1)];
     this.started = this.attemptMs = this.writtenBytes = 0;
+    this.resume();
+  }
+
+  /** What the thread has done since the last delivery is charged to nobody. */
+  resume(): void {
     this.clockAt = this.breathAt = performance.now();
     this.idleMs = performance.nodeTiming.idleTime;
+    this.usage = process.cpuUsage();
+  }
+
+  /** While a tenant's chains are compiled. Once they have had its share, its messages are left for later. */
+  putsOff(tenantId: string, compilingMs: number): boolean {
+    const { turn } = this;
+    if (turn?.isCutOff()) throw new CutOff();
+    if (turn?.lane !== "fast" || !turn.isShared || compilingMs < this.budgetMs * SHARE_BUDGETS) return false;
+    this.leave(turn, tenantId);
+    return true;
   }
 
   /** The next delivery to run, if any. */
@@ -101,7 +131,8 @@ export class Pacer implements Pace {
     return delivery;
   }
 
-  wrote(bytes: number): void {
+  wrote(bytes: number, isRow = false): void {
+    if (isRow) this.account!.owedMs += MS_PER_ROW;
     this.writtenBytes += bytes;
   }
 
@@ -109,11 +140,13 @@ export class Pacer implements Pace {
   finish({ message }: Delivery): boolean {
     const [account, bytes] = [this.account!, dataSize(message)];
     this.charge();
+    account.longestRunMs = Math.max(account.longestRunMs, this.runMs);
     account.earnedMs += (MS_PER_MESSAGE + bytes * MS_PER_BYTE) * this.earnings;
     this.writtenBytes -= bytes * WRITES_PER_BYTE;
-    if (this.turn) this.judge(this.turn, account);
+    if (this.turn) this.judge(this.turn, account, message.ts);
     if (this.clockAt - this.breathAt < BREATH_MS) return false;
     this.breathAt = this.clockAt;
+    this.usage = process.cpuUsage();
     return true;
   }
 
@@ -158,7 +191,15 @@ export class Pacer implements Pace {
     if (!account)
       this.accounts.set(
         tenantId,
-        (account = { tenantId, messages: 0, spentMs: 0, earnedMs: 0, refusals: 0 }),
+        (account = {
+          tenantId,
+          messages: 0,
+          spentMs: 0,
+          earnedMs: 0,
+          owedMs: 0,
+          longestRunMs: 0,
+          refusals: 0,
+        }),
       );
     return account;
   }
@@ -173,12 +214,28 @@ export class Pacer implements Pace {
       ms = Math.max(0, ms - Math.max(0, idleTime - this.idleMs - LONGEST_CHARGED_WAIT_MS));
       this.idleMs = idleTime;
     }
-    this.account!.spentMs += ms;
+    this.account!.spentMs += ms > BREATH_MS ? this.computedOf(ms) : ms;
     this.attemptMs += ms;
     this.runMs += ms;
   }
 
-  private judge(turn: Turn, account: Account): void {
+  /** Node has no such clock for one thread, but a thread cannot have computed for longer than its process. */
+  private computedOf(ms: number): number {
+    const [before, { user, system }] = [this.usage, (this.usage = process.cpuUsage())];
+    const computedMs = (user + system - before.user - before.system) / 1000;
+    return Math.min(ms, Math.max(computedMs, ms * CHARGED_OF_PAUSE));
+  }
+
+  private hasHadShare({ messages, spentMs, owedMs, longestRunMs }: Account, receivedAt: number): boolean {
+    const ms = spentMs + owedMs;
+    return (
+      ms > Math.max(this.budgetMs * SHARE_BUDGETS, longestRunMs * LOADS_PER_SHARE) &&
+      ms > messages * CHEAP_MS &&
+      ms * SHARES_BEHIND > Date.now() - receivedAt
+    );
+  }
+
+  private judge(turn: Turn, account: Account, receivedAt: number): void {
     const { tenantId, spentMs, earnedMs, refusals } = account;
     const { batchBudgetMs } = this.settings;
     const isTooLarge = this.writtenBytes > this.maxBytes;
@@ -195,7 +252,7 @@ export class Pacer implements Pace {
     const isSlow = isTooLarge || (overMs > 0 && overMs > (account.advanceMs ??= this.advanceFor(tenantId)));
     if (isSlow) turn.slowTenants.add(tenantId);
     if (isOver) this.leave(turn);
-    else if (isSlow) this.leave(turn, tenantId);
+    else if (isSlow || (turn.isShared && this.hasHadShare(account, receivedAt))) this.leave(turn, tenantId);
   }
 
   /** A tenant's first message may load what all its originators need. */

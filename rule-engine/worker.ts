@@ -96,9 +96,13 @@ export class RuleWorker {
     }
   }
 
-  private async run(deliveries: Delivery[], { transaction, pacer, overBudget }: Job): Promise<Batch> {
+  private async run(given: Delivery[], { transaction, pacer, overBudget }: Job): Promise<Batch> {
     const batch = new Batch(transaction, this.services);
-    const routing = await this.registry.routingFor(deliveries, batch);
+    pacer.begin(given, given);
+    const routing = await this.registry.routingFor(given, batch, (tenantId, ms) =>
+      pacer.putsOff(tenantId, ms),
+    );
+    const deliveries = pacer.remaining(given);
     pacer.begin(deliveries, await this.alarmRules.prepare(deliveries, routing, batch));
     let delivery: Delivery | undefined;
     const breathe = async (): Promise<void> => {
@@ -114,9 +118,11 @@ export class RuleWorker {
         this.guard.enter(delivery);
         const admitted = admit(delivery, rules, routing);
         const refusal = overBudget.size > 0 ? overBudget.get(delivery) : undefined;
-        const waiting = refusal ? refuse(delivery, refusal, batch) : admitted && deliver(admitted, runtime);
+        const waiting = refusal ? refuse(delivery, refusal, runtime) : admitted && deliver(admitted, runtime);
         if (waiting) await waiting;
-        if (pacer.finish(delivery) && batch.isTurnOver) await batch.yieldTurn();
+        if (!pacer.finish(delivery) || !batch.isTurnOver) continue;
+        await batch.yieldTurn();
+        pacer.resume();
       }
     } catch (error) {
       if (error instanceof OverBudget) overBudget.set(delivery!, error);

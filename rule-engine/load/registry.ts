@@ -10,15 +10,22 @@ import { readTraceSwitches } from "../../services/rules/chains/traces.js";
 import type { Batch } from "../batch.js";
 import { Chain, ChainSet } from "../chain.js";
 import type { Routing } from "../run/hooks.js";
+import { Compilation } from "./compilation.js";
 import { compileChain, type Workshop } from "./compile.js";
 
 const MOST_TENANTS = 1000;
+const INSTALMENT_MS = 50;
+
+/** Asked after each instalment of a tenant's chains. True if the batch goes on without that tenant's messages. */
+export type PutOff = (tenantId: string, spentMs: number) => boolean;
 
 /** Keeps compiled chains. A batch runs on one version of them, the newest when it starts. */
 export class ChainRegistry {
   private readonly tenants = new LRUCache<string, { revision: number; chains: ChainSet }>({
     max: MOST_TENANTS,
   });
+  /** By tenant, then by chain and version: what has been begun for a set that is not complete yet. */
+  private readonly begun = new LRUCache<string, Map<string, Compilation>>({ max: MOST_TENANTS });
   private readonly plain: ChainSet;
 
   constructor(
@@ -29,13 +36,13 @@ export class ChainRegistry {
   }
 
   /** One query for a batch, and a second where a device profile names a chain. */
-  async routingFor(deliveries: Delivery[], batch: Batch): Promise<Routing> {
+  async routingFor(deliveries: Delivery[], batch: Batch, putOff: PutOff): Promise<Routing> {
     const tenantIds = new Set<string>();
     for (const { message } of deliveries) tenantIds.add(message.originator.tenantId);
     const revisions = await readRevisions(batch.connection, [...tenantIds]);
-    const sets = new Map<string, ChainSet>();
+    const sets = new Map<string, ChainSet | undefined>();
     for (const { tenantId, revision } of revisions)
-      sets.set(tenantId, await this.current(tenantId, revision, batch));
+      sets.set(tenantId, await this.current(tenantId, revision, batch, putOff));
 
     const profileChains = revisions.some(({ hasProfileChains }) => hasProfileChains)
       ? await readProfileChains(batch.connection, [
@@ -57,15 +64,17 @@ export class ChainRegistry {
     return latest?.revision !== this.tenants.get(tenantId)?.revision;
   }
 
-  private async current(tenantId: string, revision: number, batch: Batch): Promise<ChainSet> {
+  private async current(
+    tenantId: string,
+    revision: number,
+    batch: Batch,
+    putOff: PutOff,
+  ): Promise<ChainSet | undefined> {
     const known = this.tenants.get(tenantId);
     if (known?.revision === revision) return known.chains;
     const enabled = (await readChains(batch.connection, tenantId)).filter(({ disabled }) => !disabled);
-    const compiled: Chain[] = [];
-    for (const stored of enabled) {
-      const loaded = known?.chains.find(stored.id);
-      compiled.push(loaded?.facts.version === stored.version ? loaded : await this.compile(stored, batch));
-    }
+    const compiled = await this.compileAll(tenantId, enabled, batch, putOff);
+    if (!compiled) return undefined;
     const chains = new ChainSet(compiled, compiled[enabled.findIndex(({ root }) => root)], this.builtIn);
     chains.traced = new Map(
       (await readTraceSwitches(batch.connection, tenantId)).map(({ id, until }) => [id, until]),
@@ -74,10 +83,44 @@ export class ChainRegistry {
     return chains;
   }
 
+  /** What it has done when the tenant is put off is kept, so the next batch goes on from there. */
+  private async compileAll(
+    tenantId: string,
+    all: StoredChain[],
+    batch: Batch,
+    putOff: PutOff,
+  ): Promise<Chain[] | undefined> {
+    const [known, earlier] = [this.tenants.get(tenantId)?.chains, this.begun.get(tenantId)];
+    this.begun.delete(tenantId);
+    const wanted = all.map((stored) => {
+      const [key, loaded] = [`${stored.id}/${stored.version}`, known?.find(stored.id)];
+      const compilation =
+        earlier?.get(key) ??
+        new Compilation((breathe) =>
+          loaded?.facts.version === stored.version ? Promise.resolve(loaded) : this.compile(stored, breathe),
+        );
+      return [key, compilation] as const;
+    });
+    const compiled: Chain[] = [];
+    let [spentMs, endsAt] = [0, performance.now() + INSTALMENT_MS];
+    while (compiled.length < wanted.length) {
+      const chain = await wanted[compiled.length]![1].advance(endsAt);
+      if (chain) {
+        compiled.push(chain);
+        continue;
+      }
+      spentMs += INSTALMENT_MS + performance.now() - endsAt;
+      if (putOff(tenantId, spentMs)) return void this.begun.set(tenantId, new Map(wanted));
+      await batch.yieldTurn();
+      endsAt = performance.now() + INSTALMENT_MS;
+    }
+    if (batch.isTurnOver) await batch.yieldTurn();
+    return compiled;
+  }
+
   /** One that was valid when it was saved can still fail here, for want of a module or the secret key. */
-  private async compile(stored: StoredChain, batch: Batch): Promise<Chain> {
+  private async compile(stored: StoredChain, breathe: NonNullable<Workshop["breathe"]>): Promise<Chain> {
     const { services } = this.workshop;
-    const breathe = (): Promise<void> | undefined => (batch.isTurnOver ? batch.yieldTurn() : undefined);
     try {
       return await compileChain(stored, services.chains.openSecrets(stored), { ...this.workshop, breathe });
     } catch (err) {

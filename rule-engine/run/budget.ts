@@ -1,6 +1,7 @@
 import { quoted } from "../../core/errors.js";
 import { OverBudget } from "./interruptions.js";
 import type { RunState } from "./frames.js";
+import { dataSize } from "./size.js";
 import type { Step } from "./step.js";
 
 /** What a worker asks of the runs of its batch. */
@@ -12,7 +13,8 @@ export interface Pace {
   readonly timingWeight: number;
   /** Gives the cause if the run is over its time, and throws if it should go on elsewhere. */
   checkRun(): string | undefined;
-  wrote(bytes: number): void;
+  /** A row costs its own time at the flush. Readings and attributes are folded, and cost little. */
+  wrote(bytes: number, isRow?: boolean): void;
 }
 
 /** For runs that nobody waits behind, as in `rules test`. */
@@ -51,7 +53,7 @@ export class RunBudget {
   /** For what stays until the batch ends: values, events, calls, delays, dead letters and reports. */
   write(step: Step, bytes: number): void {
     this.written += bytes;
-    this.pace.wrote(bytes);
+    this.pace.wrote(bytes, step.node.writes !== dataSize);
     this.check(step, step.held.bytes);
   }
 

@@ -38,9 +38,20 @@ export function deliver({ message, resume: stored }: Delivery, runtime: Runtime)
 export function refuse(
   { message, resume }: Delivery,
   { message: error, place, waiter }: OverBudget,
-  { store }: Batch,
+  { batch, routing }: Runtime,
 ): void {
-  store.bury({ message, resume: resume && { ...resume, waiter: undefined }, error });
+  const { store } = batch;
+  const { tick: due, chainId, nodeId } = (resume ?? {}) as Partial<Resume>;
+  // The next tick was taken back with the run. The timer goes on, so a replay must not start a second.
+  if (due && chainId)
+    scheduleNext(
+      batch,
+      routing.chainsOf(message.originator.tenantId).node({ chainId, nodeId }),
+      message,
+      due,
+    );
+  const kept = resume && { ...resume, waiter: undefined, tick: due && { ...due, isLast: true } };
+  store.bury({ message, resume: kept, error });
   if (!waiter) return;
   const end = { ...place, relation: FAILURE, message: message.withMetadata({ errorMsg: error }), error };
   store.report(waiter.id, { ...emptyReport(), ends: [end], isComplete: true });
@@ -84,12 +95,20 @@ async function expire(run: Run, message: Message, expiry: NonNullable<Resume["ex
   });
 }
 
-async function tick(
-  run: Run,
-  node: ChainNode,
-  last: Message,
-  due: NonNullable<Resume["tick"]>,
-): Promise<void> {
+type Tick = NonNullable<Resume["tick"]>;
+
+function schedule({ store }: Batch, node: ChainNode, message: Message, due: Tick, afterMs: number): void {
+  const resume: Resume = { ...node.place, tick: due };
+  store.schedule({ message, resume, dueAt: Math.round(store.now() + afterMs), tag: timerTag(due.chain) });
+}
+
+function scheduleNext(batch: Batch, node: ChainNode, message: Message, due: Tick): void {
+  const [{ timer }, count] = [node.behaviour, due.count + 1];
+  if (timer && !due.isLast && count < (timer.times ?? Infinity))
+    schedule(batch, node, message, { ...due, count }, timer.everyMs);
+}
+
+async function tick(run: Run, node: ChainNode, last: Message, due: Tick): Promise<void> {
   const { batch } = run;
   const {
     chain,
@@ -97,17 +116,8 @@ async function tick(
   } = node;
   // Saving a chain starts its timers anew.
   if (chain.facts.uuid !== due.chain || chain.facts.version !== due.version) return;
-  const schedule = (message: Message, count: number, afterMs: number): void => {
-    const resume: Resume = { ...node.place, tick: { ...due, count } };
-    batch.store.schedule({
-      message,
-      resume,
-      dueAt: Math.round(batch.store.now() + afterMs),
-      tag: timerTag(due.chain),
-    });
-  };
   // The chain cannot be loaded at present.
-  if (!timer) return schedule(last, due.count, 60_000);
+  if (!timer) return schedule(batch, node, last, due, 60_000);
   const step = new Step(run, node, last, TOP, 1);
   // A tick passes no hook on its way in.
   if (step.isTraced) step.console = [];
@@ -118,7 +128,7 @@ async function tick(
       given = output?.message ?? last;
       return output ?? [];
     } finally {
-      if (due.count + 1 < (timer.times ?? Infinity)) schedule(given, due.count + 1, timer.everyMs);
+      scheduleNext(batch, node, given, due);
     }
   });
 }

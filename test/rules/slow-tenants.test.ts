@@ -1,12 +1,28 @@
+import { createServer } from "node:http";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { createSystemAdministrator, createTenant, rowsOfTenant } from "../support/accounts.js";
-import { QUEUES, startGateway } from "../support/gateway.js";
-import { numbers } from "../support/limits.js";
-import { until } from "../support/process.js";
-import { chain, deviceOn, forReadings, give, lettersOf, load, pause, transform, webhook } from "./support.js";
+import { Api } from "../support/api.js";
+import { scratchFolder } from "../support/cleanup.js";
+import { prepareGateway, QUEUES, startGateway } from "../support/gateway.js";
+import { numbers, SECRET_KEY } from "../support/limits.js";
+import { CLI, run, until } from "../support/process.js";
+import {
+  chain,
+  deviceOn,
+  forReadings,
+  give,
+  lettersOf,
+  listening,
+  load,
+  pause,
+  transform,
+  webhook,
+} from "./support.js";
 
 const BACKLOG_BYTES = 2 ** 18;
 const env = {
+  TIDEGATE_SECRET_KEY: SECRET_KEY,
   // No script here should time out on a busy machine.
   TIDEGATE_SCRIPT_TIMEOUT_MS: "2000",
   TIDEGATE_BACKLOG_MAX_BYTES: String(BACKLOG_BYTES),
@@ -157,6 +173,72 @@ describe("a slow tenant", async () => {
     }
   });
 
+  test("whose chain is slow to compile has its messages put off meanwhile", async () => {
+    // What follows the function's end runs when the script is compiled.
+    const heavy = transform(
+      "}); for (const end = Date.now() + 110; Date.now() < end; ); (function (msg) { return { msg };",
+    );
+    const slow = await tenantWith(counting(["comment"]));
+    const chunks = async () =>
+      (await gateway.sql("SELECT pg_sequence_last_value('queue_backlog_id_seq') AS id"))[0].id;
+    const withScripts = (script) => {
+      const definition = counting(["comment"]);
+      definition.metadata.nodes.push(
+        ...chain({ a: script, b: script, c: script, d: ["comment"] }).metadata.nodes,
+      );
+      return definition;
+    };
+    const wrong = transform(`${heavy[1].jsScript} }); missing(); (function () {`);
+    await expect(slow.edit(withScripts(wrong))).rejects.toThrow(/Node .*a.*does not compile.*missing/);
+    const before = await chunks();
+    await slow.edit(withScripts(heavy));
+    for (const from of [0, 5]) await gateway.upload(slow.device, readings(from, 5));
+    await neighbourPasses();
+    await expect.poll(slow.stored).toEqual(inOrder(10));
+    expect(await chunks()).toBeGreaterThan(before ?? 0);
+  });
+
+  test("at twice its bound gets dead letters from delays, and a backup holds its backlog and calls", async () => {
+    const held = [];
+    const url = `http://127.0.0.1:${await listening(createServer((_request, response) => held.push(response)))}`;
+    const slow = await tenantWith(counting(spin(400)));
+    const saving = (owner, first) =>
+      deviceOn(owner, chain({ first, save: ["saveTimeseries"] }, ["first>save"]));
+    const delayed = await saving(slow, pause(9e6));
+    const caller = await saving(gateway, webhook(url, { readTimeoutMs: 0 }));
+    for (const device of [delayed, caller]) await gateway.upload(device, { n: 1 });
+    const waiting = (table) => gateway.sql(`SELECT FROM ${table} AND tenant_id = $1`, [slow.id]);
+    await until(async () => (await waiting("queue_inbox WHERE tag IS NOT NULL")).length > 0);
+    await until(() => held.length === 1);
+    await gateway.upload(slow.device, readings(0, 2000));
+    await until(async () => (await waiting("queue_backlog WHERE done <> '{}'")).length > 0);
+    await gateway.sql("UPDATE queue_inbox SET due_at = 0 WHERE tenant_id = $1", [slow.id]);
+    await expect
+      .poll(() => lettersOf(slow, delayed))
+      .toMatchObject([{ error: expect.stringContaining("twice TIDEGATE_BACKLOG_MAX_BYTES") }]);
+
+    const [file, copy] = [join(await scratchFolder(), "backup"), await prepareGateway({ env })];
+    const tidegate = async (command, { env }) => {
+      const { status, stderr } = await run(process.execPath, [CLI, command, file], { env });
+      expect(status, stderr).toBe(0);
+    };
+    await tidegate("backup", gateway);
+    held[0].end("{}");
+    await system.delete(`/api/tenant/${slow.id}`);
+    await tidegate("restore", copy);
+    await copy.start();
+    const api = new Api(() => copy.url, slow.api.authorization);
+    await api.put(`/api/chains/${slow.device.chainId}`, forReadings(counting(["comment"])));
+    const steps = async () => (await api.history(slow.device, "step")).map(({ value }) => value);
+    await expect.poll(steps).toEqual(inOrder(2000));
+    await until(() => held.length === 2);
+    held[1].end('{"answered":1}');
+    await expect.poll(() => copy.api.latest(caller)).toEqual({ answered: 1 });
+    await api.post("/api/dead-letters/replay", { all: true });
+    await expect.poll(() => api.latest(delayed)).toEqual({ n: 1 });
+    await copy.stop();
+  });
+
   test("has an edit applied to a message that is still running", async () => {
     const loop = chain({ loop: ["for", { range: "1..9000", do: "work" }], work: spin(100) });
     const slow = await tenantWith(loop);
@@ -205,6 +287,25 @@ describe("a slow tenant", async () => {
       ).toEqual([]);
     },
   );
+
+  test("keeps its generator when one tick grows too large, and a replay starts no second", async () => {
+    const { id, api } = await createTenant(system);
+    const jsScript = "return { msg: 'x'.repeat(2200000), metadata: {}, msgType: 'LARGE' };";
+    await load({ api }, chain({ ticks: ["generator", { jsScript, periodInSeconds: 3600 }] }));
+    const timers = () =>
+      gateway.sql(
+        "SELECT delivery->'resume'->'tick'->'count' AS count FROM queue_inbox WHERE tenant_id = $1 AND tag IS NOT NULL",
+        [id],
+      );
+    await gateway.sql("UPDATE queue_inbox SET due_at = 0 WHERE tenant_id = $1", [id]);
+    const letter = (other) =>
+      until(async () => (await api.get("/api/dead-letters")).data.find((one) => one.id !== other?.id));
+    const first = await letter();
+    expect(await timers()).toEqual([{ count: 1 }]);
+    await api.post(`/api/dead-letters/${first.id}/replay`, {});
+    await letter(first);
+    expect(await timers()).toEqual([{ count: 1 }]);
+  });
 
   test("may share one large value among many parts, and pass it through a long loop", async () => {
     const { api, device } = await tenantWith(split(["saveTimeseries"]));

@@ -20,8 +20,8 @@ export interface Resume extends Partial<Place> {
   answer?: Answer;
   /** The time for a join or a group is up. */
   expiry?: { runId: string; frame: number };
-  /** A node's timer, which counts for one version of its chain. */
-  tick?: { chain: string; version: number; count: number };
+  /** A node's timer, which counts for one version of its chain. No other tick follows one that `isLast`. */
+  tick?: { chain: string; version: number; count: number; isLast?: boolean };
   waiter?: Waiter;
   hold?: Hold;
   /** It holds values that were over the limit on keys, and goes to storage without a chain. */
