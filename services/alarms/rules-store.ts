@@ -22,22 +22,46 @@ export async function hasAlarmRules(sql: Sql, tenantId: string): Promise<boolean
   return (await sql.query(query, [tenantId])).length > 0;
 }
 
+/** A profile's devices come as columns, since an object for each costs PostgreSQL more than finding it. */
+interface ProfileRow extends Omit<RuledProfile, "devices"> {
+  tenantId: string;
+  ids: string[];
+  customerIds: (string | null)[];
+  names: string[];
+  labels: (string | null)[];
+}
+
 /** The profiles of these devices that have alarm rules. Their devices cannot be deleted until the transaction ends. */
-export function holdRuledProfiles(transaction: Sql, deviceIds: string[]): Promise<RuledProfile[]> {
-  return transaction.query(
-    `WITH ruled AS MATERIALIZED (
-       SELECT id, name, ${ALARMS} AS alarms FROM device_profile profile
-       WHERE id IN (SELECT profile_id FROM device WHERE id = ANY($1)) AND ${HAS_ALARMS}
+export async function holdRuledProfiles(transaction: Sql, deviceIds: string[]): Promise<RuledProfile[]> {
+  const rows = await transaction.query<ProfileRow>(
+    `WITH asked AS MATERIALIZED (
+       SELECT id, profile_id, name, label FROM device WHERE id = ANY($1)
+     ), ruled AS MATERIALIZED (
+       SELECT id, tenant_id, name, ${ALARMS} AS alarms FROM device_profile profile
+       WHERE id = ANY(ARRAY(SELECT DISTINCT profile_id FROM asked)) AND ${HAS_ALARMS}
      ), held AS (
-       SELECT profile_id, json_build_object('id', device.id, 'entityType', 'DEVICE', 'tenantId', device.tenant_id,
-         'customerId', entity.customer_id, 'name', device.name, 'label', device.label) AS device
-       FROM device JOIN entity ON entity.id = device.id
-       WHERE device.id = ANY($1) AND profile_id = ANY(ARRAY(SELECT id FROM ruled)) FOR KEY SHARE OF entity
+       SELECT asked.*, entity.customer_id FROM asked JOIN entity ON entity.id = asked.id
+       WHERE profile_id = ANY(ARRAY(SELECT id FROM ruled)) FOR KEY SHARE OF entity
      )
-     SELECT name, alarms, devices
-     FROM ruled JOIN (SELECT profile_id AS id, json_agg(device) AS devices FROM held GROUP BY 1) grouped USING (id)`,
+     SELECT name, alarms, tenant_id AS "tenantId", ids, "customerIds", names, labels FROM ruled JOIN (
+       SELECT profile_id AS id, json_agg(id) AS ids, json_agg(customer_id) AS "customerIds",
+         json_agg(name) AS names, json_agg(label) AS labels
+       FROM held GROUP BY 1
+     ) grouped USING (id)`,
     [bareArray(deviceIds)],
   );
+  return rows.map(({ name, alarms, tenantId, ids, customerIds, names, labels }) => ({
+    name,
+    alarms,
+    devices: ids.map((id, at) => ({
+      id,
+      entityType: "DEVICE",
+      tenantId,
+      customerId: customerIds[at] ?? null,
+      name: names[at]!,
+      label: labels[at] ?? null,
+    })),
+  }));
 }
 
 /** An endpoint's chain can store for a device of another worker's partition, so each state is locked. */
@@ -65,11 +89,12 @@ export async function writeRuleStates(
   states: { id: string; state: unknown }[],
 ): Promise<void> {
   if (states.length === 0) return;
+  // One to a line, since PostgreSQL would parse a JSON array twice. JSON holds no raw line break.
   await transaction.query(
-    `UPDATE alarm_rule_state SET state = given.state
-     FROM ROWS FROM (unnest($1::uuid[]), json_array_elements($2)) given (id, state)
+    `UPDATE alarm_rule_state SET state = given.state::json
+     FROM unnest($1::uuid[], string_to_array($2, chr(10))) given (id, state)
      WHERE device_id = id AND device_id = ANY($1)`,
-    [bareArray(states.map(({ id }) => id)), JSON.stringify(states.map(({ state }) => state))],
+    [bareArray(states.map(({ id }) => id)), states.map(({ state }) => JSON.stringify(state)).join("\n")],
   );
 }
 

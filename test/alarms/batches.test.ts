@@ -162,6 +162,36 @@ test("devices without rules cost one statement, and leave no state", async () =>
   expect(await database.query("SELECT FROM alarm_rule_state WHERE device_id = ANY($1)", [ids])).toEqual([]);
 });
 
+test("in a batch of several profiles, each device keeps its own name, label, customer and count", async () => {
+  const rule = { alarmType: 'Hot\n"\\', createRules: { MAJOR: over(30, times(2)) } };
+  const ruled = [...(await fleet(4, rule)), ...(await fleet(4, rule))];
+  const ids = [...(await fleet(2, null)), ...ruled];
+  const customers = await entities("CUSTOMER", ruled.length);
+  const due = ruled.map((id, n) => ({
+    id,
+    name: id,
+    label: n % 3 ? `label ${n}` : null,
+    customer: n % 4 ? customers[n] : null,
+  }));
+  for (const { id, label, customer } of due) {
+    await database.query("UPDATE device SET label = $2 WHERE id = $1", [id, label]);
+    await database.query("UPDATE entity SET customer_id = $2 WHERE id = $1", [id, customer]);
+  }
+  const calm = [ruled[2], ruled[5]];
+  await runBatch(ids.map((id) => reading(id, calm.includes(id) ? 10 : 40)));
+  await runBatch(ids.map((id) => reading(id, 40)));
+
+  const events = await database.query(
+    "SELECT delivery->'message'->>'data' AS data FROM queue_inbox WHERE delivery->'message'->'originator'->>'id' = ANY($1) ORDER BY id",
+    [ids],
+  );
+  const raised = events.map(({ data }) => {
+    const { originator, originatorName: name, originatorLabel: label, customerId } = JSON.parse(data);
+    return { id: originator.id, name, label, customer: customerId?.id ?? null };
+  });
+  expect(raised).toEqual(due.filter(({ id }) => !calm.includes(id)));
+});
+
 test("late and timely readings end in the same alarms in one batch as one by one, with the node or without", async () => {
   const rules = { createRules: { CRITICAL: over(35, times(2)), MAJOR: over(30) }, clearRule: under(20) };
   let seed = 7;
