@@ -62,7 +62,13 @@ export class EngineThread {
       name: "engine",
       workerData: { settings, port: port2, pulse: this.pulse.memory } satisfies ThreadData,
       transferList: [port2],
-      resourceLimits: { maxOldGenerationSizeMb: settings.engineHeapMb, stackSizeMb: STACK_MB },
+      resourceLimits: {
+        maxOldGenerationSizeMb: settings.engineHeapMb,
+        // Messages live until their batch commits. With the usual 48 MB, more of them reach the old heap,
+        // which is collected often because of its limit. Beside the default limit, this stays under 512 MB.
+        maxYoungGenerationSizeMb: settings.engineHeapMb >= 384 ? 96 : 48,
+        stackSizeMb: STACK_MB,
+      },
     });
     this.worker.on("error", (error) => {
       const isFull = codeOf(error) === "ERR_WORKER_OUT_OF_MEMORY";
