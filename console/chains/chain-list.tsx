@@ -94,7 +94,7 @@ export function ChainList(): ReactNode {
                   chain.root
                     ? "The built-in chain will take its place."
                     : "Nodes that lead to it will leave on Failure."
-                } Its waiting calls and delayed messages are cancelled.`}
+                } Its waiting calls and delayed messages become dead letters, or are cancelled where no node follows them.`}
                 onDelete={() => api.delete(chainPath(chain.id))}
               />
             ),

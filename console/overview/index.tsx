@@ -7,6 +7,7 @@ import { ALARM_COLUMNS } from "../alarms/alarm-table.js";
 import { useGet } from "../api/queries.js";
 import type { Page as PageOf } from "../api/types.js";
 import { Backlog } from "../chains/backlog-notice.js";
+import { editorHref } from "../chains/paths.js";
 import { EntityLink } from "../entities/links.js";
 import { OwnedDialog } from "../entities/owned-dialog.js";
 import { CopyBlock } from "../ui/copy.js";
@@ -36,6 +37,12 @@ export default function Overview(): ReactNode {
           <>
             {tenant?.lastHeard.length === 0 && <Welcome />}
             {tenant?.backlog && <Backlog backlog={tenant.backlog} />}
+            {tenant?.failingCalls.map(({ chainId, nodeId, error }) => (
+              <Notice key={editorHref(chainId, nodeId)} tone="warn">
+                The calls of the node “{nodeId}” of the chain “{chainId}” fail, and are retried. Last error:{" "}
+                {error} <Link href={editorHref(chainId, nodeId)}>Show the node</Link>
+              </Notice>
+            ))}
             {warnings.map((warning, at) => (
               <Notice key={at} tone="warn">
                 {server && tenant && "In the whole server: "}

@@ -51,6 +51,15 @@ const pileups = z.object({
 });
 export type Pileups = z.infer<typeof pileups>;
 
+const failingCalls = z.object({
+  chainId: text,
+  nodeId: text,
+  nodeType: text,
+  error: text.describe("Of the last attempt that failed."),
+  ts: time,
+});
+export type FailingCalls = z.infer<typeof failingCalls>;
+
 const tenantFigures = z.object({
   devices: int,
   connectedDevices: int,
@@ -60,6 +69,9 @@ const tenantFigures = z.object({
   probes: int,
   failingProbes: int,
   ...pileups.shape,
+  failingCalls: z
+    .array(failingCalls)
+    .describe("Up to 20 nodes whose calls have failed and wait for a retry."),
   backlog: z
     .object({
       messages: int,

@@ -1,6 +1,7 @@
 // Neighbours whose rule chains are too large, too slow or stuck.
 import { createServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Pileups } from "../../core/contracts/monitoring.js";
 import { listen } from "../../platform/net/listen.js";
 import { shown } from "../results.js";
 import { CHAIN_PATH, SAVE, setRootChain, type Step, webhookTo } from "../servers/rules.js";
@@ -147,13 +148,13 @@ export const waitingCalls: Neighbour = {
   async run(site) {
     const { api } = site;
     const count = site.sized(100_000);
-    const overview = async (): Promise<{ waitingCalls: number; oldestCallMs: number }> =>
-      (await api.get<{ tenant: { waitingCalls: number; oldestCallMs: number } }>("/api/overview")).tenant;
+    const overview = async (): Promise<Pileups> =>
+      (await api.get<{ tenant: Pileups }>("/api/overview")).tenant;
     const metric = async (name: string): Promise<number> => {
       const text = await (await api.request("GET", "/metrics")).text();
       return Number(new RegExp(`^tidegate_rule_calls_${name} (\\S+)`, "m").exec(text)?.[1]);
     };
-    await setRootChain(api, [await hangingWebhook(site)]);
+    await setRootChain(api, [await hangingWebhook(site), SAVE]);
     await site.watched(async () => {
       for (let from = 0; from < count; from += MOST_POINTS)
         await upload(site, readings(from, Math.min(MOST_POINTS, count - from)));
@@ -171,6 +172,8 @@ export const waitingCalls: Neighbour = {
       await api.send("DELETE", CHAIN_PATH);
       await until("the calls to be cancelled", async () => (await overview()).waitingCalls === 0);
     });
-    return `Metrics, /health and the overview show ${shown(count)}; deletion cancels them`;
+    const kept = (await overview()).deadLetters;
+    demand(kept === count, `${shown(kept)} of ${shown(count)} unsaved readings became dead letters.`);
+    return `Metrics, /health and the overview show ${shown(count)}; deletion makes dead letters of them`;
   },
 };

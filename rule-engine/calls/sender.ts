@@ -6,6 +6,7 @@ import { type NodeDefinition, type Reply, SUCCESS } from "../node.js";
 import { Allowance } from "./allowance.js";
 import { CallError } from "./call.js";
 import type { Call } from "./call-set.js";
+import { FailureLog } from "./failure-log.js";
 import type { Lane } from "./lane.js";
 import type { Outcomes } from "./outcomes.js";
 import type { PausedHosts } from "./paused-hosts.js";
@@ -32,6 +33,7 @@ const UNDER_WAY_RESERVE = 16;
 const LONGEST_ATTEMPT_MS = 180_000;
 /** A resting call looks at the time and at its host's pause at least this often. */
 const LONGEST_REST_MS = 2000;
+const KEPT_ERROR_LENGTH = 2000;
 
 /** Asking again would be refused again. */
 const isFinal = (error: unknown): boolean =>
@@ -51,8 +53,11 @@ export class Sender {
   /** Lanes that have a call to make and no room for it, longest waiting first. */
   private readonly heldUp = new Set<Lane>();
   private readonly tallies = new Map<string, Record<"ok" | "failed", Tally>>();
+  private readonly failureLog: FailureLog;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: Parts) {
+    this.failureLog = new FailureLog(parts.services);
+  }
 
   get underWay(): number {
     return this.attempts.size;
@@ -150,7 +155,15 @@ export class Sender {
     const { secrets } = this.parts.services;
     const remaining = details?.remaining && secrets.seal(JSON.stringify(details.remaining), tenantId);
     const dueAt = Date.now() + Math.max(policy.backoffMs * 2 ** (attempts - 1), isHostPaused ? 0 : pauseMs);
-    call.retry = { attempts, dueAt, request: remaining ?? call.retry?.request };
+    const cause = messageOf(error).slice(0, KEPT_ERROR_LENGTH);
+    call.retry = {
+      attempts,
+      dueAt,
+      request: remaining ?? call.retry?.request,
+      error: secrets.seal(cause, tenantId),
+      failedAt: Date.now(),
+    };
+    this.failureLog.note(lane, call, cause);
     this.rest(lane, call, dueAt);
     return undefined;
   }

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { expect, test } from "vitest";
 import { Secrets } from "../../platform/installation/secrets.js";
+import { freePort } from "../../platform/net/listen.js";
 import { startGateway } from "../support/gateway.js";
 import { numbers, SECRET_KEY } from "../support/limits.js";
 import { ROOT, until } from "../support/process.js";
@@ -148,7 +149,7 @@ test("waiting calls are shown and bounded, and deleting their chain cancels them
 
   await until(() => held.length === 2);
   expect((await deleteChainOf(device)).warnings).toEqual([
-    "Deleting the chain cancelled 999 waiting calls and 1 delayed message.",
+    "Deleting the chain cancelled 999 waiting calls and 1 delayed message that no node followed.",
   ]);
   expect(await waiting()).toBe(1);
   for (const { answer } of [...held, ...other.held]) answer(500);
@@ -160,6 +161,85 @@ test("waiting calls are shown and bounded, and deleting their chain cancels them
   expect(await gateway.sql("SELECT FROM queue_inbox WHERE tag IS NOT NULL")).toEqual([]);
 });
 
+test("deleting a chain keeps the messages that had nodes ahead as dead letters, which can be replayed", async () => {
+  const { held, call } = await startHolder();
+  const nodes = {
+    fork: ["fork"],
+    call: call({ maxParallelRequestsCount: 1 }),
+    wait: pause(3_600_000),
+    'new/"est': pause(3_600_000, { overwrite: true }),
+    last: pause(3_600_000),
+    save: ["saveTimeseries"],
+  };
+  const edges = ["call", "wait", 'new/"est'].flatMap((id) => [`fork>${id}`, `${id}>save`]);
+  const device = await deviceOn(gateway, chain(nodes, [...edges, "fork>last"]));
+  await gateway.upload(
+    device,
+    numbers(300).map((n) => ({ ts: 1000 + n, values: { n } })),
+  );
+  await until(() => held.length === 1);
+  held[0].answer();
+  await expect.poll(() => api.latest(device)).toEqual({ ok: 1 });
+  await expect.poll(waiting).toBe(299);
+
+  expect((await deleteChainOf(device)).warnings).toEqual([
+    "Deleting the chain made dead letters of 299 waiting calls and 301 delayed messages with nodes still ahead. Replay them from the start.",
+    "Deleting the chain cancelled 300 delayed messages that no node followed.",
+  ]);
+  const letters = await lettersOf(gateway, device);
+  expect(letters).toHaveLength(600);
+  // The window holds the newest reading, and its timer the first.
+  expect(letters.filter(({ error }) => error.includes("new/"))).toMatchObject([
+    { message: { data: '{"n":299}' } },
+  ]);
+  await api.post("/api/dead-letters/replay", { textSearch: device.chainId, fromStart: true });
+  const history = `/api/plugins/telemetry/DEVICE/${device.id}/values/timeseries?keys=n&startTs=0&endTs=9000&limit=1000`;
+  await expect.poll(async () => (await api.get(history)).n?.length).toBe(300);
+});
+
+test("a message that waits in the last node of a deleted sub-chain is kept for its caller", async () => {
+  const { held, call } = await startHolder();
+  const targetId = randomUUID();
+  await load(gateway, chain({ call: call() }), targetId);
+  const nodes = { sub: ["flow", { targetId }], save: ["saveTimeseries"] };
+  const device = await deviceOn(gateway, chain(nodes, ["sub>save"]));
+  await gateway.upload(device, { n: 1 });
+  await until(() => held.length === 1);
+  expect((await api.delete(`/api/chains/${targetId}`)).warnings[0]).toMatch(
+    /dead letters of 1 waiting call /,
+  );
+  expect(await lettersOf(gateway, device)).toMatchObject([{ message: { data: '{"n":1}' } }]);
+});
+
+test("each call of one message has an id of its own, which its retries keep", async () => {
+  const { url, requests } = await startEndpoint((_request, count) => [count === 1 ? 500 : 200, "{}"]);
+  const nodes = { fork: ["fork"], one: webhook(url), other: webhook(url) };
+  const send = await load(gateway, chain(nodes, ["fork>one", "fork>other", "one>other"]));
+  const { messageId } = await send();
+  const sent = (name) => requests.map(({ headers }) => headers[name]);
+  expect(sent("x-message-id")).toEqual(Array(4).fill(messageId));
+  expect(new Set(sent("x-call-id")).size).toBe(3);
+  expect(sent("x-call-id").lastIndexOf(sent("x-call-id")[0])).toBeGreaterThan(0);
+});
+
+test("the overview names a node whose calls fail, and the log does so once, without secrets", async () => {
+  const port = await freePort();
+  const call = webhook(`http://\${secrets.host}:${port}/hidden?key=hidden`, { maxRetries: 20 });
+  const head = { configuration: { secrets: { host: "127.0.0.1" } } };
+  const device = await deviceOn(gateway, chain({ call }, [], head));
+  const { chainId } = device;
+  const failing = async () => (await api.get("/api/overview")).tenant.failingCalls;
+  const logged = () => gateway.logs.filter((line) => line.chainId === chainId && line.nodeId);
+  for (const n of numbers(3)) await gateway.upload(device, { n });
+  const cause = { chainId, nodeId: "call", error: `connect ECONNREFUSED [secret]:${port}` };
+  await expect.poll(failing).toMatchObject([{ ...cause, nodeType: "restApiCall" }]);
+  await expect.poll(waiting).toBe(3);
+  await expect.poll(logged).toMatchObject([cause]);
+  await deleteChainOf(device);
+  expect(await failing()).toEqual([]);
+  expect(logged()).toHaveLength(1);
+});
+
 test("one node's waiting calls may fill half of the tenant's bytes", async () => {
   const { call } = await startHolder();
   const device = await deviceOn(gateway, chain({ call: call() }));
@@ -167,7 +247,9 @@ test("one node's waiting calls may fill half of the tenant's bytes", async () =>
   await expect
     .poll(() => lettersOf(gateway, device))
     .toMatchObject([{ error: expect.stringContaining("half of the tenant's 4000000 bytes") }]);
-  expect((await deleteChainOf(device)).warnings).toEqual(["Deleting the chain cancelled 3 waiting calls."]);
+  expect((await deleteChainOf(device)).warnings).toEqual([
+    "Deleting the chain cancelled 3 waiting calls that no node followed.",
+  ]);
 });
 
 test("two processes keep one limit, and one goes on where the other was killed", async () => {

@@ -98,7 +98,7 @@ export const chainRoutes = [
     method: "DELETE",
     url: "/api/chains/:id",
     summary:
-      "Delete it, with its waiting calls and delayed messages. Without a root chain, the built-in one runs. The reply has `warnings` if any were cancelled, or if other chains needed it.",
+      "Delete it. Its waiting calls and delayed messages become dead letters, or are cancelled where no node followed. Without a root chain, the built-in one runs. The reply's `warnings` count both, and name the chains that needed it.",
     access: TENANT,
     params: chainParams,
     response: Warnings.optional(),

@@ -30,6 +30,8 @@ interface Request {
   qos: 0 | 1 | 2;
   retain: boolean;
   messageId: string;
+  /** Absent in a call that an older version stored. */
+  callId?: string;
 }
 
 const VERSIONS = { MQTT_3_1: 3, MQTT_3_1_1: 4, MQTT_5: 5 } as const;
@@ -39,7 +41,7 @@ const clients = new KeptConnections<MqttClient>((client) => client.end(true));
 
 export const mqttClient = defineNode({
   type: "mqttClient",
-  doc: "Publishes the data to an MQTT broker. With MQTT 5, the message's id is the user property `messageId`.",
+  doc: "Publishes the data to an MQTT broker. With MQTT 5, the message's id is the user property `messageId`, and the call's own is `callId`.",
   config: z.object({
     server: z.string().describe("`host:port`, or `mqtts://host:port` for TLS."),
     topic: z.string().min(1).default("/device/msg").describe("A template."),
@@ -115,12 +117,13 @@ export const mqttClient = defineNode({
         topic,
         payload: payloadOf(message, config.parseToPlainText),
         messageId: message.id,
+        callId: randomUUID(),
       });
     };
     return { handle, errorKey: environment.isImported ? "error" : undefined };
   },
   async perform(
-    { broker, session, hasOwnSuffix, topic, payload, qos, retain, messageId }: Request,
+    { broker, session, hasOwnSuffix, topic, payload, qos, retain, messageId, callId }: Request,
     { tenantId, services },
   ) {
     const inTime = <T>(work: Promise<T>): Promise<T> =>
@@ -159,7 +162,8 @@ export const mqttClient = defineNode({
         throw error;
       });
     };
-    const properties = session.protocolVersion === 5 ? { userProperties: { messageId } } : undefined;
+    const userProperties = { messageId, ...(callId && { callId }) };
+    const properties = session.protocolVersion === 5 ? { userProperties } : undefined;
     await clients.use([tenantId, broker, session, hasOwnSuffix], connect, (client) =>
       inTime(client.publishAsync(topic, bytesOf(payload), { qos, retain, properties })),
     );

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { invalid, quoted } from "../../../core/errors.js";
 import { parseJson } from "../../../core/json/parse.js";
@@ -80,7 +81,7 @@ function replyOf({ status, headers, body }: HttpAnswer, request: Request): Reply
 
 export const restApiCall = defineNode({
   type: "restApiCall",
-  doc: "Sends an HTTP request with the message's id as `X-Message-Id`. The answer, up to 1 MiB, replaces the data, and `status` and `statusCode` join the metadata.",
+  doc: "Sends an HTTP request with the message's id as `X-Message-Id`, and the call's own as `X-Call-Id`. The answer, up to 1 MiB, replaces the data, and `status` and `statusCode` join the metadata.",
   config: z.object({
     restEndpointUrlPattern: z
       .string()
@@ -173,7 +174,7 @@ export const restApiCall = defineNode({
       const url = hrefOf(message, visit);
       const body = hasBody ? bodyOf(message, visit) : undefined;
       // Spreading objects here, or in `perform`, shows in the cost of a call.
-      const headers: Request["headers"] = { "x-message-id": message.id };
+      const headers: Request["headers"] = { "x-message-id": message.id, "x-call-id": randomUUID() };
       if (body) headers["content-type"] = CONTENT_TYPES[body.dataType];
       if (login) headers.authorization = login;
       for (const [name, value] of headersOf(message, visit).map(header)) headers[name] = value;

@@ -34,7 +34,7 @@ function operatorsServer(smtpUrl: string | undefined): MailServer {
 
 export const sendEmail = defineNode({
   type: "sendEmail",
-  doc: "Sends an email: the one in `email`, or else the one that toEmail or a script made of the message, with the same fields. The message's id is its `X-Message-Id`.",
+  doc: "Sends an email: the one in `email`, or else the one that toEmail or a script made of the message, with the same fields. The message's id is its `X-Message-Id`, and the call's own is its `X-Call-Id`.",
   config: z.object({
     smtpHost: z.string().default("").describe("Without it, the server in `TIDEGATE_SMTP_URL`."),
     smtpPort: z.int().min(1).max(65_535).default(25).describe("Port 465 speaks TLS from the start."),

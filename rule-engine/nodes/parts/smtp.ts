@@ -123,7 +123,7 @@ export async function sendMail(
       ...headers,
       [isHtml ? "html" : "text"]: body,
       attachments: [...attachments, ...inline],
-      headers: { "X-Message-Id": messageId },
+      headers: { "X-Message-Id": messageId, ...(mailId && { "X-Call-Id": mailId }) },
       ...(mailId && { messageId: `<${mailId}@${domainOf(headers.from) ?? "localhost"}>` }),
       ...(pending && { envelope: { from: headers.from, to: pending } }),
     });

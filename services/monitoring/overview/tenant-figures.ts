@@ -11,8 +11,10 @@ export async function tenantFigures(
   sql: Sql,
   tenantId: string,
   backlogMaxBytes: number,
-): Promise<TenantFigures> {
-  const [figures] = await sql.query<Omit<TenantFigures, "lastHeard" | "backlog" | keyof Pileups>>(
+): Promise<Omit<TenantFigures, "failingCalls">> {
+  const [figures] = await sql.query<
+    Omit<TenantFigures, "lastHeard" | "backlog" | "failingCalls" | keyof Pileups>
+  >(
     `SELECT * FROM
        (SELECT count(*) AS devices FROM device WHERE tenant_id = $1) devices,
        (SELECT count(*) FILTER (WHERE is_connected) AS "connectedDevices",

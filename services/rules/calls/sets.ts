@@ -39,6 +39,9 @@ export interface Retry {
   dueAt: number;
   /** Encrypted JSON, where a part of the first request is done. */
   request?: string | undefined;
+  /** Of the last attempt. Encrypted, since it can quote the request. */
+  error?: string;
+  failedAt?: number;
 }
 
 /** Stored format. Both go by a call's place in its set. */

@@ -18,7 +18,7 @@ import {
 } from "../../entities/entities.js";
 import type { InletContent, Inlets } from "../../connectors/runtime/inlets.js";
 import { lockConfiguration } from "../../accounts/tenants/configuration-lock.js";
-import { cancelWaiting } from "../calls/cancel.js";
+import { Cancellation } from "../calls/cancel.js";
 import { BUILT_IN_ID, type ChainDefinition, reservedId } from "./definition.js";
 import { redactor } from "./redaction.js";
 import { type Resume, statePrefix, timerTag } from "./resume.js";
@@ -212,7 +212,7 @@ export class Chains {
 
   /** Gives warnings of what it cancelled, and of what this means for the other chains. */
   async delete(tenantId: string, name: string): Promise<string[]> {
-    const warnings = await this.change(tenantId, async (transaction) => {
+    const { cancellation, consequences } = await this.change(tenantId, async (transaction) => {
       const chain = await this.get(tenantId, name, transaction);
       const profiles = await profilesWithChains(transaction, tenantId);
       const profile = profiles.find((one) => isNamed(chain, one.chain))?.name;
@@ -222,15 +222,19 @@ export class Chains {
           "Change its defaultRuleChainId first.",
         );
       await withdrawTagged(transaction, timerTag(chain.id));
+      const begun = new Cancellation(chain);
+      await begun.emptyWindows(transaction);
       await transaction.query("DELETE FROM rule_state WHERE tenant_id = $1 AND starts_with(key, $2)", [
         tenantId,
         statePrefix(chain.id),
       ]);
       await this.parts.inlets.replaceOfChain(transaction, chain, []);
       await deleteEntity(transaction, chain);
-      const cancelled = await cancelWaiting(transaction, chain);
-      return [...cancelled, ...consequencesOf(chain, await readChains(transaction, tenantId), profiles)];
+      const others = await readChains(transaction, tenantId);
+      return { cancellation: begun, consequences: consequencesOf(chain, others, profiles) };
     });
+    await cancellation.drain(this.parts.database);
+    const warnings = [...cancellation.warnings, ...consequences];
     for (const warning of warnings) this.parts.log.warn({ tenantId, chainId: name }, warning);
     await this.parts.inlets.settled(() => false);
     return warnings;

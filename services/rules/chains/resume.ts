@@ -53,3 +53,7 @@ export const timerTag = (chainUuid: string): string => `timers/${chainUuid}`;
 
 /** Starts the keys of all that a chain's nodes remember. */
 export const statePrefix = (chainUuid: string): string => `chain/${chainUuid}/`;
+
+/** The node that a lane, a tag or a key of state belongs to. Empty if it is no node's. */
+export const nodeIdOf = (key: string): string =>
+  JSON.parse(/^chain\/[^/]+\/node\/("(?:[^"\\]|\\.)*")/.exec(key)?.[1] ?? '""') as string;
