@@ -186,6 +186,14 @@ export class Pacer implements Pace {
     this.leave(this.turn, account.tenantId);
   }
 
+  /** These deliveries, all of one tenant, need a row that someone else holds. Their attempt is taken back. */
+  blocked(deliveries: Delivery[]): void {
+    const [turn, tenantId] = [this.turn!, tenantOf(deliveries[0]!)];
+    this.begin(deliveries, deliveries);
+    turn.slowTenants.add(tenantId);
+    this.leave(turn, tenantId);
+  }
+
   private accountOf(tenantId: string): Account {
     let account = this.accounts.get(tenantId);
     if (!account)

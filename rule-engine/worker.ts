@@ -9,6 +9,7 @@ import type { Services } from "../services/services.js";
 import { defaultTenant } from "../services/accounts/tenants/tenants.js";
 import { Batch } from "./batch.js";
 import type { ChainRegistry } from "./load/registry.js";
+import { LockPatience } from "./lock-patience.js";
 import { NodeTimes } from "./node-times.js";
 import { Pacer } from "./pacer.js";
 import { batchRules } from "./profile-alarms/batch-rules.js";
@@ -26,6 +27,7 @@ const MOST_TRIES = 3;
 interface Job {
   transaction: Connection;
   pacer: Pacer;
+  locks: LockPatience;
   overBudget: Map<Delivery, OverBudget>;
   tries: Map<Delivery, number>;
 }
@@ -53,6 +55,7 @@ export class RuleWorker {
     const job: Job = {
       transaction,
       pacer: new Pacer(work, this.services.settings),
+      locks: new LockPatience(work.turn),
       overBudget: new Map(),
       tries: new Map(),
     };
@@ -66,24 +69,33 @@ export class RuleWorker {
     transaction.afterCommit(() => (this.processed.value += count));
   };
 
-  /** Runs a batch again after an interruption, and halves one that PostgreSQL refuses until the message at fault stands alone. */
+  /**
+   * Runs a batch again after an interruption. One that PostgreSQL refuses is halved until the message at fault
+   * stands alone, and one that meets a locked row until its tenant does.
+   */
   private async isolate(given: Delivery[], job: Job, whole?: Work): Promise<void> {
-    const { transaction, pacer } = job;
+    const { transaction, pacer, locks } = job;
     const deliveries = pacer.remaining(given);
     if (deliveries.length === 0) return;
-    await transaction.query("SAVEPOINT batch");
+    await transaction.query(`SAVEPOINT batch${locks.limit}`);
     try {
       const batch = await this.run(deliveries, job);
       whole?.onWriting();
       await batch.flush();
-      // For the whole, the commit does this.
-      if (!whole) await transaction.query("RELEASE batch");
+      // For the whole, the commit would release it.
+      if (!whole || locks.limit) await transaction.query(`RELEASE batch${locks.noLimit}`);
     } catch (error) {
-      if (isDatabaseAway(error) || error instanceof CutOff) throw error;
+      const isBlocked = locks.ranOut(error);
+      if ((isDatabaseAway(error) && !isBlocked) || error instanceof CutOff) throw error;
       await transaction.query("ROLLBACK TO batch; RELEASE batch");
       if (error instanceof Interruption) return this.isolate(deliveries, job, whole);
-      if (deliveries.length > 1) {
-        const ran = pacer.remaining(deliveries);
+      const ran = pacer.remaining(deliveries);
+      if (isBlocked) {
+        if (await locks.isEveryoneBlocked(transaction)) return this.isolate(deliveries, job, whole);
+        const tenants = new Set(ran.map(({ message }) => message.originator.tenantId));
+        if (tenants.size === 1) return pacer.blocked(ran);
+      }
+      if (isBlocked || deliveries.length > 1) {
         const middle = ran.length >> 1;
         await this.isolate(ran.slice(0, middle), job);
         return this.isolate(ran.slice(middle), job);

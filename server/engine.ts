@@ -26,7 +26,11 @@ export async function startEngine(rules: Rules, queue: Queue, health: Health, gu
     services.settings.backlogMaxBytes,
   );
   teardown.add(() => consumer.stop(DRAIN_MS));
-  health.add("engine", () => consumer.check());
+  health.add("engine", async (warn) => {
+    const warning = await consumer.lagWarning();
+    if (warning) warn(warning);
+    consumer.check();
+  });
 }
 
 /** Starts the worker that takes the messages which the others set aside for slow tenants. */

@@ -46,7 +46,12 @@ export async function startRoles(
   const https = tls && createHttpsServer({ ...httpOptions(settings), ...tls }, requestListenerOf(app));
   const webServers = https ? [app.server, https] : [app.server];
   for (const webServer of webServers) serveUpgrades(webServer, app.upgrades);
-  teardown.add(() => Promise.all(webServers.map(closeWebServer)).then(() => app.close()));
+  teardown.add(async () => {
+    await Promise.all(webServers.map(closeWebServer));
+    // Nobody is left to answer, and the worker may be waiting for their locks.
+    await platform.database.endRequests();
+    await app.close();
+  });
   addMonitoringRoutes(app, health, platform.metrics);
   if (plays(settings, "api")) {
     await addApi(app, services);

@@ -1,6 +1,7 @@
 import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
+import { GatewayError } from "../../core/errors.js";
 import { withDeadline } from "../../core/pacing/async.js";
 import { REQUEST_LIMITS } from "../../core/settings/requests.js";
 import type { Bus, Topic } from "../bus.js";
@@ -74,6 +75,11 @@ export class Connection implements Sql {
     );
     const { rows } = await this.answer(asked, CONNECT_TIMEOUT_MS);
     this.shared.backends.set(this.client, rows[0]!.pid);
+  }
+
+  /** Its process in PostgreSQL. */
+  get pid(): number | undefined {
+    return this.shared.backends.get(this.client);
   }
 
   async query<Row>(statement: Statement, values?: unknown[]): Promise<Row[]> {
@@ -151,7 +157,7 @@ export class Connection implements Sql {
   }
 
   private watched<T>(work: Promise<T>): Promise<T> {
-    const pid = this.shared.backends.get(this.client);
+    const { pid } = this;
     return this.answer(this.supervisor?.watch(work) ?? work).finally(
       pid === undefined ? undefined : this.shared.watchdog.watch(pid, this.client),
     );
@@ -190,12 +196,17 @@ const onlyReads = (statement: Statement): boolean => {
   return /^[\s(]*(SELECT|WITH)\b/.test(text) && !/\b(INSERT|UPDATE|DELETE)\b/.test(text);
 };
 
+const serverIsStopping = (): Error =>
+  new GatewayError("unavailable", { problem: "The server is stopping.", fix: "Try again shortly." });
+
 export class Database implements Sql {
   private readonly options: ClientOptions;
   private readonly pool: pg.Pool;
   private readonly forConnections: Shared;
   private readonly lanes: Lanes;
   private readonly rowMemory: RowMemory;
+  private readonly supervisors = new Set<Supervisor>();
+  private takesRequests = true;
 
   constructor(
     readonly url: string,
@@ -287,6 +298,12 @@ export class Database implements Sql {
     return connection;
   }
 
+  /** Cancels the statements of requests and refuses further ones. Their transactions are rolled back. */
+  async endRequests(): Promise<void> {
+    this.takesRequests = false;
+    await Promise.all(Array.from(this.supervisors, (supervisor) => supervisor.abort(serverIsStopping())));
+  }
+
   close(): Promise<void> {
     return this.pool.end();
   }
@@ -322,7 +339,9 @@ export class Database implements Sql {
       if (!shared.backends.has(client)) await new Connection(client, shared).setUp(IDLE_TRANSACTION_MS);
       if (!allowance) return await work(new Connection(client, shared));
       allowance.terms.signal?.throwIfAborted();
+      if (!this.takesRequests) throw serverIsStopping();
       supervisor = new Supervisor(allowance, client, () => this.cancel(client));
+      this.supervisors.add(supervisor);
       return await work(
         new Connection(client, shared, allowance.statementMs + CONNECT_TIMEOUT_MS, supervisor),
       );
@@ -331,6 +350,7 @@ export class Database implements Sql {
       throw error;
     } finally {
       supervisor?.end();
+      if (supervisor) this.supervisors.delete(supervisor);
       client.release(isSuspect);
     }
   }
@@ -360,6 +380,13 @@ export function copyText(text: string): string {
 export function columnsOf<Row>(rows: Row[], names: (keyof Row)[]): unknown[][] {
   return names.map((name) => rows.map((row) => row[name]));
 }
+
+/**
+ * A set of names for `$1::jsonb ? name`, to pick many of one entity's rows. In a join with `unnest`, a planner
+ * that expects the entity to have one row compares each row with each name.
+ */
+export const lookupOf = (names: string[]): string =>
+  `{${names.map((name) => `${JSON.stringify(name)}:0`).join()}}`;
 
 /** An array parameter of ids or numbers, which need none of the escaping that the driver would try on each. */
 export const bareArray = (values: unknown[]): string => `{${values.join()}}`;

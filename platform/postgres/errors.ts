@@ -1,5 +1,5 @@
 import pg from "pg";
-import { GatewayError, messageOf } from "../../core/errors.js";
+import { codeOf, GatewayError, messageOf } from "../../core/errors.js";
 
 // Connection, login, resources, shutdown, I/O, deadlock, read-only, lock wait, lost rights or tables.
 const NOT_THE_DATAS_FAULT = /^(08|28|3D|53|57|58|40|25006|25P03|55P03|42501|42P01)/;
@@ -14,6 +14,10 @@ export const databaseUnavailable = (cause: unknown): GatewayError =>
   });
 
 export const isDatabaseAway = (error: unknown): boolean => error instanceof DatabaseUnavailable;
+
+/** A statement gave up waiting for a lock. Its connection still works. */
+export const isLockTimeout = (error: unknown): boolean =>
+  error instanceof DatabaseUnavailable && codeOf(error.cause) === "55P03";
 
 /** Another transaction has changed what this one had read without a lock. Its work must be done again. */
 export class Overtaken extends Error {

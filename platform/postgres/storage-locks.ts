@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf } from "../../core/errors.js";
 import type { Connection, Sql } from "./database.js";
+import { isLockTimeout } from "./errors.js";
 import { LOCKS } from "./locks.js";
 
 /** The key 0 elects the compactor. */
@@ -9,7 +9,6 @@ const CHUNKS = 1;
 const SLOT = 2;
 const TRIES = 5;
 const PAUSE_MS = 100;
-const LOCK_NOT_AVAILABLE = "55P03";
 
 /** For a delete: a step that had already read the deleted rows would bring them back. */
 export async function holdOffCompaction(transaction: Sql): Promise<void> {
@@ -49,7 +48,7 @@ export async function unlessInUse(
       );
       return true;
     } catch (error) {
-      if (codeOf((error as Error).cause) !== LOCK_NOT_AVAILABLE) throw error;
+      if (!isLockTimeout(error)) throw error;
     }
     await sleep(PAUSE_MS + patienceMs);
   }

@@ -52,6 +52,12 @@ export class Supervisor {
     return this.stopped.promise;
   }
 
+  /** Resolves once PostgreSQL has been told. */
+  async abort(reason: Error): Promise<void> {
+    this.stop(() => reason);
+    await this.stopped.promise.catch(() => undefined);
+  }
+
   end(): void {
     this.client.onReceived = undefined;
     this.allowance.terms.signal?.removeEventListener("abort", this.onAbort);

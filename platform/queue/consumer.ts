@@ -5,6 +5,7 @@ import { type Logger, OutageLog } from "../observability/log.js";
 import type { Database } from "../postgres/database.js";
 import { FastLane } from "./backlog/fast-lane.js";
 import { type Delivery, type Raised, readInbox, removeFromInbox } from "./inbox.js";
+import { lagWarning } from "./lag.js";
 import { Lease } from "./lease.js";
 import { type Queue, QUEUE_APPENDED } from "./queue.js";
 import { QueueReader, type ReadEntry } from "./reader.js";
@@ -23,6 +24,9 @@ export class QueueConsumer {
   private readonly unsubscribe: () => void;
   private readonly finished: Promise<void>;
   private stopAt = Infinity;
+  private lease: Lease | undefined;
+  /** When the oldest message of the batch in hand arrived. */
+  private oldestAt = Infinity;
 
   constructor(
     private readonly parts: { queue: Queue; database: Database; bus: Bus; log: Logger },
@@ -38,6 +42,10 @@ export class QueueConsumer {
   /** Throws while batches cannot be processed. */
   check(): void {
     if (this.outage.cause) throw new Error(this.outage.cause);
+  }
+
+  lagWarning(): Promise<string | undefined> {
+    return lagWarning(this.parts.database, Date.now() - this.oldestAt, this.lease?.connection.pid);
   }
 
   /** Goes on until the queue is empty or `drainMs` have passed. What is left waits for the next start. */
@@ -56,7 +64,7 @@ export class QueueConsumer {
     do {
       let lease: Lease | undefined;
       try {
-        lease = await Lease.open(this.parts.database);
+        this.lease = lease = await Lease.open(this.parts.database, this.lease);
         await this.consume(lease);
       } catch (error) {
         // Positions in memory may be ahead of what was committed; a new lease loads the true ones.
@@ -92,6 +100,10 @@ export class QueueConsumer {
     const [entries, hasBacklog] = await Promise.all([reader.next(partitions), this.lane.prepare(connection)]);
     const raised = await readInbox(connection, partitions, reader.horizons);
     const hasArrivals = entries.length + raised.length > 0;
+    this.oldestAt = entries.reduce(
+      (oldest, { batch }) => Math.min(oldest, batch?.messages[0]?.receivedAt ?? Infinity),
+      hasArrivals || hasBacklog ? Date.now() : Infinity,
+    );
     if (!hasArrivals && !hasBacklog) {
       lease.inheritance.end();
       return undefined;

@@ -24,9 +24,15 @@ export class Lease {
 
   private constructor(readonly connection: Connection) {}
 
-  static async open(database: Database): Promise<Lease> {
+  /** PostgreSQL does not notice that `previous` was closed while its statement waits, so it would keep its partitions. */
+  static async open(database: Database, previous?: Lease): Promise<Lease> {
     const connection = await database.connect();
     try {
+      if (previous)
+        await connection.query(
+          `SELECT pg_terminate_backend(pid, 2000) FROM (${WORKERS}) worker WHERE pid = $1`,
+          [previous.connection.pid],
+        );
       await connection.query("SELECT pg_advisory_lock_shared($1, 0)", [LOCKS.worker]);
     } catch (error) {
       await connection.close();

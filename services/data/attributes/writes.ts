@@ -1,7 +1,7 @@
 import type { AttributeScope, EntityRef } from "../../../core/entity.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import type { JsonObject } from "../../../core/json/value.js";
-import { columnsOf, type Sql } from "../../../platform/postgres/database.js";
+import { columnsOf, lookupOf, type Sql } from "../../../platform/postgres/database.js";
 import { raiseEvents, type RuleEvent } from "../../entities/events.js";
 import { holdExisting } from "../../entities/existing.js";
 import type { KeyLimit } from "../key-limit.js";
@@ -169,8 +169,8 @@ async function store(transaction: Sql, rows: Row[], now: number): Promise<void> 
   const removed = rows.filter(({ value }) => value === null);
   if (removed.length > 0) {
     await transaction.query(
-      "DELETE FROM attribute WHERE (entity_id, scope, key) IN (SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[]))",
-      columnsOf(removed, ["id", "scope", "key"]),
+      "DELETE FROM attribute WHERE entity_id = ANY($1) AND $2::jsonb ? concat(entity_id, scope, key)",
+      [[...new Set(removed.map(({ id }) => id))], lookupOf(removed.map(nameOf))],
     );
   }
   const written = rows.filter(({ value }) => value !== null);

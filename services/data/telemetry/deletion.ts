@@ -1,4 +1,4 @@
-import { columnsOf, type Connection } from "../../../platform/postgres/database.js";
+import { type Connection, lookupOf } from "../../../platform/postgres/database.js";
 import { CHUNK_COLUMNS, insertChunks, type StoredChunk } from "./chunk-table.js";
 import { packChunks, unpackChunk } from "./chunk.js";
 import { holdOffCompaction } from "../../../platform/postgres/storage-locks.js";
@@ -60,11 +60,15 @@ export async function deleteLatest(
   versions: LatestVersion[],
 ): Promise<string[]> {
   const deleted = await transaction.query<{ key: string }>(
-    `DELETE FROM telemetry_latest WHERE entity_id = $1 AND key = ANY(ARRAY(
-       SELECT key FROM telemetry_latest JOIN unnest($2::text[], $3::text[]) seen (key, version) USING (key)
-       WHERE entity_id = $1 AND xmin::text = version ORDER BY key FOR UPDATE OF telemetry_latest))
+    `DELETE FROM telemetry_latest WHERE ctid = ANY(ARRAY(
+       SELECT ctid FROM telemetry_latest
+       WHERE entity_id = $1 AND key = ANY($2) AND $3::jsonb ? concat(xmin, ' ', key) ORDER BY key FOR UPDATE))
      RETURNING key`,
-    [entityId, ...columnsOf(versions, ["key", "version"])],
+    [
+      entityId,
+      versions.map(({ key }) => key),
+      lookupOf(versions.map(({ key, version }) => `${version} ${key}`)),
+    ],
   );
   return deleted.map(({ key }) => key);
 }

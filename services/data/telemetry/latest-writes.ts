@@ -1,7 +1,7 @@
 import { forEachMember } from "../../../core/json/members.js";
 import { stringifyJson } from "../../../core/json/stringify.js";
 import { boundedCache } from "../../../core/pacing/cache.js";
-import { bareArray, columnsOf, type Sql } from "../../../platform/postgres/database.js";
+import { bareArray, columnsOf, lookupOf, type Sql } from "../../../platform/postgres/database.js";
 import { prepared } from "../../../platform/postgres/prepared.js";
 import { type KeyLimit, keysWithoutRoom, type Surplus, type WantedKey } from "../key-limit.js";
 import { dataWhere } from "./deletion.js";
@@ -82,9 +82,8 @@ export class LatestWrites {
     });
     this.refuse(over);
     await transaction.query(
-      `DELETE FROM telemetry_latest
-       WHERE entity_id = ANY($1) AND (entity_id, key) IN (SELECT * FROM unnest($2::uuid[], $3::text[]))`,
-      [grown.map(({ id }) => id), ...columnsOf(over, ["id", "key"])],
+      "DELETE FROM telemetry_latest WHERE entity_id = ANY($1) AND $2::jsonb ? concat(entity_id, key)",
+      [grown.map(({ id }) => id), lookupOf(over.map(({ id, key }) => id + key))],
     );
   }
 
