@@ -2,6 +2,9 @@
 export const SLOWEST_TESTS = [
   "test/project/package.test.ts",
   "test/loadtest/chaos.test.ts",
+  "test/server/durability.test.ts",
+  "test/rules/slow-tenants.test.ts",
+  "test/rules/threads.test.ts",
   "test/console/dashboards-actions.test.ts",
   "test/console/dashboards.test.ts",
   "test/console/devices.test.ts",
