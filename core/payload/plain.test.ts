@@ -4,7 +4,7 @@ import { check, damaged, sentences } from "../../test/support/property.js";
 import { parseJson } from "../json/parse.js";
 import { stringifyJson } from "../json/stringify.js";
 import { decodeJson, readTelemetry } from "./decode.js";
-import { plainReadings } from "./plain.js";
+import { isPlainObject, plainReadings } from "./plain.js";
 
 const LAST_PLAUSIBLE = Date.UTC(2200, 0, 1);
 const report = (_code, problem) => expect.unreachable(problem);
@@ -123,4 +123,9 @@ test.each([
   ["no values", '{"a":null}', false],
 ])("%s", (_, json, isPlain) => {
   expect([agrees(json), agrees(Buffer.from(json))]).toEqual([isPlain, isPlain]);
+});
+
+test("isPlainObject holds only for a flat object in its stored form", () => {
+  const texts = ['{"a":1.5,"b":"x"}', '{"a": 1}', '{"a":{"b":1}}', '[{"a":1}]', '{"a":1,"a":2}', "a"];
+  expect(texts.filter(isPlainObject)).toEqual([texts[0]]);
 });

@@ -343,3 +343,6 @@ export function plainReadings(payload: Buffer | string, maxDepth = MOST_DEPTH): 
   input[length] = 0;
   return new Scan(length, Math.min(maxDepth, MOST_DEPTH), payload).readings();
 }
+
+/** For rule modules: whether this is a flat object that is already in its stored form. */
+export const isPlainObject = (text: string): boolean => plainReadings(text, 1)?.[0]?.values === text;

@@ -12,16 +12,21 @@ const filesWith = (pattern, folders = SERVER) =>
 
 test("only the queue says that it has grown", () => {
   expect(filesWith(/publish\(QUEUE_APPENDED/)).toEqual([
+    "platform/queue/backlog/slow-lane.ts",
     "platform/queue/inbox.ts",
     "platform/queue/writer.ts",
   ]);
 });
 
-test("what repeats is a task, unless it watches connections", () => {
+test("what repeats is a task, unless it watches connections or threads", () => {
   expect(filesWith(/setInterval\(|new Repeater\(/)).toEqual([
     "api/live/session.ts",
     "platform/http/server.ts",
+    "platform/net/unsent.ts",
     "platform/tasks/task.ts",
+    "rule-engine/threads/inside.ts",
+    "rule-engine/threads/thread.ts",
+    "server/engine-thread.ts",
     "services/notifications/channels/inputs/home-assistant.ts",
   ]);
 });
