@@ -1,6 +1,7 @@
 import { expect, vi } from "vitest";
 import { deviceWith } from "../connectors/broker/support.js";
 import { sparePort, tell } from "../connectors/support.js";
+import { chain, deviceOn, webhook } from "../rules/support.js";
 import { createUser } from "../support/accounts.js";
 import { plantDeadLetter, SECRET } from "./victim.js";
 
@@ -74,6 +75,18 @@ async function useChains({ api, device }) {
   await api.delete("/api/chains/replies");
 }
 
+/** In the operator's tenant, since no other may call a private address. */
+async function failCall(gateway) {
+  const { api } = gateway;
+  const call = webhook(`http://127.0.0.1:${await sparePort()}/`, { maxRetries: 20 });
+  const device = await deviceOn(gateway, chain({ call }));
+  await gateway.upload(device, { a: 1 });
+  await vi.waitFor(
+    async () => expect((await api.get("/api/overview")).tenant.failingCalls).not.toHaveLength(0),
+    30_000,
+  );
+}
+
 async function useConnectors(gateway, { api }) {
   const script =
     'if (payload[0] === 33) throw new Error("no"); return { deviceName: "d", telemetry: { a: 1 } };';
@@ -127,6 +140,7 @@ export async function furnish(gateway, victim) {
   await useDevice(gateway, victim);
   await useConnectors(gateway, victim);
   await useChains(victim);
+  await failCall(gateway);
   await importAndExport(gateway, victim);
 }
 
