@@ -1,7 +1,8 @@
+import { createServer } from "node:http";
 import { expect, vi } from "vitest";
 import { deviceWith } from "../connectors/broker/support.js";
 import { sparePort, tell } from "../connectors/support.js";
-import { chain, deviceOn, webhook } from "../rules/support.js";
+import { chain, deviceOn, listening, webhook } from "../rules/support.js";
 import { createUser } from "../support/accounts.js";
 import { plantDeadLetter, SECRET } from "./victim.js";
 
@@ -78,7 +79,8 @@ async function useChains({ api, device }) {
 /** In the operator's tenant, since no other may call a private address. */
 async function failCall(gateway) {
   const { api } = gateway;
-  const call = webhook(`http://127.0.0.1:${await sparePort()}/`, { maxRetries: 20 });
+  const port = await listening(createServer((_request, response) => response.writeHead(503).end()));
+  const call = webhook(`http://127.0.0.1:${port}/`, { maxRetries: 20 });
   const device = await deviceOn(gateway, chain({ call }));
   await gateway.upload(device, { a: 1 });
   await vi.waitFor(
